@@ -1,0 +1,15 @@
+"""What differs between PyMC 5 and PyMC 6."""
+
+from typing import Any
+
+import pytensor
+
+PYTENSOR_3 = int(pytensor.__version__.split(".")[0]) >= 3
+
+
+def draw_with_next_rng(random_op: Any, *parameters: Any, size: Any, rng: Any) -> tuple[Any, Any]:
+    """Return the advanced generator and the draws of a PyTensor random Op."""
+    if PYTENSOR_3:
+        return random_op(*parameters, size=size, rng=rng, return_next_rng=True)
+    next_rng, draws = random_op(*parameters, size=size, rng=rng).owner.outputs
+    return next_rng, draws

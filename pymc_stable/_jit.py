@@ -1,0 +1,55 @@
+"""How the package's numba kernels are compiled and cached."""
+
+import hashlib
+import inspect
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Spelled out because a kernel otherwise inherits its caller's flags, and PyTensor sets fastmath.
+_STRICT = {"fastmath": False, "error_model": "numpy"}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and cache on disk if any cache folder is writable."""
+    # numba watches only the function's own file, so it would miss a changed callee.
+    function.__qualname__ += "_" + _fingerprint(Path(inspect.getfile(function)))
+    try:
+        return numba.njit(cache=True, nogil=True, **_STRICT)(function)
+    except RuntimeError:
+        return numba.njit(nogil=True, **_STRICT)(function)
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Compile a piece of a kernel that allocates nothing and that Python never calls."""
+    return _piece(function, forceinline=False)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Like `inner`, for a piece so small that a call would cost more than its work."""
+    return _piece(function, forceinline=True)
+
+
+def _piece(function: Callable[..., Any], *, forceinline: bool) -> Any:
+    return numba.njit(
+        _nrt=False,  # no reference counting in the hot loops
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        forceinline=forceinline,
+        **_STRICT,
+    )(function)
+
+
+def _fingerprint(module: Path) -> str:
+    """Hash a module's source with that of every module of the package that it draws on."""
+    root, sources, pending = Path(__file__).parent, {}, [module]
+    while pending:
+        path = pending.pop()
+        if path not in sources and path.is_file():
+            sources[path] = path.read_bytes()
+            for name in re.findall(rb"^from pymc_stable\.([\w.]+) import", sources[path], re.M):
+                pending.append(root.joinpath(*name.decode().split(".")).with_suffix(".py"))
+    return hashlib.sha256(b"".join(sources.values())).hexdigest()[:8]

@@ -1,0 +1,145 @@
+"""The `Stable` distribution."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.distribution import Continuous, SymbolicRandomVariable, _support_point
+from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
+from pymc.pytensorf import normalize_rng_param
+from pytensor.tensor.random.basic import exponential, uniform
+from pytensor.tensor.random.utils import normalize_size_param
+
+from pymc_stable._compat import draw_with_next_rng
+from pymc_stable.parameterizations import check_parameterization, translate
+from pymc_stable.stats.draws import chambers_mallows_stuck
+
+__all__ = ["Stable"]
+
+
+class StableRV(SymbolicRandomVariable):
+    """The random variable behind `Stable`.
+
+    Each parameterization is a subclass, since PyMC rebuilds a variable from its class alone.
+    """
+
+    name = "stable"
+    extended_signature = "[rng],[size],(),(),(),()->[rng],()"
+    _print_name = ("Stable", "\\operatorname{Stable}")
+    parameterization = "S0"
+
+    @classmethod
+    def rv_op(
+        cls, alpha: Any, beta: Any, mu: Any, sigma: Any, *, size: Any = None, rng: Any = None
+    ) -> Any:
+        parameters = [pt.as_tensor(p).astype("float64") for p in (alpha, beta, mu, sigma)]
+        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        if rv_size_is_none(size):
+            size = implicit_size_from_params(*parameters, ndims_params=cls.ndims_params)
+        # Fresh inputs, since one variable may stand for two parameters or feed another.
+        alpha, beta, mu, sigma = inputs = [p.type() for p in parameters]
+        next_rng, angle = draw_with_next_rng(
+            uniform, -np.pi / 2, np.pi / 2, size=size, rng=rng
+        )
+        next_rng, wait = draw_with_next_rng(exponential, 1.0, size=size, rng=next_rng)
+        draws = chambers_mallows_stuck(
+            angle, wait, alpha, beta, mu, sigma, cls.parameterization, pt
+        )
+        op = cls(inputs=[rng, size, *inputs], outputs=[next_rng, draws])
+        return op(rng, size, *parameters)
+
+
+class StableS1RV(StableRV):
+    name = "stable_s1"
+    _print_name = ("StableS1", "\\operatorname{StableS1}")
+    parameterization = "S1"
+
+
+class StableBRV(StableRV):
+    name = "stable_b"
+    _print_name = ("StableB", "\\operatorname{StableB}")
+    parameterization = "B"
+
+
+def rv_class(parameterization: str) -> type[StableRV]:
+    check_parameterization(parameterization)
+    return {"S0": StableRV, "S1": StableS1RV, "B": StableBRV}[parameterization]
+
+
+class Stable(Continuous):
+    r"""The alpha-stable distribution.
+
+    It is defined by its characteristic function. In S0, for :math:`\alpha \ne 1`,
+
+    .. math::
+
+        \log \varphi(t) = i \mu t - |\sigma t|^\alpha \left[1 + i \beta \operatorname{sign}(t)
+        \tan\frac{\pi\alpha}{2} \left(|\sigma t|^{1 - \alpha} - 1\right)\right],
+
+    and at :math:`\alpha = 1` it is the limit of this.
+
+    ========  ==================================================================
+    Support   The real line; a half-line if alpha < 1 and beta is 1 or -1
+    Mean      mu - beta sigma tan(pi alpha / 2) in S0, if alpha > 1
+    Variance  2 sigma^2 if alpha = 2; otherwise infinite
+    ========  ==================================================================
+
+    Parameters
+    ----------
+    alpha : tensor_like of float
+        Tail index, in (0, 2]. Smaller is heavier; 2 is Gaussian.
+    beta : tensor_like of float, default 0
+        Skewness, in [-1, 1]. Positive makes the right tail the heavier.
+    mu : tensor_like of float, default 0
+        Location. In S0 it lies near the mode and is **not the mean**. In S1 and B it is the mean,
+        where one exists.
+    sigma : tensor_like of float, default 1
+        Scale. At alpha = 2 the standard deviation is **sqrt(2) sigma**.
+    parameterization : {"S0", "S1", "B"}, default "S0"
+        Only S0 is continuous at alpha = 1, so use it for inference. S1 is the default of
+        ``scipy.stats.levy_stable``. See :func:`pymc_stable.convert`.
+
+    References
+    ----------
+    J. P. Nolan (1997), Numerical calculation of stable densities and distribution functions.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_stable as pm_stable
+    >>> with pm.Model() as model:
+    ...     alpha = pm.Uniform("alpha", 0.5, 2)
+    ...     y = pm_stable.Stable("y", alpha, observed=[0.3, -1.2, 15.0])
+    >>> print(pm.logp(pm_stable.Stable.dist(1.0), 0.0).eval().round(6))  # Cauchy: -log(pi)
+    -1.14473
+    """
+
+    rv_type = StableRV
+
+    @staticmethod
+    def rv_op(*parameters: Any, parameterization: str = "S0", **kwargs: Any) -> Any:
+        return rv_class(parameterization).rv_op(*parameters, **kwargs)
+
+    @classmethod
+    def dist(
+        cls,
+        alpha: Any,
+        beta: Any = 0.0,
+        mu: Any = 0.0,
+        sigma: Any = 1.0,
+        *,
+        parameterization: str = "S0",
+        **kwargs: Any,
+    ) -> Any:
+        """Return an unnamed stable variable, for `pm.logp`, `pm.draw`, `pm.Mixture` and so on."""
+        return super().dist([alpha, beta, mu, sigma], parameterization=parameterization, **kwargs)
+
+
+@_support_point.register(StableRV)
+def _stable_support_point(op: StableRV, rv: Any, rng: Any, size: Any, *parameters: Any) -> Any:
+    # S0's location is near the mode, and inside the support of a one-sided law.
+    alpha, beta, mu, sigma = parameters
+    _, _, centre, _ = translate(
+        alpha, beta, mu, sigma, source=op.parameterization, target="S0", xp=pt
+    )
+    return pt.full(size, centre)

@@ -1,0 +1,144 @@
+"""How S0, S1 and B relate.
+
+Only `convert` is public. The other functions check nothing, and take the array namespace as
+`xp`, so that one formula serves NumPy arrays and PyTensor graphs.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymc_stable._validation import checked_parameters
+
+__all__ = ["convert"]
+
+PARAMETERIZATIONS = ("S0", "S1", "B")
+Parameters = tuple[Any, Any, Any, Any]
+
+_HALF_PI = np.pi / 2
+
+
+def convert(
+    alpha: ArrayLike, beta: ArrayLike, mu: ArrayLike, sigma: ArrayLike, *, source: str, target: str
+) -> Parameters:
+    """Express the same stable law in another parameterization.
+
+    Parameters
+    ----------
+    alpha, beta, mu, sigma : array_like
+        The parameters in `source`. They broadcast.
+    source, target : {"S0", "S1", "B"}
+        Nolan's S0; Samorodnitsky and Taqqu's S1, which is SciPy's default; or Zolotarev's form B.
+
+    Returns
+    -------
+    alpha, beta, mu, sigma : float or ndarray
+        The parameters in `target`, all of one shape.
+
+    Examples
+    --------
+    >>> from pymc_stable import convert
+    >>> alpha, beta, mu, sigma = convert(1.5, 0.5, 0.0, 2.0, source="S1", target="S0")
+    >>> print(round(mu, 12))
+    -1.0
+    """
+    check_parameterization(source)
+    check_parameterization(target)
+    parameters = np.broadcast_arrays(*checked_parameters(alpha, beta, mu, sigma))
+    a, b, m, s = (np.array(p)[()] for p in translate(*parameters, source=source, target=target))
+    return a, b, m, s
+
+
+def check_parameterization(name: str) -> None:
+    """Raise a ValueError that lists the valid names, unless `name` is one."""
+    if not (isinstance(name, str) and name in PARAMETERIZATIONS):
+        valid = ", ".join(map(repr, PARAMETERIZATIONS))
+        raise ValueError(f"Unknown parameterization {name!r}: use one of {valid}")
+
+
+def translate(
+    alpha: Any, beta: Any, mu: Any, sigma: Any, *, source: str, target: str, xp: Any = np
+) -> Parameters:
+    """`convert` without its checks or broadcasting."""
+    if source == target:
+        return alpha, beta, mu, sigma
+    if source == "S0":
+        mu = mu - _location_gap(alpha, beta, sigma, xp)
+    elif source == "B":
+        beta, sigma = _from_form_b(alpha, beta, sigma, xp)
+    if target == "S0":
+        mu = mu + _location_gap(alpha, beta, sigma, xp)
+    elif target == "B":
+        beta, sigma = _to_form_b(alpha, beta, sigma, xp)
+    return alpha, beta, mu, sigma
+
+
+def standard_form(
+    alpha: Any, beta: Any, mu: Any, sigma: Any, parameterization: str, xp: Any = np
+) -> tuple[Any, Any, Any, bool]:
+    """Return `(beta, location, scale, from_zeta)`: `(x - location) / scale` is standard.
+
+    It is standard in S1 if `from_zeta`, and else in S0. S1 and B do not go through S0, which
+    would round away a small distance from zeta, where a one-sided law has its edge.
+    """
+    if parameterization == "S0":
+        return beta, mu, sigma, False
+    _, beta, mu, sigma = translate(
+        alpha, beta, mu, sigma, source=parameterization, target="S1", xp=xp
+    )
+    return beta, mu + _shift_at_one(alpha, beta, sigma, xp), sigma, True
+
+
+def tangent(alpha: Any, xp: Any = np) -> Any:
+    """tan(pi alpha / 2), accurate near 1 and 2. It is 0 at 1, where standard S0 and S1 agree."""
+    at_one = _is_one(alpha)
+    cosine = xp.sin(_HALF_PI * xp.where(at_one, 1.0, 1 - alpha))
+    return xp.where(at_one, 0.0, xp.sin(_HALF_PI * _folded(alpha, xp)) / cosine)
+
+
+def _is_one(alpha: Any) -> Any:
+    return (alpha >= 1) & (alpha <= 1)  # == on a PyTensor variable compares identity
+
+
+def _folded(alpha: Any, xp: Any) -> Any:
+    """min(alpha, 2 - alpha): the size of form B's K, kept off 0 so that ratios have a limit."""
+    return xp.where(alpha < 1, alpha, 2 - alpha + 1e-100)
+
+
+def _shift_at_one(alpha: Any, beta: Any, sigma: Any, xp: Any) -> Any:
+    return xp.where(_is_one(alpha), beta * sigma * xp.log(sigma) / _HALF_PI, 0.0)
+
+
+def _location_gap(alpha: Any, beta: Any, sigma: Any, xp: Any) -> Any:
+    """mu in S0 less mu in S1."""
+    return beta * sigma * tangent(alpha, xp) + _shift_at_one(alpha, beta, sigma, xp)
+
+
+def _from_form_b(alpha: Any, beta: Any, sigma: Any, xp: Any) -> tuple[Any, Any]:
+    """beta = tan(eta) / tan(pi alpha / 2) and sigma = sigma_B cos(eta)^(1 / alpha).
+
+    Here eta = beta_B K pi / 2. Each cosine is taken as the sine of an exact complement, so that
+    beta_B = +-1 gives beta = +-1 to the last bit.
+    """
+    at_one = _is_one(alpha)
+    size, gap = xp.abs(beta), xp.where(at_one, 1.0, xp.abs(1 - alpha))
+    angle = _HALF_PI * _folded(alpha, xp)
+    cos_eta = xp.sin(_HALF_PI * ((1 - size) + size * gap))
+    skew = (xp.sin(beta * angle) / xp.sin(angle)) * (xp.sin(_HALF_PI * gap) / cos_eta)
+    # Rounding, or a compiler's reordering, must not move beta off or over the edge.
+    skew = xp.where(size < 1, xp.clip(skew, -1.0, 1.0), beta)
+    return (
+        xp.where(at_one, beta, skew),
+        sigma * xp.where(at_one, _HALF_PI, cos_eta ** (1 / alpha)),
+    )
+
+
+def _to_form_b(alpha: Any, beta: Any, sigma: Any, xp: Any) -> tuple[Any, Any]:
+    at_one = _is_one(alpha)
+    tan_eta = beta * xp.abs(tangent(alpha, xp))
+    skew = xp.clip(xp.arctan(tan_eta) / (_HALF_PI * _folded(alpha, xp)), -1.0, 1.0)
+    return (
+        xp.where(at_one | (xp.abs(beta) >= 1), beta, skew),
+        sigma * xp.where(at_one, 1 / _HALF_PI, xp.exp(xp.log1p(tan_eta**2) / (2 * alpha))),
+    )
