@@ -6,10 +6,23 @@ The public interface is what `__all__` lists here, in `pymc_stable.stats` and in
 
 from pymc_stable import stats
 from pymc_stable.distribution import Stable
+from pymc_stable.latent.estimators import EnvelopeEstimator, StratifiedEstimator
 from pymc_stable.parameterizations import convert
+from pymc_stable.steps.buckle_gibbs import BuckleGibbsStep
+from pymc_stable.steps.marginal import MarginalStep
+from pymc_stable.steps.proposals import AdaptiveProposal, LaplaceProposal, MixtureProposal
+from pymc_stable.steps.pseudo_marginal import PseudoMarginalStep
 
 __all__ = [
+    "AdaptiveProposal",
+    "BuckleGibbsStep",
+    "EnvelopeEstimator",
+    "LaplaceProposal",
+    "MarginalStep",
+    "MixtureProposal",
+    "PseudoMarginalStep",
     "Stable",
+    "StratifiedEstimator",
     "convert",
     "stats",
 ]

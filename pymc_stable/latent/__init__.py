@@ -1,0 +1,1 @@
+"""Latent-variable representations of the stable law, as numba kernels."""

@@ -1,0 +1,127 @@
+"""Gibbs sampling between Buckle's latent variables and the parameters."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import pymc as pm
+
+from pymc_stable.latent.gibbs import draw_latents, log_density_given_w, log_density_with_angles
+from pymc_stable.steps.base import LatentStep, State
+from pymc_stable.steps.model_split import Point
+from pymc_stable.steps.proposals import Proposal
+
+_Evaluate = Callable[[np.ndarray, State], State]
+
+
+class BuckleGibbsStep(LatentStep):
+    """Buckle's Gibbs sampler, with one latent variable for each observation.
+
+    Each iteration draws the latents exactly, by rejection, and then moves the parameters by
+    Metropolis-Hastings with the latents held. It is exact alone or beside other steps.
+
+    Parameters
+    ----------
+    vars : list of free variables, optional
+        Continuous variables that feed an observed Stable's parameters directly. The default is
+        all of them. PyMC gives the other variables their own steps.
+    latent : {"v", "y"}, default "v"
+        Hold Buckle's transformed variable, or his original angle. "y" mixes badly beyond a few
+        dozen points, and is here for comparison.
+    inner_steps : int, default 10
+        Joint moves, or sweeps, for each draw of the latents.
+    joint : bool, default True
+        Move all variables at once, or else one number at a time.
+    proposal : AdaptiveProposal, MixtureProposal or LaplaceProposal, optional
+        How moves are proposed. The default is `AdaptiveProposal()`.
+    model : pymc.Model, optional
+        The default is the model of the enclosing `with` block.
+    rng, initial_point, compile_kwargs : optional
+        As for PyMC's own steps. `pm.sample` replaces `rng` for each chain.
+
+    References
+    ----------
+    Buckle (1995). Bayesian inference for stable distributions. JASA 90, 605-613.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_stable as pm_stable
+    >>> with pm.Model():
+    ...     alpha = pm.Uniform("alpha", 0.5, 2)
+    ...     y = pm_stable.Stable("y", alpha, observed=[-1.2, 0.1, 0.4, 7.0])
+    ...     step = pm_stable.BuckleGibbsStep()  # for pm.sample(step=step)
+    >>> step.vars
+    [alpha_interval__]
+    """
+
+    name = "stable_buckle_gibbs"
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = LatentStep.stats_dtypes_shapes | {
+        "stable_candidates": (np.float64, [])
+    }
+
+    def __init__(
+        self,
+        vars: Any = None,
+        *,
+        latent: Literal["v", "y"] = "v",
+        inner_steps: int = 10,
+        joint: bool = True,
+        proposal: Proposal | None = None,
+        model: pm.Model | None = None,
+        rng: Any = None,
+        initial_point: Point | None = None,
+        compile_kwargs: dict[str, Any] | None = None,
+    ) -> None:
+        if latent not in ("v", "y"):
+            raise ValueError(f'latent must be "v" or "y"; got {latent!r}.')
+        self._latent = latent
+        super().__init__(
+            vars,
+            joint=joint,
+            inner_steps=inner_steps,
+            proposal=proposal,
+            model=model,
+            rng=rng,
+            initial_point=initial_point,
+            compile_kwargs=compile_kwargs,
+        )
+
+    def _transition(self, position: np.ndarray) -> tuple[State, float]:
+        _, observations = self._log_prior_and_observations(position)
+        logits, log_ws, self._chain.memory = draw_latents(observations, self.rng)
+        if self._latent == "v":
+            evaluate = self._holding_w(log_ws)
+        else:
+            evaluate = self._holding_angles(logits, observations[1] > 1.0)
+        return self._metropolis(evaluate(position, State(position, 0.0, 0.0, logits)), evaluate)
+
+    def _holding_w(self, log_ws: np.ndarray) -> _Evaluate:
+        def evaluate(position: np.ndarray, current: State) -> State:
+            log_prior, observations = self._log_prior_and_observations(position)
+            log_density, logits = log_density_given_w(observations, log_ws, current.extra)
+            return State(position, log_prior, log_density, logits)
+
+        return evaluate
+
+    def _holding_angles(self, logits: np.ndarray, was_above_one: np.ndarray) -> _Evaluate:
+        # Across alpha = 1 an angle keeps its logit in a skewed S0 law, but mirrors it in a
+        # symmetric one or in form B. Either choice is exact, so a coin lets both laws cross.
+        is_mirrored = self.rng.random() < 0.5
+
+        def evaluate(position: np.ndarray, current: State) -> State:
+            log_prior, observations = self._log_prior_and_observations(position)
+            held = logits
+            if is_mirrored:
+                held = np.where((observations[1] > 1.0) == was_above_one, logits, -logits)
+            return State(position, log_prior, log_density_with_angles(observations, held))
+
+        return evaluate
+
+    def _extra_stats(self) -> dict[str, Any]:
+        return {"stable_candidates": self._chain.memory}
+
+    def _remedy_for_sticking(self) -> str:
+        if self._latent == "y":
+            return 'Use latent="v": the angles leave the parameters almost no room to move.'
+        return super()._remedy_for_sticking()

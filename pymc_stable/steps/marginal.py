@@ -1,0 +1,86 @@
+"""Metropolis-Hastings on the computed density."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from pymc_stable.steps.base import StableStep, State
+from pymc_stable.steps.model_split import Point
+from pymc_stable.steps.proposals import Proposal
+
+
+class MarginalStep(StableStep):
+    """Metropolis-Hastings on the same density that NUTS uses, with no latent variables.
+
+    These are the approximate marginal schemes of Riabiz's manual. With a `LaplaceProposal`, it is
+    Lombardi's random walk.
+
+    Parameters
+    ----------
+    vars : list of free variables, optional
+        Continuous variables that feed an observed Stable's parameters directly. The default is
+        all of them. PyMC gives the other variables their own steps.
+    joint : bool, default True
+        Move all variables at once, or else one number at a time.
+    inner_steps : int, optional
+        Joint moves, or sweeps, for each draw. The default is one sweep, or as many joint moves.
+    proposal : AdaptiveProposal, MixtureProposal or LaplaceProposal, optional
+        How moves are proposed. The default is `AdaptiveProposal()`.
+    model : pymc.Model, optional
+        The default is the model of the enclosing `with` block.
+    rng, initial_point, compile_kwargs : optional
+        As for PyMC's own steps. `pm.sample` replaces `rng` for each chain.
+
+    References
+    ----------
+    Lombardi (2004). Bayesian inference for alpha-stable distributions: a random walk MCMC
+    approach.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_stable as pm_stable
+    >>> with pm.Model():
+    ...     alpha = pm.Uniform("alpha", 0.5, 2)
+    ...     y = pm_stable.Stable("y", alpha, observed=[-1.2, 0.1, 0.4, 7.0])
+    ...     step = pm_stable.MarginalStep()  # for pm.sample(step=step)
+    >>> step.vars
+    [alpha_interval__]
+    """
+
+    name = "stable_marginal"
+
+    def __init__(
+        self,
+        vars: Any = None,
+        *,
+        joint: bool = True,
+        inner_steps: int | None = None,
+        proposal: Proposal | None = None,
+        model: pm.Model | None = None,
+        rng: Any = None,
+        initial_point: Point | None = None,
+        compile_kwargs: dict[str, Any] | None = None,
+    ) -> None:
+        super().__init__(
+            vars,
+            joint=joint,
+            inner_steps=inner_steps,
+            proposal=proposal,
+            model=model,
+            rng=rng,
+            initial_point=initial_point,
+            compile_kwargs=compile_kwargs,
+        )
+        self._graphs = self._split.compile([self._split.log_prior(), self._split.log_likelihood()])
+
+    def _transition(self, position: np.ndarray) -> tuple[State, float]:
+        return self._metropolis(self._evaluate(position), self._evaluate)
+
+    def _evaluate(self, position: np.ndarray, current: State | None = None) -> State:
+        return State(position, *self._log_prior_and_likelihood(position))
+
+    def _log_prior_and_likelihood(self, position: np.ndarray) -> tuple[float, float]:
+        log_prior, log_likelihood = self._graphs(position)
+        return float(log_prior), float(log_likelihood)

@@ -1,0 +1,148 @@
+"""Metropolis-Hastings on an unbiased estimate of the likelihood."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+
+from pymc_stable.latent.estimators import Estimator, StratifiedEstimator
+from pymc_stable.steps.base import LatentStep, State
+from pymc_stable.steps.model_split import Point
+from pymc_stable.steps.proposals import Proposal
+
+# Iterations between redraws of the estimate in hand, each of which also measures the noise.
+_REFRESH_EVERY = 10
+# From this standard deviation of the log estimate, noise alone rejects half of all moves.
+_HARMFUL_NOISE = 1.0
+
+
+@dataclass
+class _Memory:
+    """The estimate in hand, the observations that it is of, and its noise when last measured."""
+
+    observations: np.ndarray
+    log_likelihood: float = math.nan
+    noise: float = math.nan
+
+
+class PseudoMarginalStep(LatentStep):
+    """Metropolis-Hastings on an unbiased estimate of the likelihood, which is exact all the same.
+
+    Noise in the estimate slows the chain but does not bias it, alone or beside other steps. A
+    chain that sticks warns, and `stable_log_likelihood_sd` in the sample statistics shows the
+    noise.
+
+    Parameters
+    ----------
+    vars : list of free variables, optional
+        Continuous variables that feed an observed Stable's parameters directly. The default is
+        all of them. PyMC gives the other variables their own steps.
+    estimator : StratifiedEstimator or EnvelopeEstimator, optional
+        The default is `StratifiedEstimator()`.
+    joint : bool, default True
+        Move all variables at once, or else one number at a time.
+    inner_steps : int, optional
+        Joint moves, or sweeps, for each draw. The default is one sweep, or as many joint moves.
+    proposal : AdaptiveProposal, MixtureProposal or LaplaceProposal, optional
+        How moves are proposed. The default is `AdaptiveProposal()`.
+    model : pymc.Model, optional
+        The default is the model of the enclosing `with` block.
+    rng, initial_point, compile_kwargs : optional
+        As for PyMC's own steps. `pm.sample` replaces `rng` for each chain.
+
+    References
+    ----------
+    Riabiz, Lindsten and Godsill (2015). Pseudo-marginal MCMC for parameter estimation in
+    alpha-stable distributions.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_stable as pm_stable
+    >>> with pm.Model():
+    ...     alpha = pm.Uniform("alpha", 0.5, 2)
+    ...     y = pm_stable.Stable("y", alpha, observed=[-1.2, 0.1, 0.4, 7.0])
+    ...     step = pm_stable.PseudoMarginalStep()  # for pm.sample(step=step)
+    >>> step.vars
+    [alpha_interval__]
+    """
+
+    name = "stable_pseudo_marginal"
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = LatentStep.stats_dtypes_shapes | {
+        "stable_log_likelihood_sd": (np.float64, [])
+    }
+
+    def __init__(
+        self,
+        vars: Any = None,
+        *,
+        estimator: Estimator | None = None,
+        joint: bool = True,
+        inner_steps: int | None = None,
+        proposal: Proposal | None = None,
+        model: pm.Model | None = None,
+        rng: Any = None,
+        initial_point: Point | None = None,
+        compile_kwargs: dict[str, Any] | None = None,
+    ) -> None:
+        if not isinstance(estimator, Estimator | None):
+            raise TypeError(
+                "estimator must be StratifiedEstimator() or EnvelopeEstimator(); "
+                f"got {estimator!r}."
+            )
+        self._estimator = estimator or StratifiedEstimator()
+        super().__init__(
+            vars,
+            joint=joint,
+            inner_steps=inner_steps,
+            proposal=proposal,
+            model=model,
+            rng=rng,
+            initial_point=initial_point,
+            compile_kwargs=compile_kwargs,
+        )
+
+    def _transition(self, position: np.ndarray) -> tuple[State, float]:
+        log_prior, observations = self._log_prior_and_observations(position)
+        memory = self._chain.memory = self._chain.memory or _Memory(observations)
+        # The schedule is fixed: one that looked at the estimate or at rejections would bias it.
+        is_due = self._chain.iteration % _REFRESH_EVERY == 0
+        if is_due or not np.array_equal(observations, memory.observations):
+            held = self._estimator._log_densities(observations, self.rng, conditional=True)
+            memory.log_likelihood = float(held.sum())
+            if is_due:
+                memory.noise = self._measure_noise(observations, held)
+
+        state = State(position, log_prior, memory.log_likelihood, observations)
+        # What a move of length zero attains if the log estimate is Gaussian.
+        attainable = math.erfc(memory.noise / 2)
+        state, acceptance = self._metropolis(state, self._evaluate, attainable)
+        memory.observations, memory.log_likelihood = state.extra, state.log_likelihood
+        return state, acceptance
+
+    def _evaluate(self, position: np.ndarray, current: State) -> State:
+        log_prior, observations = self._log_prior_and_observations(position)
+        estimates = self._estimator._log_densities(observations, self.rng)
+        return State(position, log_prior, float(estimates.sum()), observations)
+
+    def _measure_noise(self, observations: np.ndarray, held: np.ndarray) -> float:
+        """Return the log estimate's sd. The points are independent, so one more draw shows it."""
+        fresh = self._estimator._log_densities(observations, self.rng)
+        if not np.isfinite(fresh).all():
+            return math.inf
+        return math.hypot(*(fresh - held).tolist()) / math.sqrt(2)
+
+    def _extra_stats(self) -> dict[str, Any]:
+        return {"stable_log_likelihood_sd": self._chain.memory.noise}
+
+    def _remedy_for_sticking(self) -> str:
+        noise = self._chain.memory.noise
+        if noise < _HARMFUL_NOISE:
+            return super()._remedy_for_sticking()
+        options = " and ".join(f"`{name}`" for name in vars(self._estimator))
+        return (
+            f"The likelihood estimate is too noisy: its log has an sd of {noise:.2g}. "
+            f"Raise {options} in {self._estimator!r} until that is below {_HARMFUL_NOISE:g}."
+        )
