@@ -10,6 +10,7 @@ from pymc_stable.latent.estimators import EnvelopeEstimator, StratifiedEstimator
 from pymc_stable.parameterizations import convert
 from pymc_stable.steps.buckle_gibbs import BuckleGibbsStep
 from pymc_stable.steps.marginal import MarginalStep
+from pymc_stable.steps.poisson_series import PoissonSeriesStep
 from pymc_stable.steps.proposals import AdaptiveProposal, LaplaceProposal, MixtureProposal
 from pymc_stable.steps.pseudo_marginal import PseudoMarginalStep
 
@@ -20,6 +21,7 @@ __all__ = [
     "LaplaceProposal",
     "MarginalStep",
     "MixtureProposal",
+    "PoissonSeriesStep",
     "PseudoMarginalStep",
     "Stable",
     "StratifiedEstimator",

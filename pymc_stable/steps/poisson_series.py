@@ -1,0 +1,293 @@
+"""Lemke and Godsill's conditionally Gaussian sampler."""
+
+import math
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import pymc as pm
+
+from pymc_stable.latent.poisson_conjugate import Block, log_proposal_density, propose
+from pymc_stable.latent.poisson_series import (
+    ALPHA,
+    BETA,
+    CONDITIONAL,
+    Latents,
+    condition,
+    default_cutoff,
+    draw_latents,
+)
+from pymc_stable.latent.poisson_updates import MOST_CANDIDATES, update_latents
+from pymc_stable.steps.base import LatentStep, State, acceptance_probability
+from pymc_stable.steps.model_split import Point
+from pymc_stable.steps.poisson_blocks import find_blocks
+from pymc_stable.steps.proposals import Proposal
+from pymc_stable.steps.walks import Walk
+
+# Beyond this range the series is a poor likeness of the law, or its storage runs to gigabytes.
+_CUTOFFS = (1.0, 10_000.0)
+# Candidates for the rejection samplers, and sweeps of the latents in a round.
+_LATENT_UPDATES = {"metropolis": (0, 3), "rejection": (MOST_CANDIDATES, 1)}
+# Metropolis sweeps that fit fresh latents to the data before the parameters may move.
+_SETTLING_SWEEPS = 50
+
+
+@dataclass
+class _Memory:
+    """A chain's conjugate blocks, its latents, and the state in which it last left the model."""
+
+    blocks: list[Block]
+    latents: Latents | None = None
+    observations: np.ndarray | None = None
+    points: np.ndarray | None = None
+    position: np.ndarray | None = None
+    stats: dict[str, float] = field(default_factory=dict)
+
+
+class PoissonSeriesStep(LatentStep):
+    """Lemke and Godsill's sampler, under which the data are Gaussian given Poisson arrival times.
+
+    Scale, skewness, location and regression coefficients are drawn by conjugacy, and alpha with
+    those integrated out. Each draw is a proposal, corrected to the model's own priors.
+
+    Unlike the other steps it is approximate, because the series is cut. With the default cutoff
+    the posterior moves by about a tenth of a standard deviation at worst.
+
+    Parameters
+    ----------
+    vars : list of free variables, optional
+        This step must own every variable that feeds its observed Stables' parameters directly,
+        which is the default. PyMC gives the other variables their own steps.
+    cutoff : float, optional
+        The time c at which the series is cut, from 1 to 10,000. Each observation keeps about that
+        many arrivals. The default is 10 up to 1,000 observations, and grows as their number to
+        the power 2/3.
+    latent_update : {"metropolis", "rejection"}, default "metropolis"
+        How the arrivals and the residual are redrawn. Rejection costs more and mixes little better.
+    inner_steps : int, default 4
+        Rounds of latent and parameter updates for each draw.
+    proposal : AdaptiveProposal, MixtureProposal or LaplaceProposal, optional
+        How the moves that are not conjugate are proposed. The default is `AdaptiveProposal()`.
+    model : pymc.Model, optional
+        The default is the model of the enclosing `with` block.
+    rng, initial_point, compile_kwargs : optional
+        As for PyMC's own steps. `pm.sample` replaces `rng` for each chain.
+
+    References
+    ----------
+    Lemke and Godsill (2014). A Poisson series approach to Bayesian Monte Carlo inference for
+    skewed alpha-stable distributions.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_stable as pm_stable
+    >>> with pm.Model():
+    ...     alpha = pm.Uniform("alpha", 0.5, 2)
+    ...     y = pm_stable.Stable("y", alpha, observed=[-1.2, 0.1, 0.4, 7.0])
+    ...     step = pm_stable.PoissonSeriesStep()  # for pm.sample(step=step)
+    >>> step.vars
+    [alpha_interval__]
+    """
+
+    name = "stable_poisson_series"
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = LatentStep.stats_dtypes_shapes | {
+        "stable_conjugate_acceptance": (np.float64, []),
+        "stable_latent_acceptance": (np.float64, []),
+    }
+
+    def __init__(
+        self,
+        vars: Any = None,
+        *,
+        cutoff: float | None = None,
+        latent_update: Literal["metropolis", "rejection"] = "metropolis",
+        inner_steps: int = 4,
+        proposal: Proposal | None = None,
+        model: pm.Model | None = None,
+        rng: Any = None,
+        initial_point: Point | None = None,
+        compile_kwargs: dict[str, Any] | None = None,
+    ) -> None:
+        low, high = _CUTOFFS
+        if cutoff is not None and not (isinstance(cutoff, Real) and low <= cutoff <= high):
+            raise ValueError(f"cutoff must be from {low:g} to {high:g}, or None; got {cutoff!r}.")
+        if latent_update not in tuple(_LATENT_UPDATES):
+            raise ValueError(
+                f'latent_update must be "metropolis" or "rejection"; got {latent_update!r}.'
+            )
+        self._cutoff = cutoff
+        self._candidates, self._sweeps = _LATENT_UPDATES[latent_update]
+        super().__init__(
+            vars,
+            joint=True,
+            inner_steps=inner_steps,
+            proposal=proposal,
+            model=model,
+            rng=rng,
+            initial_point=initial_point,
+            compile_kwargs=compile_kwargs,
+        )
+        self._refuse_shared_parameters()
+        start = self._split.enter(initial_point or self._split.model.initial_point(0))
+        _refuse_edges(self._observations_at(start))
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        """Make one iteration from `point`; PyMC calls this."""
+        position = self._split.enter(point)
+        if self._chain.memory is None:
+            self._start_chain(position)
+        elif not np.array_equal(position, self._chain.memory.position):
+            raise RuntimeError(
+                "Something else has moved a variable of PoissonSeriesStep, which leaves its latents "
+                "stale and biases the draws. Give each variable to one step only."
+            )
+        point, stats = super().step(point)
+        self._chain.memory.position = self._split.enter(point)
+        return point, stats
+
+    def _refuse_shared_parameters(self) -> None:
+        """Refuse to share: Metropolis updates cannot restore the latents after another's move."""
+        split = self._split
+        needed = split.inputs_of(p for found in split.likelihoods for p in found.parameters)
+        missing = [var for var in needed if var not in self.vars]
+        if not missing:
+            return
+        names = ", ".join(split.model.values_to_rvs[var].name for var in missing)
+        remedy = "Add them to `vars`, or use"
+        if not all(var.dtype.startswith("float") for var in missing):
+            remedy = "It cannot sample discrete variables, so use"
+        raise ValueError(
+            "PoissonSeriesStep must own every variable that feeds its Stable directly, or its "
+            f"latents go stale and bias the draws. It lacks: {names}. {remedy} PseudoMarginalStep "
+            "or BuckleGibbsStep, which can share a Stable with other steps."
+        )
+
+    def _start_chain(self, position: np.ndarray) -> None:
+        """Find the conjugate blocks, and ask for a walk on all coordinates and one on the rest."""
+        _refuse_edges(self._observations_at(position))
+        blocks = find_blocks(self._observations_at, position)
+        self._chain.memory = _Memory(blocks)
+        everything = np.arange(position.size)
+        rest = np.setdiff1d(everything, [i for block in blocks for i in block.coordinates])
+        self._blocks = [everything, rest] if blocks and rest.size else [everything]
+
+    def _transition(self, position: np.ndarray) -> tuple[State, float]:
+        memory, walks = self._chain.memory, self._chain.walks
+        state = self._resume(position)
+        walked, conjugate, latent = [], [], []
+        for _ in range(self._inner_steps):
+            log_density, moved = update_latents(
+                state.extra, memory.latents, self._sweeps, self._candidates, self.rng
+            )
+            state = State(state.position, state.log_prior, log_density, state.extra)
+            latent.append(moved)
+
+            for block in memory.blocks:
+                state, acceptance = self._accept(state, *self._redraw(block, state, state))
+                conjugate.append(acceptance)
+            # Where a strong prior defeats the conjugate draws, this walk does their work.
+            for _ in range(1 if memory.blocks else position.size):
+                state, acceptance = self._walk(walks[0], state)
+                walked.append(acceptance)
+            for walk in walks[1:]:
+                for _ in range(walk.block.size):
+                    index = int(self.rng.random() * len(memory.blocks))
+                    attainable = conjugate[index - len(memory.blocks)]
+                    state, _ = self._walk(walk, state, memory.blocks[index], attainable)
+
+        memory.observations, memory.points = self._observations_at(state.position), state.extra
+        memory.stats = {
+            "stable_conjugate_acceptance": _mean(conjugate),
+            "stable_latent_acceptance": _mean(latent),
+        }
+        return state, _mean(walked)
+
+    def _resume(self, position: np.ndarray) -> State:
+        """Return the state at `position`, with new latents if the old ones were made for another."""
+        memory = self._chain.memory
+        log_prior, observations = self._log_prior_and_observations(position)
+        if not np.array_equal(observations, memory.observations):
+            size = observations.shape[1]
+            if memory.points is not None and memory.points.size != size:
+                raise RuntimeError("The number of observations changed while a chain was running.")
+            cutoff = float(self._cutoff or default_cutoff(size))
+            memory.latents = draw_latents(observations[ALPHA], cutoff, self.rng)
+            memory.points, _ = condition(observations, memory.latents, np.zeros(size, CONDITIONAL))
+            log_density, _ = update_latents(
+                memory.points, memory.latents, _SETTLING_SWEEPS, 0, self.rng
+            )
+            if log_density == -math.inf:
+                raise ValueError(
+                    "PoissonSeriesStep cannot start: its series overflows. Either an observation "
+                    "is not finite or lies beyond 1e150 sigma, or alpha is below 0.02. Use NUTS."
+                )
+        points, log_density = condition(observations, memory.latents, memory.points)
+        return State(position, log_prior, log_density, points)
+
+    def _observations_at(self, position: np.ndarray) -> np.ndarray:
+        return self._log_prior_and_observations(position)[1]
+
+    def _evaluate(self, position: np.ndarray, near: State) -> State:
+        log_prior, observations = self._log_prior_and_observations(position)
+        points, log_density = condition(observations, self._chain.memory.latents, near.extra)
+        return State(position, log_prior, log_density, points)
+
+    def _redraw(self, block: Block, current: State, walked: State) -> tuple[State, float]:
+        """Draw a block by conjugacy at `walked`, which is `current` or differs outside the block.
+
+        Return the candidate and its log Hastings ratio. The way back walks first too, and so
+        draws the block at the current values of the other coordinates.
+        """
+        position, log_forward = propose(block, walked.extra, walked.position, self.rng)
+        if not math.isfinite(log_forward):
+            return current, -math.inf
+        candidate = origin = self._evaluate(position, walked)
+        if walked is not current:
+            position = current.position.copy()
+            position[block.coordinates] = candidate.position[block.coordinates]
+            origin = self._evaluate(position, current)
+        log_back = log_proposal_density(block, origin.extra, origin.position, current.position)
+        return candidate, log_back - log_forward
+
+    def _walk(
+        self, walk: Walk, state: State, block: Block | None = None, attainable: float = 1.0
+    ) -> tuple[State, float]:
+        """Make one Metropolis move. Redrawing `block` on the way integrates it out (eq. 19 to 21)."""
+        position = state.position.copy()
+        position[walk.block], log_hastings = walk.propose(position[walk.block], self.rng)
+        candidate = self._evaluate(position, state)
+        if block is not None:
+            candidate, log_ratio = self._redraw(block, state, candidate)
+            log_hastings += log_ratio
+        state, acceptance = self._accept(state, candidate, log_hastings)
+        if self.tune:
+            walk.adapt(state.position[walk.block], acceptance, attainable)
+        return state, acceptance
+
+    def _accept(self, state: State, candidate: State, log_hastings: float) -> tuple[State, float]:
+        acceptance = acceptance_probability(state, candidate, log_hastings)
+        return candidate if self.rng.random() < acceptance else state, acceptance
+
+    def _extra_stats(self) -> dict[str, Any]:
+        return self._chain.memory.stats
+
+
+def _mean(values: list[float]) -> float:
+    return sum(values) / len(values) if values else math.nan
+
+
+def _refuse_edges(observations: np.ndarray) -> None:
+    """Refuse the laws that no series with Gaussian weights has."""
+    if (observations[ALPHA] == 2).any():
+        raise ValueError(
+            "PoissonSeriesStep cannot sample at alpha = 2: the Gaussian law has no Poisson series. "
+            "Use pm.Normal, or keep alpha and its initial value below 2."
+        )
+    if (np.abs(observations[BETA]) == 1).any():
+        raise ValueError(
+            "PoissonSeriesStep cannot sample at beta = 1 or -1: the series' weights then have no "
+            "variance, so the data are not conditionally Gaussian. Use NUTS or another step, or "
+            "keep beta and its initial value strictly inside (-1, 1)."
+        )
