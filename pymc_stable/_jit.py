@@ -16,7 +16,7 @@ _STRICT = {"fastmath": False, "error_model": "numpy"}
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and cache on disk if any cache folder is writable."""
     # numba watches only the function's own file, so it would miss a changed callee.
-    function.__qualname__ += "_" + _fingerprint(Path(inspect.getfile(function)))
+    function.__qualname__ += "_" + fingerprint(inspect.getfile(function))
     try:
         return numba.njit(cache=True, nogil=True, **_STRICT)(function)
     except RuntimeError:
@@ -43,9 +43,9 @@ def _piece(function: Callable[..., Any], *, forceinline: bool) -> Any:
     )(function)
 
 
-def _fingerprint(module: Path) -> str:
+def fingerprint(module: str) -> str:
     """Hash a module's source with that of every module of the package that it draws on."""
-    root, sources, pending = Path(__file__).parent, {}, [module]
+    root, sources, pending = Path(__file__).parent, {}, [Path(module)]
     while pending:
         path = pending.pop()
         if path not in sources and path.is_file():

@@ -4,14 +4,18 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_icdf_parameters, check_parameters
 from pymc.distributions.distribution import Continuous, SymbolicRandomVariable, _support_point
-from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
+from pymc.distributions.shape_utils import implicit_size_from_params, maybe_resize, rv_size_is_none
+from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.basic import exponential, uniform
 from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_stable._compat import draw_with_next_rng
-from pymc_stable.parameterizations import check_parameterization, translate
+from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable.ops import StandardStable
+from pymc_stable.parameterizations import check_parameterization, standard_form, translate
 from pymc_stable.stats.draws import chambers_mallows_stuck
 
 __all__ = ["Stable"]
@@ -38,9 +42,7 @@ class StableRV(SymbolicRandomVariable):
             size = implicit_size_from_params(*parameters, ndims_params=cls.ndims_params)
         # Fresh inputs, since one variable may stand for two parameters or feed another.
         alpha, beta, mu, sigma = inputs = [p.type() for p in parameters]
-        next_rng, angle = draw_with_next_rng(
-            uniform, -np.pi / 2, np.pi / 2, size=size, rng=rng
-        )
+        next_rng, angle = draw_with_next_rng(uniform, -np.pi / 2, np.pi / 2, size=size, rng=rng)
         next_rng, wait = draw_with_next_rng(exponential, 1.0, size=size, rng=next_rng)
         draws = chambers_mallows_stuck(
             angle, wait, alpha, beta, mu, sigma, cls.parameterization, pt
@@ -143,3 +145,57 @@ def _stable_support_point(op: StableRV, rv: Any, rng: Any, size: Any, *parameter
         alpha, beta, mu, sigma, source=op.parameterization, target="S0", xp=pt
     )
     return pt.full(size, centre)
+
+
+_PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma > 0"
+
+
+def _conditions(alpha: Any, beta: Any, mu: Any, sigma: Any) -> list[Any]:
+    return [alpha > 0, alpha <= 2, beta >= -1, beta <= 1, sigma > 0]
+
+
+def _logarithm(kind: int, op: StableRV, value: Any, size: Any, parameters: Any) -> Any:
+    alpha, beta, mu, sigma = parameters
+    skew, location, scale, from_zeta = standard_form(
+        alpha, beta, mu, sigma, op.parameterization, pt
+    )
+    if kind == DENSITY:
+        z = (value - location) / scale
+    else:  # a bound at infinity must not turn the gradient in sigma into 0 * inf
+        unbounded = pt.isinf(value)
+        z = pt.where(unbounded, value, (pt.where(unbounded, 0.0, value) - location) / scale)
+    result = StandardStable(kind, from_zeta)(z, alpha, skew)[0]
+    if kind == DENSITY:
+        result -= pt.log(scale)
+    checked = check_parameters(result, *_conditions(*parameters), msg=_PARAMETER_RULES)
+    return maybe_resize(checked, size)
+
+
+@_logprob.register(StableRV)
+def _stable_logp(op: StableRV, values: Any, rng: Any, size: Any, *parameters: Any, **_: Any) -> Any:
+    return _logarithm(DENSITY, op, values[0], size, parameters)
+
+
+@_logcdf.register(StableRV)
+def _stable_logcdf(
+    op: StableRV, value: Any, rng: Any, size: Any, *parameters: Any, **_: Any
+) -> Any:
+    return _logarithm(CUMULATIVE, op, value, size, parameters)
+
+
+@_logccdf.register(StableRV)
+def _stable_logsf(op: StableRV, value: Any, rng: Any, size: Any, *parameters: Any, **_: Any) -> Any:
+    return _logarithm(SURVIVAL, op, value, size, parameters)
+
+
+@_icdf.register(StableRV)
+def _stable_icdf(op: StableRV, value: Any, rng: Any, size: Any, *parameters: Any, **_: Any) -> Any:
+    alpha, beta, mu, sigma = parameters
+    skew, location, scale, from_zeta = standard_form(
+        alpha, beta, mu, sigma, op.parameterization, pt
+    )
+    z = StandardStable(CUMULATIVE, from_zeta, inverse=True)(value, alpha, skew)[0]
+    checked = check_icdf_parameters(
+        location + scale * z, *_conditions(*parameters), msg=_PARAMETER_RULES
+    )
+    return maybe_resize(checked, size)

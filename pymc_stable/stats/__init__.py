@@ -1,5 +1,6 @@
 """Stable laws on NumPy arrays."""
 
 from pymc_stable.stats.draws import rvs
+from pymc_stable.stats.functions import cdf, cf, isf, logcdf, logpdf, logsf, pdf, ppf, sf
 
-__all__ = ["rvs"]
+__all__ = ["cdf", "cf", "isf", "logcdf", "logpdf", "logsf", "pdf", "ppf", "rvs", "sf"]

@@ -1,0 +1,138 @@
+"""The cost of a stable likelihood as a multiple of Student-t's: python -m benchmarks.speed
+
+Each model's logp and gradient are compiled in numba mode, as NUTS would call them, and timed on
+data drawn from the law, with parameters that differ on every call.
+"""
+
+import argparse
+import itertools
+import tracemalloc
+from collections.abc import Callable
+
+import numpy as np
+import pymc as pm
+
+import pymc_stable as pm_stable
+from benchmarks.timing import best_times
+from pymc_stable import stats
+
+# Name, points, (alpha, beta), how many distinct alphas, and the ratio that must not be passed.
+CASES = [
+    ("1,000 points, (1.7, 0.3)", 1000, (1.7, 0.3), 1, 4),
+    ("100,000 points, (1.7, 0.3)", 100_000, (1.7, 0.3), 1, 1.5),
+    ("1,000 points, (1.0, 0.5)", 1000, (1.0, 0.5), 1, 8),
+    ("1,000 points, (0.5, 0.7)", 1000, (0.5, 0.7), 1, 10),
+    ("1,000 points, (1.2, 0.99)", 1000, (1.2, 0.99), 1, 10),
+    ("10,000 points, 20 groups", 10_000, (1.7, 0.3), 20, 5),
+    ("1,000 points, an alpha each", 1000, (1.7, 0.3), 1000, 150),
+]
+MAP_ALPHAS = (0.3, 0.39, 0.4, 0.5, 0.65, 0.79, 0.8, 0.9, 1.0, 1.1, 1.3, 1.5, 1.7, 1.9, 1.99, 2.0)
+MAP_BETAS = (-1.0, -0.999, -0.9, -0.5, 0.0, 0.5, 0.9, 0.999, 1.0)
+
+
+class Likelihood:
+    """One compiled model, whose data and parameters can be swapped."""
+
+    def __init__(self, stable: bool, points: int, groups: int) -> None:
+        self.stable, self.groups = stable, groups
+        with pm.Model() as self.model:
+            y = pm.Data("y", np.zeros(points))
+            shape = pm.Flat("shape", shape=groups if groups > 1 else None)
+            if 1 < groups < points:
+                shape = shape[np.arange(points) % groups]
+            beta = pm.Flat("beta") if stable else None
+            mu, sigma = pm.Flat("mu"), pm.HalfFlat("sigma")
+            if stable:
+                pm_stable.Stable("obs", shape, beta, mu, sigma, observed=y)
+            else:
+                pm.StudentT("obs", nu=shape, mu=mu, sigma=sigma, observed=y)
+        function = self.model.logp_dlogp_function(ravel_inputs=True, mode="NUMBA")
+        function.set_extra_values({})
+        self.function = function._pytensor_function
+        self.function.trust_input = True
+
+    def near(
+        self, data: np.ndarray, alpha: np.ndarray, beta: float, mu: float = 0, sigma: float = 1
+    ) -> Callable[[], object]:
+        """A call at parameters within 0.1% of these. A value on an edge stays on it."""
+        self.model["y"].set_value(data)
+        rng, vectors = np.random.default_rng(0), []
+        for _ in range(64):
+            wobble = 1 + 1e-3 * rng.uniform(-1, 1, 4)
+            a = np.where(alpha == 2, 2, alpha * wobble[0])
+            b = beta if abs(beta) == 1 else beta + (1 - abs(beta)) * (wobble[1] - 1)
+            head = [*np.ravel(a), b] if self.stable else np.ravel(2 * a)
+            vectors.append(np.array([*head, mu + wobble[2] - 1, np.log(sigma * wobble[3])]))
+        upcoming = itertools.cycle(vectors)
+        return lambda: self.function(next(upcoming))
+
+
+def pair(points: int, groups: int = 1) -> list[Likelihood]:
+    return [Likelihood(stable, points, groups) for stable in (True, False)]
+
+
+def table() -> None:
+    print(f"{'case':32}{'Stable':>12}{'Student-t':>12}{'ratio':>8}{'target':>8}")
+    rng = np.random.default_rng(1)
+    for name, points, (alpha, beta), groups, target in CASES:
+        alphas = alpha + (rng.uniform(-0.1, 0.1, groups) if groups > 1 else np.zeros(1))
+        data = stats.rvs(np.resize(alphas, points), beta, rng=rng)
+        ours, theirs = best_times([m.near(data, alphas, beta) for m in pair(points, groups)], 2)
+        print(f"{name:32}{ours * 1e6:9.1f} us{theirs * 1e6:9.1f} us{ours / theirs:8.2f}{target:8}")
+
+
+def ratio_map(title: str, mu: float, sigma: float, data_law: tuple[float, float] | None) -> None:
+    print(f"\n{title}\nalpha \\ beta" + "".join(f"{b:7}" for b in MAP_BETAS))
+    models, worst = pair(1000), 0.0
+    for alpha in MAP_ALPHAS:
+        row = []
+        for beta in MAP_BETAS:
+            data = stats.rvs(*(data_law or (alpha, beta)), size=1000, rng=2)
+            calls = [m.near(data, np.array([alpha]), beta, mu, sigma) for m in models]
+            ours, theirs = best_times(calls, 0.05)
+            row.append(ours / theirs)
+        worst = max(worst, *row)
+        print(f"{alpha:12}" + "".join(f"{ratio:7.1f}" for ratio in row))
+    print(f"largest: {worst:.1f}")
+
+
+def maps() -> None:
+    ratio_map("Data drawn from the law", 0, 1, None)
+    ratio_map("A bad fit: data from (1.7, 0.3), with mu = 2 and sigma = 0.05", 2, 0.05, (1.7, 0.3))
+
+
+def functions() -> None:
+    x = stats.rvs(1.7, 0.3, size=1000, rng=3)
+    q = np.random.default_rng(4).uniform(size=1000)
+    calls = {
+        "logpdf": lambda: stats.logpdf(x, 1.7, 0.3),
+        "cdf": lambda: stats.cdf(x, 1.7, 0.3),
+        "ppf": lambda: stats.ppf(q, 1.7, 0.3),
+        "fit": lambda: stats.fit(x),
+    }
+    times = best_times(list(calls.values()), 2)
+    print("\n1,000 points at (1.7, 0.3)")
+    for name, seconds in zip(calls, times, strict=True):
+        print(f"stats.{name:8}{seconds * 1e6:9.0f} us{seconds / times[0]:8.1f} x logpdf")
+
+
+def scaling() -> None:
+    print("\nstats.logpdf: ns and peak bytes a point, NumPy's temporaries included")
+    for points in (10**4, 10**5, 10**6, 10**7):
+        x, cells = stats.rvs(1.7, 0.3, size=points, rng=5), []
+        for alpha in (1.7, np.resize(np.linspace(1.6, 1.8, 20), points)):
+            [seconds] = best_times([lambda x=x, alpha=alpha: stats.logpdf(x, alpha, 0.3)], 0.3)
+            tracemalloc.start()  # numba allocates through Python's allocator
+            stats.logpdf(x, alpha, 0.3)
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            cells.append(f"{seconds / points * 1e9:6.1f} ns{peak / points:5.0f} B")
+        print(f"{points:>12,}   one alpha{cells[0]}   20 alphas{cells[1]}")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (table, maps, functions, scaling)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
+    for name in parser.parse_args().only:
+        parts[name]()

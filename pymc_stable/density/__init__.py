@@ -1,0 +1,1 @@
+"""Private: numba kernels for the standard stable law. The way in is `entry`."""

@@ -1,0 +1,201 @@
+"""The tails: Bergstrom's (1952) series, and the integral that it expands."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pymc_stable._jit import inline, inner
+from pymc_stable.density.elementary import exp
+from pymc_stable.density.lanes import (
+    bits,
+    from_bits,
+    imag,
+    lane,
+    load4,
+    load8,
+    quad,
+    real,
+    repeat4,
+    repeat8,
+    store,
+    totals,
+)
+from pymc_stable.density.law import (
+    DENSITY,
+    Law,
+    declined,
+    exponent_at,
+    laplace_exponent,
+    logarithm,
+)
+
+_TERMS_CONVERGENT, _TERMS_ASYMPTOTIC = 48, 24  # for alpha below and above 1
+_LARGEST_Z = 4.0  # the terms cancel by exp(2 z), which is 3,000 here
+_TRUNCATION = 2e-15  # the relative size of a first neglected term
+_LARGEST_FRAME_LOSS = 1e4  # going to the x frame cancels terms of size (dtau/dalpha) / y
+
+# A double-exponential rule on (0, inf): u = exp(v - exp(-v)) at equal steps in v. It runs from
+# where u^0.4 is 1e-20 to where exp(-u) is 1e-26.
+NODES = 64
+_STEP = 0.14
+_V = -4.7 + _STEP * np.arange(NODES)
+LOG_U = _V - np.exp(-_V)
+U = np.exp(LOG_U)
+LOG_U_WEIGHTS = _STEP * (1 + np.exp(-_V))  # for d(log u)
+_RULE_SLOTS = 16
+
+TAILS = np.dtype(
+    [
+        ("series_ready", "i8"),
+        ("log_z_limit", "f8", 2),
+        ("coefficients", "f8", 2 * _TERMS_CONVERGENT * 4),
+        ("rule_owner", "i8", _RULE_SLOTS),
+        ("rule_last_size", "f8", _RULE_SLOTS),
+        ("rules", "f8", _RULE_SLOTS * 3 * NODES),
+    ]
+)
+
+
+@inline
+def forget_tails(tails: Any) -> None:
+    tails.series_ready = 0
+    for slot in range(_RULE_SLOTS):
+        tails.rule_owner[slot] = 0
+
+
+@inner
+def digamma(x: float) -> float:
+    """For x > 0, to 1e-11: by recurrence up to 6, then the asymptotic series."""
+    shift = 0.0
+    while x < 6:
+        shift, x = shift - 1 / x, x + 1
+    w = 1 / (x * x)
+    series = w * (1 / 12 - w * (1 / 120 - w * (1 / 252 - w * (1 / 240 - w / 132))))
+    return shift + math.log(x) - 0.5 / x - series
+
+
+@inline
+def _term_count(law: Law) -> int:
+    return _TERMS_CONVERGENT if law.gap > 0 else _TERMS_ASYMPTOTIC
+
+
+@inner
+def _prepare_series(tails: Any, law: Law, kind: int) -> None:
+    """Store the coefficients of both sides, and how large z may be on each."""
+    terms, extra = _term_count(law), 1.0 if kind == DENSITY else 0.0
+    right, left = laplace_exponent(law, 1.0, True), laplace_exponent(law, -1.0, True)
+    inverse = 1 / law.modulus
+    powers = (1 + 0j, 1 + 0j)
+    first = size = 0.0
+    factorial = 1.0
+    for n in range(1, terms + 1):
+        factorial *= n
+        size = math.gamma(n * law.alpha + extra) / factorial
+        first = size if n == 1 else first
+        size_alpha = n * digamma(n * law.alpha + extra)
+        powers = (powers[0] * inverse, powers[1] * inverse)
+        for index in range(2):
+            k, lower = left if index else right, powers[index]
+            sine = (lower * k.power).imag
+            by_alpha = n * (lower * k.power_alpha).imag + size_alpha * sine
+            row = quad(sine, n * sine, by_alpha, n * (lower * k.power_beta).imag)
+            store(tails.coefficients, 4 * (index * _TERMS_CONVERGENT + n - 1), size * row)
+        powers = (powers[0] * right.power, powers[1] * left.power)
+
+    for index in range(2):
+        # An asymptotic series hides a light tail as large as its least term without the sine.
+        sine = (left if index else right).power.imag * inverse
+        room = _TRUNCATION * first / size * (1 / terms if law.gap > 0 else sine)
+        tails.log_z_limit[index] = min(math.log(room) / (terms - 1), math.log(_LARGEST_Z))
+    tails.series_ready = 1
+
+
+@inner
+def series(tails: Any, law: Law, kind: int, y: float) -> Any:
+    """The log of the density, or of the mass beyond y, in the y frame. It may decline.
+
+    With K(s) = p s^alpha and z = |p| |y|^-alpha, the mass is the sum over n >= 1 of
+    Gamma(n alpha) / n! Im((p / |p|)^n) z^n / pi. The density has Gamma(n alpha + 1), over |y|.
+    """
+    distance = abs(y)
+    frame_speed = max(abs(law.tau_alpha), abs(law.tangent))
+    if not law.y_frame and frame_speed > _LARGEST_FRAME_LOSS * distance:
+        return declined()
+    if not tails.series_ready:
+        _prepare_series(tails, law, kind)
+    index, log_distance = int(y < 0), math.log(distance)
+    log_z = math.log(law.modulus) - law.alpha * log_distance
+    if not log_z <= tails.log_z_limit[index]:
+        return declined()
+
+    z = math.exp(log_z)
+    square = z * z
+    start = 4 * index * _TERMS_CONVERGENT
+    even = odd = repeat4(0.0)
+    for n in range(_term_count(law) - 2, -1, -2):
+        even = even * square + load4(tails.coefficients, start + 4 * n)
+        odd = odd * square + load4(tails.coefficients, start + 4 * n + 4)
+    extra = 1.0 if kind == DENSITY else 0.0
+    sums = logarithm(even + z * odd, log_z - extra * log_distance - math.log(math.pi))
+    mean_order = lane(sums, 1)
+    by_y = -(law.alpha * mean_order + extra) / y
+    return quad(lane(sums, 0), by_y, lane(sums, 2) - mean_order * log_distance, lane(sums, 3))
+
+
+@inner
+def fill_rule(rule: Any, start: int, law: Law, side: float, unit: float, kind: int) -> float:
+    """Store Im exp(K(s)) / pi and its two partials at s = u / unit, times the rule's weights.
+
+    Returns Re K at the last node.
+    """
+    k, log_unit, inverse = laplace_exponent(law, side, law.y_frame), math.log(unit), 1 / unit
+    last = 0.0
+    for j in range(0, NODES, 8):
+        s = load8(U, j) * inverse
+        value, by_alpha, by_beta = exponent_at(k, s, load8(LOG_U, j) - log_unit)
+        weight = load8(LOG_U_WEIGHTS, j) * (1 / math.pi)
+        term = exp(value) * (weight * s if kind == DENSITY else weight)
+        store(rule, start + j, imag(term))
+        store(rule, start + NODES + j, imag(term * by_alpha))
+        store(rule, start + 2 * NODES + j, imag(term * by_beta))
+        last = lane(real(value), 7)
+    return last
+
+
+@inner
+def integral_sums(tails: Any, law: Law, kind: int, position: float) -> tuple[Any, float]:
+    """Bergstrom's integral and its partials, and a bound on what the rule leaves out.
+
+    Points in one octave share their nodes, so each costs one real exponential a node.
+    """
+    side, distance = math.copysign(1.0, position), abs(position)
+    octave = bits(distance) >> 52
+    unit, owner = from_bits(octave << 52), 2 * octave + int(side < 0)
+    slot = owner % _RULE_SLOTS
+    start = slot * 3 * NODES
+    if tails.rule_owner[slot] != owner:
+        tails.rule_last_size[slot] = fill_rule(tails.rules, start, law, side, unit, kind)
+        tails.rule_owner[slot] = owner
+
+    rate = -distance / unit
+    value = by_x = by_alpha = by_beta = repeat8(0.0)
+    for j in range(0, NODES, 8):
+        decay = exp(rate * load8(U, j))
+        term = decay * load8(tails.rules, start + j)
+        value += term
+        by_x += term * load8(U, j)
+        by_alpha += decay * load8(tails.rules, start + NODES + j)
+        by_beta += decay * load8(tails.rules, start + 2 * NODES + j)
+    # No sine in this bound: it must also cover a light tail, which the integral cannot see.
+    left_out = math.exp(tails.rule_last_size[slot] + rate * U[NODES - 1])
+    if kind == DENSITY:
+        left_out *= U[NODES - 1] / unit
+    return totals(value, by_x * (-side / unit), by_alpha, by_beta), left_out
+
+
+@inner
+def integral(tails: Any, law: Law, kind: int, position: float) -> Any:
+    """Like `series`, in the law's frame. It serves near alpha = 1, where zeta runs away."""
+    sums, left_out = integral_sums(tails, law, kind, position)
+    return logarithm(sums, 0.0) if left_out < 1e-13 * lane(sums, 0) else declined()

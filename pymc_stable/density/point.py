@@ -1,0 +1,66 @@
+"""The choice among the methods, for one point. Each declines what it cannot do accurately."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pymc_stable._jit import inline, inner
+from pymc_stable.density.bergstrom import TAILS, forget_tails, integral, series
+from pymc_stable.density.body import BODY, SMALLEST_ALPHA, invert, open_window
+from pymc_stable.density.lanes import quad
+from pymc_stable.density.law import (
+    DENSITY,
+    Law,
+    complement,
+    declined,
+    succeeded,
+    to_callers_frame,
+)
+from pymc_stable.density.zolotarev import at_zeta, descend
+
+# Flags that record which methods a call has used. Called from C, a kernel that fails returns 0.
+FFT, SERIES, INTEGRAL, ZOLOTAREV, FINISHED = 1, 2, 4, 8, 16
+
+# Scratch space, in which each method prepares what it needs the first time it is asked.
+METHODS = np.dtype([("used", "i8"), ("tails", TAILS), ("body", BODY)])
+
+
+@inline
+def begin_law(methods: Any, law: Law, points: int) -> None:
+    forget_tails(methods.tails)
+    open_window(methods.body, law, points)
+
+
+@inner
+def at_point(methods: Any, law: Law, kind: int, x: float, y: float) -> Any:
+    """The log density, or the log survival function right of x = 0, with its partials."""
+    if not math.isfinite(x):
+        return quad(x, x, x, x) if math.isnan(x) else quad(-math.inf, 0.0, 0.0, 0.0)
+    if law.gap > 0 and abs(law.beta) == 1 and y * law.beta <= 0:
+        return quad(0.0 if kind != DENSITY and law.beta > 0 else -math.inf, 0.0, 0.0, 0.0)
+
+    position = y if law.y_frame else x
+    if abs(position) < methods.body.reach:
+        result = invert(methods.body, methods.tails, law, kind, position)
+        if succeeded(result):
+            methods.used |= FFT
+            return to_callers_frame(law, result, law.y_frame)
+    else:
+        method, y_frame, outward = SERIES, True, y
+        result = series(methods.tails, law, kind, y) if (y < 0) == (position < 0) else declined()
+        if not succeeded(result) and law.alpha >= SMALLEST_ALPHA:
+            method, y_frame, outward = INTEGRAL, law.y_frame, position
+            result = integral(methods.tails, law, kind, position)
+        if succeeded(result):
+            methods.used |= method
+            if kind != DENSITY and outward < 0:  # between x = 0 and zeta, so in neither tail
+                result = complement(result)
+            return to_callers_frame(law, result, y_frame)
+
+    methods.used |= ZOLOTAREV
+    if law.y_frame:
+        result = at_zeta(law, kind, y)
+        if succeeded(result):
+            return to_callers_frame(law, result, True)
+    return descend(law, kind, x, y)

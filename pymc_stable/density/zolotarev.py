@@ -1,0 +1,225 @@
+"""The rest: light tails, and the peak of a small alpha. All of it in log space.
+
+The path of `law`'s integral follows the real axis down to the saddle point, and then Zolotarev's
+(1986) arc of steepest descent. The first leg is the heavy tail and the second the light one, so
+each keeps its relative accuracy, however faint the other. For a totally skewed law the first leg
+vanishes, and the second is Zolotarev's integral as it is usually written.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pymc_stable._jit import inline, inner
+from pymc_stable.density.bergstrom import digamma
+from pymc_stable.density.elementary import cis, exp, log1p
+from pymc_stable.density.lanes import (
+    count_from,
+    imag,
+    join,
+    lane,
+    least,
+    load8,
+    magnitude,
+    quad,
+    real,
+    repeat8,
+    total,
+    totals,
+    where_below,
+)
+from pymc_stable.density.law import (
+    DENSITY,
+    Exponent,
+    Law,
+    declined,
+    exponent_at,
+    laplace_exponent,
+    logarithm,
+    to_callers_frame,
+)
+
+_AXIS_STEP = 0.18  # the trapezoid rule's error is exp(-pi^2 / step) at best
+_MOST_AXIS_BLOCKS = 800  # enough to cross every exponent that a double has
+_DEPTH = 42.0  # an integrand is dropped once it has fallen by exp(-42)
+_GAUSSIAN_DEPTH = 1e8  # deeper in a light tail, the saddle-point approximation is exact to rounding
+_LARGEST_LOG = 690.0
+_ARC_NODES = 64
+_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(_ARC_NODES)
+_ARC_FRACTIONS, _ARC_WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2
+
+
+@inline
+def _integrand(
+    k: Exponent, position: float, origin: float, offset: Any, order: float
+) -> tuple[Any, Any, Any, Any]:
+    """At log s = origin + offset: the integrand's log, s / exp(origin), dK/dalpha and dK/dbeta."""
+    relative = exp(offset)
+    value, by_alpha, by_beta = exponent_at(
+        k, relative * math.exp(min(origin, _LARGEST_LOG)), offset + origin
+    )
+    pull = math.copysign(math.exp(math.log(abs(position)) + origin), position)
+    return value - pull * relative + order * offset, relative, by_alpha, by_beta
+
+
+@inner
+def _axis(k: Exponent, law: Law, position: float, saddle: float, order: float) -> tuple[Any, float]:
+    """The leg along the real axis, over exp(order * origin); and that origin of log s.
+
+    Nodes are evenly spaced in log s, and thin out double-exponentially towards both ends.
+    """
+    onset = origin = -math.log(abs(position))
+    if k.y_frame:
+        decay_begins = -math.log(law.modulus) / law.alpha
+        onset = min(onset, decay_begins)
+        origin = min(origin, decay_begins - order * math.log(law.alpha) / law.alpha)
+    left, end = min(onset, saddle) - origin - 0.5, min(saddle - origin, 1e6)
+    first = left - math.log(_DEPTH / (law.alpha + order))
+
+    value = by_x = by_alpha = by_beta = repeat8(0.0)
+    mass = 0.0
+    for block in range(_MOST_AXIS_BLOCKS):
+        v = first + _AXIS_STEP * count_from(8 * block)
+        squeeze_left, squeeze_right = exp(left - v), exp(v - end - 1.0)
+        free = v - squeeze_left + squeeze_right
+        near = exp(-magnitude(free - end))  # a logistic map holds s below the saddle
+        offset = least(free, end) - log1p(near)
+        weight = where_below(free, end, 1.0, near) / (1.0 + near)
+        weight *= _AXIS_STEP * (1.0 + squeeze_left + squeeze_right)
+
+        log_term, relative, k_alpha, k_beta = _integrand(k, position, origin, offset, order)
+        size = weight * exp(real(log_term))
+        term = size * cis(imag(log_term))
+        value += imag(term)
+        by_x += imag(term) * relative
+        by_alpha += imag(term * k_alpha)
+        by_beta += imag(term * k_beta)
+        # Without its sine, the survival function's integrand does not vanish at s = 0.
+        mass += total(size * least(exp(law.alpha * offset), 1.0))
+        if lane(v, 7) > left and lane(size, 7) < 1e-21 * mass:
+            break
+    return totals(value, -by_x, by_alpha, by_beta), origin
+
+
+@inner
+def _arc(
+    k: Exponent, position: float, saddle: float, order: float, height: float, depth: float
+) -> Any:
+    """The leg along s = exp(saddle + p(theta) + i theta), over exp(height + order * saddle).
+
+    Here p = log(sin(alpha theta) / (alpha sin(theta))) / (1 - alpha). Along it the exponent falls
+    by at least depth (exp(alpha theta^2 / 2) - 1).
+    """
+    alpha, gap = k.alpha, k.gap
+    span = min(math.pi / max(alpha, 1.0), math.sqrt(2 * math.log1p(_DEPTH / depth) / alpha))
+    log_alpha, inverse_gap = math.log1p(-gap), 1 / gap
+    value = by_x = by_alpha = by_beta = repeat8(0.0)
+    for j in range(0, _ARC_NODES, 8):
+        theta = span * load8(_ARC_FRACTIONS, j)
+        turn, half = cis(theta), cis(theta * (gap / 2))
+        gap_sine, versine = 2 * real(half) * imag(half), 2 * imag(half) * imag(half)
+        excess = -versine - gap_sine * real(turn) / imag(turn)  # sin(alpha theta) / sin(theta) - 1
+        p = least((log1p(excess) - log_alpha) * inverse_gap, 12.0)  # nothing is left by then
+        alpha_cosine = real(turn) * (1.0 - versine) + imag(turn) * gap_sine
+        p_slope = (gap_sine * inverse_gap / imag(turn) - alpha_cosine) / (imag(turn) * (1 + excess))
+
+        offset = join(p, theta)
+        log_term, relative, k_alpha, k_beta = _integrand(k, position, saddle, offset, order)
+        term = exp(log_term - height) * join(p_slope, 1.0) * (span * load8(_ARC_WEIGHTS, j))
+        value += imag(term)
+        by_x += imag(term * relative)
+        by_alpha += imag(term * k_alpha)
+        by_beta += imag(term * k_beta)
+    return totals(value, -by_x, by_alpha, by_beta)
+
+
+@inline
+def _saddle(k: Exponent, position: float) -> float:
+    """The log s at which the integrand is least on the real axis; infinite if it only falls."""
+    if k.y_frame:
+        if position >= 0 or k.power.real >= 0:
+            return math.inf
+        log_distance = math.log(-position)
+        # Any turning point is exact. One before s = 1 / |y| would leave the arc too far to go.
+        return max((math.log(-k.alpha * k.power.real) - log_distance) / k.gap, -log_distance)
+    excess = -k.gap * (position - k.power.real) / (k.gap * position + k.bend.real)
+    if not excess > -1:
+        return math.inf
+    saddle = (math.log1p(-k.gap) + math.log1p(excess)) / k.gap
+    return saddle if k.bend.real < k.gap * math.sin(math.pi / 2 * k.gap) else math.inf
+
+
+@inner
+def descend(law: Law, kind: int, x: float, y: float) -> Any:
+    """The log density, or for x >= 0 the log survival function, in the caller's frame."""
+    side = 1.0
+    if kind == DENSITY:  # mirror the law so that its lighter side is on the right
+        side = math.copysign(1.0, (-law.beta if law.beta else y) if law.y_frame else x)
+    y_frame = law.y_frame or (law.gap > 0 and abs(y) < abs(law.tau) / 2)
+    position, order = side * (y if y_frame else x), 1.0 if kind == DENSITY else 0.0
+    k = laplace_exponent(law, side, y_frame)
+    saddle = _saddle(k, position)
+
+    sums, origin = _axis(k, law, position, saddle, order)
+    scale = order * origin
+    if saddle * (law.alpha if y_frame else max(law.alpha, 1.0)) < _LARGEST_LOG:
+        log_term, _, k_alpha, k_beta = _integrand(k, position, saddle, repeat8(0.0), order)
+        height = lane(real(log_term), 0)
+        lead = scale - (height + order * saddle)
+        if lead + math.log(abs(lane(sums, 0))) < _DEPTH:
+            depth = law.gap * law.cosine - side * law.beta * law.slope * law.sine
+            depth *= math.exp(law.alpha * saddle)
+            if depth < _GAUSSIAN_DEPTH:
+                light = _arc(k, position, saddle, order, height, depth)
+            else:
+                light = quad(1.0, -1.0, lane(real(k_alpha), 0), lane(real(k_beta), 0))
+                light *= math.sqrt(math.pi / (2 * law.alpha * depth))
+            # On the edge of the domain the first leg is 0, but its partial across the edge is
+            # not, and can outgrow any double. It saturates.
+            sums *= quad(1.0, math.exp(origin - saddle), 1.0, 1.0)
+            sums = light + sums * math.exp(min(lead, _LARGEST_LOG / 2))
+            origin, scale = saddle, height + order * saddle
+    if not lane(sums, 0) > 0:
+        return quad(-math.inf, 0.0, 0.0, 0.0)
+    result = logarithm(sums, scale - math.log(math.pi))
+    result *= quad(1.0, side * math.exp(min(origin, 709.0)), 1.0, 1.0)
+    return to_callers_frame(law, result, y_frame)
+
+
+@inner
+def at_zeta(law: Law, kind: int, y: float) -> Any:
+    """The closed form at zeta, with its Taylor terms in y. It declines unless they are tiny.
+
+    With psi = pi / 2 + atan(tau) / alpha, the mass right of zeta is psi / pi, and the n-th
+    derivative of the density has the factor Gamma((n + 1) / alpha) sin((n + 1) psi).
+    """
+    inverse, log_modulus = 1 / law.alpha, math.log(law.modulus)
+    log_gamma, log_distance = math.lgamma(inverse), math.log(abs(y))
+    log_first = math.lgamma(2 * inverse) - log_gamma - inverse * log_modulus
+    log_second = math.lgamma(3 * inverse) - log_gamma - 2 * inverse * log_modulus
+    side = -1.0 if kind == DENSITY and law.beta > 0 else 1.0
+    power = laplace_exponent(law, side, True).power
+    psi = math.atan2(power.imag, -power.real) * inverse
+    if not (log_distance + log_second - log_first < math.log(1e-8) and psi > 0):
+        return declined()
+
+    eta, square = math.atan(side * law.tau), law.modulus**2
+    psi_alpha = (side * law.tau_alpha / square - eta * inverse) * inverse
+    psi_beta = side * law.tangent / square * inverse
+    sine, cosine = math.sin(psi), -math.sin(eta * inverse)
+    log_peak = log_gamma + math.log(abs(sine) * inverse / math.pi) - inverse * log_modulus
+    if kind != DENSITY:
+        mass = psi / math.pi - math.copysign(math.exp(log_peak + log_distance), y)
+        return quad(math.log(mass), -math.exp(log_peak) / mass, psi_alpha / psi, psi_beta / psi)
+
+    linear = -2 * side * cosine * math.exp(min(log_first, _LARGEST_LOG))
+    bending = (4 * cosine**2 - 1) * math.exp(log_second + log_distance)
+    pull = law.tau / square * inverse
+    by_alpha = (log_modulus - digamma(1 + inverse)) * inverse**2 - pull * law.tau_alpha
+    return quad(
+        log_peak + linear * y,
+        linear + math.copysign(1.0, y) * bending - linear * (linear * y),
+        by_alpha + cosine / sine * psi_alpha,
+        cosine / sine * psi_beta - pull * law.tangent,
+    )
