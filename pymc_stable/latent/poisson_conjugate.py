@@ -109,7 +109,8 @@ def _fit(block: Block, points: NDArray[Any]) -> _Fit:
     if block.has_skew:
         shape, scale = (size - width - 3) / 2, (c - b * b / a) / 2
     else:
-        # Beta ties mu_w to sigma_w. Match the mode and curvature in log(sigma_w): exact at beta = 0.
+        # Beta ties mu_w to sigma_w. Match the mode and curvature in log(sigma_w), which is exact
+        # at beta = 0.
         freedom = size - width - 2
         inverse_mode = (b + math.sqrt(b * b + 4 * c * freedom)) / (2 * c)
         shape = (c * inverse_mode**2 + freedom) / 4

@@ -74,10 +74,10 @@ class Residual(NamedTuple):
 
 
 def default_cutoff(size: int) -> float:
-    """Return a cutoff at which the distribution function errs by under ``0.02 / sqrt(size)``.
+    """Return a cutoff at which the distribution function errs by about ``0.02 / sqrt(size)``.
 
-    From c = 10 on, the largest error over alpha and beta is below ``6e-4 * (10 / c)**0.75``, as
-    measured by ``benchmarks/poisson_series.py``.
+    From c = 10 on, the largest error over alpha and beta is near ``6e-4 * (10 / c)**0.75``, as
+    measured by ``benchmarks.poisson_series``.
     """
     return 10.0 * max(1.0, size / 1000) ** (2 / 3)
 

@@ -50,7 +50,7 @@ def _keep_arrivals(
 def _needed_log_likelihood(
     point: Any, least_s: float, under_envelope: bool, rng: np.random.Generator
 ) -> float:
-    """Draw the height that a candidate must beat: under the envelope, or under the present value."""
+    """Draw the height that a candidate must beat: under the envelope or the present value."""
     if under_envelope:
         return -math.log(point.sigma_w * math.sqrt(least_s)) - rng.standard_exponential()
     return log_likelihood(point, point.m, point.s) - rng.standard_exponential()

@@ -28,9 +28,12 @@ from pymc_stable.steps.walks import Walk
 # Beyond this range the series is a poor likeness of the law, or its storage runs to gigabytes.
 _CUTOFFS = (1.0, 10_000.0)
 # Candidates for the rejection samplers, and sweeps of the latents in a round.
-_LATENT_UPDATES = {"metropolis": (0, 3), "rejection": (MOST_CANDIDATES, 1)}
+_LATENT_UPDATES = {"metropolis": (0, 2), "rejection": (MOST_CANDIDATES, 1)}
 # Metropolis sweeps that fit fresh latents to the data before the parameters may move.
 _SETTLING_SWEEPS = 50
+# A strong prior defeats a conjugate draw. Below this acceptance its coordinates are walked too.
+_USEFUL = 0.4
+_RATE_WEIGHT = 0.01
 
 
 @dataclass
@@ -38,6 +41,7 @@ class _Memory:
     """A chain's conjugate blocks, its latents, and the state in which it last left the model."""
 
     blocks: list[Block]
+    rates: list[float]  # Each block's recent acceptance, as of the end of tuning.
     latents: Latents | None = None
     observations: np.ndarray | None = None
     points: np.ndarray | None = None
@@ -52,7 +56,8 @@ class PoissonSeriesStep(LatentStep):
     those integrated out. Each draw is a proposal, corrected to the model's own priors.
 
     Unlike the other steps it is approximate, because the series is cut. With the default cutoff
-    the posterior moves by about a tenth of a standard deviation at worst.
+    the posterior moves by less than a tenth of a standard deviation, unless beta is within 0.01
+    of 1 or -1.
 
     Parameters
     ----------
@@ -65,7 +70,7 @@ class PoissonSeriesStep(LatentStep):
         the power 2/3.
     latent_update : {"metropolis", "rejection"}, default "metropolis"
         How the arrivals and the residual are redrawn. Rejection costs more and mixes little better.
-    inner_steps : int, default 4
+    inner_steps : int, default 5
         Rounds of latent and parameter updates for each draw.
     proposal : AdaptiveProposal, MixtureProposal or LaplaceProposal, optional
         How the moves that are not conjugate are proposed. The default is `AdaptiveProposal()`.
@@ -103,7 +108,7 @@ class PoissonSeriesStep(LatentStep):
         *,
         cutoff: float | None = None,
         latent_update: Literal["metropolis", "rejection"] = "metropolis",
-        inner_steps: int = 4,
+        inner_steps: int = 5,
         proposal: Proposal | None = None,
         model: pm.Model | None = None,
         rng: Any = None,
@@ -121,7 +126,7 @@ class PoissonSeriesStep(LatentStep):
         self._candidates, self._sweeps = _LATENT_UPDATES[latent_update]
         super().__init__(
             vars,
-            joint=True,
+            joint=False,
             inner_steps=inner_steps,
             proposal=proposal,
             model=model,
@@ -129,6 +134,7 @@ class PoissonSeriesStep(LatentStep):
             initial_point=initial_point,
             compile_kwargs=compile_kwargs,
         )
+        self._blocks.append(np.arange(self._split.size))
         self._refuse_shared_parameters()
         start = self._split.enter(initial_point or self._split.model.initial_point(0))
         _refuse_edges(self._observations_at(start))
@@ -137,11 +143,12 @@ class PoissonSeriesStep(LatentStep):
         """Make one iteration from `point`; PyMC calls this."""
         position = self._split.enter(point)
         if self._chain.memory is None:
-            self._start_chain(position)
+            blocks = find_blocks(self._observations_at, position)
+            self._chain.memory = _Memory(blocks, rates=[1.0] * len(blocks))
         elif not np.array_equal(position, self._chain.memory.position):
             raise RuntimeError(
-                "Something else has moved a variable of PoissonSeriesStep, which leaves its latents "
-                "stale and biases the draws. Give each variable to one step only."
+                "Something else has moved a variable of PoissonSeriesStep, which leaves its "
+                "latents stale and biases the draws. Give each variable to one step only."
             )
         point, stats = super().step(point)
         self._chain.memory.position = self._split.enter(point)
@@ -164,38 +171,25 @@ class PoissonSeriesStep(LatentStep):
             "or BuckleGibbsStep, which can share a Stable with other steps."
         )
 
-    def _start_chain(self, position: np.ndarray) -> None:
-        """Find the conjugate blocks, and ask for a walk on all coordinates and one on the rest."""
-        _refuse_edges(self._observations_at(position))
-        blocks = find_blocks(self._observations_at, position)
-        self._chain.memory = _Memory(blocks)
-        everything = np.arange(position.size)
-        rest = np.setdiff1d(everything, [i for block in blocks for i in block.coordinates])
-        self._blocks = [everything, rest] if blocks and rest.size else [everything]
-
     def _transition(self, position: np.ndarray) -> tuple[State, float]:
-        memory, walks = self._chain.memory, self._chain.walks
+        memory = self._chain.memory
         state = self._resume(position)
         walked, conjugate, latent = [], [], []
         for _ in range(self._inner_steps):
-            log_density, moved = update_latents(
+            log_density, acceptance = update_latents(
                 state.extra, memory.latents, self._sweeps, self._candidates, self.rng
             )
             state = State(state.position, state.log_prior, log_density, state.extra)
-            latent.append(moved)
+            latent.append(acceptance)
 
-            for block in memory.blocks:
+            for index, block in enumerate(memory.blocks):
                 state, acceptance = self._accept(state, *self._redraw(block, state, state))
                 conjugate.append(acceptance)
-            # Where a strong prior defeats the conjugate draws, this walk does their work.
-            for _ in range(1 if memory.blocks else position.size):
-                state, acceptance = self._walk(walks[0], state)
-                walked.append(acceptance)
-            for walk in walks[1:]:
-                for _ in range(walk.block.size):
-                    index = int(self.rng.random() * len(memory.blocks))
-                    attainable = conjugate[index - len(memory.blocks)]
-                    state, _ = self._walk(walk, state, memory.blocks[index], attainable)
+                if self.tune:
+                    memory.rates[index] += _RATE_WEIGHT * (acceptance - memory.rates[index])
+
+            state, acceptance = self._walk_the_rest(state)
+            walked.append(acceptance)
 
         memory.observations, memory.points = self._observations_at(state.position), state.extra
         memory.stats = {
@@ -204,11 +198,28 @@ class PoissonSeriesStep(LatentStep):
         }
         return state, _mean(walked)
 
+    def _walk_the_rest(self, state: State) -> tuple[State, float]:
+        """Walk each coordinate that no conjugate draw moves well, and then all of them at once."""
+        memory, (*singles, joint) = self._chain.memory, self._chain.walks
+        useful = [
+            pair for pair in zip(memory.blocks, memory.rates, strict=True) if pair[1] > _USEFUL
+        ]
+        drawn = {index for block, _ in useful for index in block.coordinates.tolist()}
+        acceptances = []
+        for index, walk in enumerate(singles):
+            if index not in drawn:
+                block, rate = useful[int(self.rng.random() * len(useful))] if useful else (None, 1)
+                state, acceptance = self._walk(walk, state, block, rate)
+                acceptances.append(acceptance)
+        state, acceptance = self._walk(joint, state, None, 1.0)
+        return state, _mean([*acceptances, acceptance])
+
     def _resume(self, position: np.ndarray) -> State:
-        """Return the state at `position`, with new latents if the old ones were made for another."""
+        """Return the state at `position`, with new latents if the old ones belong elsewhere."""
         memory = self._chain.memory
         log_prior, observations = self._log_prior_and_observations(position)
         if not np.array_equal(observations, memory.observations):
+            _refuse_edges(observations)
             size = observations.shape[1]
             if memory.points is not None and memory.points.size != size:
                 raise RuntimeError("The number of observations changed while a chain was running.")
@@ -252,9 +263,9 @@ class PoissonSeriesStep(LatentStep):
         return candidate, log_back - log_forward
 
     def _walk(
-        self, walk: Walk, state: State, block: Block | None = None, attainable: float = 1.0
+        self, walk: Walk, state: State, block: Block | None, attainable: float
     ) -> tuple[State, float]:
-        """Make one Metropolis move. Redrawing `block` on the way integrates it out (eq. 19 to 21)."""
+        """Make a Metropolis move. Redrawing `block` on the way integrates it out (eq. 19 to 21)."""
         position = state.position.copy()
         position[walk.block], log_hastings = walk.propose(position[walk.block], self.rng)
         candidate = self._evaluate(position, state)

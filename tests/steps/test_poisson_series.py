@@ -1,0 +1,240 @@
+"""PoissonSeriesStep against quadrature and NUTS, and what it refuses."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy.stats import norm
+
+from pymc_stable import MixtureProposal, PoissonSeriesStep, Stable, stats
+from tests.steps.chains import (
+    Runner,
+    assert_mixed,
+    assert_within_four,
+    errors_between,
+    errors_from_exact,
+)
+from tests.steps.quadrature import exact_moments, make_data, make_model
+
+
+class Series(Runner):
+    """Four free parameters, with data and a prior on sigma that can be replaced."""
+
+    def __init__(self):
+        with pm.Model() as model:
+            alpha = pm.Uniform("alpha", 0.2, 2)
+            beta = pm.Uniform("beta", -1, 1)
+            mu = pm.Normal("mu", 0, 1e5)
+            prior = pm.Data("prior", [0.0, 5.0])
+            sigma = pm.LogNormal("sigma", prior[0], prior[1])
+            Stable("y", alpha, beta, mu, sigma, observed=pm.Data("data", np.zeros(5)))
+            self.steps = {"metropolis": PoissonSeriesStep()}
+            self.steps["rejection"] = PoissonSeriesStep(latent_update="rejection", inner_steps=3)
+        super().__init__(model)
+
+    def use(self, y, prior=(0.0, 5.0)):
+        pm.set_data({"data": y, "prior": np.array(prior)}, model=self.model)
+
+
+@pytest.fixture(scope="module")
+def series():
+    return Series()
+
+
+@pytest.fixture(scope="module")
+def nuts(series):
+    return pm.NUTS(model=series.model)
+
+
+def grid_moments(log_posterior, **axes):
+    """Return each axis's posterior mean and variance, by the midpoint rule."""
+    edges = np.linspace(0, 1, 41)
+    middles = [low + (high - low) * (edges[1:] + edges[:-1]) / 2 for low, high in axes.values()]
+    grids = np.meshgrid(*middles, indexing="ij")
+    log_mass = log_posterior(*(grid[..., None] for grid in grids))
+    mass = np.exp(log_mass - log_mass.max())
+    means = [np.average(grid, weights=mass) for grid in grids]
+    return {
+        name: (mean, np.average((grid - mean) ** 2, weights=mass))
+        for name, grid, mean in zip(axes, grids, means, strict=True)
+    }
+
+
+@pytest.mark.parametrize("latent_update", ["metropolis", "rejection"])
+def test_posterior_matches_quadrature_across_alpha_one(latent_update):
+    y = make_data(40)
+    model = make_model(y)
+    step = PoissonSeriesStep(latent_update=latent_update, model=model)
+    draws, _ = Runner(model).run([step], draws=3000, tune=300)
+    assert 0.1 < np.mean(draws["alpha"] < 1) < 0.9
+    assert_mixed(draws, least=400)
+    assert_within_four(errors_from_exact(draws, exact_moments(y, nodes=16)))
+
+
+@pytest.mark.parametrize(
+    "alpha, beta, prior",
+    [(0.8, -0.8, (0.0, 5.0)), (1.5, 0.5, (0.0, 5.0)), (1.5, 0.0, (np.log(1.4), 0.02))],
+    ids=["alpha 0.8", "alpha 1.5", "strong prior on sigma"],
+)
+def test_defaults_agree_with_nuts(series, nuts, alpha, beta, prior):
+    series.use(stats.rvs(alpha, beta, size=200, rng=1), prior)
+    draws, _ = series.run([series.steps["metropolis"]], draws=2500, tune=300)
+    reference, _ = series.run([nuts], draws=1500)
+    assert_within_four(errors_between(draws, reference))
+    for name, theirs in reference.items():
+        assert draws[name].mean() == pytest.approx(theirs.mean(), abs=0.3 * theirs.std())
+        assert draws[name].std() == pytest.approx(theirs.std(), rel=0.2)
+
+
+@pytest.mark.parametrize(
+    "parameterization, fixed, free",
+    [
+        ("S0", {"alpha": 1.0, "mu": 0.0}, {"beta": (-1, 1), "sigma": (0.3, 3)}),
+        ("S1", {"beta": 0.6, "mu": 0.0}, {"alpha": (1.1, 2), "sigma": (0.3, 3)}),
+        ("B", {"alpha": 0.7}, {"beta": (-1, 1), "mu": (-2, 2), "sigma": (0.2, 4)}),
+    ],
+    ids=["S0 at alpha 1", "S1 with beta fixed", "B"],
+)
+def test_fixed_parameters_in_each_parameterization(parameterization, fixed, free):
+    truth = {"alpha": 1.5, "beta": 0.4} | fixed
+    y = stats.rvs(**truth, size=15, rng=1, parameterization=parameterization)
+    with pm.Model() as model:
+        priors = {name: pm.Uniform(name, *bounds) for name, bounds in free.items()}
+        Stable("y", **fixed, **priors, parameterization=parameterization, observed=y)
+        step = PoissonSeriesStep()
+
+    def log_posterior(*values):
+        law = fixed | dict(zip(free, values, strict=True))
+        return stats.logpdf(y, **law, parameterization=parameterization).sum(-1)
+
+    draws, statistics = Runner(model).run([step], draws=3000, tune=300)
+    assert statistics["stable_conjugate_acceptance"].mean() > 0.5
+    assert_mixed(draws, least=300)
+    assert_within_four(errors_from_exact(draws, grid_moments(log_posterior, **free)))
+
+
+def test_a_symmetric_regression_beside_nuts_on_a_hyperprior():
+    x = np.linspace(0, 2, 25)
+    y = stats.rvs(1.3, mu=1 - x, size=25, rng=1)
+    with pm.Model() as model:
+        centre = pm.Normal("centre", 0, 1)
+        intercept, slope = pm.Normal("intercept", centre, 1), pm.Normal("slope", centre, 1)
+        Stable("y", 1.3, 0.0, intercept + slope * x, pm.Uniform("sigma", 0.3, 3), observed=y)
+        steps = [PoissonSeriesStep(), pm.NUTS([centre])]
+
+    def log_posterior(intercept, slope, sigma):
+        # The prior, with the centre integrated out.
+        prior = norm.logpdf(intercept - slope, 0, 2**0.5) + norm.logpdf(
+            intercept + slope, 0, 6**0.5
+        )
+        return stats.logpdf(y, 1.3, 0.0, intercept + slope * x, sigma).sum(-1) + prior[..., 0]
+
+    draws, statistics = Runner(model).run(steps, draws=2500, tune=300)
+    assert statistics["stable_conjugate_acceptance"].mean() > 0.5
+    assert_mixed(draws, least=300)
+    exact = grid_moments(log_posterior, intercept=(-3, 4), slope=(-4, 3), sigma=(0.3, 3))
+    assert_within_four(errors_from_exact(draws, exact))
+
+
+def test_two_stables_with_their_own_scales_and_one_alpha():
+    first, second = stats.rvs(1.2, 0.5, sigma=[[1], [10]], size=(2, 12), rng=1)
+    free = {"alpha": (0.6, 2), "small": (0.2, 4), "large": (2, 40)}
+    with pm.Model() as model:
+        alpha, small, large = (pm.Uniform(name, *bounds) for name, bounds in free.items())
+        Stable("first", alpha, 0.5, sigma=small, observed=first)
+        Stable("second", alpha, -0.2, sigma=large, observed=second)
+        step = PoissonSeriesStep()
+
+    def log_posterior(alpha, small, large):
+        terms = stats.logpdf(first, alpha, 0.5, 0, small) + stats.logpdf(
+            second, alpha, -0.2, 0, large
+        )
+        return terms.sum(-1)
+
+    draws, _ = Runner(model).run([step], draws=3000, tune=300)
+    assert_mixed(draws, least=300)
+    assert_within_four(errors_from_exact(draws, grid_moments(log_posterior, **free)))
+
+
+@pytest.mark.parametrize("latent_update", ["metropolis", "rejection"])
+def test_an_outlier_leaves_the_chain_mixing_and_right(series, nuts, latent_update):
+    series.use(np.append(stats.rvs(1.5, 0.5, size=100, rng=1), 1e6))
+    draws, _ = series.run([series.steps[latent_update]], draws=1000, tune=200)
+    assert_mixed(draws, least=100)
+    assert_within_four(errors_between(draws, series.run([nuts], draws=1000)[0]))
+
+
+@pytest.mark.parametrize("scale", [0.005, 5000])
+def test_the_chain_finds_data_of_any_scale_without_a_search_for_the_mode(series, scale):
+    y = stats.rvs(1.5, 0.5, 6 * scale, scale, size=100, rng=1)
+    series.use(y)
+    step = PoissonSeriesStep(proposal=MixtureProposal(), model=series.model)
+    draws, _ = series.run([step], draws=200, tune=200)
+    for name, truth in [("mu", 6 * scale), ("sigma", scale)]:
+        assert abs(draws[name].mean() - truth) < 4 * draws[name].std() < scale
+
+
+def test_seeded_runs_repeat_on_one_core_or_two(series):
+    series.use(stats.rvs(1.5, 0.5, size=20, rng=1))
+
+    def sample(step, cores):
+        with series.model:
+            return pm.sample(
+                20,
+                tune=20,
+                step=step,
+                chains=2,
+                cores=cores,
+                random_seed=1,
+                progressbar=False,
+                compute_convergence_checks=False,
+            )
+
+    first, second = sample(series.steps["metropolis"], 1), sample(PoissonSeriesStep, 2)
+    alpha = first.posterior["alpha"].values
+    np.testing.assert_array_equal(alpha, second.posterior["alpha"].values)
+    assert not np.array_equal(*alpha)
+    assert 0 < first.sample_stats["stable_latent_acceptance"].values.mean() < 1
+
+
+def test_sharing_a_stable_is_refused_by_name(series):
+    model = series.model
+    with pytest.raises(ValueError, match=r"It lacks: mu, sigma\. Add them to `vars`"):
+        PoissonSeriesStep([model["alpha"], model["beta"]], model=model)
+
+
+def test_a_variable_given_to_two_steps_is_caught(series, nuts):
+    series.use(make_data(10))
+    with pytest.raises(RuntimeError, match="one step only"):
+        series.run([series.steps["metropolis"], nuts], draws=1, tune=50)
+
+
+@pytest.mark.parametrize(
+    "alpha, beta, cause", [(2.0, 0.0, "alpha = 2"), (1.5, 1.0, "beta = 1"), (0.7, -1.0, "or -1")]
+)
+def test_laws_without_a_series_are_refused(alpha, beta, cause):
+    with pm.Model(), pytest.raises(ValueError, match=cause):
+        Stable("y", alpha, beta, pm.Normal("mu"), parameterization="B", observed=[-3.0, -4.0])
+        PoissonSeriesStep()
+
+
+def test_data_that_overflow_the_series_are_refused(series):
+    series.use(np.append(make_data(10), 1e200))
+    with pytest.raises(ValueError, match="overflows"):
+        series.run([series.steps["metropolis"]], draws=1, tune=1)
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"cutoff": 0},
+        {"cutoff": np.nan},
+        {"cutoff": 1e9},
+        {"cutoff": "10"},
+        {"latent_update": "gibbs"},
+        {"inner_steps": 0},
+    ],
+    ids=str,
+)
+def test_bad_options_are_refused_by_name(series, option):
+    with pytest.raises(ValueError, match=next(iter(option))):
+        PoissonSeriesStep(model=series.model, **option)
