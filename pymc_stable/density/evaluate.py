@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from pymc_stable._jit import inner, kernel
-from pymc_stable.density.groups import link_groups
+from pymc_stable.density.groups import element, link_groups
 from pymc_stable.density.lanes import lane, quad
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL, complement, in_range, make_law
 from pymc_stable.density.panels import PANELS, fill
 from pymc_stable.density.point import FINISHED, METHODS
 
-_BATCH = 16384  # points of a group taken at a time: few enough to stay in cache
+_BATCH = 2**16  # points sorted into groups at a time: few enough to stay in cache
 _SCRATCH = np.dtype([("panels", PANELS), ("methods", METHODS)])
 
 
 @inner
-def _fill_batch(
+def _fill_group(
     scratch: Any,
     alpha: float,
     beta: float,
@@ -89,21 +89,17 @@ def evaluate(z: Any, alpha: Any, beta: Any, from_zeta: bool, kind: int, out: Any
         fill(scratch.panels, scratch.methods, law, kind, z, out, count)
         return holder[0].methods.used
 
-    slots = 2
-    while slots < 1.25 * count and alpha.size + beta.size > 2:
+    size, slots = min(count, _BATCH), 2
+    while slots < 1.25 * size and alpha.size + beta.size > 2:
         slots *= 2
-    table, following = np.empty(slots, np.int64), np.empty(count, np.int64)
-    for slot in range(slots):
-        table[slot] = -1
-    link_groups(alpha, beta, table, following)
-
-    members = np.empty(min(count, _BATCH), np.int64)
-    buffer = np.empty((5, members.size + 1))
-    for i in table:
-        while i >= 0:
-            a, b = alpha[min(i, alpha.size - 1)], beta[min(i, beta.size - 1)]
-            size = 0
-            while i >= 0 and size < members.size:
-                members[size], size, i = i, size + 1, following[i]
-            _fill_batch(scratch, a, b, from_zeta, kind, members[:size], z, out, buffer)
+    table, following = np.empty(slots, np.int64), np.empty(size, np.int64)
+    members, buffer = np.empty(size, np.int64), np.empty((5, size + 1))
+    for first in range(0, count, _BATCH):
+        link_groups(alpha, beta, first, min(first + _BATCH, count), table, following)
+        for i in table:
+            if i >= 0:
+                a, b, size = element(alpha, i), element(beta, i), 0
+                while i >= 0:
+                    members[size], size, i = i, size + 1, following[i - first]
+                _fill_group(scratch, a, b, from_zeta, kind, members[:size], z, out, buffer)
     return holder[0].methods.used

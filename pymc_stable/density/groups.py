@@ -4,28 +4,35 @@ from typing import Any
 
 import numpy as np
 
-from pymc_stable._jit import inner
+from pymc_stable._jit import inline, inner
 from pymc_stable.density.lanes import bits
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: Fibonacci hashing
 
 
-@inner
-def link_groups(alpha: Any, beta: Any, table: Any, following: Any) -> None:
-    """Chain each point to the next of its group, or to -1, and leave each group's first in `table`.
+@inline
+def element(parameter: Any, i: int) -> float:
+    """The parameter of point i, from a vector of one element or one for each point."""
+    return parameter[min(i, parameter.size - 1)]
 
-    `table` holds a power of two of slots, more than there are points, each -1 on entry. `alpha`
-    and `beta` have one element, or one for each point.
+
+@inner
+def link_groups(alpha: Any, beta: Any, first: int, stop: int, table: Any, following: Any) -> None:
+    """Leave each group's first point in a slot of `table`, and -1 in the other slots.
+
+    `following[i - first]` is the point after i in its group, or -1. The table's size is a power of
+    two, and more than the number of groups.
     """
-    alpha_step, beta_step = int(alpha.size > 1), int(beta.size > 1)
+    for slot in range(table.size):
+        table[slot] = -1
     wrap = np.uint64(table.size - 1)
-    for i in range(following.size - 1, -1, -1):
-        a, b = bits(alpha[i * alpha_step]), bits(beta[i * beta_step])
+    for i in range(stop - 1, first - 1, -1):
+        a, b = bits(element(alpha, i)), bits(element(beta, i))
         mixed = np.uint64(a ^ (a >> 32)) * _MIX + np.uint64(b ^ (b >> 32))
-        slot = (((mixed ^ (mixed >> np.uint64(29))) * _MIX) >> np.uint64(32)) & wrap
-        while table[slot] >= 0:
-            other = table[slot]
-            if bits(alpha[other * alpha_step]) == a and bits(beta[other * beta_step]) == b:
+        place = (((mixed ^ (mixed >> np.uint64(29))) * _MIX) >> np.uint64(32)) & wrap
+        while table[place] >= 0:
+            other = table[place]
+            if bits(element(alpha, other)) == a and bits(element(beta, other)) == b:
                 break
-            slot = (slot + np.uint64(1)) & wrap
-        following[i], table[slot] = table[slot], i
+            place = (place + np.uint64(1)) & wrap
+        following[i - first], table[place] = table[place], i

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from pymc_stable._jit import inline, inner
+from pymc_stable.density.elementary import exp, log
 from pymc_stable.density.lanes import (
     bits,
     from_bits,
@@ -35,7 +36,11 @@ _VALUE_TOLERANCE, _PARTIAL_TOLERANCE = 1e-12, 1e-8  # on the last two Chebyshev 
 _CELL_SHIFT, _OCTAVE = 48, 16
 _CELLS = 40 * _OCTAVE  # on each side; one more cell takes all that is farther, and NaN
 _MOST_PANELS = 256
-_PANEL_SIZE = 4 + 4 * _TERMS  # centre, inverse half-width, padding, coefficients
+_STEEP = 30.0  # a partial that grows by more than this across a panel is fitted by its logarithm
+# A panel: its centre, its inverse half-width, whether any partial is a logarithm, and a gap; the
+# signs of those that are; then the coefficients.
+_HEADER = 8
+_PANEL_SIZE = _HEADER + 4 * _TERMS
 
 _ANGLES = np.pi * (np.arange(_TERMS) + 0.5) / _TERMS
 _NODES = np.cos(_ANGLES)
@@ -95,6 +100,18 @@ def _fit(
         lowest, highest = least(lowest, result), greatest(highest, result)
         store(panels.values, 4 * j, result)
 
+    # At beta = +-1 or alpha = 2, the partial across that edge grows as fast as a light tail falls.
+    size = greatest(greatest(lowest, -highest), 1.0)
+    steep = where_below(_STEEP * size, greatest(highest, -lowest), quad(0, 1, 1, 1), 0.0)
+    signs = where_below(1.0, lowest, steep, where_below(highest, -1.0, -steep, 0.0))
+    logarithms = total(magnitude(signs))
+    if logarithms:
+        size = where_below(0.0, magnitude(signs), 1.0, size)
+        for j in range(_TERMS):
+            result = load4(panels.values, 4 * j)
+            result = where_below(0.0, magnitude(signs), log(magnitude(result)), result)
+            store(panels.values, 4 * j, result)
+
     for n in range(_TERMS):
         coefficient = repeat4(0.0)
         for j in range(_TERMS):
@@ -102,19 +119,19 @@ def _fit(
         store(panels.chebyshev, 4 * n, coefficient)
     error = magnitude(load4(panels.chebyshev, 4 * _TERMS - 8))
     error += magnitude(load4(panels.chebyshev, 4 * _TERMS - 4))
-    size = greatest(greatest(lowest, -highest), 1.0)
     allowed = size * quad(
         _VALUE_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE
     )
     if total(where_below(error, allowed, 0.0, 1.0)) > 0:
         return False
 
-    store(panels.polynomials, start, quad(centre, 1 / half, 0.0, 0.0))
+    store(panels.polynomials, start, quad(centre, 1 / half, logarithms, 0.0))
+    store(panels.polynomials, start + 4, signs)
     for power in range(_TERMS):
         coefficient = repeat4(0.0)
         for n in range(power, _TERMS, 2):
             coefficient += _TO_POWERS[n, power] * load4(panels.chebyshev, 4 * n)
-        store(panels.polynomials, start + 4 + 4 * power, coefficient)
+        store(panels.polynomials, start + _HEADER + 4 * power, coefficient)
     return True
 
 
@@ -147,12 +164,16 @@ def _build(panels: Any, methods: Any, law: Law, kind: int, core: float) -> None:
 @inline
 def _horner(polynomials: Any, start: int, position: float) -> Any:
     u = (position - polynomials[np.uint64(start)]) * polynomials[np.uint64(start + 1)]
-    square, top = u * u, start + 4 * _TERMS
+    square, top = u * u, start + _PANEL_SIZE - 4
     even, odd = load4(polynomials, top - 4), load4(polynomials, top)
     for step in range(1, _TERMS // 2):
         even = even * square + load4(polynomials, top - 4 - 8 * step)
         odd = odd * square + load4(polynomials, top - 8 * step)
-    return even + u * odd
+    result = even + u * odd
+    if polynomials[np.uint64(start + 2)]:
+        signs = load4(polynomials, start + 4)
+        return where_below(0.0, magnitude(signs), signs * exp(result), result)
+    return result
 
 
 @inner

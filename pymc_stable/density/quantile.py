@@ -11,6 +11,7 @@ import numpy as np
 
 from pymc_stable._jit import inline, inner, kernel
 from pymc_stable.density.evaluate import evaluate
+from pymc_stable.density.groups import element
 from pymc_stable.density.law import CUMULATIVE, SURVIVAL, in_range, make_law
 from pymc_stable.density.point import FINISHED
 
@@ -90,7 +91,7 @@ def quantile(p: Any, alpha: Any, beta: Any, from_zeta: bool, kind: int, out: Any
         active, end, placed = 0, 0.0, False
         side = 1.0 if tail == SURVIVAL else -1.0
         for i in range(first, min(first + _BATCH, p.size)):
-            a, b = alpha[min(i, alpha.size - 1)], beta[min(i, beta.size - 1)]
+            a, b = element(alpha, i), element(beta, i)
             if not (in_range(a, b) and 0 <= p[i] <= 1) or (p[i] <= 0.5) != (tail == kind):
                 continue
             if not (shared and placed):
@@ -107,7 +108,7 @@ def quantile(p: Any, alpha: Any, beta: Any, from_zeta: bool, kind: int, out: Any
             for j in range(active):
                 i = searches[j].index
                 z[j] = _position(searches[j], side)[0]
-                alphas[j], betas[j] = alpha[min(i, alpha.size - 1)], beta[min(i, beta.size - 1)]
+                alphas[j], betas[j] = element(alpha, i), element(beta, i)
             logs, laws = flat[: 4 * active].reshape(4, active), 1 if shared else active
             used |= evaluate(z[:active], alphas[:laws], betas[:laws], from_zeta, tail, logs)
             remaining = 0

@@ -78,7 +78,7 @@ def _axis(k: Exponent, law: Law, position: float, saddle: float, order: float) -
     first = left - math.log(_DEPTH / (law.alpha + order))
 
     value = by_x = by_alpha = by_beta = repeat8(0.0)
-    mass = 0.0
+    mass = moment = 0.0
     for block in range(_MOST_AXIS_BLOCKS):
         v = first + _AXIS_STEP * count_from(8 * block)
         squeeze_left, squeeze_right = exp(left - v), exp(v - end - 1.0)
@@ -96,8 +96,10 @@ def _axis(k: Exponent, law: Law, position: float, saddle: float, order: float) -
         by_alpha += imag(term * k_alpha)
         by_beta += imag(term * k_beta)
         # Without its sine, the survival function's integrand does not vanish at s = 0.
-        mass += total(size * least(exp(law.alpha * offset), 1.0))
-        if lane(v, 7) > left and lane(size, 7) < 1e-21 * mass:
+        size *= least(exp(law.alpha * offset), 1.0)
+        mass, moment = mass + total(size), moment + total(size * relative)
+        last = lane(size, 7)
+        if lane(v, 7) > left and last < 1e-21 * mass and last * lane(relative, 7) < 1e-15 * moment:
             break
     return totals(value, -by_x, by_alpha, by_beta), origin
 
@@ -143,11 +145,13 @@ def _saddle(k: Exponent, position: float) -> float:
         log_distance = math.log(-position)
         # Any turning point is exact. One before s = 1 / |y| would leave the arc too far to go.
         return max((math.log(-k.alpha * k.power.real) - log_distance) / k.gap, -log_distance)
-    excess = -k.gap * (position - k.power.real) / (k.gap * position + k.bend.real)
-    if not excess > -1:
+    # The same equation, with both sides of its ratio multiplied by 1 - alpha to stay finite at 1.
+    above, below = k.gap * k.power.real + k.bend.real, k.gap * position + k.bend.real
+    if not (above < 0 and below < 0):
         return math.inf
-    saddle = (math.log1p(-k.gap) + math.log1p(excess)) / k.gap
-    return saddle if k.bend.real < k.gap * math.sin(math.pi / 2 * k.gap) else math.inf
+    excess = k.gap * (k.power.real - position) / below
+    log_ratio = math.log1p(excess) if excess > -0.5 else math.log(-above) - math.log(-below)
+    return (math.log1p(-k.gap) + log_ratio) / k.gap
 
 
 @inner
@@ -167,7 +171,8 @@ def descend(law: Law, kind: int, x: float, y: float) -> Any:
         log_term, _, k_alpha, k_beta = _integrand(k, position, saddle, repeat8(0.0), order)
         height = lane(real(log_term), 0)
         lead = scale - (height + order * saddle)
-        if lead + math.log(abs(lane(sums, 0))) < _DEPTH:
+        margin = min(math.log(abs(lane(sums, 0))), math.log(abs(lane(sums, 1))) + origin - saddle)
+        if lead + margin < _DEPTH and (lead < _LARGEST_LOG / 2 or lane(sums, 0) == 0):
             depth = law.gap * law.cosine - side * law.beta * law.slope * law.sine
             depth *= math.exp(law.alpha * saddle)
             if depth < _GAUSSIAN_DEPTH:
