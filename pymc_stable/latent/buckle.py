@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_stable._jit import kernel
+from pymc_stable._jit import inline, inner
 
 # The representation has no alpha = 1, but the S0 law is smooth there. Keeping alpha this far from
 # 1 changes the density by about as much as k amplifies rounding: the square root of epsilon.
@@ -57,6 +57,7 @@ class Integrand(NamedTuple):
     """One observation's density is exp(log_factor) times the integral of w exp(-w)."""
 
     alpha: float
+    is_mirrored: bool  # The point lies left of zeta.
     span: float  # L
     span_gap: float  # pi - L
     alpha_span_gap: float  # pi - alpha L
@@ -66,7 +67,7 @@ class Integrand(NamedTuple):
     log_factor: float  # -inf where the density is zero; nothing else is then defined.
 
 
-@kernel
+@inner
 def _angles(sine: float, cosine: float, beta: float) -> tuple[float, float]:
     """Return alpha L and its distance from pi, each to full relative accuracy."""
     rise = sine * abs(cosine) * (1.0 + beta)
@@ -74,13 +75,13 @@ def _angles(sine: float, cosine: float, beta: float) -> tuple[float, float]:
     return math.atan2(rise, run), math.atan2(rise, -run)
 
 
-@kernel
+@inner
 def _half_turn(alpha: float) -> tuple[float, float]:
     """Return sin and cos of pi alpha / 2, accurate beside their zeros."""
     return math.sin(0.5 * math.pi * min(alpha, 2.0 - alpha)), math.sin(0.5 * math.pi * (1 - alpha))
 
 
-@kernel
+@inner
 def make_law(given_alpha: float, beta: float, sigma: float) -> Law:
     """Work out the constants of a law. Invalid parameters give a `log_constant` of -inf."""
     alpha = given_alpha
@@ -116,13 +117,13 @@ def make_law(given_alpha: float, beta: float, sigma: float) -> Law:
     )
 
 
-@kernel
+@inner
 def first_law() -> Law:
     """Return a law with which to start a loop over `make_integrand`."""
     return make_law(2.0, 0.0, 1.0)
 
 
-@kernel
+@inline
 def make_integrand(observations: np.ndarray, index: int, law: Law) -> tuple[Integrand, Law]:
     """Return an observation's integrand and its law, reusing `law` if that is the same."""
     alpha, beta, sigma = observations[1, index], observations[2, index], observations[4, index]
@@ -133,7 +134,14 @@ def make_integrand(observations: np.ndarray, index: int, law: Law) -> tuple[Inte
     return _integrand_at(z, law), law
 
 
-@kernel
+@inner
+def plateau_w(alpha: float, radius: float, log_distance: float) -> float:
+    """Return the least w of a light tail. In a nearly light one, w lingers at this value."""
+    power = alpha / (alpha - 1.0) * (log_distance - math.log(alpha))
+    return math.exp(power + math.log(radius * abs(alpha - 1.0)))
+
+
+@inline
 def _integrand_at(z: float, law: Law) -> Integrand:
     """Build the integrand. Far out or at zeta, borrow one from where the asymptotics begin."""
     alpha = law.alpha
@@ -154,24 +162,30 @@ def _integrand_at(z: float, law: Law) -> Integrand:
 
     least_w = 0.0
     if is_light:
-        exponent = alpha / (alpha - 1.0)
-        least_w = law.radius * abs(alpha - 1.0)
-        least_w = math.exp(exponent * (log_distance - math.log(alpha)) + math.log(least_w))
+        least_w = plateau_w(alpha, law.radius, log_distance)
         if least_w > _LARGEST_LEAST_W:
             # The integral tends to a constant times sqrt(least_w) exp(-least_w).
             log_excess = math.log(least_w / _LARGEST_LEAST_W)
             log_factor += 0.5 * log_excess - (least_w - _LARGEST_LEAST_W)
-            log_distance -= log_excess / exponent
+            log_distance -= log_excess * (alpha - 1.0) / alpha
             least_w = _LARGEST_LEAST_W
 
     if not (span > 0.0 and math.isfinite(log_factor)):
         log_factor = -math.inf
     return Integrand(
-        alpha, span, span_gap, alpha_span_gap, law.radius, log_distance, least_w, log_factor
+        alpha,
+        z < 0.0,
+        span,
+        span_gap,
+        alpha_span_gap,
+        law.radius,
+        log_distance,
+        least_w,
+        log_factor,
     )
 
 
-@kernel
+@inline
 def _sines(integrand: Integrand, phi: float, psi: float) -> tuple[float, float, float]:
     """Return the sines of alpha phi, psi and their sum, each from the nearer of 0 and pi."""
     alpha = integrand.alpha
@@ -186,7 +200,7 @@ def _sines(integrand: Integrand, phi: float, psi: float) -> tuple[float, float, 
     )
 
 
-@kernel
+@inline
 def _log_w_from_sines(integrand: Integrand, sines: tuple[float, float, float]) -> float:
     sin_alpha_phi, sin_psi, sin_sum = sines
     exponent = integrand.alpha / (integrand.alpha - 1.0)
@@ -194,20 +208,20 @@ def _log_w_from_sines(integrand: Integrand, sines: tuple[float, float, float]) -
     return power + math.log(integrand.radius * (sin_sum / sin_psi))
 
 
-@kernel
+@inline
 def log_w_at(integrand: Integrand, near: float, far: float) -> float:
     """Return log w at an angle."""
     phi, psi = (near, far) if integrand.alpha < 1.0 else (far, near)
     return _log_w_from_sines(integrand, _sines(integrand, phi, psi))
 
 
-@kernel
+@inline
 def log_height(log_w: float) -> float:
     """Return the log of the integrand, w exp(-w)."""
     return log_w - math.exp(log_w) if log_w < math.inf else -math.inf
 
 
-@kernel
+@inline
 def angle_at(integrand: Integrand, logit: float) -> tuple[float, float]:
     """Return `near` and `far`. The derivative of `near` by the logit is near * far / span."""
     odds = math.exp(-min(abs(logit), _LOGIT_LIMIT))
@@ -215,7 +229,7 @@ def angle_at(integrand: Integrand, logit: float) -> tuple[float, float]:
     return (larger * odds, larger) if logit < 0.0 else (larger, larger * odds)
 
 
-@kernel
+@inline
 def log_w_and_slope(integrand: Integrand, logit: float) -> tuple[float, float, float]:
     """Return log w and its derivative by the logit, and the angle's derivative by the logit.
 
@@ -233,7 +247,7 @@ def log_w_and_slope(integrand: Integrand, logit: float) -> tuple[float, float, f
     return _log_w_from_sines(integrand, sines), slope, near * far / integrand.span
 
 
-@kernel
+@inner
 def invert(
     integrand: Integrand, log_w: float, logit: float, log_w_tolerance: float, logit_tolerance: float
 ) -> tuple[float, float, float]:

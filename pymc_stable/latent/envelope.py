@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from pymc_stable._jit import kernel
+from pymc_stable._jit import inline, inner, kernel
 from pymc_stable.latent.buckle import Integrand, first_law, log_height, log_w_at, make_integrand
 
 _NEAR, _FAR, _WIDTH, _HEIGHT, _CUMULATIVE_MASS = range(5)
@@ -28,12 +28,12 @@ def allocate_envelope(cells: int = _MAX_CANDIDATES + 1) -> np.ndarray:
     return np.empty((5, cells))
 
 
-@kernel
+@inner
 def _log_peak(integrand: Integrand) -> float:
     return log_height(math.log(max(integrand.least_w, 1.0)))
 
 
-@kernel
+@inner
 def _flatten(envelope: np.ndarray, integrand: Integrand) -> None:
     """Start with one cell as high as the peak. Heights are relative to that."""
     envelope[_NEAR, 0] = envelope[_FAR, 0] = 0.0
@@ -41,7 +41,7 @@ def _flatten(envelope: np.ndarray, integrand: Integrand) -> None:
     envelope[_HEIGHT, 0] = 1.0
 
 
-@kernel
+@inline
 def _draw_candidate(
     envelope: np.ndarray, cells: int, rng: np.random.Generator
 ) -> tuple[int, float, float, float]:
@@ -56,7 +56,7 @@ def _draw_candidate(
     return cell, share, near, far
 
 
-@kernel
+@inline
 def _split(
     envelope: np.ndarray, cells: int, cell: int, share: float, log_w: float, height: float
 ) -> None:
@@ -76,7 +76,7 @@ def _split(
         envelope[_CUMULATIVE_MASS, other] = mass
 
 
-@kernel
+@inner
 def _locate(envelope: np.ndarray, cells: int, near: float, far: float) -> int:
     """Return the cell that holds an angle, judged from the end that is closer to it."""
     row, distance = (_NEAR, near) if near < far else (_FAR, far)
@@ -87,7 +87,7 @@ def _locate(envelope: np.ndarray, cells: int, near: float, far: float) -> int:
     return found
 
 
-@kernel
+@inner
 def draw_angle(
     integrand: Integrand, envelope: np.ndarray, rng: np.random.Generator
 ) -> tuple[float, float, float, int]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pymc_stable._validation import as_floats, checked_parameters
 from pymc_stable.latent.envelope import estimate_with_envelopes
 from pymc_stable.latent.options import checked_count
-from pymc_stable.latent.stratified import draw_offsets_given_estimate, estimate_with_strata
+from pymc_stable.latent.stratified import draw_conditional_offsets, estimate_with_strata
 from pymc_stable.parameterizations import check_parameterization, standard_form
 
 
@@ -154,7 +154,7 @@ class StratifiedEstimator(Estimator):
         self, observations: np.ndarray, rng: np.random.Generator, conditional: bool = False
     ) -> np.ndarray:
         if conditional:
-            offsets = draw_offsets_given_estimate(observations, int(self.draws), rng)
+            offsets = draw_conditional_offsets(observations, int(self.draws), rng)
         else:
             offsets = rng.random(observations.shape[1])
         return estimate_with_strata(observations, int(self.draws), offsets)

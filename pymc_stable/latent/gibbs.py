@@ -63,15 +63,22 @@ def log_density_given_w(
 
 
 @kernel
-def log_density_with_angles(observations: np.ndarray, logits: np.ndarray) -> float:
-    """Return log p(observations, logits)."""
+def log_density_with_angles(
+    observations: np.ndarray, logits: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """Return log p(observations, logits), each log w, and each point's branch.
+
+    The branch says on which side of zeta the point lies, and on which side of 1 its alpha.
+    """
+    log_ws, branches = np.zeros_like(logits), np.zeros(logits.size, np.int8)
     law = first_law()
     total = 0.0
     for index in range(logits.size):
         integrand, law = make_integrand(observations, index, law)
-        if integrand.log_factor == -math.inf:
-            return -math.inf
-        near, far = angle_at(integrand, logits[index])
-        total += integrand.log_factor + math.log(near * far / integrand.span)
-        total += log_height(log_w_at(integrand, near, far))
-    return total
+        branches[index] = integrand.is_mirrored + 2 * (integrand.alpha > 1.0)
+        total += integrand.log_factor
+        if integrand.log_factor > -math.inf:
+            near, far = angle_at(integrand, logits[index])
+            log_ws[index] = log_w_at(integrand, near, far)
+            total += log_height(log_ws[index]) + math.log(near * far / integrand.span)
+    return total, log_ws, branches

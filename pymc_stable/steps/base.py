@@ -15,7 +15,7 @@ from pymc.util import get_random_generator
 from pymc_stable.latent.options import checked_count
 from pymc_stable.latent.stratified import log_likelihood_by_quadrature
 from pymc_stable.steps.model_split import ModelSplit, Point
-from pymc_stable.steps.proposals import AdaptiveProposal, Proposal, Target
+from pymc_stable.steps.proposals import AdaptiveProposal, Proposal, Start, Target
 from pymc_stable.steps.walks import Walk
 
 # A tuned walk accepts a quarter of its moves or more; a chain that accepts this few is stuck.
@@ -31,6 +31,7 @@ class State(NamedTuple):
     log_prior: float
     log_likelihood: float
     extra: Any = None
+    log_jacobian: float = 0.0  # Of the move that proposed this state, if it carried latents along.
 
 
 @dataclass
@@ -38,6 +39,7 @@ class Chain:
     """Everything that a chain has learned or counted. Each chain starts with a new one."""
 
     walks: Sequence[Walk] = ()
+    jumps: Sequence[Walk] = ()
     iteration: int = 0
     draws: int = 0  # Iterations since tuning ended.
     total_acceptance: float = 0.0  # Summed over those.
@@ -115,8 +117,7 @@ class StableStep(BlockedStep, metaclass=_IterableStepClass):
         chain = self._chain
         position = self._split.enter(point)
         if not chain.walks or self._is_time_to_restart():
-            target = Target(self._log_prior_and_likelihood, self._split.support_widths(position))
-            start, chain.walks = self._proposal._start(target, position, self._blocks, self.rng)
+            start, chain.walks, chain.jumps = self._start_walks(position)
             if self.tune:
                 position = start
 
@@ -178,20 +179,37 @@ class StableStep(BlockedStep, metaclass=_IterableStepClass):
         `evaluate(candidate, current)` gives a candidate position's state. `attainable` is the
         acceptance of a move of length zero, which is below 1 if `evaluate` is noisy.
         """
-        rng, walks = self.rng, self._chain.walks
-        total = 0.0
+        chain, total = self._chain, 0.0
         for _ in range(self._inner_steps):
-            for walk in walks:
-                position = state.position.copy()
-                position[walk.block], log_ratio = walk.propose(position[walk.block], rng)
-                candidate = evaluate(position, state)
-                acceptance = acceptance_probability(state, candidate, log_ratio)
-                if rng.random() < acceptance:
-                    state = candidate
+            for jump in chain.jumps:
+                state = self._move(jump, state, evaluate)[0]
+            for walk in chain.walks:
+                state, acceptance = self._move(walk, state, evaluate)
                 if self.tune:
                     walk.adapt(state.position[walk.block], acceptance, attainable)
                 total += acceptance
-        return state, total / (self._inner_steps * len(walks))
+        return state, total / (self._inner_steps * len(chain.walks))
+
+    def _move(
+        self, walk: Walk, state: State, evaluate: Callable[[np.ndarray, State], State]
+    ) -> tuple[State, float]:
+        position = state.position.copy()
+        position[walk.block], log_hastings = walk.propose(position[walk.block], self.rng)
+        candidate = evaluate(position, state)
+        acceptance = acceptance_probability(state, candidate, log_hastings)
+        return candidate if self.rng.random() < acceptance else state, acceptance
+
+    def _start_walks(self, position: np.ndarray) -> Start:
+        split = self._split
+        target = Target(
+            self._log_prior_and_likelihood,
+            split.support_widths(position),
+            split.coordinates_behind(p for law in split.likelihoods for p in (law.alpha, law.beta)),
+            split.coordinates_behind(
+                law.alpha for law in split.likelihoods if law.parameterization != "S0"
+            ),
+        )
+        return self._proposal._start(target, position, self._blocks, self.rng)
 
     def _is_time_to_restart(self) -> bool:
         is_due = self._chain.iteration in self._proposal._RESTARTS
@@ -231,7 +249,7 @@ class LatentStep(StableStep):
 
 def acceptance_probability(current: State, candidate: State, log_hastings: float) -> float:
     """Return the Metropolis-Hastings probability. A density that is not finite counts as zero."""
-    forward = candidate.log_prior + candidate.log_likelihood + log_hastings
+    forward = candidate.log_prior + candidate.log_likelihood + candidate.log_jacobian + log_hastings
     if not math.isfinite(forward):
         return 0.0
     log_ratio = forward - (current.log_prior + current.log_likelihood)

@@ -1,7 +1,7 @@
 """Gibbs sampling between Buckle's latent variables and the parameters."""
 
-from collections.abc import Callable
-from typing import Any, ClassVar, Literal
+from functools import partial
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -11,7 +11,17 @@ from pymc_stable.steps.base import LatentStep, State
 from pymc_stable.steps.model_split import Point
 from pymc_stable.steps.proposals import Proposal
 
-_Evaluate = Callable[[np.ndarray, State], State]
+
+class _Angles(NamedTuple):
+    observations: np.ndarray
+    logits: np.ndarray
+    log_ws: np.ndarray
+    branches: np.ndarray
+
+
+def _weigh_angles(observations: np.ndarray, logits: np.ndarray) -> tuple[float, _Angles]:
+    log_density, log_ws, branches = log_density_with_angles(observations, logits)
+    return log_density, _Angles(observations, logits, log_ws, branches)
 
 
 class BuckleGibbsStep(LatentStep):
@@ -88,35 +98,34 @@ class BuckleGibbsStep(LatentStep):
         )
 
     def _transition(self, position: np.ndarray) -> tuple[State, float]:
-        _, observations = self._log_prior_and_observations(position)
+        log_prior, observations = self._log_prior_and_observations(position)
         logits, log_ws, self._chain.memory = draw_latents(observations, self.rng)
-        if self._latent == "v":
-            evaluate = self._holding_w(log_ws)
-        else:
-            evaluate = self._holding_angles(logits, observations[1] > 1.0)
-        return self._metropolis(evaluate(position, State(position, 0.0, 0.0, logits)), evaluate)
+        if self._latent == "y":
+            state = State(position, log_prior, *_weigh_angles(observations, logits))
+            return self._metropolis(state, self._evaluate_holding_angles)
+        state = State(position, log_prior, *log_density_given_w(observations, log_ws, logits))
+        return self._metropolis(state, partial(self._evaluate_holding_w, log_ws))
 
-    def _holding_w(self, log_ws: np.ndarray) -> _Evaluate:
-        def evaluate(position: np.ndarray, current: State) -> State:
-            log_prior, observations = self._log_prior_and_observations(position)
-            log_density, logits = log_density_given_w(observations, log_ws, current.extra)
-            return State(position, log_prior, log_density, logits)
+    def _evaluate_holding_w(
+        self, log_ws: np.ndarray, position: np.ndarray, current: State
+    ) -> State:
+        log_prior, observations = self._log_prior_and_observations(position)
+        return State(position, log_prior, *log_density_given_w(observations, log_ws, current.extra))
 
-        return evaluate
+    def _evaluate_holding_angles(self, position: np.ndarray, current: State) -> State:
+        log_prior, observations = self._log_prior_and_observations(position)
+        held = current.extra
+        log_density, angles = _weigh_angles(observations, held.logits)
+        if np.array_equal(angles.branches, held.branches):
+            return State(position, log_prior, log_density, angles)
 
-    def _holding_angles(self, logits: np.ndarray, was_above_one: np.ndarray) -> _Evaluate:
-        # Across alpha = 1 an angle keeps its logit in a skewed S0 law, but mirrors it in a
-        # symmetric one or in form B. Either choice is exact, so a coin lets both laws cross.
-        is_mirrored = self.rng.random() < 0.5
-
-        def evaluate(position: np.ndarray, current: State) -> State:
-            log_prior, observations = self._log_prior_and_observations(position)
-            held = logits
-            if is_mirrored:
-                held = np.where((observations[1] > 1.0) == was_above_one, logits, -logits)
-            return State(position, log_prior, log_density_with_angles(observations, held))
-
-        return evaluate
+        # With its angle held no point can pass zeta, nor alpha pass 1, and the chain would never
+        # leave the region where it began. Such moves, and so their reverses, hold w instead.
+        before, _ = log_density_given_w(held.observations, held.log_ws, held.logits)
+        after, logits = log_density_given_w(observations, held.log_ws, held.logits)
+        log_density, angles = _weigh_angles(observations, logits)
+        log_jacobian = (after - before) - (log_density - current.log_likelihood)
+        return State(position, log_prior, log_density, angles, log_jacobian)
 
     def _extra_stats(self) -> dict[str, Any]:
         return {"stable_candidates": self._chain.memory}

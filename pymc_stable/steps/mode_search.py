@@ -1,13 +1,16 @@
-"""Find a density's mode and its spread there, without gradients and at any scale."""
+"""Find a density's modes and its spread there, without gradients and at any scale."""
 
 import math
 from collections.abc import Callable
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 LogDensity = Callable[[np.ndarray], float]
 
+_START_SHIFT = 1.5
+_NEGLIGIBLE_LOG_MASS = 12.0  # Generous, since Laplace's approximation is rough on a curved ridge.
 _MAX_SWEEPS = 50
 _MAX_LINE_TRIALS = 100
 _MAX_NEWTON_ROUNDS = 12
@@ -20,32 +23,60 @@ _DIFFERENCE_STEP = 0.5
 _MIN_CURVATURE = 1 / 16
 
 
-def find_mode(
-    log_density: LogDensity, start: np.ndarray, bounded: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mode nearest to `start`, and the inverse of the negative Hessian there.
+class Mode(NamedTuple):
+    """A local maximum, and the inverse of the negative Hessian there."""
 
-    Coordinate searches find each variable's scale. Newton rounds then difference the density
-    along the axes of the latest covariance, so that units and correlations do not matter.
+    position: np.ndarray
+    covariance: np.ndarray
+    log_mass: float  # By Laplace's approximation, up to a constant.
 
-    `bounded` marks logit coordinates. They move slowly and last: otherwise alpha and beta would
-    run to their bounds to make up for a location or scale that is still far off.
+
+def find_modes(
+    log_density: LogDensity, start: np.ndarray, is_shape: np.ndarray, is_split: np.ndarray
+) -> list[Mode]:
+    """Return the distinct modes near `start` that carry any mass, the heaviest first.
+
+    `is_shape` marks the coordinates behind alpha and beta, and `is_split` those behind the alpha
+    of an S1 or B law. Such a law jumps at alpha = 1, where no climb can cross, so these
+    coordinates are also started lower and higher.
     """
-    position, height = start.copy(), log_density(start)
-    steps = np.ones(start.size)
-    for _ in range(_MAX_SWEEPS):
-        before = height
-        for index in np.argsort(bounded, kind="stable"):
-            position, height, steps[index] = _search_line(
-                log_density, position, height, index, steps[index], bounded[index]
-            )
-        if not height > before + 1.0:
-            break
+    shifts = (0.0, -_START_SHIFT, _START_SHIFT) if is_split.any() else (0.0,)
+    found = [_find_mode(log_density, start + shift * is_split, is_shape) for shift in shifts]
+    heaviest, *others = sorted(found, key=lambda mode: -mode.log_mass)
+    modes = [heaviest]
+    for other in others:
+        has_mass = other.log_mass > heaviest.log_mass - _NEGLIGIBLE_LOG_MASS
+        if has_mass and not any(_is_within(other.position, mode) for mode in modes):
+            modes.append(other)
+    return modes
+
+
+def _is_within(position: np.ndarray, mode: Mode) -> bool:
+    """Say whether a position is within half a standard deviation of a mode in every coordinate."""
+    return bool(np.all(4 * (position - mode.position) ** 2 < mode.covariance.diagonal()))
+
+
+def _find_mode(log_density: LogDensity, position: np.ndarray, is_shape: np.ndarray) -> Mode:
+    """Search along each coordinate to find its scale, and then take Newton steps.
+
+    Coordinates behind alpha and beta join late and move slowly. Otherwise they would run off to
+    make up for a location or scale that is still far out.
+    """
+    height, steps = log_density(position), np.ones(position.size)
+    for indices in (np.flatnonzero(~is_shape), np.argsort(~is_shape, kind="stable")):
+        for _ in range(_MAX_SWEEPS):
+            before = height
+            for index in indices:
+                position, height, steps[index] = _search_line(
+                    log_density, position, height, index, steps[index], is_shape[index]
+                )
+            if not height > before + 0.5:
+                break
 
     axes = np.diag(steps)
-    if start.size <= _MAX_HESSIAN_DIMENSION and math.isfinite(height):
-        position, axes = _refine(log_density, position, height, axes)
-    return position, axes @ axes.T
+    if position.size <= _MAX_HESSIAN_DIMENSION and math.isfinite(height):
+        position, height, axes = _refine(log_density, position, height, axes)
+    return Mode(position, axes @ axes.T, height + np.linalg.slogdet(axes)[1])
 
 
 def _search_line(
@@ -54,10 +85,10 @@ def _search_line(
     height: float,
     index: int,
     step: float,
-    bounded: bool,
+    is_shape: bool,
 ) -> tuple[np.ndarray, float, float]:
     """Climb along one coordinate, until `step` is about the standard deviation along it."""
-    longest = 1.0 if bounded else math.inf
+    longest = 1.0 if is_shape else math.inf
     has_shrunk = False
     for _ in range(_MAX_LINE_TRIALS):
         left, right = position.copy(), position.copy()
@@ -68,7 +99,7 @@ def _search_line(
         if max(left_height, right_height) > height + 0.1:
             position = left if left_height > right_height else right
             height = max(left_height, right_height)
-            if bounded:
+            if is_shape:
                 break
             step *= 2
         elif curvature > 4.0:
@@ -82,8 +113,11 @@ def _search_line(
 
 def _refine(
     log_density: LogDensity, position: np.ndarray, height: float, axes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Take Newton steps, until each column of `axes` is one standard deviation long."""
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """Take Newton steps, until each column of `axes` is one standard deviation long.
+
+    Differences are taken along the latest axes, so units and correlations do not matter.
+    """
     for _ in range(_MAX_NEWTON_ROUNDS):
         gradient, precision = _differentiate(log_density, position, height, axes)
         if not np.isfinite(precision).all():
@@ -102,7 +136,7 @@ def _refine(
             move /= 2
         if height < before + 0.05 and curvatures.min() > 0.5 and curvatures.max() < 2.0:
             break
-    return position, axes
+    return position, height, axes
 
 
 def _differentiate(

@@ -85,6 +85,14 @@ class ModelSplit:
         found = set(ancestors(list(graphs)))
         return [var for var in self.model.value_vars if var in found]
 
+    def coordinates_behind(self, graphs: Iterable[Any]) -> np.ndarray:
+        """Mark the coordinates of a position on which `graphs` depend."""
+        marks = np.zeros(self.size, dtype=bool)
+        for var in self.inputs_of(graphs):
+            if var in self.vars:
+                marks[self.slices[var.name]] = True
+        return marks
+
     def enter(self, point: Point) -> np.ndarray:
         """Hold the other variables at `point`, and return the step's position there."""
         self._other_values = [np.asarray(point[var.name], var.dtype) for var in self._others]

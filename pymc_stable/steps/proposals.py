@@ -2,19 +2,20 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from pymc_stable.steps.mode_search import LogDensity, find_mode
+from pymc_stable.steps.mode_search import LogDensity, Mode, find_modes
 from pymc_stable.steps.walks import (
     OPTIMAL_STEP,
     AdaptiveWalk,
     GaussianWalk,
     MixtureWalk,
+    ModeJump,
     Walk,
     cholesky,
 )
@@ -25,10 +26,20 @@ class Target(NamedTuple):
 
     log_prior_and_likelihood: Callable[[np.ndarray], tuple[float, float]]
     widths: np.ndarray  # Of each coordinate's support; see `ModelSplit.support_widths`.
+    is_shape: np.ndarray  # Marks on the coordinates; see `find_modes`.
+    is_split: np.ndarray
 
     def log_posterior(self, position: np.ndarray) -> float:
         total = sum(self.log_prior_and_likelihood(position))
         return total if math.isfinite(total) else -math.inf
+
+
+class Start(NamedTuple):
+    """Where a chain begins to tune, a walk for each block, and any moves between modes."""
+
+    position: np.ndarray
+    walks: Sequence[Walk]
+    jumps: Sequence[Walk] = ()
 
 
 class Proposal(ABC):
@@ -44,8 +55,8 @@ class Proposal(ABC):
         position: np.ndarray,
         blocks: list[np.ndarray],
         rng: np.random.Generator,
-    ) -> tuple[np.ndarray, list[Walk]]:
-        """Return a position from which to tune, and a walk for each block of coordinates."""
+    ) -> Start:
+        """Set up a chain that stands at `position`, with a walk for each of `blocks`."""
 
 
 @dataclass(frozen=True)
@@ -72,13 +83,15 @@ class AdaptiveProposal(Proposal):
         position: np.ndarray,
         blocks: list[np.ndarray],
         rng: np.random.Generator,
-    ) -> tuple[np.ndarray, list[Walk]]:
-        mode, covariance = find_mode(target.log_posterior, position, np.isfinite(target.widths))
+    ) -> Start:
+        modes = find_modes(target.log_posterior, position, target.is_shape, target.is_split)
+        centre, covariance, _ = modes[0]
         walks: list[Walk] = [
-            AdaptiveWalk(block, mode[block], _conditional_covariance(covariance, block))
+            AdaptiveWalk(block, centre[block], _conditional_covariance(covariance, block))
             for block in blocks
         ]
-        return _draw_near(mode, covariance, target.log_posterior, rng), walks
+        position = _draw_near(centre, covariance, target.log_posterior, rng)
+        return Start(position, walks, _jumps_between(modes))
 
 
 @dataclass(frozen=True)
@@ -123,10 +136,9 @@ class MixtureProposal(Proposal):
         position: np.ndarray,
         blocks: list[np.ndarray],
         rng: np.random.Generator,
-    ) -> tuple[np.ndarray, list[Walk]]:
-        return position, [
-            MixtureWalk(block, target.widths[block], self.p, self.scale) for block in blocks
-        ]
+    ) -> Start:
+        walks = [MixtureWalk(block, target.widths[block], self.p, self.scale) for block in blocks]
+        return Start(position, walks)
 
 
 @dataclass(frozen=True)
@@ -169,7 +181,7 @@ class LaplaceProposal(Proposal):
         position: np.ndarray,
         blocks: list[np.ndarray],
         rng: np.random.Generator,
-    ) -> tuple[np.ndarray, list[Walk]]:
+    ) -> Start:
         bounded = np.isfinite(target.widths)
 
         def log_likelihood_of_logits(values: np.ndarray) -> float:
@@ -180,14 +192,19 @@ class LaplaceProposal(Proposal):
             return log_likelihood - 2 * float(np.logaddexp(halves, -halves).sum())
 
         log_density = target.log_posterior if self.at == "map" else log_likelihood_of_logits
-        mode, covariance = find_mode(log_density, position, bounded)
+        modes = find_modes(log_density, position, target.is_shape, target.is_split)
+        centre, covariance, _ = modes[0]
         walks: list[Walk] = []
         for block in blocks:
             shrinkage = min(1.0, OPTIMAL_STEP**2 / block.size)
             walks.append(
                 GaussianWalk(block, shrinkage * _conditional_covariance(covariance, block))
             )
-        return mode, walks
+        return Start(centre, walks, _jumps_between(modes))
+
+
+def _jumps_between(modes: list[Mode]) -> list[Walk]:
+    return [ModeJump(modes)] if len(modes) > 1 else []
 
 
 def _conditional_covariance(covariance: np.ndarray, block: np.ndarray) -> np.ndarray:

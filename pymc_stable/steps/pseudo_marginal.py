@@ -14,8 +14,9 @@ from pymc_stable.steps.proposals import Proposal
 
 # Iterations between redraws of the estimate in hand, each of which also measures the noise.
 _REFRESH_EVERY = 10
-# From this standard deviation of the log estimate, noise alone rejects half of all moves.
-_HARMFUL_NOISE = 1.0
+_SMOOTHING = 0.1
+# The noise is to blame if it alone rejects half of all moves, as it does from an sd of about 1.
+_HARMFUL_ATTAINABLE = 0.5
 
 
 @dataclass
@@ -25,6 +26,7 @@ class _Memory:
     observations: np.ndarray
     log_likelihood: float = math.nan
     noise: float = math.nan
+    attainable: float = 1.0  # The recent acceptance of moves of length zero.
 
 
 class PseudoMarginalStep(LatentStep):
@@ -113,12 +115,10 @@ class PseudoMarginalStep(LatentStep):
             held = self._estimator._log_densities(observations, self.rng, conditional=True)
             memory.log_likelihood = float(held.sum())
             if is_due:
-                memory.noise = self._measure_noise(observations, held)
+                self._measure_noise(observations, held)
 
         state = State(position, log_prior, memory.log_likelihood, observations)
-        # What a move of length zero attains if the log estimate is Gaussian.
-        attainable = math.erfc(memory.noise / 2)
-        state, acceptance = self._metropolis(state, self._evaluate, attainable)
+        state, acceptance = self._metropolis(state, self._evaluate, memory.attainable)
         memory.observations, memory.log_likelihood = state.extra, state.log_likelihood
         return state, acceptance
 
@@ -127,22 +127,26 @@ class PseudoMarginalStep(LatentStep):
         estimates = self._estimator._log_densities(observations, self.rng)
         return State(position, log_prior, float(estimates.sum()), observations)
 
-    def _measure_noise(self, observations: np.ndarray, held: np.ndarray) -> float:
-        """Return the log estimate's sd. The points are independent, so one more draw shows it."""
-        fresh = self._estimator._log_densities(observations, self.rng)
-        if not np.isfinite(fresh).all():
-            return math.inf
-        return math.hypot(*(fresh - held).tolist()) / math.sqrt(2)
+    def _measure_noise(self, observations: np.ndarray, held: np.ndarray) -> None:
+        """Compare the estimate in hand with a fresh one. Independent points make one enough."""
+        memory = self._chain.memory
+        with np.errstate(invalid="ignore"):
+            gaps = self._estimator._log_densities(observations, self.rng) - held
+        gaps[np.isnan(gaps)] = -math.inf
+        memory.noise = math.hypot(*gaps.tolist()) / math.sqrt(2)
+        acceptance = math.exp(min(gaps.sum(), 0.0))
+        weight = max(1 / (1 + self._chain.iteration / _REFRESH_EVERY), _SMOOTHING)
+        memory.attainable += weight * (acceptance - memory.attainable)
 
     def _extra_stats(self) -> dict[str, Any]:
         return {"stable_log_likelihood_sd": self._chain.memory.noise}
 
     def _remedy_for_sticking(self) -> str:
         noise = self._chain.memory.noise
-        if noise < _HARMFUL_NOISE:
+        if self._chain.memory.attainable > _HARMFUL_ATTAINABLE:
             return super()._remedy_for_sticking()
         options = " and ".join(f"`{name}`" for name in vars(self._estimator))
         return (
             f"The likelihood estimate is too noisy: its log has an sd of {noise:.2g}. "
-            f"Raise {options} in {self._estimator!r} until that is below {_HARMFUL_NOISE:g}."
+            f"Raise {options} in {self._estimator!r} until that is below 1."
         )

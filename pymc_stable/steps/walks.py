@@ -6,6 +6,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from pymc_stable.steps.mode_search import Mode
+
 # Roberts, Gelman and Gilks (1997): the best step on a Gaussian, times sqrt(dimension).
 OPTIMAL_STEP = 2.38
 
@@ -44,6 +46,52 @@ def cholesky(covariance: np.ndarray) -> np.ndarray:
     return np.linalg.cholesky(covariance + np.diag(1e-12 * covariance.diagonal()))
 
 
+class _StudentT:
+    """A multivariate t, whose tails outlast a log or logit posterior's: no chain sticks there."""
+
+    _NU = 5.0
+
+    def __init__(self, centre: np.ndarray, covariance: np.ndarray) -> None:
+        self._centre = centre.copy()
+        self.factor = cholesky(covariance)
+        self.spread = _geometric_mean_of_diagonal(self.factor)
+        self._inverse_factor = np.linalg.inv(self.factor)
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        stretch = math.sqrt(self._NU / rng.chisquare(self._NU))
+        return self._centre + self.factor.dot(rng.normal(0.0, stretch, self._centre.size))
+
+    def log_density(self, values: np.ndarray) -> float:
+        """Return it up to a constant that depends on the dimension alone."""
+        standard = self._inverse_factor.dot(values - self._centre)
+        log_kernel = -(self._NU + values.size) / 2 * math.log(self._NU + standard.dot(standard))
+        return log_kernel - values.size * math.log(self.spread)
+
+
+class ModeJump(Walk):
+    """An independent draw from around one of several modes, which no random walk would connect."""
+
+    def __init__(self, modes: list[Mode]) -> None:
+        super().__init__(np.arange(modes[0].position.size))
+        heaviest, *others = modes
+        # A lesser mode often leans on the wall at alpha = 1, where curvature understates its reach.
+        self._components = [
+            _StudentT(heaviest.position, heaviest.covariance),
+            *(_StudentT(mode.position, mode.covariance + heaviest.covariance) for mode in others),
+        ]
+
+    @property
+    def scale(self) -> float:
+        return self._components[0].spread
+
+    def propose(self, values: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+        candidate = self._components[int(rng.random() * len(self._components))].draw(rng)
+        return candidate, self._log_density(values) - self._log_density(candidate)
+
+    def _log_density(self, values: np.ndarray) -> float:
+        return float(np.logaddexp.reduce([part.log_density(values) for part in self._components]))
+
+
 class GaussianWalk(Walk):
     """A random walk with a fixed covariance."""
 
@@ -62,8 +110,6 @@ class GaussianWalk(Walk):
 class AdaptiveWalk(Walk):
     """A random walk or an independent Student-t draw, both fitted to the tuning draws."""
 
-    # Tails heavier than a log or logit posterior's, so that independent moves cannot stick there.
-    _DEGREES_OF_FREEDOM = 5.0
     # The first guess counts as this many moves for each dimension.
     _PRIOR_MOVES = 100
     _REFIT_EVERY = 20
@@ -81,19 +127,15 @@ class AdaptiveWalk(Walk):
 
     @property
     def scale(self) -> float:
-        return self._stretch * self._spread
+        return self._stretch * self._fit.spread
 
     def propose(self, values: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-        noise = rng.standard_normal(values.size)
+        fit = self._fit
         self._was_independent = rng.random() < self._independent_share
-        if not self._was_independent:
-            return values + self._factor.dot(self._stretch * noise), 0.0
-
-        nu = self._DEGREES_OF_FREEDOM
-        noise *= math.sqrt(nu / rng.chisquare(nu))
-        current = self._inverse_factor.dot(values - self._centre)
-        ratio = (nu + noise.dot(noise)) / (nu + current.dot(current))
-        return self._centre + self._factor.dot(noise), (nu + values.size) / 2 * math.log(ratio)
+        if self._was_independent:
+            candidate = fit.draw(rng)
+            return candidate, fit.log_density(values) - fit.log_density(candidate)
+        return values + fit.factor.dot(rng.normal(0.0, self._stretch, values.size)), 0.0
 
     def adapt(self, values: np.ndarray, acceptance: float, attainable: float) -> None:
         # Weights that grow with time forget the approach to the posterior.
@@ -115,10 +157,7 @@ class AdaptiveWalk(Walk):
             self._refit()
 
     def _refit(self) -> None:
-        self._centre = self._mean.copy()
-        self._factor = cholesky(self._covariance)
-        self._inverse_factor = np.linalg.inv(self._factor)
-        self._spread = _geometric_mean_of_diagonal(self._factor)
+        self._fit = _StudentT(self._mean, self._covariance)
         # Share the moves by worth: a tuned walk yields 0.3 / dimension effective draws a move,
         # and an independent move about half its acceptance.
         independent, walk = self._independent_acceptance / 2, 0.3 / self.block.size
