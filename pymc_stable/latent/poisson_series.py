@@ -189,36 +189,40 @@ def log_density(points: NDArray[Any]) -> float:
     return total if math.isfinite(total) else -np.inf
 
 
+@inner
+def _solve(alpha: float, beta: float) -> tuple[float, float, float, float, float]:
+    """Return the alpha to use and, for sigma = 1, the weights and the drifts in S0 and in S1."""
+    # Like Buckle's representation, the series has no alpha = 1 and must step aside.
+    law = make_law(alpha, 1.0, 1.0)
+    mu_w, sigma_w = to_weights(law.alpha, beta, 1.0)
+    return law.alpha, mu_w, sigma_w, -law.s0_shift, -law.s1_shift
+
+
 @kernel
 def _set_laws(points: NDArray[Any], observations: NDArray[np.float64]) -> None:
-    """Set all that is free of the latents, solving for the weights once for each (alpha, beta)."""
-    known = np.full(_REMEMBERED_PAIRS, np.nan).astype(np.complex128)
+    """Set all that is free of the latents, solving once for each distinct (alpha, beta)."""
+    pairs = np.full(_REMEMBERED_PAIRS, complex(np.nan, np.nan))
     solutions = np.empty((_REMEMBERED_PAIRS, 5))
     slot = solved = 0
     for n in range(points.size):
-        alpha, beta, sigma = observations[ALPHA, n], observations[BETA, n], observations[SIGMA, n]
-        if known[slot] != complex(alpha, beta):
+        pair = complex(observations[ALPHA, n], observations[BETA, n])
+        if pairs[slot] != pair:
             for slot in range(_REMEMBERED_PAIRS):
-                if known[slot] == complex(alpha, beta):
+                if pairs[slot] == pair:
                     break
             else:
                 slot = solved % _REMEMBERED_PAIRS
                 solved += 1
-                # Like Buckle's representation, the series has no alpha = 1 and must step aside.
-                law = make_law(alpha, 1.0, 1.0)
-                mu_w, sigma_w = to_weights(law.alpha, beta, 1.0)
-                known[slot] = complex(alpha, beta)
-                for column, value in enumerate(
-                    (law.alpha, mu_w, sigma_w, law.s0_shift, law.s1_shift)
-                ):
+                pairs[slot] = pair
+                for column, value in enumerate(_solve(pair.real, pair.imag)):
                     solutions[slot, column] = value
         point = points[n]
-        point.alpha, point.beta = solutions[slot, 0], beta
-        point.sigma = sigma if sigma > 0 else np.nan
-        point.mu_w = solutions[slot, 1] * point.sigma
-        point.sigma_w = solutions[slot, 2] * point.sigma
-        point.drift = -sigma * solutions[slot, 4 if observations[IS_S1, n] else 3]
-        point.centred = observations[Y, n] - observations[LOCATION, n] - point.drift * beta
+        point.alpha, mu_w, sigma_w, s0_drift, s1_drift = solutions[slot]
+        point.beta = pair.imag
+        point.sigma = observations[SIGMA, n] if observations[SIGMA, n] > 0 else np.nan
+        point.mu_w, point.sigma_w = mu_w * point.sigma, sigma_w * point.sigma
+        point.drift = (s1_drift if observations[IS_S1, n] else s0_drift) * point.sigma
+        point.centred = observations[Y, n] - observations[LOCATION, n] - point.drift * point.beta
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Real
 from typing import Any, ClassVar, Literal
 
@@ -34,6 +35,8 @@ _SETTLING_SWEEPS = 50
 # A strong prior defeats a conjugate draw. Below this acceptance its coordinates are walked too.
 _USEFUL = 0.4
 _RATE_WEIGHT = 0.01
+# A region whose log posterior density is this much lower holds no mass worth refusing for.
+_NEGLIGIBLE = 10.0
 
 
 @dataclass
@@ -137,7 +140,8 @@ class PoissonSeriesStep(LatentStep):
         self._blocks.append(np.arange(self._split.size))
         self._refuse_shared_parameters()
         start = self._split.enter(initial_point or self._split.model.initial_point(0))
-        _refuse_edges(self._observations_at(start))
+        if reason := _edge_of(self._observations_at(start)):
+            raise ValueError(reason)
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         """Make one iteration from `point`; PyMC calls this."""
@@ -183,13 +187,18 @@ class PoissonSeriesStep(LatentStep):
             latent.append(acceptance)
 
             for index, block in enumerate(memory.blocks):
-                state, acceptance = self._accept(state, *self._redraw(block, state, state))
+                candidate = self._redraw(block, state.position, state)
+                acceptance = acceptance_probability(state, candidate, 0.0)
+                if self.rng.random() < acceptance:
+                    state = candidate
                 conjugate.append(acceptance)
                 if self.tune:
                     memory.rates[index] += _RATE_WEIGHT * (acceptance - memory.rates[index])
 
             state, acceptance = self._walk_the_rest(state)
             walked.append(acceptance)
+            for jump in self._chain.jumps:
+                state, _ = self._move(jump, state, self._evaluate)
 
         memory.observations, memory.points = self._observations_at(state.position), state.extra
         memory.stats = {
@@ -217,9 +226,11 @@ class PoissonSeriesStep(LatentStep):
     def _resume(self, position: np.ndarray) -> State:
         """Return the state at `position`, with new latents if the old ones belong elsewhere."""
         memory = self._chain.memory
+        memory.position = position
         log_prior, observations = self._log_prior_and_observations(position)
         if not np.array_equal(observations, memory.observations):
-            _refuse_edges(observations)
+            if reason := _edge_of(observations):
+                raise ValueError(reason)
             size = observations.shape[1]
             if memory.points is not None and memory.points.size != size:
                 raise RuntimeError("The number of observations changed while a chain was running.")
@@ -243,43 +254,44 @@ class PoissonSeriesStep(LatentStep):
     def _evaluate(self, position: np.ndarray, near: State) -> State:
         log_prior, observations = self._log_prior_and_observations(position)
         points, log_density = condition(observations, self._chain.memory.latents, near.extra)
+        if log_density == -math.inf and (reason := _edge_of(observations)):
+            self._refuse_if_probable(position, reason)
         return State(position, log_prior, log_density, points)
 
-    def _redraw(self, block: Block, current: State, walked: State) -> tuple[State, float]:
-        """Draw a block by conjugacy at `walked`, which is `current` or differs outside the block.
+    def _refuse_if_probable(self, position: np.ndarray, reason: str) -> None:
+        """Refuse an edge where a clipped or saturated parameter has mass that chains miss."""
+        prior, likelihood = self._log_prior_and_likelihood(position)
+        own_prior, own_likelihood = self._log_prior_and_likelihood(self._chain.memory.position)
+        if prior - own_prior + min(likelihood - own_likelihood, 0.0) > -_NEGLIGIBLE:
+            raise ValueError(reason)
 
-        Return the candidate and its log Hastings ratio. The way back walks first too, and so
-        draws the block at the current values of the other coordinates.
+    def _redraw(self, block: Block, position: np.ndarray, current: State) -> State:
+        """Return a candidate whose block is drawn by conjugacy, with the rest at `position`.
+
+        Moving the rest and then redrawing the block integrates it out (eq. 19 to 21). The way back
+        goes in the same order, and so draws the block at the rest's current values.
         """
-        position, log_forward = propose(block, walked.extra, walked.position, self.rng)
+        has_walked = position is not current.position
+        walked = self._evaluate(position, current) if has_walked else current
+        position, log_forward = propose(block, walked.extra, position, self.rng)
         if not math.isfinite(log_forward):
-            return current, -math.inf
+            return current._replace(log_jacobian=-math.inf)
         candidate = origin = self._evaluate(position, walked)
-        if walked is not current:
-            position = current.position.copy()
-            position[block.coordinates] = candidate.position[block.coordinates]
-            origin = self._evaluate(position, current)
+        if has_walked:
+            halfway = current.position.copy()
+            halfway[block.coordinates] = position[block.coordinates]
+            origin = self._evaluate(halfway, current)
         log_back = log_proposal_density(block, origin.extra, origin.position, current.position)
-        return candidate, log_back - log_forward
+        return candidate._replace(log_jacobian=log_back - log_forward)
 
     def _walk(
         self, walk: Walk, state: State, block: Block | None, attainable: float
     ) -> tuple[State, float]:
-        """Make a Metropolis move. Redrawing `block` on the way integrates it out (eq. 19 to 21)."""
-        position = state.position.copy()
-        position[walk.block], log_hastings = walk.propose(position[walk.block], self.rng)
-        candidate = self._evaluate(position, state)
-        if block is not None:
-            candidate, log_ratio = self._redraw(block, state, candidate)
-            log_hastings += log_ratio
-        state, acceptance = self._accept(state, candidate, log_hastings)
+        evaluate = self._evaluate if block is None else partial(self._redraw, block)
+        state, acceptance = self._move(walk, state, evaluate)
         if self.tune:
             walk.adapt(state.position[walk.block], acceptance, attainable)
         return state, acceptance
-
-    def _accept(self, state: State, candidate: State, log_hastings: float) -> tuple[State, float]:
-        acceptance = acceptance_probability(state, candidate, log_hastings)
-        return candidate if self.rng.random() < acceptance else state, acceptance
 
     def _extra_stats(self) -> dict[str, Any]:
         return self._chain.memory.stats
@@ -289,16 +301,18 @@ def _mean(values: list[float]) -> float:
     return sum(values) / len(values) if values else math.nan
 
 
-def _refuse_edges(observations: np.ndarray) -> None:
-    """Refuse the laws that no series with Gaussian weights has."""
+def _edge_of(observations: np.ndarray) -> str | None:
+    """Say why no series with Gaussian weights has these laws, if that is so."""
     if (observations[ALPHA] == 2).any():
-        raise ValueError(
+        return (
             "PoissonSeriesStep cannot sample at alpha = 2: the Gaussian law has no Poisson series. "
-            "Use pm.Normal, or keep alpha and its initial value below 2."
+            "Use pm.Normal or another step, or keep alpha below 2: neither fixed, started nor "
+            "clipped there."
         )
     if (np.abs(observations[BETA]) == 1).any():
-        raise ValueError(
+        return (
             "PoissonSeriesStep cannot sample at beta = 1 or -1: the series' weights then have no "
             "variance, so the data are not conditionally Gaussian. Use NUTS or another step, or "
-            "keep beta and its initial value strictly inside (-1, 1)."
+            "keep beta inside (-1, 1): neither fixed, started nor clipped at an end."
         )
+    return None

@@ -112,6 +112,25 @@ def test_fixed_parameters_in_each_parameterization(parameterization, fixed, free
     assert_within_four(errors_from_exact(draws, grid_moments(log_posterior, **free)))
 
 
+def test_both_modes_of_an_s1_posterior_get_their_share():
+    """The S1 location leaps from minus to plus infinity as alpha passes 1."""
+    y = stats.rvs(1.0, 0.5, size=20, rng=1)
+    with pm.Model() as model:
+        alpha, mu = pm.Uniform("alpha", 0.5, 1.5), pm.Normal("mu", 0, 3)
+        Stable("y", alpha, 0.5, mu, parameterization="S1", observed=y)
+        step = PoissonSeriesStep()
+
+    def log_posterior(alpha, s0_mu):
+        mu = s0_mu - 0.5 * np.tan(np.pi * alpha / 2)
+        return stats.logpdf(y, alpha, 0.5, s0_mu).sum(-1) + norm.logpdf(mu[..., 0], 0, 3)
+
+    draws, _ = Runner(model).run([step], draws=2000, tune=300)
+    assert 0.1 < np.mean(draws["alpha"] < 1) < 0.9
+    assert_mixed(draws, least=200)
+    exact = grid_moments(log_posterior, alpha=(0.5, 1.5), s0_mu=(-2, 2))
+    assert_within_four(errors_from_exact(draws, {"alpha": exact["alpha"]}))
+
+
 def test_a_symmetric_regression_beside_nuts_on_a_hyperprior():
     x = np.linspace(0, 2, 25)
     y = stats.rvs(1.3, mu=1 - x, size=25, rng=1)
@@ -215,6 +234,15 @@ def test_laws_without_a_series_are_refused(alpha, beta, cause):
     with pm.Model(), pytest.raises(ValueError, match=cause):
         Stable("y", alpha, beta, pm.Normal("mu"), parameterization="B", observed=[-3.0, -4.0])
         PoissonSeriesStep()
+
+
+def test_posterior_mass_on_the_edge_is_refused_and_not_left_out():
+    with pm.Model() as model:
+        beta = pm.math.clip(pm.Normal("unclipped"), -1, 1)
+        Stable("y", 1.2, beta, observed=stats.rvs(1.2, 0.5, size=10, rng=1))
+        step = PoissonSeriesStep(proposal=MixtureProposal(scale=0.5))
+    with pytest.raises(ValueError, match="clipped"):
+        Runner(model).run([step], draws=1, tune=100)
 
 
 def test_data_that_overflow_the_series_are_refused(series):
