@@ -8,6 +8,7 @@ from pymc_stable import stats
 from pymc_stable.distribution import Stable
 from pymc_stable.latent.estimators import EnvelopeEstimator, StratifiedEstimator
 from pymc_stable.parameterizations import convert
+from pymc_stable.plots import plot_fit
 from pymc_stable.steps.buckle_gibbs import BuckleGibbsStep
 from pymc_stable.steps.marginal import MarginalStep
 from pymc_stable.steps.poisson_series import PoissonSeriesStep
@@ -26,5 +27,6 @@ __all__ = [
     "Stable",
     "StratifiedEstimator",
     "convert",
+    "plot_fit",
     "stats",
 ]

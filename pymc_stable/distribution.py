@@ -1,5 +1,6 @@
 """The `Stable` distribution."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from pymc.distributions.distribution import Continuous, SymbolicRandomVariable, 
 from pymc.distributions.shape_utils import implicit_size_from_params, maybe_resize, rv_size_is_none
 from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.basic import Variable
 from pytensor.tensor.random.basic import exponential, uniform
 from pytensor.tensor.random.utils import normalize_size_param
 
@@ -19,6 +21,20 @@ from pymc_stable.parameterizations import check_parameterization, standard_form,
 from pymc_stable.stats.draws import chambers_mallows_stuck
 
 __all__ = ["Stable"]
+
+_PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma > 0"
+
+
+def _conditions(alpha: Any, beta: Any, mu: Any, sigma: Any) -> list[Any]:
+    return [alpha > 0, alpha <= 2, beta >= -1, beta <= 1, sigma > 0]
+
+
+def _as_float64(parameter: Any) -> Any:
+    if isinstance(parameter, Variable):
+        return parameter.astype("float64")
+    if isinstance(parameter, list | tuple):  # it may hold variables
+        return pt.as_tensor(parameter).astype("float64")
+    return pt.as_tensor(np.asarray(parameter, dtype="float64"))  # so that a model prints its value
 
 
 class StableRV(SymbolicRandomVariable):
@@ -36,7 +52,7 @@ class StableRV(SymbolicRandomVariable):
     def rv_op(
         cls, alpha: Any, beta: Any, mu: Any, sigma: Any, *, size: Any = None, rng: Any = None
     ) -> Any:
-        parameters = [pt.as_tensor(p).astype("float64") for p in (alpha, beta, mu, sigma)]
+        parameters = [_as_float64(p) for p in (alpha, beta, mu, sigma)]
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         if rv_size_is_none(size):
             size = implicit_size_from_params(*parameters, ndims_params=cls.ndims_params)
@@ -47,6 +63,7 @@ class StableRV(SymbolicRandomVariable):
         draws = chambers_mallows_stuck(
             angle, wait, alpha, beta, mu, sigma, cls.parameterization, pt
         )
+        draws = pt.where(reduce(pt.and_, _conditions(*inputs)), draws, np.nan)
         op = cls(inputs=[rng, size, *inputs], outputs=[next_rng, draws])
         return op(rng, size, *parameters)
 
@@ -145,13 +162,6 @@ def _stable_support_point(op: StableRV, rv: Any, rng: Any, size: Any, *parameter
         alpha, beta, mu, sigma, source=op.parameterization, target="S0", xp=pt
     )
     return pt.full(size, centre)
-
-
-_PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma > 0"
-
-
-def _conditions(alpha: Any, beta: Any, mu: Any, sigma: Any) -> list[Any]:
-    return [alpha > 0, alpha <= 2, beta >= -1, beta <= 1, sigma > 0]
 
 
 def _logarithm(kind: int, op: StableRV, value: Any, size: Any, parameters: Any) -> Any:

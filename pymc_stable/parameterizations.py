@@ -102,8 +102,12 @@ def _is_one(alpha: Any) -> Any:
 
 
 def _folded(alpha: Any, xp: Any) -> Any:
-    """min(alpha, 2 - alpha): the size of form B's K, kept off 0 so that ratios have a limit."""
-    return xp.where(alpha < 1, alpha, 2 - alpha + 1e-100)
+    return xp.where(alpha < 1, alpha, 2 - alpha)
+
+
+def _largest_eta(alpha: Any, xp: Any) -> Any:
+    """|K| pi / 2 in form B, kept off 0 so that ratios have their limit at alpha = 2."""
+    return _HALF_PI * xp.maximum(_folded(alpha, xp), 1e-100)
 
 
 def _shift_at_one(alpha: Any, beta: Any, sigma: Any, xp: Any) -> Any:
@@ -123,8 +127,8 @@ def _from_form_b(alpha: Any, beta: Any, sigma: Any, xp: Any) -> tuple[Any, Any]:
     """
     at_one = _is_one(alpha)
     size, gap = xp.abs(beta), xp.where(at_one, 1.0, xp.abs(1 - alpha))
-    angle = _HALF_PI * _folded(alpha, xp)
-    cos_eta = xp.sin(_HALF_PI * ((1 - size) + size * gap))
+    angle = _largest_eta(alpha, xp)
+    cos_eta = xp.sin(_HALF_PI * (xp.abs(1 - size) + size * gap))  # abs keeps the sum's order
     skew = (xp.sin(beta * angle) / xp.sin(angle)) * (xp.sin(_HALF_PI * gap) / cos_eta)
     # Rounding, or a compiler's reordering, must not move beta off or over the edge.
     skew = xp.where(size < 1, xp.clip(skew, -1.0, 1.0), beta)
@@ -136,8 +140,9 @@ def _from_form_b(alpha: Any, beta: Any, sigma: Any, xp: Any) -> tuple[Any, Any]:
 
 def _to_form_b(alpha: Any, beta: Any, sigma: Any, xp: Any) -> tuple[Any, Any]:
     at_one = _is_one(alpha)
-    tan_eta = beta * xp.abs(tangent(alpha, xp))
-    skew = xp.clip(xp.arctan(tan_eta) / (_HALF_PI * _folded(alpha, xp)), -1.0, 1.0)
+    angle = _largest_eta(alpha, xp)
+    tan_eta = beta * xp.maximum(xp.abs(tangent(alpha, xp)), angle)
+    skew = xp.clip(xp.arctan(tan_eta) / angle, -1.0, 1.0)
     return (
         xp.where(at_one | (xp.abs(beta) >= 1), beta, skew),
         sigma * xp.where(at_one, 1 / _HALF_PI, xp.exp(xp.log1p(tan_eta**2) / (2 * alpha))),

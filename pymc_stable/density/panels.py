@@ -35,6 +35,7 @@ _FEWEST_POINTS = 28  # a panel costs about as much as this many points on their 
 _VALUE_TOLERANCE, _PARTIAL_TOLERANCE = 1e-12, 1e-8  # on the last two Chebyshev coefficients
 _CELL_SHIFT, _OCTAVE = 48, 16
 _CELLS = 40 * _OCTAVE  # on each side; one more cell takes all that is farther, and NaN
+_NARROWEST_CORE = 2.0**-20
 _MOST_PANELS = 256
 _STEEP = 30.0  # a partial that grows by more than this across a panel is fitted by its logarithm
 # A panel: its centre, its inverse half-width, whether any partial is a logarithm, and a gap; the
@@ -70,7 +71,7 @@ def _core_width(law: Law) -> float:
     if not law.y_frame:
         return 2.0
     log_width = math.log2(law.modulus * law.alpha / 8) / law.alpha
-    return 2.0 ** math.floor(max(log_width, -20.0))
+    return max(2.0 ** math.floor(max(log_width, -1000.0)), _NARROWEST_CORE)
 
 
 @inline
@@ -151,7 +152,8 @@ def _build(panels: Any, methods: Any, law: Law, kind: int, core: float) -> None:
                 points += panels.counts[np.uint64(c)]
             if points >= _FEWEST_POINTS:
                 near, far = sign * _edge(cell, core), sign * _edge(cell + span, core)
-                if _fit(panels, methods, law, kind, start, near, far):
+                hides_peak = cell == 0 and core == _NARROWEST_CORE  # no node would see it
+                if not hides_peak and _fit(panels, methods, law, kind, start, near, far):
                     for c in range(base + cell, base + cell + span):
                         panels.starts[c] = start
                     start += _PANEL_SIZE

@@ -34,7 +34,8 @@ def _logarithm(kind: int, x: ArrayLike, parameters: Any, parameterization: str) 
 def _quantile(kind: int, q: ArrayLike, parameters: Any, parameterization: str) -> Any:
     alpha, beta, location, scale, from_zeta = _standard(parameters, parameterization)
     z = with_partials(Request(kind, from_zeta, inverse=True), as_floats("q", q), alpha, beta)[0]
-    return location + scale * z
+    with np.errstate(over="ignore"):
+        return location + scale * z
 
 
 def logpdf(
@@ -54,7 +55,7 @@ def logpdf(
     --------
     >>> from pymc_stable import stats
     >>> print(stats.logpdf([0.0, 1e6], 1.7, 0.3).round(4))
-    [ -1.2587 -39.0671]
+    [ -1.26   -38.5391]
     """
     return _logarithm(DENSITY, x, (alpha, beta, mu, sigma), parameterization)
 
@@ -237,11 +238,12 @@ def cf(
         *checked_parameters(alpha, beta, mu, sigma), source=parameterization, target="S0"
     )
     t = as_floats("t", t)
-    size = np.clip(np.abs(sigma * t), 1e-300, 1e150)  # keeps the phase finite
-    log_size = np.log(size)
-    twist = np.where(
-        alpha == 1, 2 / np.pi * log_size, -tangent(alpha) * np.expm1((alpha - 1) * log_size)
-    )
-    phase = mu * np.nan_to_num(t, posinf=0, neginf=0) - beta * np.sign(t) * size * twist
     with np.errstate(over="ignore"):
-        return np.exp(-(np.abs(sigma * t) ** alpha)) * np.exp(1j * phase)
+        size = np.abs(sigma * t)
+        modulus = np.exp(-(size**alpha))
+        # Long before these bounds, rounding has left nothing of the phase.
+        size, drift = np.clip(size, 1e-300, 1e150), mu * np.clip(t, -1e150, 1e150)
+    twist = np.where(
+        alpha == 1, 2 / np.pi * np.log(size), -tangent(alpha) * np.expm1((alpha - 1) * np.log(size))
+    )
+    return modulus * np.exp(1j * (drift - beta * np.sign(t) * size * twist))

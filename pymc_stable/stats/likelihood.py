@@ -71,9 +71,7 @@ def jacobian(function: Callable[..., Any], parameters: Array) -> Array:
     alpha, _, mu, sigma = parameters
     steps = 1e-6 * np.array([min(alpha, abs(1 - alpha)), 1, sigma + abs(mu), sigma])
     ends = [
-        np.clip(
-            parameters + sign * np.diag(steps), [0, -1, -np.inf, 0], [2, 1, np.inf, np.inf]
-        ).T
+        np.clip(parameters + sign * np.diag(steps), [0, -1, -np.inf, 0], [2, 1, np.inf, np.inf]).T
         for sign in (1, -1)
     ]
     rise = np.array(function(*ends[0])) - np.array(function(*ends[1]))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pymc_stable._validation import Array
 from pymc_stable.parameterizations import translate
-from pymc_stable.stats.likelihood import Likelihood
+from pymc_stable.stats.likelihood import LEAST_ALPHA, Likelihood
 from pymc_stable.stats.newton import Summit
 from pymc_stable.stats.start import peak_starts, quantile_starts
 
@@ -90,7 +90,7 @@ def _hop_between_peaks(likelihood: Likelihood, summit: Summit) -> Summit:
     """A sharp peak makes a local maximum of each cluster of points. Move on while one is better."""
     for _ in range(_MOST_HOPS):
         parameters = likelihood.parameters(summit.point)
-        if parameters[0] >= _SHARP_PEAK:
+        if not (summit.converged and LEAST_ALPHA < parameters[0] < _SHARP_PEAK):
             break
         starts = peak_starts(likelihood.data, parameters, likelihood.parameterization)
         others = [likelihood.maximise(start) for start in starts[:_STARTS]]

@@ -1,0 +1,52 @@
+"""The demo: fit a stable law to the daily returns of Google's shares, 2004 to 2008."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import arviz as az
+import matplotlib
+import numpy as np
+import pymc as pm
+from matplotlib import cbook
+
+from pymc_stable import Stable, plot_fit
+from pymc_stable._compat import save_trace_plot
+
+
+def _daily_returns() -> Any:
+    """Percent log returns, from the prices that matplotlib ships as sample data."""
+    sample: Any = cbook.get_sample_data("goog.npz")
+    return 100 * np.diff(np.log(sample["price_data"]["adj_close"]))
+
+
+def _main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m pymc_stable", description=__doc__)
+    parser.add_argument(
+        "--output", type=Path, default=Path(), help="the folder for the plots (default: this one)"
+    )
+    folder = parser.parse_args(arguments).output.resolve()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        parser.error(f"cannot use {folder} for the plots ({error.strerror}): change --output")
+
+    returns = _daily_returns()
+    print(f"Fitting {returns.size} daily returns. The first run compiles for about a minute.")
+    with pm.Model() as model:
+        alpha = pm.Uniform("alpha", 0.5, 2)
+        beta = pm.Uniform("beta", -1, 1)
+        Stable("y", alpha, beta, pm.Normal("mu"), pm.HalfNormal("sigma"), observed=returns)
+        idata = pm.sample(chains=4, random_seed=1)
+    print(az.summary(idata, round_to=3).to_string())
+    print(f"Divergences: {int(idata.sample_stats['diverging'].sum())}")
+
+    matplotlib.use("Agg")
+    trace_path, fit_path = folder / "stable_trace.png", folder / "stable_fit.png"
+    save_trace_plot(idata, trace_path)
+    plot_fit(idata, model=model)[0].figure.savefig(fit_path, dpi=110)
+    print(f"Saved the trace plot to {trace_path}\nSaved the fit plot to {fit_path}")
+
+
+if __name__ == "__main__":
+    _main()

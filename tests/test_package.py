@@ -1,0 +1,91 @@
+"""The package as a whole: the demo, what importing does, and how its parts depend on each other."""
+
+import ast
+import importlib
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import pytest
+
+import pymc_stable
+from pymc_stable import __main__ as demo
+from pymc_stable import _jit, dims, stats
+
+PACKAGE = Path(pymc_stable.__file__).parent
+# Each part may import those after it.
+LAYERS = [
+    *("__main__", "__init__", "plots", "_posterior", "steps", "dims", "distribution", "ops"),
+    *("_compat", "stats", "latent", "density", "parameterizations", "_validation", "_jit"),
+]
+
+
+def test_the_demo(tmp_path, capsys):
+    demo._main(["--output", str(tmp_path)])
+    lines = capsys.readouterr().out.splitlines()
+    header = next(line.split() for line in lines if "r_hat" in line)
+    for name, best in {"alpha": 1.6525, "beta": 0.007, "mu": 0.0967, "sigma": 1.2451}.items():
+        cells = next(line.split()[1:] for line in lines if line.startswith(name + " "))
+        row = dict(zip(header, map(float, cells), strict=True))
+        assert abs(row["mean"] - best) < row["sd"] / 2
+        assert row["r_hat"] <= 1.01
+    assert "Divergences: 0" in lines
+    for picture in (tmp_path / "stable_trace.png", tmp_path / "stable_fit.png"):
+        assert picture.read_bytes().startswith(b"\x89PNG")
+        assert any(str(picture) in line for line in lines)
+
+
+def test_importing_compiles_nothing_and_leaves_jax_alone():
+    program = (
+        "import sys, pymc\n"
+        "from numba.core import event\n"
+        "with event.install_recorder('numba:compile') as recorder:\n"
+        "    import pymc_stable\n"
+        "from pymc_stable.density.evaluate import evaluate\n"
+        "print(len(recorder.buffer), len(evaluate.signatures), 'jax' in sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.split() == ["0", "0", "False"], done.stderr
+
+
+def test_a_kernel_runs_where_nothing_can_be_cached(monkeypatch):
+    def double(x):
+        return 2 * x
+
+    monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", _refuse)
+    with pytest.raises(RuntimeError, match="cannot cache"):
+        numba.njit(cache=True)(double)
+    assert _jit.kernel(double)(4) == 8
+
+
+def _refuse(locator):
+    raise PermissionError
+
+
+def test_the_cache_key_follows_a_kernels_callees(monkeypatch):
+    entry, read = str(PACKAGE / "density" / "evaluate.py"), Path.read_bytes
+    before = _jit.fingerprint(entry)
+    monkeypatch.setattr(Path, "read_bytes", lambda p: read(p) + b"#" * (p.name == "fft.py"))
+    assert _jit.fingerprint(entry) != before
+
+
+@pytest.mark.parametrize("path", sorted(PACKAGE.rglob("*.py")), ids=lambda path: path.stem)
+def test_imports_run_one_way(path):
+    layer = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            top, *rest = (getattr(node, "module", None) or node.names[0].name).split(".")
+            if top == "pymc_stable" and rest:
+                assert LAYERS.index(rest[0]) >= layer
+            if layer >= LAYERS.index("stats"):
+                assert top not in ("pymc", "pytensor")
+
+
+@pytest.mark.parametrize("module", [pymc_stable, stats, dims], ids=lambda module: module.__name__)
+def test_every_public_name_has_an_example_and_is_in_the_manual(module):
+    manual = (PACKAGE.parent / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in set(module.__all__) - {"stats"}:
+        assert ">>>" in getattr(importlib.import_module(module.__name__), name).__doc__, name
+        assert re.search(rf"{module.__name__}\.{name}\b", manual), name
