@@ -16,6 +16,7 @@ from pymc_stable.latent.options import checked_count
 from pymc_stable.latent.stratified import log_likelihood_by_quadrature
 from pymc_stable.steps.model_split import ModelSplit, Point
 from pymc_stable.steps.proposals import AdaptiveProposal, Proposal, Start, Target
+from pymc_stable.steps.s0_chart import S0Chart
 from pymc_stable.steps.walks import Walk
 
 # A tuned walk accepts a quarter of its moves or more; a chain that accepts this few is stuck.
@@ -174,19 +175,17 @@ class StableStep(BlockedStep, metaclass=_IterableStepClass):
         evaluate: Callable[[np.ndarray, State], State],
         attainable: float = 1.0,
     ) -> tuple[State, float]:
-        """Run each walk `inner_steps` times. Return the last state and the mean acceptance.
+        """Run each jump once and each walk `inner_steps` times. Also return the walks' acceptance.
 
         `evaluate(candidate, current)` gives a candidate position's state. `attainable` is the
         acceptance of a move of length zero, which is below 1 if `evaluate` is noisy.
         """
         chain, total = self._chain, 0.0
-        for _ in range(self._inner_steps):
-            for jump in chain.jumps:
-                state = self._move(jump, state, evaluate)[0]
-            for walk in chain.walks:
-                state, acceptance = self._move(walk, state, evaluate)
-                if self.tune:
-                    walk.adapt(state.position[walk.block], acceptance, attainable)
+        for turn, walk in enumerate([*chain.jumps, *self._inner_steps * list(chain.walks)]):
+            state, acceptance = self._move(walk, state, evaluate)
+            if self.tune:
+                walk.adapt(state.position[walk.block], acceptance, attainable)
+            if turn >= len(chain.jumps):
                 total += acceptance
         return state, total / (self._inner_steps * len(chain.walks))
 
@@ -201,13 +200,21 @@ class StableStep(BlockedStep, metaclass=_IterableStepClass):
 
     def _start_walks(self, position: np.ndarray) -> Start:
         split = self._split
+        widths = split.support_widths(position)
+        jumping = [law for law in split.likelihoods if law.parameterization != "S0"]
+
+        def find_chart(mode: np.ndarray) -> S0Chart | None:
+            if not jumping:
+                return None
+            parameters_at = split.interpret(jumping[0].parameters)
+            return S0Chart.find(jumping[0].parameterization, parameters_at, mode, widths)
+
         target = Target(
             self._log_prior_and_likelihood,
-            split.support_widths(position),
+            widths,
             split.coordinates_behind(p for law in split.likelihoods for p in (law.alpha, law.beta)),
-            split.coordinates_behind(
-                law.alpha for law in split.likelihoods if law.parameterization != "S0"
-            ),
+            split.coordinates_behind(law.alpha for law in jumping),
+            find_chart,
         )
         return self._proposal._start(target, position, self._blocks, self.rng)
 

@@ -9,7 +9,8 @@ import numpy as np
 
 LogDensity = Callable[[np.ndarray], float]
 
-_START_SHIFT = 1.5
+# Not zero, since a prior's midpoint is often alpha = 1, an isolated point of S1 and B.
+_START_SHIFTS = (0.05, -1.5, 1.5)
 _NEGLIGIBLE_LOG_MASS = 12.0  # Generous, since Laplace's approximation is rough on a curved ridge.
 _MAX_SWEEPS = 50
 _MAX_LINE_TRIALS = 100
@@ -40,7 +41,7 @@ def find_modes(
     of an S1 or B law. Such a law jumps at alpha = 1, where no climb can cross, so these
     coordinates are also started lower and higher.
     """
-    shifts = (0.0, -_START_SHIFT, _START_SHIFT) if is_split.any() else (0.0,)
+    shifts = _START_SHIFTS if is_split.any() else (0.0,)
     found = [_find_mode(log_density, start + shift * is_split, is_shape) for shift in shifts]
     heaviest, *others = sorted(found, key=lambda mode: -mode.log_mass)
     modes = [heaviest]

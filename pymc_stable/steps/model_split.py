@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
@@ -74,7 +73,10 @@ class ModelSplit:
         self.size: int = ends[-1]
         self._others = [var for var in model.value_vars if var not in self.vars]
         self._other_values: list[np.ndarray] = []
-        self._support_widths = self._compile_support_widths()
+        rvs = [model.values_to_rvs[var] for var in self.vars]
+        self._untransformed = self.interpret(
+            [_as_tensor(graph) for graph in model.replace_rvs_by_values(rvs)]
+        )
 
     @property
     def has_other_variables(self) -> bool:
@@ -115,7 +117,7 @@ class ModelSplit:
         model, stables = self.model, [found.variable for found in self.likelihoods]
         rest = [var for var in (*model.basic_RVs, *model.potentials) if var not in stables]
         terms = [term for term in model.logp(vars=rest, sum=False) if self._moves([term])]
-        return pt.add(np.float64(0), *(pt.sum(term) for term in terms))
+        return pt.add(np.float64(0), *(_as_tensor(term).sum() for term in terms))
 
     def log_likelihood(self) -> Any:
         """Return the graph of the Stable log-likelihood, by the package's own density."""
@@ -135,12 +137,26 @@ class ModelSplit:
         """Compile graphs of value variables into a function of the position."""
         return self._compile(outputs, self._compile_kwargs)
 
+    def interpret(self, outputs: Sequence[Any]) -> Callable[[np.ndarray], list[np.ndarray]]:
+        """Like `compile`, for a function that runs too seldom to be worth a compiler's time."""
+        return self._compile(outputs, {"mode": Mode(linker="py", optimizer="fast_compile")})
+
     def support_widths(self, position: np.ndarray) -> np.ndarray:
         """Return the length of each coordinate's support, before PyMC transformed it.
 
         That is finite for a logit, inf for a log, and NaN for any other coordinate.
         """
-        return self._support_widths(position)[0]
+        widths = np.full(self.size, np.nan)
+        for index, var in enumerate(self.vars):
+            transform = self.model.rvs_to_transforms[self.model.values_to_rvs[var]]
+            if getattr(transform, "name", None) in ("interval", "log", "logodds"):
+                ends, where = np.array([position, position]), self.slices[var.name]
+                ends[:, where] = [[-np.inf], [np.inf]]
+                with np.errstate(all="ignore"):
+                    first, last = (self._untransformed(end)[index].ravel() for end in ends)
+                is_bounded = np.isfinite(first) | np.isfinite(last)
+                widths[where] = np.where(is_bounded, np.abs(last - first), np.nan)
+        return widths
 
     def _moves(self, graphs: Iterable[Any]) -> bool:
         return any(var in self.vars for var in self.inputs_of(graphs))
@@ -163,22 +179,6 @@ class ModelSplit:
         function.trust_input = True
         return _PositionFunction(function, self)
 
-    def _compile_support_widths(self) -> Callable[[np.ndarray], list[np.ndarray]]:
-        widths = []
-        for var in self.vars:
-            rv = self.model.values_to_rvs[var]
-            transform = self.model.rvs_to_transforms[rv]
-            width = np.nan
-            if isinstance(transform, IntervalTransform):
-                lower, upper = transform.args_fn(*rv.owner.inputs)
-                width = np.inf if lower is None or upper is None else upper - lower
-            elif isinstance(transform, LogOddsTransform | LogTransform):
-                width = np.inf if isinstance(transform, LogTransform) else 1.0
-            widths.append(pt.full(self._shapes[var.name], width, dtype="float64").ravel())
-        graph = self.model.replace_rvs_by_values([pt.concatenate(widths)])
-        # Run a few times a chain, so not worth a compiler's time.
-        return self._compile(graph, {"mode": Mode(linker="py", optimizer=None)})
-
 
 @dataclass
 class _PositionFunction:
@@ -189,16 +189,29 @@ class _PositionFunction:
         return self.function(position, *self.split._other_values)
 
 
+def _as_tensor(graph: Any, dims: Sequence[str] = ()) -> Any:
+    """Return a plain tensor. One from `pymc.dims` gets an axis for each of `dims`, if given."""
+    if not hasattr(graph, "dims"):
+        return pt.as_tensor(graph)
+    axes = [graph.dims.index(dim) if dim in graph.dims else "x" for dim in dims or graph.dims]
+    return graph.values.dimshuffle(axes)
+
+
 def _find_likelihoods(model: pm.Model, step_name: str) -> list[StableLikelihood]:
     likelihoods = []
     for variable in model.observed_RVs:
         op = variable.owner.op
         if isinstance(op, StableRV):
-            observed = pt.as_tensor(model.rvs_to_values[variable]).astype("float64")
-            parameters = model.replace_rvs_by_values(list(op.dist_params(variable.owner)))
-            likelihoods.append(
-                StableLikelihood(variable, op.parameterization, observed, *parameters)
-            )
+            given = op.dist_params(variable.owner)
+        elif isinstance(getattr(op, "core_op", None), StableRV) and hasattr(variable, "dims"):
+            op, given = op.core_op, variable.owner.inputs[-4:]
+        else:
+            continue
+        graphs = [model.rvs_to_values[variable], *model.replace_rvs_by_values(list(given))]
+        tensors = [
+            _as_tensor(graph, getattr(variable, "dims", ())).astype("float64") for graph in graphs
+        ]
+        likelihoods.append(StableLikelihood(variable, op.parameterization, *tensors))
     if not likelihoods:
         raise ValueError(
             f"{step_name} needs an observed Stable, and this model has none. Give a Stable "

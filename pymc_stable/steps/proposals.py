@@ -10,6 +10,7 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 
 from pymc_stable.steps.mode_search import LogDensity, Mode, find_modes
+from pymc_stable.steps.s0_chart import ChartWalk, S0Chart
 from pymc_stable.steps.walks import (
     OPTIMAL_STEP,
     AdaptiveWalk,
@@ -28,6 +29,7 @@ class Target(NamedTuple):
     widths: np.ndarray  # Of each coordinate's support; see `ModelSplit.support_widths`.
     is_shape: np.ndarray  # Marks on the coordinates; see `find_modes`.
     is_split: np.ndarray
+    find_chart: Callable[[np.ndarray], S0Chart | None]
 
     def log_posterior(self, position: np.ndarray) -> float:
         total = sum(self.log_prior_and_likelihood(position))
@@ -91,7 +93,7 @@ class AdaptiveProposal(Proposal):
             for block in blocks
         ]
         position = _draw_near(centre, covariance, target.log_posterior, rng)
-        return Start(position, walks, _jumps_between(modes))
+        return Start(position, walks, _jumps(target, modes))
 
 
 @dataclass(frozen=True)
@@ -200,11 +202,28 @@ class LaplaceProposal(Proposal):
             walks.append(
                 GaussianWalk(block, shrinkage * _conditional_covariance(covariance, block))
             )
-        return Start(centre, walks, _jumps_between(modes))
+        return Start(centre, walks, _jumps(target, modes))
 
 
-def _jumps_between(modes: list[Mode]) -> list[Walk]:
-    return [ModeJump(modes)] if len(modes) > 1 else []
+def _jumps(target: Target, modes: list[Mode]) -> list[Walk]:
+    """Return the moves that an S1 or B law needs to cross alpha = 1."""
+    jumps: list[Walk] = [ModeJump(modes)] if len(modes) > 1 else []
+    chart = target.find_chart(modes[0].position)
+    if chart is None:
+        return jumps
+
+    def log_density(coordinates: np.ndarray) -> float:
+        position = chart.backward(coordinates)
+        total = target.log_posterior(position) + chart.forward(position)[1]
+        return total if math.isfinite(total) else -math.inf
+
+    start, _ = chart.forward(modes[0].position)
+    if not np.isfinite(start).all():
+        return jumps
+    centre, covariance, _ = find_modes(log_density, start, target.is_shape, np.zeros_like(start))[0]
+    if chart.spans_one(centre, covariance):
+        jumps.append(ChartWalk(AdaptiveWalk(np.arange(centre.size), centre, covariance), chart))
+    return jumps
 
 
 def _conditional_covariance(covariance: np.ndarray, block: np.ndarray) -> np.ndarray:

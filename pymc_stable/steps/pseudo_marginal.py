@@ -46,7 +46,8 @@ class PseudoMarginalStep(LatentStep):
     joint : bool, default True
         Move all variables at once, or else one number at a time.
     inner_steps : int, optional
-        Joint moves, or sweeps, for each draw. The default is one sweep, or as many joint moves.
+        Joint moves, or sweeps, for each draw. The default is one sweep, or one joint move for each
+        number in `vars`.
     proposal : AdaptiveProposal, MixtureProposal or LaplaceProposal, optional
         How moves are proposed. The default is `AdaptiveProposal()`.
     model : pymc.Model, optional

@@ -10,6 +10,7 @@ from pymc_stable.steps.mode_search import Mode
 
 # Roberts, Gelman and Gilks (1997): the best step on a Gaussian, times sqrt(dimension).
 OPTIMAL_STEP = 2.38
+_LARGEST_LOG = math.log(np.finfo(float).max)
 
 
 class Walk(ABC):
@@ -165,11 +166,7 @@ class AdaptiveWalk(Walk):
 
 
 class MixtureWalk(Walk):
-    """A truncated Gaussian walk on the variables' own scale, or a uniform draw.
-
-    A coordinate is the logit of a variable on (0, width) if its width is finite, the log of a
-    positive variable if the width is infinite, and the variable itself if the width is NaN.
-    """
+    """A truncated Gaussian walk on the variables' own scale, or a uniform draw."""
 
     _MIN_DISTINCT_DRAWS = 10  # For each dimension, before a covariance is trusted.
 
@@ -193,9 +190,9 @@ class MixtureWalk(Walk):
             end, log_ratio = start.copy(), 0.0
             for index in self._bounded:
                 end[index] = self._widths[index] * rng.random()
-        if log_ratio == -math.inf or not all(map(_is_inside, end, self._widths)):
+        if log_ratio == -math.inf or not all(map(is_inside, end, self._widths)):
             return values, -math.inf
-        candidate = np.array(list(map(_unconstrain, end, self._widths)))
+        candidate = np.array(list(map(unconstrain, end, self._widths)))
         return candidate, log_ratio + start_log_jacobian - self._constrain(candidate)[1]
 
     def adapt(self, values: np.ndarray, acceptance: float, attainable: float) -> None:
@@ -212,16 +209,8 @@ class MixtureWalk(Walk):
 
     def _constrain(self, values: np.ndarray) -> tuple[np.ndarray, float]:
         """Return the variables on their own scale, and the log Jacobian of that map."""
-        constrained, log_jacobian = values.copy(), 0.0
-        for index, (value, width) in enumerate(zip(values.tolist(), self._widths, strict=True)):
-            if math.isfinite(width):
-                log_share = min(value, 0.0) - math.log1p(math.exp(-abs(value)))
-                constrained[index] = width * math.exp(log_share)
-                log_jacobian += 2 * log_share - value
-            elif math.isinf(width):
-                constrained[index] = math.exp(value)
-                log_jacobian += value
-        return constrained, log_jacobian
+        constrained, log_jacobians = zip(*map(constrain, values, self._widths), strict=True)
+        return np.array(constrained), sum(log_jacobians)
 
     def _walk(self, start: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
         """Draw each coordinate from its truncated Gaussian, given those before it.
@@ -255,11 +244,25 @@ def _truncate(mean: float, spread: float, width: float) -> tuple[float, float]:
     return below, normal.cdf(width) - below
 
 
-def _is_inside(constrained: float, width: float) -> bool:
+def constrain(value: float, width: float) -> tuple[float, float]:
+    """Return the variable behind a coordinate, measured from its bound, and the log Jacobian.
+
+    A coordinate is the logit of a variable on (0, width) if its width is finite, the log of a
+    positive variable if the width is infinite, and the variable itself if the width is NaN.
+    """
+    if math.isnan(width):
+        return value, 0.0
+    if math.isinf(width):
+        return math.exp(value) if value < _LARGEST_LOG else math.inf, value
+    log_share = min(value, 0.0) - math.log1p(math.exp(-abs(value)))
+    return width * math.exp(log_share), 2 * log_share - value
+
+
+def is_inside(constrained: float, width: float) -> bool:
     return math.isnan(width) or 0.0 < constrained < width
 
 
-def _unconstrain(constrained: float, width: float) -> float:
+def unconstrain(constrained: float, width: float) -> float:
     if math.isnan(width):
         return constrained
     return math.log(constrained if math.isinf(width) else constrained / (width - constrained))

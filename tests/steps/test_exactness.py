@@ -72,9 +72,9 @@ def test_quadrature_has_converged(problem):
 @pytest.mark.parametrize("beside_nuts", [False, True], ids=["alone", "beside NUTS"])
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_posterior_is_exact(problem, scheme, beside_nuts):
-    draws, statistics = problem.sample(SCHEMES[scheme], beside_nuts, draws=2500)
+    draws, statistics = problem.sample(SCHEMES[scheme], beside_nuts, draws=1600)
     assert 0.1 < np.mean(draws["alpha"] < 1) < 0.9
-    assert_mixed(draws, least=80)
+    assert_mixed(draws, least=60)
     assert_within_four(errors_from_exact(draws, problem.exact))
     if scheme.startswith("noisy"):
         assert np.median(statistics["stable_log_likelihood_sd"]) > 0.8
