@@ -1,0 +1,145 @@
+"""Profile the four steps, and set their effective samples a second beside NUTS's.
+
+    python -m benchmarks.steps [profile] [efficiency] [large]
+
+With no argument all three run, in about three CPU-minutes. Times are CPU times.
+"""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+from unittest import mock
+
+import arviz as az
+import numpy as np
+import pymc as pm
+from numba.core.dispatcher import Dispatcher
+
+from pymc_stable import (
+    BuckleGibbsStep,
+    LaplaceProposal,
+    MarginalStep,
+    PoissonSeriesStep,
+    PseudoMarginalStep,
+    Stable,
+    stats,
+)
+
+STEPS = [MarginalStep, PseudoMarginalStep, BuckleGibbsStep, PoissonSeriesStep]
+
+
+def make_model(size: int, *parameters: float) -> pm.Model:
+    with pm.Model() as model:
+        alpha, beta = pm.Uniform("alpha", 0.5, 2), pm.Uniform("beta", -1, 1)
+        mu, sigma = pm.Normal("mu", 0, 10), pm.HalfNormal("sigma", 10)
+        Stable("y", alpha, beta, mu, sigma, observed=stats.rvs(*parameters, size=size, rng=1))
+    return model
+
+
+def seconds_an_iteration(step: Any, point: dict[str, np.ndarray], iterations: int) -> float:
+    start = time.process_time()
+    for _ in range(iterations):
+        point, _ = step.step(point)
+    return (time.process_time() - start) / iterations
+
+
+def tuned_point(step: Any, model: pm.Model, tune: int = 200) -> dict[str, np.ndarray]:
+    point = model.initial_point()
+    for _ in range(tune):
+        point, _ = step.step(point)
+    step.stop_tuning()
+    return point
+
+
+@contextmanager
+def timing_kernels(spent: list[float]) -> Iterator[None]:
+    """Add to `spent` the time of each call from Python to one of the package's latent kernels."""
+
+    def timed(kernel: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            start = time.process_time()
+            result = kernel(*arguments)
+            spent.append(time.process_time() - start)
+            return result
+
+        return call
+
+    with ExitStack() as stack:
+        for name, module in list(sys.modules.items()):
+            if name.startswith(("pymc_stable.steps", "pymc_stable.latent")):
+                for attribute, value in list(vars(module).items()):
+                    if isinstance(value, Dispatcher):
+                        stack.enter_context(mock.patch.object(module, attribute, timed(value)))
+        yield
+
+
+def profile(iterations: int = 300) -> None:
+    """Count as overhead everything outside the kernels, the compiled prior and the timers too."""
+    print("| Step, 1,000 points | ms an iteration | Outside the kernels |\n|---|---|---|")
+    model = make_model(1000, 1.5, 0.3)
+    for kind in STEPS:
+        step = kind(model=model, rng=1)
+        point = tuned_point(step, model)
+        if kind is MarginalStep:  # Its density is inside the compiled graph.
+            total = seconds_an_iteration(step, point, iterations)
+            position, start = step._split.enter(point), time.process_time()
+            for nudge in np.linspace(0, 1e-3, iterations * (1 + step._inner_steps)):
+                step._graphs(position + nudge)
+            inside = time.process_time() - start
+        else:
+            spent: list[float] = []
+            with timing_kernels(spent):
+                total = seconds_an_iteration(step, point, iterations)
+            inside = sum(spent)
+        share = 1 - inside / iterations / total
+        print(f"| `{kind.__name__}` | {1e3 * total:.2f} | {share:.0%} |", flush=True)
+
+
+def efficiency() -> None:
+    """Time two default chains, tuning included and compilation not, and take the least bulk ESS."""
+    laws = [(1.7, 0.3), (0.8, 0.5)]
+    print("| 1,000 points: ESS of 2,000 draws, and a second | " + " | ".join(map(str, laws)) + " |")
+    print("|---|---|---|")
+    models = [make_model(1000, *law) for law in laws]
+    for kind in [pm.NUTS, *STEPS]:
+        cells = []
+        for model in models:
+            stamps: list[float] = []
+            with model:
+                step = kind()
+                options = {"step": step, "cores": 1, "progressbar": False, "random_seed": 1}
+                pm.sample(2, tune=2, chains=1, compute_convergence_checks=False, **options)
+                idata = pm.sample(
+                    1000,
+                    tune=1000,
+                    chains=2,
+                    callback=lambda stamps=stamps, **_: stamps.append(time.process_time()),
+                    **options,
+                )
+            ess = min(float(az.ess(idata.posterior[rv.name].values)) for rv in model.free_RVs)
+            cells.append(f"{ess:.0f}, {ess / (stamps[-1] - stamps[0]):.3g}")
+        print(f"| `{kind.__name__}` | {' | '.join(cells)} |", flush=True)
+
+
+def large() -> None:
+    """Time Lombardi's audio example, on data drawn from his estimates."""
+    model = make_model(44_487, 1.8174, -0.2306, 0.2179, 3.5881)
+    for label, options in [
+        ("his sampler, one move", {"proposal": LaplaceProposal("mle"), "inner_steps": 1}),
+        ("the defaults, four moves", {}),
+    ]:
+        step = MarginalStep(model=model, rng=1, **options)
+        seconds = seconds_an_iteration(step, tuned_point(step, model), 300)
+        print(f"MarginalStep on 44,487 points, {label}: {1e3 * seconds:.2f} ms (Lombardi: 70 ms)")
+
+
+if __name__ == "__main__":
+    logging.getLogger("pymc").setLevel(logging.CRITICAL)
+    parts = {"profile": profile, "efficiency": efficiency, "large": large}
+    if not set(sys.argv[1:]) <= set(parts):
+        sys.exit(__doc__)
+    for part in sys.argv[1:] or parts:
+        parts[part]()
