@@ -12,7 +12,7 @@ def as_floats(name: str, value: ArrayLike) -> Array:
         if np.iscomplexobj(value):
             raise TypeError("got complex numbers")
         if isinstance(value, np.ma.MaskedArray):
-            return value.astype(np.float64).filled(np.nan)
+            return np.ma.filled(value.astype(np.float64), np.nan)
         return np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a real number or an array of them: {error}") from None

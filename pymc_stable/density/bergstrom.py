@@ -18,6 +18,7 @@ from pymc_stable.density.lanes import (
     real,
     repeat4,
     repeat8,
+    scratch_record,
     store,
     totals,
 )
@@ -45,9 +46,10 @@ U = np.exp(LOG_U)
 LOG_U_WEIGHTS = _STEP * (1 + np.exp(-_V))  # for d(log u)
 _RULE_SLOTS = 16
 
-TAILS = np.dtype(
+TAILS = scratch_record(
     [
         ("series_ready", "i8"),
+        ("log_modulus", "f8"),
         ("log_z_limit", "f8", 2),
         ("coefficients", "f8", 2 * _TERMS_CONVERGENT * 4),
         ("rule_owner", "i8", _RULE_SLOTS),
@@ -108,10 +110,10 @@ def _prepare_series(tails: Any, law: Law, kind: int) -> None:
         sine = (left if index else right).power.imag * inverse
         room = _TRUNCATION * first / size * (1 / terms if law.gap > 0 else sine)
         tails.log_z_limit[index] = min(math.log(room) / (terms - 1), math.log(_LARGEST_Z))
-    tails.series_ready = 1
+    tails.series_ready, tails.log_modulus = 1, math.log(law.modulus)
 
 
-@inner
+@inline
 def series(tails: Any, law: Law, kind: int, y: float) -> Any:
     """The log of the density, or of the mass beyond y, in the y frame. It may decline.
 
@@ -125,7 +127,7 @@ def series(tails: Any, law: Law, kind: int, y: float) -> Any:
     if not tails.series_ready:
         _prepare_series(tails, law, kind)
     index, log_distance = int(y < 0), math.log(distance)
-    log_z = math.log(law.modulus) - law.alpha * log_distance
+    log_z = tails.log_modulus - law.alpha * log_distance
     if not log_z <= tails.log_z_limit[index]:
         return declined()
 
@@ -194,7 +196,7 @@ def integral_sums(tails: Any, law: Law, kind: int, position: float) -> tuple[Any
     return totals(value, by_x * (-side / unit), by_alpha, by_beta), left_out
 
 
-@inner
+@inline
 def integral(tails: Any, law: Law, kind: int, position: float) -> Any:
     """Like `series`, in the law's frame. It serves near alpha = 1, where zeta runs away."""
     sums, left_out = integral_sums(tails, law, kind, position)

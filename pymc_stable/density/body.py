@@ -28,6 +28,7 @@ from pymc_stable.density.lanes import (
     real,
     repeat4,
     repeat8,
+    scratch_record,
     store,
     total,
     totals,
@@ -53,7 +54,7 @@ _ALIAS_MOMENTS = np.array([U**n / math.factorial(n) / np.expm1(U) for n in range
 # Barycentric weights for 16 equally spaced samples.
 _STENCIL = np.array([(-1.0) ** j * math.comb(15, j) for j in range(16)])
 
-BODY = np.dtype(
+BODY = scratch_record(
     [
         ("ready", "i8"),
         ("points", "i8"),
@@ -155,7 +156,7 @@ def _fill_correction(body: Any, law: Law, kind: int, period: float) -> None:
         correction[4 * n + 1] = correction[4 * n + 4] * (n + 1) / period
 
 
-@inner
+@inline
 def _interpolate(body: Any, fraction: float) -> Any:
     sample = fraction * body.length
     first = math.floor(sample) - 7
@@ -218,7 +219,7 @@ def _prepare(body: Any, tails: Any, law: Law, kind: int) -> None:
     body.ready = 1
 
 
-@inner
+@inline
 def invert(body: Any, tails: Any, law: Law, kind: int, position: float) -> Any:
     """The log density or log survival function inside the window, in the law's frame.
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from pymc_stable._jit import inner, kernel
 from pymc_stable.density.groups import element, link_groups
-from pymc_stable.density.lanes import lane, quad
+from pymc_stable.density.lanes import quad, scratch_record
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL, complement, in_range, make_law
-from pymc_stable.density.panels import PANELS, fill
+from pymc_stable.density.panels import PANELS, fill, write_column
 from pymc_stable.density.point import FINISHED, METHODS
 
 _BATCH = 2**16  # points sorted into groups at a time: few enough to stay in cache
-_SCRATCH = np.dtype([("panels", PANELS), ("methods", METHODS)])
+_SCRATCH = scratch_record([("panels", PANELS), ("methods", METHODS)])
 
 
 @inner
@@ -56,8 +56,7 @@ def _fill_group(
                 result = quad(buffer[0, j], side * buffer[1, j], buffer[2, j], side * buffer[3, j])
                 if side != wanted:
                     result = complement(result)
-                for channel in range(4):
-                    out[channel, i] = lane(result, channel)
+                write_column(out, i, result)
                 j += 1
 
 

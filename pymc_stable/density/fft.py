@@ -55,9 +55,10 @@ def transform(grid: Any, length: int) -> None:
     rows, span = length // 2, 1
     while 4 * span <= rows:  # two radix-2 stages in one pass over memory
         stride = LONGEST // (4 * span)
-        for offset in range(span):
-            fine, coarse = _ROOTS[offset * stride], _ROOTS[2 * offset * stride]
-            for i in range(offset, rows, 4 * span):
+        for block in range(0, rows, 4 * span):
+            for i in range(block, block + span):
+                turn = np.uint64((i - block) * stride)
+                fine, coarse = _ROOTS[turn], _ROOTS[turn + turn]
                 a, b = _load(grid, i), _load(grid, i + span) * coarse
                 c, d = _load(grid, i + 2 * span), _load(grid, i + 3 * span) * coarse
                 upper, lower = (c + d) * fine, (c - d) * fine

@@ -6,11 +6,23 @@ its partials: (value, d/dx, d/dalpha, d/dbeta).
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from pymc_stable.density.tracing import DOUBLE, INT32, INT64, Lanes, Traced, traced
+
+
+def scratch_record(fields: list[Any]) -> np.dtype:
+    """A record type whose fields start 32 bytes apart, so that four lanes share a cache line."""
+    packed, offsets, size = np.dtype(fields), [], 0
+    names = [field[0] for field in fields]
+    for name in names:
+        offsets.append(size)
+        size += -(-packed[name].itemsize // 32) * 32
+    formats = [packed[name] for name in names]
+    return np.dtype({"names": names, "formats": formats, "offsets": offsets, "itemsize": size})
 
 
 def _address(target: Any, builder: Any, kind: Any, array: Any, index: Any, width: int) -> Any:

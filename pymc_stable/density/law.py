@@ -25,7 +25,7 @@ from pymc_stable.density.lanes import greatest, lane, least, quad, where_below
 DENSITY, SURVIVAL, CUMULATIVE = 0, 1, 2
 
 HALF_PI = math.pi / 2
-_Y_FRAME_BELOW = 0.8  # here the two frames need FFTs of about equal length
+Y_FRAME_BELOW = 0.8  # here the two frames need FFTs of about equal length
 _LARGEST_PARTIAL = 1e300
 
 
@@ -85,7 +85,7 @@ def make_law(alpha: float, beta: float, from_zeta: bool) -> Law:
         gap * tangent,
         slope_alpha,
         math.sqrt(1 + tau * tau),
-        alpha < _Y_FRAME_BELOW,
+        alpha < Y_FRAME_BELOW,
         from_zeta and alpha != 1,
     )
 

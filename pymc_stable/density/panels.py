@@ -23,6 +23,7 @@ from pymc_stable.density.lanes import (
     magnitude,
     quad,
     repeat4,
+    scratch_record,
     store,
     total,
     where_below,
@@ -54,7 +55,7 @@ _TO_POWERS = np.array(
     ]
 )
 
-PANELS = np.dtype(
+PANELS = scratch_record(
     [
         ("polynomials", "f8", _MOST_PANELS * _PANEL_SIZE),
         ("values", "f8", 4 * _TERMS),
@@ -178,6 +179,26 @@ def _horner(polynomials: Any, start: int, position: float) -> Any:
     return result
 
 
+@inline
+def write_column(out: Any, i: int, result: Any) -> None:
+    for channel in range(4):
+        out[channel, np.uint64(i)] = lane(result, channel)
+
+
+@inline
+def _run_in_panels(
+    panels: Any, z: Any, out: Any, first: int, count: int, shift: float, core: float
+) -> int:
+    """The hot loop, kept free of calls. Returns the first point that has no panel."""
+    for i in range(first, count):
+        position = z[np.uint64(i)] + shift
+        start = panels.starts[_cell(position, core)]
+        if start < 0:
+            return i
+        write_column(out, i, _horner(panels.polynomials, start, position))
+    return count
+
+
 @inner
 def fill(panels: Any, methods: Any, law: Law, kind: int, z: Any, out: Any, count: int) -> None:
     """Write the result for each of the first `count` points into the columns of `out`."""
@@ -193,12 +214,10 @@ def fill(panels: Any, methods: Any, law: Law, kind: int, z: Any, out: Any, count
             panels.counts[_cell(z[i] + shift, core)] += 1
         _build(panels, methods, law, kind, core)
 
-    for i in range(count):
-        position = z[i] + shift
-        start = panels.starts[_cell(position, core)] if dense else -1
-        if start >= 0:
-            result = _horner(panels.polynomials, start, position)
-        else:
-            result = at_point(methods, law, kind, z[i] + to_x, z[i] + to_y)
-        for channel in range(4):
-            out[channel, i] = lane(result, channel)
+    i = 0
+    while i < count:
+        if dense:
+            i = _run_in_panels(panels, z, out, i, count, shift, core)
+        if i < count:
+            write_column(out, i, at_point(methods, law, kind, z[i] + to_x, z[i] + to_y))
+            i += 1

@@ -3,12 +3,10 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from pymc_stable._jit import inline, inner
 from pymc_stable.density.bergstrom import TAILS, forget_tails, integral, series
 from pymc_stable.density.body import BODY, SMALLEST_ALPHA, invert, open_window
-from pymc_stable.density.lanes import quad
+from pymc_stable.density.lanes import quad, scratch_record
 from pymc_stable.density.law import (
     DENSITY,
     Law,
@@ -23,7 +21,7 @@ from pymc_stable.density.zolotarev import at_zeta, descend
 FFT, SERIES, INTEGRAL, ZOLOTAREV, FINISHED = 1, 2, 4, 8, 16
 
 # Scratch space, in which each method prepares what it needs the first time it is asked.
-METHODS = np.dtype([("used", "i8"), ("tails", TAILS), ("body", BODY)])
+METHODS = scratch_record([("used", "i8"), ("tails", TAILS), ("body", BODY)])
 
 
 @inline

@@ -12,6 +12,8 @@ from pytensor.graph.op import Op
 from pytensor.graph.replace import _vectorize_node
 
 from pymc_stable.density.entry import Request, with_partials
+from pymc_stable.density.law import Y_FRAME_BELOW
+from pymc_stable.parameterizations import tangent
 
 # The differencing step over the scale on which the partials change. It balances their own error,
 # up to 1e-10, against the square of the step.
@@ -63,14 +65,7 @@ class StandardStable(Op):
 
     def _second_partials(self, inputs: Any, outputs: Any, i: int) -> list[Any]:
         """Differentiate the three analytic partials along input i, by a three-point formula."""
-        z, alpha, _ = inputs
-        if i == 0 and self.inverse:
-            scale = pt.minimum(z, 1 - z)
-        elif i == 0:  # a small alpha has a peak of about this width
-            width = pt.abs(z) + (alpha / 2) ** (1 / alpha)
-            scale = 1 / (1 / width + pt.abs(outputs[1]))
-        else:
-            scale = 1 / (1 + (0 if self.inverse else pt.abs(outputs[i + 1])))
+        scale = self._scale_of_change(inputs, outputs, i)
         # A power of 4, so that points still share a few values of alpha and beta.
         step = pt.exp2(2 * pt.floor(pt.log2(_RELATIVE_STEP * scale) / 2))
         step = disconnected_grad(step if i == 0 else pt.maximum(step, 2.0**-50))
@@ -86,6 +81,23 @@ class StandardStable(Op):
 
         pairs = zip(change(near), change(far), strict=True)
         return [(far * a - near * b) / (far - near) for a, b in pairs]
+
+    def _scale_of_change(self, inputs: Any, outputs: Any, i: int) -> Any:
+        """Roughly how far input i can move before the partials look different."""
+        z, alpha, beta = inputs
+        if self.inverse and i == 0:
+            return pt.minimum(z, 1 - z)
+        slope = tangent(alpha, pt)
+        if self.inverse:
+            return 1 / (1 + float(self.from_zeta) * pt.abs(slope))
+        # The distance to the peak, plus its width. It is at zeta if alpha is small, else at x = 0.
+        other = z - beta * slope if self.from_zeta else z + beta * slope
+        distance = pt.minimum(pt.abs(z), pt.abs(other)) + (alpha / 4) ** (1 / alpha)
+        rate = 1 / distance
+        if i:  # alpha and beta move the peak, unless z is measured from it
+            moves = alpha >= Y_FRAME_BELOW if self.from_zeta else alpha < Y_FRAME_BELOW
+            rate = 1 + moves * rate * pt.abs(beta * (1 + slope**2) if i == 1 else slope)
+        return 1 / (rate + pt.abs(outputs[i + 1]))
 
 
 @_vectorize_node.register(StandardStable)

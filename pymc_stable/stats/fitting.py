@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pymc_stable._validation import Array, as_floats, checked_parameters
 from pymc_stable.parameterizations import check_parameterization
@@ -34,6 +34,12 @@ class StableFit:
     on_boundary : tuple of str
         The estimates that have no standard error: alpha at 2, and beta at 1 or -1. At alpha = 2
         beta has no effect, so it is listed too, and given as 0.
+
+    Examples
+    --------
+    >>> from pymc_stable import stats
+    >>> stats.fit(range(100)).on_boundary  # lighter tails than any stable law has
+    ('alpha', 'beta')
     """
 
     alpha: float
@@ -167,7 +173,7 @@ def _check_ties(sample: Array, held: Array, alpha: float) -> None:
         )
 
 
-def _covariance(likelihood: Likelihood, summit: Summit, boundary: Array) -> Array:
+def _covariance(likelihood: Likelihood, summit: Summit, boundary: NDArray[np.bool_]) -> Array:
     parameters = likelihood.parameters(summit.point)
     inside = likelihood.free & ~boundary
     kept = inside[likelihood.free]

@@ -65,16 +65,14 @@ def _search_smoothly(asked: Likelihood) -> tuple[Likelihood, Summit]:
 
 def _climb_from(likelihood: Likelihood, starts: Array) -> Summit:
     starts = translated(starts.T, "S0", likelihood.parameterization).T
-    values = []
-    for start in starts:
-        values.append(np.nan_to_num(likelihood(likelihood.coordinates(start))[0], nan=-np.inf))
-        if len(values) >= _STARTS and max(values) > -1e300:
+    best, value = starts[0], -np.inf
+    for tried, start in enumerate(starts, 1):
+        if (found := likelihood(likelihood.coordinates(start))[0]) > value:
+            best, value = start, found
+        if tried >= _STARTS and value > -np.inf:
             break
-    best = starts[np.argmax(values)]
-    if max(values) < -1e300 or not likelihood.free.any():
-        return Summit(
-            likelihood.coordinates(best), max(values), np.zeros((0, 0)), max(values) > -1e300
-        )
+    if value == -np.inf or not likelihood.free.any():
+        return Summit(likelihood.coordinates(best), value, np.zeros((0, 0)), value > -np.inf)
     summit = likelihood.maximise(best)
 
     alpha, _, mu, sigma = likelihood.parameters(summit.point)

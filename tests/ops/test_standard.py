@@ -50,6 +50,8 @@ def test_values_and_gradients_broadcast_on_every_back_end(mode):
         (StandardStable(DENSITY, False), (9.0, 1.999, 0.5)),
         (StandardStable(DENSITY, True), (0.02, 0.5, -0.3)),
         (StandardStable(DENSITY, False), (-0.08, 0.3, 0.16)),
+        (StandardStable(DENSITY, False), (-0.254, 0.3, 0.5)),  # on the peak
+        (StandardStable(DENSITY, True), (-32.0, 1.01, 0.5)),  # likewise
         (StandardStable(CUMULATIVE, False), (-4.0, 1.4, 0.999)),
         (StandardStable(CUMULATIVE, False, inverse=True), (0.99, 1.4, 0.2)),
     ],
@@ -62,7 +64,7 @@ def test_first_and_second_derivatives(op, point):
     function = pytensor.function([v], [value, gradient, hessian], mode=PYTHON)
     point = np.array(point)
     for order in (0, 1):
-        want = differences(lambda p, order=order: function(p)[order], [point], 1e-7)
+        want = differences(lambda p, order=order: function(p)[order], [point], 1e-8)
         got = function(point)[order + 1]
         np.testing.assert_allclose(got, want, rtol=1e-4, atol=1e-5 * np.abs(want).max())
 

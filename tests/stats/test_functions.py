@@ -9,7 +9,7 @@ from pymc_stable import stats
 from tests.reference.compare import error, read_table
 from tests.strategies import alphas, betas
 
-FUNCTIONS = [getattr(stats, name) for name in stats.__all__ if name not in ("fit", "rvs")]
+FUNCTIONS = [getattr(stats, n) for n in stats.__all__ if n not in ("StableFit", "fit", "rvs")]
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)
