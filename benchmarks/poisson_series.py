@@ -199,12 +199,14 @@ def overhead() -> None:
     """On ten points the kernels have almost no work, so that time bounds all of the overhead."""
     model = make_model(np.arange(10.0))
     step = warm(model)
-    milliseconds = {}
-    for size in (10, 1000):
-        pm.set_data({"data": stats.rvs(1.5, 0.5, size=size, rng=1)}, model=model)
-        short, long = (sample(model, step, tune=100, draws=draws)[1] for draws in (100, 2100))
-        milliseconds[size] = (long - short) / 2
-        print(f"{size} points: {milliseconds[size]:.2f} ms an iteration, pm.sample included")
+    seconds = {(size, draws): np.inf for size in (10, 1000) for draws in (10, 510)}
+    for _ in range(3):  # The best of alternating runs, since a busy machine slows each at random.
+        for (size, draws), best in seconds.items():
+            pm.set_data({"data": stats.rvs(1.5, 0.5, size=size, rng=1)}, model=model)
+            seconds[size, draws] = min(best, sample(model, step, tune=50, draws=draws)[1])
+    milliseconds = {size: 2 * (seconds[size, 510] - seconds[size, 10]) for size in (10, 1000)}
+    for size, taken in milliseconds.items():
+        print(f"{size} points: {taken:.2f} ms an iteration, pm.sample included")
     print(f"Overhead at 1,000 points: at most {milliseconds[10] / milliseconds[1000]:.0%}")
 
 

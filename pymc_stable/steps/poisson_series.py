@@ -198,7 +198,7 @@ class PoissonSeriesStep(LatentStep):
             state, acceptance = self._walk_the_rest(state)
             walked.append(acceptance)
             for jump in self._chain.jumps:
-                state, _ = self._move(jump, state, self._evaluate)
+                state, _ = self._walk(jump, state, None, 1.0)
 
         memory.observations, memory.points = self._observations_at(state.position), state.extra
         memory.stats = {

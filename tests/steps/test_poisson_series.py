@@ -239,7 +239,7 @@ def test_laws_without_a_series_are_refused(alpha, beta, cause):
 def test_posterior_mass_on_the_edge_is_refused_and_not_left_out():
     with pm.Model() as model:
         beta = pm.math.clip(pm.Normal("unclipped"), -1, 1)
-        Stable("y", 1.2, beta, observed=stats.rvs(1.2, 0.5, size=10, rng=1))
+        Stable("y", 1.2, beta, observed=stats.rvs(1.2, 1.0, size=10, rng=1))
         step = PoissonSeriesStep(proposal=MixtureProposal(scale=0.5))
     with pytest.raises(ValueError, match="clipped"):
         Runner(model).run([step], draws=1, tune=100)
