@@ -12,6 +12,7 @@ LogDensity = Callable[[np.ndarray], float]
 # Not zero, since a prior's midpoint is often alpha = 1, an isolated point of S1 and B.
 _START_SHIFTS = (0.05, -1.5, 1.5)
 _NEGLIGIBLE_LOG_MASS = 12.0  # Generous, since Laplace's approximation is rough on a curved ridge.
+_LONGEST_STEP = 1e50  # Keeps the covariance finite along a direction that is quite flat.
 _MAX_SWEEPS = 50
 _MAX_LINE_TRIALS = 100
 _MAX_NEWTON_ROUNDS = 12
@@ -89,7 +90,7 @@ def _search_line(
     is_shape: bool,
 ) -> tuple[np.ndarray, float, float]:
     """Climb along one coordinate, until `step` is about the standard deviation along it."""
-    longest = 1.0 if is_shape else math.inf
+    longest = 1.0 if is_shape else _LONGEST_STEP
     has_shrunk = False
     for _ in range(_MAX_LINE_TRIALS):
         left, right = position.copy(), position.copy()

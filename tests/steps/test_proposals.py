@@ -89,6 +89,12 @@ def test_mode_and_covariance_of_a_gaussian_at_any_scale(log_scales, correlation,
     np.testing.assert_allclose(mode.covariance / np.outer(scales, scales), shape, atol=0.01)
 
 
+def test_flat_direction_leaves_the_others_intact():
+    (mode,) = find_modes(lambda x: -((x[0] - 50) ** 2 + x[2] ** 2) / 8, np.zeros(3), NONE, NONE)
+    assert np.isfinite(mode.covariance).all()
+    assert (mode.position[0], mode.covariance[0, 0]) == pytest.approx((50, 4), abs=0.01)
+
+
 def test_modes_on_both_sides_of_a_wall_are_ranked_by_mass():
     def two_hills(position):
         x, rest = position[0], -position[1:] @ position[1:] / 2
