@@ -2,7 +2,7 @@
 
     python -m benchmarks.papers [riabiz] [manual] [lombardi] [--seeds N] [--abbey PRICES.csv]
 
-With no argument the first three run. Riabiz's takes about seven CPU-minutes a seed, and the others
+With no argument the first three run. Riabiz's takes about ten CPU-minutes a seed, and the others
 under a minute. PRICES.csv holds Buckle's 50 Abbey National share prices in a column "price".
 """
 

@@ -2,7 +2,7 @@
 
     python -m benchmarks.steps [profile] [efficiency] [large]
 
-With no argument all three run, in about three CPU-minutes. Times are CPU times.
+With no argument all three run, in about seven CPU-minutes. Times are CPU times.
 """
 
 import logging
