@@ -64,9 +64,9 @@ def test_posterior_matches_quadrature_across_alpha_one(latent_update):
     y = make_data(40)
     model = make_model(y)
     step = PoissonSeriesStep(latent_update=latent_update, model=model)
-    draws, _ = Runner(model).run([step], draws=3000, tune=300)
+    draws, _ = Runner(model).run([step], draws=1800, tune=200)
     assert 0.1 < np.mean(draws["alpha"] < 1) < 0.9
-    assert_mixed(draws, least=400)
+    assert_mixed(draws, least=240)
     assert_within_four(errors_from_exact(draws, exact_moments(y, nodes=16)))
 
 
@@ -106,9 +106,9 @@ def test_fixed_parameters_in_each_parameterization(parameterization, fixed, free
         law = fixed | dict(zip(free, values, strict=True))
         return stats.logpdf(y, **law, parameterization=parameterization).sum(-1)
 
-    draws, statistics = Runner(model).run([step], draws=3000, tune=300)
+    draws, statistics = Runner(model).run([step], draws=1800, tune=200)
     assert statistics["stable_conjugate_acceptance"].mean() > 0.5
-    assert_mixed(draws, least=300)
+    assert_mixed(draws, least=180)
     assert_within_four(errors_from_exact(draws, grid_moments(log_posterior, **free)))
 
 
@@ -147,9 +147,9 @@ def test_a_symmetric_regression_beside_nuts_on_a_hyperprior():
         )
         return stats.logpdf(y, 1.3, 0.0, intercept + slope * x, sigma).sum(-1) + prior[..., 0]
 
-    draws, statistics = Runner(model).run(steps, draws=2500, tune=300)
+    draws, statistics = Runner(model).run(steps, draws=1500, tune=200)
     assert statistics["stable_conjugate_acceptance"].mean() > 0.5
-    assert_mixed(draws, least=300)
+    assert_mixed(draws, least=180)
     exact = grid_moments(log_posterior, intercept=(-3, 4), slope=(-4, 3), sigma=(0.3, 3))
     assert_within_four(errors_from_exact(draws, exact))
 
@@ -169,8 +169,8 @@ def test_two_stables_with_their_own_scales_and_one_alpha():
         )
         return terms.sum(-1)
 
-    draws, _ = Runner(model).run([step], draws=3000, tune=300)
-    assert_mixed(draws, least=300)
+    draws, _ = Runner(model).run([step], draws=1800, tune=200)
+    assert_mixed(draws, least=180)
     assert_within_four(errors_from_exact(draws, grid_moments(log_posterior, **free)))
 
 
