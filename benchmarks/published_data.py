@@ -41,7 +41,9 @@ def currencies(path: str) -> None:
     with pm.Model(coords={"day": returns.index, "currency": returns.columns}):
         level, spread = pm.Normal("level", 1, 1), pm.HalfNormal("spread", 1)
         offset = pm.Normal("offset", dims="currency")
-        alpha = pm.Deterministic("alpha", 1 + pm.invlogit(level + spread * offset), dims="currency")
+        alpha = pm.Deterministic(
+            "alpha", 1 + pm.math.invlogit(level + spread * offset), dims="currency"
+        )
         sigma = pm.LogNormal("sigma", pm.Normal("log_scale", -1, 1), 0.5, dims="currency")
         beta, mu = pm.Uniform("beta", -1, 1), pm.Normal("mu", 0, 0.2, dims="currency")
         Stable("y", alpha, beta, mu, sigma, observed=returns.values, dims=("day", "currency"))

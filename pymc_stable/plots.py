@@ -95,7 +95,7 @@ def plot_fit(
     for axis, side, title in ((left, -1, "Left tail"), (right, 1, "Right tail")):
         _draw_tail(axis, data, curve, prob, middle, upper - lower, side)
         direction = "above" if side > 0 else "below"
-        axis.set(title=title, xlabel=f"distance {direction} the median of {label}")
+        axis.set(title=title, xlabel=f"distance {direction} the median")
         axis.set_ylabel("probability of lying farther")
     right.legend(loc="lower left", frameon=False)
     return axes

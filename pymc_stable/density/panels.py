@@ -38,8 +38,7 @@ _CELL_SHIFT, _OCTAVE = 48, 16
 _CELLS = 40 * _OCTAVE  # on each side; one more cell takes all that is farther, and NaN
 _NARROWEST_CORE = 2.0**-20
 _MOST_PANELS = 256
-_STEEP = 30.0  # a partial that grows by more than this across a panel is fitted by its logarithm
-# A panel: its centre, its inverse half-width, whether any partial is a logarithm, and a gap; the
+# A panel: its centre, its inverse half-width, whether any lane is a logarithm, and a gap; the
 # signs of those that are; then the coefficients.
 _HEADER = 8
 _PANEL_SIZE = _HEADER + 4 * _TERMS
@@ -89,6 +88,18 @@ def _edge(cell: int, core: float) -> float:
 
 
 @inner
+def _expand(panels: Any) -> Any:
+    """Turn the values at the nodes into Chebyshev coefficients. Returns the last two's size."""
+    for n in range(_TERMS):
+        coefficient = repeat4(0.0)
+        for j in range(_TERMS):
+            coefficient += _TO_CHEBYSHEV[n, j] * load4(panels.values, 4 * j)
+        store(panels.chebyshev, 4 * n, coefficient)
+    last = magnitude(load4(panels.chebyshev, 4 * _TERMS - 4))
+    return last + magnitude(load4(panels.chebyshev, 4 * _TERMS - 8))
+
+
+@inner
 def _fit(
     panels: Any, methods: Any, law: Law, kind: int, start: int, near: float, far: float
 ) -> bool:
@@ -102,30 +113,22 @@ def _fit(
         lowest, highest = least(lowest, result), greatest(highest, result)
         store(panels.values, 4 * j, result)
 
-    # At beta = +-1 or alpha = 2, the partial across that edge grows as fast as a light tail falls.
+    tolerance = quad(_VALUE_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE)
     size = greatest(greatest(lowest, -highest), 1.0)
-    steep = where_below(_STEEP * size, greatest(highest, -lowest), quad(0, 1, 1, 1), 0.0)
-    signs = where_below(1.0, lowest, steep, where_below(highest, -1.0, -steep, 0.0))
+    failed = where_below(_expand(panels), size * tolerance, 0.0, 1.0)
+
+    # In a light tail log f can grow exponentially, as its partial across the domain's edge does.
+    # A lane that has failed, but keeps one sign, is tried again by its logarithm.
+    signs = where_below(1.0, lowest, failed, where_below(highest, -1.0, -failed, 0.0))
     logarithms = total(magnitude(signs))
+    if logarithms < total(failed):
+        return False
     if logarithms:
-        size = where_below(0.0, magnitude(signs), 1.0, size)
         for j in range(_TERMS):
             result = load4(panels.values, 4 * j)
-            result = where_below(0.0, magnitude(signs), log(magnitude(result)), result)
-            store(panels.values, 4 * j, result)
-
-    for n in range(_TERMS):
-        coefficient = repeat4(0.0)
-        for j in range(_TERMS):
-            coefficient += _TO_CHEBYSHEV[n, j] * load4(panels.values, 4 * j)
-        store(panels.chebyshev, 4 * n, coefficient)
-    error = magnitude(load4(panels.chebyshev, 4 * _TERMS - 8))
-    error += magnitude(load4(panels.chebyshev, 4 * _TERMS - 4))
-    allowed = size * quad(
-        _VALUE_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE
-    )
-    if total(where_below(error, allowed, 0.0, 1.0)) > 0:
-        return False
+            store(panels.values, 4 * j, where_below(0.0, failed, log(magnitude(result)), result))
+        if total(where_below(_expand(panels), tolerance, 0.0, failed)):
+            return False
 
     store(panels.polynomials, start, quad(centre, 1 / half, logarithms, 0.0))
     store(panels.polynomials, start + 4, signs)
