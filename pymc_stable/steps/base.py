@@ -14,6 +14,7 @@ from pymc.util import get_random_generator
 
 from pymc_stable.latent.options import checked_count
 from pymc_stable.latent.stratified import log_likelihood_by_quadrature
+from pymc_stable.steps.arms import variables_with_two_arms
 from pymc_stable.steps.model_split import ModelSplit, Point
 from pymc_stable.steps.proposals import AdaptiveProposal, Proposal, Start, Target
 from pymc_stable.steps.s0_chart import S0Chart
@@ -129,7 +130,7 @@ class StableStep(BlockedStep, metaclass=_IterableStepClass):
             "stable_acceptance": acceptance,
             "stable_proposal_scale": math.exp(sum(log_scales) / len(log_scales)),
             "stable_log_likelihood": state.log_likelihood,
-            "warning": None if self.tune else self._watch(acceptance),
+            "warning": None if self.tune else self._watch(state.position, acceptance),
             **self._extra_stats(),
         }
         return self._split.leave(point, state.position), [stats]
@@ -222,11 +223,18 @@ class StableStep(BlockedStep, metaclass=_IterableStepClass):
         is_due = self._chain.iteration in self._proposal._RESTARTS
         return is_due and self.tune and self._split.has_other_variables
 
-    def _watch(self, acceptance: float) -> SamplerWarning | None:
-        """Count a draw, and return a warning the first time that the chain is seen to be stuck."""
+    def _watch(self, position: np.ndarray, acceptance: float) -> SamplerWarning | None:
+        """Count a draw, and return a warning when the chain is first seen to be at risk."""
         chain = self._chain
         chain.draws += 1
         chain.total_acceptance += acceptance
+        if chain.draws == 1 and (names := variables_with_two_arms(self._split, position)):
+            message = (
+                f"The alpha of {', '.join(names)} may lie on either side of 1, where S1 and B "
+                f"jump, and in this model {type(self).__name__} may never cross. Use "
+                "parameterization='S0', or a prior that keeps alpha on one side."
+            )
+            return SamplerWarning(WarningType.CONVERGENCE, message, "warn")
         rate = chain.total_acceptance / chain.draws
         if chain.has_warned or chain.draws < _ITERATIONS_BEFORE_JUDGING or rate > _STUCK_ACCEPTANCE:
             return None
