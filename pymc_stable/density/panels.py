@@ -39,7 +39,7 @@ _CELLS = 40 * _OCTAVE  # on each side; one more cell takes all that is farther, 
 _NARROWEST_CORE = 2.0**-20
 _MOST_PANELS = 256
 # A panel: its centre, its inverse half-width, whether any lane is a logarithm, and a gap; the
-# signs of those that are; then the coefficients.
+# factors of those that are; then the coefficients.
 _HEADER = 8
 _PANEL_SIZE = _HEADER + 4 * _TERMS
 
@@ -126,12 +126,13 @@ def _fit(
     if logarithms:
         for j in range(_TERMS):
             result = load4(panels.values, 4 * j)
-            store(panels.values, 4 * j, where_below(0.0, failed, log(magnitude(result)), result))
+            relative = log(magnitude(result) / size)  # small, so that it keeps its last digits
+            store(panels.values, 4 * j, where_below(0.0, failed, relative, result))
         if total(where_below(_expand(panels), tolerance, 0.0, failed)):
             return False
 
     store(panels.polynomials, start, quad(centre, 1 / half, logarithms, 0.0))
-    store(panels.polynomials, start + 4, signs)
+    store(panels.polynomials, start + 4, signs * size)
     for power in range(_TERMS):
         coefficient = repeat4(0.0)
         for n in range(power, _TERMS, 2):
@@ -177,8 +178,8 @@ def _horner(polynomials: Any, start: int, position: float) -> Any:
         odd = odd * square + load4(polynomials, top - 8 * step)
     result = even + u * odd
     if polynomials[np.uint64(start + 2)]:
-        signs = load4(polynomials, start + 4)
-        return where_below(0.0, magnitude(signs), signs * exp(result), result)
+        factors = load4(polynomials, start + 4)
+        return where_below(0.0, magnitude(factors), factors * exp(result), result)
     return result
 
 

@@ -169,12 +169,13 @@ def descend(law: Law, kind: int, x: float, y: float) -> Any:
     scale = order * origin
     if saddle * (law.alpha if y_frame else max(law.alpha, 1.0)) < _LARGEST_LOG:
         log_term, _, k_alpha, k_beta = _integrand(k, position, saddle, repeat8(0.0), order)
-        height = lane(real(log_term), 0)
+        depth = law.gap * law.cosine - side * law.beta * law.slope * law.sine
+        depth *= math.exp(law.alpha * saddle)
+        # At the saddle these two are equal, but the second is a difference of larger terms.
+        height = -depth if depth >= _GAUSSIAN_DEPTH else lane(real(log_term), 0)
         lead = scale - (height + order * saddle)
         margin = min(math.log(abs(lane(sums, 0))), math.log(abs(lane(sums, 1))) + origin - saddle)
         if lead + margin < _DEPTH and (lead < _LARGEST_LOG / 2 or lane(sums, 0) == 0):
-            depth = law.gap * law.cosine - side * law.beta * law.slope * law.sine
-            depth *= math.exp(law.alpha * saddle)
             if depth < _GAUSSIAN_DEPTH:
                 light = _arc(k, position, saddle, order, height, depth)
             else:

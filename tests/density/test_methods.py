@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from numba import njit
 
 from pymc_stable import stats
@@ -56,6 +56,8 @@ def test_interleaved_groups_over_several_batches(kind):
 
 
 @given(alphas, betas)
+@example(0.999, 1.0)
+@example(1.001, 1.0)
 def test_the_cdf_is_monotone_across_every_seam(alpha, beta):
     # The edges of all panels and octaves are multiples of a power of two from the law's centre.
     seams = np.outer(2.0 ** np.arange(-22, 12), np.arange(16, 32) / 16).ravel()
