@@ -36,8 +36,8 @@ class BuckleGibbsStep(LatentStep):
         Continuous variables that feed an observed Stable's parameters directly. The default is
         all of them. PyMC gives the other variables their own steps.
     latent : {"v", "y"}, default "v"
-        With "v" the parameters move with w = |z / v|^(alpha / (alpha - 1)) held. That takes the
-        place of Buckle's v, which would stop mu passing a data point and alpha passing 1. With
+        With "v" the parameters move with ``w = |z / v|^(alpha / (alpha - 1))`` held. That takes
+        the place of Buckle's v, which would stop mu passing a data point and alpha passing 1. With
         "y" they move with his angle held, which mixes badly and is here for comparison.
     inner_steps : int, default 10
         Joint moves, or sweeps, for each draw of the latents.
