@@ -7,8 +7,9 @@ import numpy as np
 from numba import njit
 
 from benchmarks.timing import best_times
-from pymc_stable.density import fft, panels
-from pymc_stable.density.lanes import join, load4, store
+from pymc_stable.density import panels
+from pymc_stable.vectors import fft
+from pymc_stable.vectors.lanes import join, load4, store
 
 REPEATS = 100  # inside the compiled loop, to hide the cost of the call
 

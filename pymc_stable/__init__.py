@@ -4,16 +4,37 @@ The public interface is what `__all__` lists here, in `pymc_stable.stats` and in
 `pymc_stable.dims`. Every other module is private, and may change in any release.
 """
 
-from pymc_stable import stats
-from pymc_stable.distribution import Stable
-from pymc_stable.latent.estimators import EnvelopeEstimator, StratifiedEstimator
-from pymc_stable.parameterizations import convert
-from pymc_stable.plots import plot_fit
-from pymc_stable.steps.buckle_gibbs import BuckleGibbsStep
-from pymc_stable.steps.marginal import MarginalStep
-from pymc_stable.steps.poisson_series import PoissonSeriesStep
-from pymc_stable.steps.proposals import AdaptiveProposal, LaplaceProposal, MixtureProposal
-from pymc_stable.steps.pseudo_marginal import PseudoMarginalStep
+from typing import TYPE_CHECKING
+
+from pymc_stable._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from pymc_stable import stats
+    from pymc_stable.buckle.estimators import EnvelopeEstimator, StratifiedEstimator
+    from pymc_stable.distributions.stable import Stable
+    from pymc_stable.parameterizations import convert
+    from pymc_stable.plots import plot_fit
+    from pymc_stable.proposals.choices import AdaptiveProposal, LaplaceProposal, MixtureProposal
+    from pymc_stable.steps.buckle_gibbs import BuckleGibbsStep
+    from pymc_stable.steps.marginal import MarginalStep
+    from pymc_stable.steps.poisson_series import PoissonSeriesStep
+    from pymc_stable.steps.pseudo_marginal import PseudoMarginalStep
+else:
+    __getattr__, __dir__ = lazy_names(
+        __name__,
+        {
+            "buckle.estimators": ["EnvelopeEstimator", "StratifiedEstimator"],
+            "distributions.stable": ["Stable"],
+            "parameterizations": ["convert"],
+            "plots": ["plot_fit"],
+            "proposals.choices": ["AdaptiveProposal", "LaplaceProposal", "MixtureProposal"],
+            "stats": [],
+            "steps.buckle_gibbs": ["BuckleGibbsStep"],
+            "steps.marginal": ["MarginalStep"],
+            "steps.poisson_series": ["PoissonSeriesStep"],
+            "steps.pseudo_marginal": ["PseudoMarginalStep"],
+        },
+    )
 
 __all__ = [
     "AdaptiveProposal",

@@ -11,13 +11,23 @@ import pymc as pm
 from matplotlib import cbook
 
 from pymc_stable import Stable, plot_fit
-from pymc_stable._compat import save_trace_plot
+from pymc_stable._types import Array, Result
 
 
-def _daily_returns() -> Any:
+def _daily_returns() -> Array:
     """Percent log returns, from the prices that matplotlib ships as sample data."""
     sample: Any = cbook.get_sample_data("goog.npz")
     return 100 * np.diff(np.log(sample["price_data"]["adj_close"]))
+
+
+def _save_trace_plot(idata: Result, path: Path) -> None:
+    """Draw each variable's density beside its trace. ArviZ 1 renamed this plot."""
+    figure = {"figsize": (10, 8), "layout": "constrained"}
+    if hasattr(az, "plot_trace_dist"):
+        az.plot_trace_dist(idata, backend="matplotlib", figure_kwargs=figure).savefig(path)
+    else:
+        axes = az.plot_trace(idata, backend_kwargs=figure)
+        axes.flat[0].figure.savefig(path)
 
 
 def _main(arguments: list[str] | None = None) -> None:
@@ -43,7 +53,7 @@ def _main(arguments: list[str] | None = None) -> None:
 
     matplotlib.use("Agg")
     trace_path, fit_path = folder / "stable_trace.png", folder / "stable_fit.png"
-    save_trace_plot(idata, trace_path)
+    _save_trace_plot(idata, trace_path)
     plot_fit(idata, model=model)[0].figure.savefig(fit_path, dpi=110)
     print(f"Saved the trace plot to {trace_path}\nSaved the fit plot to {fit_path}")
 

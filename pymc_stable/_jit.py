@@ -5,15 +5,19 @@ import inspect
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import ParamSpec, TypeVar
 
 import numba
+from numba.core.dispatcher import Dispatcher
+from numba.extending import register_jitable
+
+P, R = ParamSpec("P"), TypeVar("R")
 
 # Spelled out because a kernel otherwise inherits its caller's flags, and PyTensor sets fastmath.
 _STRICT = {"fastmath": False, "error_model": "numpy"}
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., object]) -> Dispatcher:
     """Compile on first use, and cache on disk if any cache folder is writable."""
     # numba watches only the function's own file, so it would miss a changed callee.
     function.__qualname__ += "_" + fingerprint(inspect.getfile(function))
@@ -23,17 +27,22 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(nogil=True, **_STRICT)(function)
 
 
-def inner(function: Callable[..., Any]) -> Any:
+def inner(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a piece of a kernel that allocates nothing and that Python never calls."""
     return _piece(function, forceinline=False)
 
 
-def inline(function: Callable[..., Any]) -> Any:
+def inline(function: Callable[P, R]) -> Callable[P, R]:
     """Like `inner`, for a piece so small that a call would cost more than its work."""
     return _piece(function, forceinline=True)
 
 
-def _piece(function: Callable[..., Any], *, forceinline: bool) -> Any:
+def shared(function: Callable[P, R]) -> Callable[P, R]:
+    """Leave a function as it is for Python, and let kernels call it too."""
+    return register_jitable(_nrt=False, forceinline=True, **_STRICT)(function)
+
+
+def _piece(function: Callable[P, R], *, forceinline: bool) -> Callable[P, R]:
     return numba.njit(
         _nrt=False,  # no reference counting in the hot loops
         no_cpython_wrapper=True,

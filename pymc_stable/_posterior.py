@@ -10,8 +10,8 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
-from pymc_stable._validation import Array
-from pymc_stable.distribution import StableRV
+from pymc_stable._types import Array
+from pymc_stable.distributions.observed import observed_stables
 
 _NAMES = ("alpha", "beta", "mu", "sigma")
 
@@ -48,9 +48,10 @@ def fitted_stable(
         draws = _by_name(posterior, parameters or {}, kept.size)
         parameterization = parameterization or "S0"
     else:
-        stables = [rv.name for rv in model.observed_RVs if _stable_node(rv) is not None]
-        name = _choose(var_name, stables, "Stable")
-        own, draws = _from_model(model, model[name], posterior, kept.size)
+        stables = {found.variable.name: found for found in observed_stables(model)}
+        name = _choose(var_name, list(stables), "Stable")
+        own = stables[name].parameterization
+        draws = _from_model(model, stables[name].parameters, posterior, kept.size)
         if parameterization not in (None, own):
             raise ValueError(f"The model's {name} is in {own}: leave out `parameterization`")
         parameterization = own
@@ -92,26 +93,9 @@ def _by_name(posterior: dict[str, Array], given: Mapping[str, Any], count: int) 
     return draws
 
 
-def _stable_node(variable: Any) -> Any:
-    """The node that draws `variable` if it is a Stable, with or without named dims."""
-    node = variable.owner
-    if type(node.op).__name__ == "Transpose":
-        node = node.inputs[0].owner
-    return node if isinstance(getattr(node.op, "core_op", node.op), StableRV) else None
-
-
 def _from_model(
-    model: pm.Model, variable: Any, posterior: dict[str, Array], count: int
-) -> tuple[str, list[Array]]:
-    node = _stable_node(variable)
-    graphs = list(node.op.dist_params(node))
-    if hasattr(node.op, "core_op"):
-        graphs = [
-            g.expand_dims([d for d in variable.dims if d not in g.dims])
-            .transpose(*variable.dims)
-            .values
-            for g in graphs
-        ]
+    model: pm.Model, graphs: list[Any], posterior: dict[str, Array], count: int
+) -> list[Array]:
     needed = set(ancestors(graphs, blockers=model.basic_RVs))
     free = [rv for rv in model.free_RVs if rv in needed]
     if missing := [rv.name for rv in free if rv.name not in posterior]:
@@ -125,8 +109,7 @@ def _from_model(
     # Run a few hundred times, so not worth a compiler's time.
     function = pytensor.function(inputs, graphs, mode=Mode("py", "fast_compile"))
     rows = [function(*(posterior[rv.name][i] for rv in free)) for i in range(count)]
-    op = getattr(node.op, "core_op", node.op)
-    return op.parameterization, [np.array(column) for column in zip(*rows, strict=True)]
+    return [np.array(column) for column in zip(*rows, strict=True)]
 
 
 def _by_point(draws: Array, shape: tuple[int, ...]) -> Array:

@@ -1,9 +1,9 @@
 """Checks on what users pass to the NumPy functions."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[np.float64]
+from pymc_stable._types import Array, Mask
 
 
 def as_floats(name: str, value: ArrayLike) -> Array:
@@ -31,6 +31,6 @@ def checked_parameters(
     return a, b, m, s
 
 
-def _require(name: str, rule: str, values: Array, holds: NDArray[np.bool_]) -> None:
+def _require(name: str, rule: str, values: Array, holds: Mask) -> None:
     if not holds.all():
         raise ValueError(f"{name} must be {rule}, but got {values[~holds].flat[0]}")

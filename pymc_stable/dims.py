@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from pymc.dims.distributions.core import DimDistribution
 from pytensor.xtensor.random import as_xrv
 
-from pymc_stable.distribution import rv_class
+from pymc_stable.distributions.stable import rv_class
 
 __all__ = ["Stable"]
 

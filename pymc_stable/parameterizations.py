@@ -4,19 +4,17 @@ Only `convert` is public. The other functions check nothing, and take the array 
 `xp`, so that one formula serves NumPy arrays and PyTensor graphs.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pymc_stable._angles import HALF_PI, half_turn
+from pymc_stable._types import Namespace, Numeric
 from pymc_stable._validation import checked_parameters
 
 __all__ = ["convert"]
 
 PARAMETERIZATIONS = ("S0", "S1", "B")
-Parameters = tuple[Any, Any, Any, Any]
-
-_HALF_PI = np.pi / 2
+Parameters = tuple[Numeric, Numeric, Numeric, Numeric]
 
 
 def convert(
@@ -58,7 +56,14 @@ def check_parameterization(name: str) -> None:
 
 
 def translate(
-    alpha: Any, beta: Any, mu: Any, sigma: Any, *, source: str, target: str, xp: Any = np
+    alpha: Numeric,
+    beta: Numeric,
+    mu: Numeric,
+    sigma: Numeric,
+    *,
+    source: str,
+    target: str,
+    xp: Namespace = np,
 ) -> Parameters:
     """`convert` without its checks or broadcasting."""
     if source == target:
@@ -75,8 +80,13 @@ def translate(
 
 
 def standard_form(
-    alpha: Any, beta: Any, mu: Any, sigma: Any, parameterization: str, xp: Any = np
-) -> tuple[Any, Any, Any, bool]:
+    alpha: Numeric,
+    beta: Numeric,
+    mu: Numeric,
+    sigma: Numeric,
+    parameterization: str,
+    xp: Namespace = np,
+) -> tuple[Numeric, Numeric, Numeric, bool]:
     """Return `(beta, location, scale, from_zeta)`: `(x - location) / scale` is standard.
 
     It is standard in S1 if `from_zeta`, and else in S0. S1 and B do not go through S0, which
@@ -90,36 +100,37 @@ def standard_form(
     return beta, mu + _shift_at_one(alpha, beta, sigma, xp), sigma, True
 
 
-def tangent(alpha: Any, xp: Any = np) -> Any:
+def tangent(alpha: Numeric, xp: Namespace = np) -> Numeric:
     """tan(pi alpha / 2), accurate near 1 and 2. It is 0 at 1, where standard S0 and S1 agree."""
-    at_one = _is_one(alpha)
-    cosine = xp.sin(_HALF_PI * xp.where(at_one, 1.0, 1 - alpha))
-    return xp.where(at_one, 0.0, xp.sin(_HALF_PI * _folded(alpha, xp)) / cosine)
+    at_one, (sine, cosine) = _is_one(alpha), half_turn(alpha, xp)
+    return xp.where(at_one, 0.0, sine / xp.where(at_one, 1.0, cosine))
 
 
-def _is_one(alpha: Any) -> Any:
+def _is_one(alpha: Numeric) -> Numeric:
     return (alpha >= 1) & (alpha <= 1)  # == on a PyTensor variable compares identity
 
 
-def _folded(alpha: Any, xp: Any) -> Any:
+def _folded(alpha: Numeric, xp: Namespace) -> Numeric:
     return xp.where(alpha < 1, alpha, 2 - alpha)
 
 
-def _largest_eta(alpha: Any, xp: Any) -> Any:
+def _largest_eta(alpha: Numeric, xp: Namespace) -> Numeric:
     """|K| pi / 2 in form B, kept off 0 so that ratios have their limit at alpha = 2."""
-    return _HALF_PI * xp.maximum(_folded(alpha, xp), 1e-100)
+    return HALF_PI * xp.maximum(_folded(alpha, xp), 1e-100)
 
 
-def _shift_at_one(alpha: Any, beta: Any, sigma: Any, xp: Any) -> Any:
-    return xp.where(_is_one(alpha), beta * sigma * xp.log(sigma) / _HALF_PI, 0.0)
+def _shift_at_one(alpha: Numeric, beta: Numeric, sigma: Numeric, xp: Namespace) -> Numeric:
+    return xp.where(_is_one(alpha), beta * sigma * xp.log(sigma) / HALF_PI, 0.0)
 
 
-def _location_gap(alpha: Any, beta: Any, sigma: Any, xp: Any) -> Any:
+def _location_gap(alpha: Numeric, beta: Numeric, sigma: Numeric, xp: Namespace) -> Numeric:
     """mu in S0 less mu in S1."""
     return beta * sigma * tangent(alpha, xp) + _shift_at_one(alpha, beta, sigma, xp)
 
 
-def _from_form_b(alpha: Any, beta: Any, sigma: Any, xp: Any) -> tuple[Any, Any]:
+def _from_form_b(
+    alpha: Numeric, beta: Numeric, sigma: Numeric, xp: Namespace
+) -> tuple[Numeric, Numeric]:
     """beta = tan(eta) / tan(pi alpha / 2) and sigma = sigma_B cos(eta)^(1 / alpha).
 
     Here eta = beta_B K pi / 2. Each cosine is taken as the sine of an exact complement, so that
@@ -128,22 +139,24 @@ def _from_form_b(alpha: Any, beta: Any, sigma: Any, xp: Any) -> tuple[Any, Any]:
     at_one = _is_one(alpha)
     size, gap = xp.abs(beta), xp.where(at_one, 1.0, xp.abs(1 - alpha))
     angle = _largest_eta(alpha, xp)
-    cos_eta = xp.sin(_HALF_PI * (xp.abs(1 - size) + size * gap))  # abs keeps the sum's order
-    skew = (xp.sin(beta * angle) / xp.sin(angle)) * (xp.sin(_HALF_PI * gap) / cos_eta)
+    cos_eta = xp.sin(HALF_PI * (xp.abs(1 - size) + size * gap))  # abs keeps the sum's order
+    skew = (xp.sin(beta * angle) / xp.sin(angle)) * (xp.sin(HALF_PI * gap) / cos_eta)
     # Rounding, or a compiler's reordering, must not move beta off or over the edge.
     skew = xp.where(size < 1, xp.clip(skew, -1.0, 1.0), beta)
     return (
         xp.where(at_one, beta, skew),
-        sigma * xp.where(at_one, _HALF_PI, cos_eta ** (1 / alpha)),
+        sigma * xp.where(at_one, HALF_PI, cos_eta ** (1 / alpha)),
     )
 
 
-def _to_form_b(alpha: Any, beta: Any, sigma: Any, xp: Any) -> tuple[Any, Any]:
+def _to_form_b(
+    alpha: Numeric, beta: Numeric, sigma: Numeric, xp: Namespace
+) -> tuple[Numeric, Numeric]:
     at_one = _is_one(alpha)
     angle = _largest_eta(alpha, xp)
     tan_eta = beta * xp.maximum(xp.abs(tangent(alpha, xp)), angle)
     skew = xp.clip(xp.arctan(tan_eta) / angle, -1.0, 1.0)
     return (
         xp.where(at_one | (xp.abs(beta) >= 1), beta, skew),
-        sigma * xp.where(at_one, 1 / _HALF_PI, xp.exp(xp.log1p(tan_eta**2) / (2 * alpha))),
+        sigma * xp.where(at_one, 1 / HALF_PI, xp.exp(xp.log1p(tan_eta**2) / (2 * alpha))),
     )

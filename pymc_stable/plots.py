@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_stable import stats
 from pymc_stable._posterior import FittedStable, fitted_stable
-from pymc_stable._validation import Array
+from pymc_stable._types import Array
 from pymc_stable.parameterizations import check_parameterization, translate
 
 __all__ = ["plot_fit"]

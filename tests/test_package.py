@@ -17,8 +17,10 @@ from pymc_stable import _jit, dims, stats
 PACKAGE = Path(pymc_stable.__file__).parent
 # Each part may import those after it.
 LAYERS = [
-    *("__main__", "__init__", "plots", "_posterior", "steps", "dims", "distribution", "ops"),
-    *("_compat", "stats", "latent", "density", "parameterizations", "_validation", "_jit"),
+    *("__main__", "__init__", "plots", "_posterior", "steps", "dims", "distributions", "ops"),
+    *("_compat", "stats", "proposals", "poisson", "buckle", "density", "vectors"),
+    *("parameterizations", "_options", "_validation", "_angles", "_entry", "_jit", "_lazy"),
+    *("_types",),
 ]
 
 
@@ -42,12 +44,36 @@ def test_importing_compiles_nothing_and_leaves_jax_alone():
         "import sys, pymc\n"
         "from numba.core import event\n"
         "with event.install_recorder('numba:compile') as recorder:\n"
-        "    import pymc_stable\n"
+        "    from pymc_stable import *\n"
         "from pymc_stable.density.evaluate import evaluate\n"
         "print(len(recorder.buffer), len(evaluate.signatures), 'jax' in sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.stdout.split() == ["0", "0", "False"], done.stderr
+
+
+def test_the_numpy_functions_need_neither_pymc_nor_pytensor():
+    program = (
+        "import sys, pymc_stable.stats\n"
+        "from pymc_stable import convert\n"
+        "from pymc_stable.stats import *\n"
+        "print(sorted({'pymc', 'pytensor', 'arviz'} & set(sys.modules)))"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.strip() == "[]", done.stderr
+
+
+@pytest.mark.parametrize("package", [pymc_stable, stats], ids=lambda package: package.__name__)
+def test_lazy_names_are_those_that_a_type_checker_sees(package):
+    tree = ast.parse(Path(package.__file__).read_text(encoding="utf-8"))
+    [declared] = [node.body for node in tree.body if isinstance(node, ast.If)]
+    seen = {alias.name: node.module for node in declared for alias in node.names}
+    assert sorted(seen) == sorted(package.__all__)
+    assert set(seen) <= set(dir(package))
+    for name, module in seen.items():
+        assert getattr(package, name) is getattr(importlib.import_module(module), name)
+    with pytest.raises(AttributeError, match="no attribute 'Stabel'"):
+        package.Stabel  # noqa: B018
 
 
 def test_a_kernel_runs_where_nothing_can_be_cached(monkeypatch):
@@ -79,7 +105,7 @@ def test_imports_run_one_way(path):
             top, *rest = (getattr(node, "module", None) or node.names[0].name).split(".")
             if top == "pymc_stable" and rest:
                 assert LAYERS.index(rest[0]) >= layer
-            if layer >= LAYERS.index("stats"):
+            if LAYERS.index("stats") <= layer < LAYERS.index("_types"):  # it names their types
                 assert top not in ("pymc", "pytensor")
 
 

@@ -6,8 +6,16 @@ from typing import Any
 import numpy as np
 
 from pymc_stable._jit import inline, inner
-from pymc_stable.density.elementary import exp
-from pymc_stable.density.lanes import (
+from pymc_stable.density.law import (
+    DENSITY,
+    Law,
+    declined,
+    exponent_at,
+    laplace_exponent,
+    logarithm,
+)
+from pymc_stable.vectors.elementary import exp
+from pymc_stable.vectors.lanes import (
     bits,
     from_bits,
     imag,
@@ -21,14 +29,6 @@ from pymc_stable.density.lanes import (
     scratch_record,
     store,
     totals,
-)
-from pymc_stable.density.law import (
-    DENSITY,
-    Law,
-    declined,
-    exponent_at,
-    laplace_exponent,
-    logarithm,
 )
 
 _TERMS_CONVERGENT, _TERMS_ASYMPTOTIC = 48, 24  # for alpha below and above 1

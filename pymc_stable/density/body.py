@@ -15,9 +15,17 @@ import numpy as np
 
 from pymc_stable._jit import inline, inner
 from pymc_stable.density.bergstrom import NODES, U, fill_rule, integral_sums
-from pymc_stable.density.elementary import cis, exp
-from pymc_stable.density.fft import LONGEST, clear, place, transform
-from pymc_stable.density.lanes import (
+from pymc_stable.density.law import (
+    DENSITY,
+    Law,
+    declined,
+    exponent_at,
+    fourier_exponent,
+    logarithm,
+)
+from pymc_stable.vectors.elementary import cis, exp
+from pymc_stable.vectors.fft import LONGEST, clear, place, transform
+from pymc_stable.vectors.lanes import (
     count_from,
     imag,
     join,
@@ -32,14 +40,6 @@ from pymc_stable.density.lanes import (
     store,
     total,
     totals,
-)
-from pymc_stable.density.law import (
-    DENSITY,
-    Law,
-    declined,
-    exponent_at,
-    fourier_exponent,
-    logarithm,
 )
 
 SMALLEST_ALPHA = 0.4  # below it the spectrum is long, and the window holds under 2% of the mass

@@ -1,21 +1,17 @@
-"""The way into the kernels, from Python and from other compiled code.
+"""The functions of the standard law, on NumPy arrays."""
 
-Each kernel is compiled for one signature only. Left to itself, numba would compile it again for
-a read-only or a strided array.
-"""
+from typing import NamedTuple
 
-import functools
-from typing import Any, NamedTuple
-
-import numpy as np
 from numba import types
 
-from pymc_stable._validation import Array
+from pymc_stable._entry import MATRIX, VECTOR, Entry
+from pymc_stable._types import Array
 from pymc_stable.density.evaluate import evaluate
 from pymc_stable.density.quantile import quantile
 
-_VECTOR = types.float64[::1]
-ARGUMENT_TYPES = (_VECTOR, _VECTOR, _VECTOR, types.boolean, types.int64, types.float64[:, ::1])
+_ARGUMENT_TYPES = (VECTOR, VECTOR, VECTOR, types.boolean, types.int64, MATRIX)
+EVALUATE = Entry(f"{__name__}:EVALUATE", evaluate, _ARGUMENT_TYPES)
+QUANTILE = Entry(f"{__name__}:QUANTILE", quantile, _ARGUMENT_TYPES)
 
 
 class Request(NamedTuple):
@@ -25,26 +21,11 @@ class Request(NamedTuple):
     from_zeta: bool  # the law is standard in S1, not in S0
     inverse: bool = False  # the quantile function, not the logarithm
 
-
-@functools.cache
-def compiled(inverse: bool) -> Any:
-    """numba's record of a kernel, which is compiled or loaded from disk on first use."""
-    dispatcher = quantile if inverse else evaluate
-    dispatcher.compile(ARGUMENT_TYPES)
-    return dispatcher.overloads[ARGUMENT_TYPES]
+    @property
+    def entry(self) -> Entry:
+        return QUANTILE if self.inverse else EVALUATE
 
 
 def with_partials(request: Request, z: Array, alpha: Array, beta: Array) -> Array:
     """The function and its partials in z, alpha and beta, stacked on a new first axis."""
-    shape = np.broadcast(z, alpha, beta).shape
-    z = _flat(z, shape)
-    alpha, beta = (_flat(p, p.shape if p.size == 1 else shape) for p in (alpha, beta))
-    out = np.empty((4, z.size))
-    compiled(request.inverse).entry_point(z, alpha, beta, request.from_zeta, request.kind, out)
-    return out.reshape(4, *shape)
-
-
-def _flat(array: Array, shape: tuple[int, ...]) -> Array:
-    if array.shape != shape:
-        array = np.broadcast_to(array, shape)
-    return np.ascontiguousarray(array, dtype=np.float64).ravel()
+    return request.entry.pointwise((z, alpha, beta), request.from_zeta, request.kind)

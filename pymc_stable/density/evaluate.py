@@ -7,10 +7,10 @@ import numpy as np
 
 from pymc_stable._jit import inner, kernel
 from pymc_stable.density.groups import element, link_groups
-from pymc_stable.density.lanes import quad, scratch_record
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL, complement, in_range, make_law
 from pymc_stable.density.panels import PANELS, fill, write_column
 from pymc_stable.density.point import FINISHED, METHODS
+from pymc_stable.vectors.lanes import quad, scratch_record
 
 _BATCH = 2**16  # points sorted into groups at a time: few enough to stay in cache
 _SCRATCH = scratch_record([("panels", PANELS), ("methods", METHODS)])

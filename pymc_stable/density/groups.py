@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pymc_stable._jit import inline, inner
-from pymc_stable.density.lanes import bits
+from pymc_stable.vectors.lanes import bits
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: Fibonacci hashing
 

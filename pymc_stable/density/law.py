@@ -17,14 +17,16 @@ keeps the sharp peak of a small alpha in place. The x frame is smooth through al
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from pymc_stable._angles import HALF_PI, half_turn
 from pymc_stable._jit import inline, inner
-from pymc_stable.density.elementary import exp, exp_remainder, norm
-from pymc_stable.density.lanes import greatest, lane, least, quad, where_below
+from pymc_stable.vectors.elementary import exp, exp_remainder, norm
+from pymc_stable.vectors.lanes import greatest, lane, least, quad, where_below
 
 # What is asked for. Each is returned as a logarithm.
 DENSITY, SURVIVAL, CUMULATIVE = 0, 1, 2
 
-HALF_PI = math.pi / 2
 Y_FRAME_BELOW = 0.8  # here the two frames need FFTs of about equal length
 _LARGEST_PARTIAL = 1e300
 
@@ -68,7 +70,8 @@ def in_range(alpha: float, beta: float) -> bool:
 def make_law(alpha: float, beta: float, from_zeta: bool) -> Law:
     # Every formula is a ratio of terms in gap, so this one gives the limit at 1 to rounding.
     gap = 1e-30 if alpha == 1 else 1 - alpha
-    sine, cosine = math.sin(HALF_PI * min(alpha, 2 - alpha)), math.sin(HALF_PI * gap)
+    sine, cosine = half_turn(alpha, np)
+    cosine = cosine or HALF_PI * gap
     tangent = sine / cosine
     tangent_alpha = HALF_PI / (cosine * cosine)
     slope_alpha = math.pi * gap / 3 if abs(gap) < 1e-4 else gap * tangent_alpha - tangent

@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from pymc_stable._jit import inline, inner
-from pymc_stable.density.elementary import exp, log
-from pymc_stable.density.lanes import (
+from pymc_stable.density.law import Law
+from pymc_stable.density.point import at_point, begin_law
+from pymc_stable.vectors.elementary import exp, log
+from pymc_stable.vectors.lanes import (
     bits,
     from_bits,
     greatest,
@@ -28,8 +30,6 @@ from pymc_stable.density.lanes import (
     total,
     where_below,
 )
-from pymc_stable.density.law import Law
-from pymc_stable.density.point import at_point, begin_law
 
 _TERMS = 16
 _FEWEST_POINTS = 28  # a panel costs about as much as this many points on their own

@@ -6,7 +6,6 @@ from typing import Any
 from pymc_stable._jit import inline, inner
 from pymc_stable.density.bergstrom import TAILS, forget_tails, integral, series
 from pymc_stable.density.body import BODY, SMALLEST_ALPHA, invert, open_window
-from pymc_stable.density.lanes import quad, scratch_record
 from pymc_stable.density.law import (
     DENSITY,
     Law,
@@ -16,6 +15,7 @@ from pymc_stable.density.law import (
     to_callers_frame,
 )
 from pymc_stable.density.zolotarev import at_zeta, descend
+from pymc_stable.vectors.lanes import quad, scratch_record
 
 # Flags that record which methods a call has used. Called from C, a kernel that fails returns 0.
 FFT, SERIES, INTEGRAL, ZOLOTAREV, FINISHED = 1, 2, 4, 8, 16

@@ -13,8 +13,18 @@ import numpy as np
 
 from pymc_stable._jit import inline, inner
 from pymc_stable.density.bergstrom import digamma
-from pymc_stable.density.elementary import cis, exp, log1p
-from pymc_stable.density.lanes import (
+from pymc_stable.density.law import (
+    DENSITY,
+    Exponent,
+    Law,
+    declined,
+    exponent_at,
+    laplace_exponent,
+    logarithm,
+    to_callers_frame,
+)
+from pymc_stable.vectors.elementary import cis, exp, log1p
+from pymc_stable.vectors.lanes import (
     count_from,
     imag,
     join,
@@ -28,16 +38,6 @@ from pymc_stable.density.lanes import (
     total,
     totals,
     where_below,
-)
-from pymc_stable.density.law import (
-    DENSITY,
-    Exponent,
-    Law,
-    declined,
-    exponent_at,
-    laplace_exponent,
-    logarithm,
-    to_callers_frame,
 )
 
 _AXIS_STEP = 0.18  # the trapezoid rule's error is exp(-pi^2 / step) at best

@@ -1,18 +1,20 @@
-"""One Op for every function of the standard law, with its partials as further outputs.
+"""One Op for every function of the standard law."""
 
-A log-density and its gradient are then the same node of a graph, and cost one kernel call.
-"""
+from collections.abc import Callable
 
-from typing import Any
-
+import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType, disconnected_grad
+from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
-from pytensor.graph.replace import _vectorize_node
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+from pytensor.tensor import TensorVariable
 
+from pymc_stable._jit import fingerprint
+from pymc_stable._types import Array
 from pymc_stable.density.entry import Request, with_partials
 from pymc_stable.density.law import Y_FRAME_BELOW
+from pymc_stable.ops.pointwise import Pointwise, Tensors
+from pymc_stable.ops.symbols import by_symbol
 from pymc_stable.parameterizations import tangent
 
 # The differencing step over the scale on which the partials change. It balances their own error,
@@ -20,8 +22,8 @@ from pymc_stable.parameterizations import tangent
 _RELATIVE_STEP = 1e-4
 
 
-class StandardStable(Op):
-    """(z, alpha, beta) -> (value, d/dz, d/dalpha, d/dbeta). The inputs broadcast."""
+class StandardStable(Pointwise):
+    """(z, alpha, beta) -> (value, d/dz, d/dalpha, d/dbeta)."""
 
     __props__ = ("kind", "from_zeta", "inverse")
 
@@ -29,41 +31,10 @@ class StandardStable(Op):
         self.kind, self.from_zeta, self.inverse = kind, from_zeta, inverse
         self.request = Request(kind, from_zeta, inverse)
 
-    def make_node(self, z: Any, alpha: Any, beta: Any) -> Apply:
-        """The node's z has the full shape. Its alpha and beta have that, or a single element."""
-        given = [pt.as_tensor(v).astype("float64") for v in (z, alpha, beta)]
-        ndim = max(v.ndim for v in given)
-        given = [pt.atleast_Nd(v, n=ndim) for v in given]
-        full = pt.broadcast_arrays(*given)
-        inputs = [
-            v if v.broadcastable == wide.broadcastable or (i and all(v.broadcastable)) else wide
-            for i, (v, wide) in enumerate(zip(given, full, strict=True))
-        ]
-        return Apply(self, inputs, [inputs[0].type() for _ in range(4)])
+    def on_arrays(self, *inputs: Array) -> Array:
+        return with_partials(self.request, *inputs)
 
-    def perform(self, node: Apply, inputs: Any, storage: Any) -> None:
-        results = with_partials(self.request, *inputs)
-        for i, cell in enumerate(storage):
-            cell[0] = results[i, ...]
-
-    def infer_shape(self, *arguments: Any) -> list[Any]:
-        return [arguments[-1][0]] * 4  # PyTensor 2 passes the graph first, and 3 does not
-
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        used = [not isinstance(c.type, DisconnectedType) for c in cotangents]
-        gradients = []
-        for i, variable in enumerate(inputs):
-            slopes = [outputs[i + 1]]
-            if any(used[1:]):
-                slopes += self._second_partials(inputs, outputs, i)
-            terms = [c * s for c, s, keep in zip(cotangents, slopes, used, strict=False) if keep]
-            axes = [axis for axis, single in enumerate(variable.broadcastable) if single]
-            gradients.append(pt.add(*terms).sum(axis=axes, keepdims=True))
-        return gradients
-
-    L_op = pullback  # its name in PyTensor 2
-
-    def _second_partials(self, inputs: Any, outputs: Any, i: int) -> list[Any]:
+    def second_partials(self, inputs: Tensors, outputs: Tensors, i: int) -> Tensors:
         """Differentiate the three analytic partials along input i, by a three-point formula."""
         scale = self._scale_of_change(inputs, outputs, i)
         # A power of 4, so that points still share a few values of alpha and beta.
@@ -75,14 +46,14 @@ class StandardStable(Op):
             near = pt.where(inputs[i] + step > high, -2 * step, near)
             far = pt.where(inputs[i] - step <= low, 2 * step, far)
 
-        def change(by: Any) -> list[Any]:
+        def change(by: TensorVariable) -> Tensors:
             moved = self(*(v + by if j == i else v for j, v in enumerate(inputs)))
             return [(after - now) / by for after, now in zip(moved[1:], outputs[1:], strict=True)]
 
         pairs = zip(change(near), change(far), strict=True)
         return [(far * a - near * b) / (far - near) for a, b in pairs]
 
-    def _scale_of_change(self, inputs: Any, outputs: Any, i: int) -> Any:
+    def _scale_of_change(self, inputs: Tensors, outputs: Tensors, i: int) -> TensorVariable:
         """Roughly how far input i can move before the partials look different."""
         z, alpha, beta = inputs
         if self.inverse and i == 0:
@@ -100,6 +71,25 @@ class StandardStable(Op):
         return 1 / (rate + pt.abs(outputs[i + 1]))
 
 
-@_vectorize_node.register(StandardStable)
-def _vectorize(op: StandardStable, node: Apply, *batched: Any) -> Apply:
-    return op.make_node(*batched)  # it broadcasts already; Blockwise would call it row by row
+@register_funcify_default_op_cache_key(StandardStable)
+def _in_numba(op: StandardStable, node: Apply, **kwargs: object) -> tuple[Callable, int]:
+    call, kind, from_zeta = by_symbol(op.request.entry), op.kind, op.from_zeta
+
+    @numba_njit
+    def standard_stable(z: Array, alpha: Array, beta: Array) -> tuple[Array, ...]:
+        if (alpha.size != 1 and alpha.shape != z.shape) or (
+            beta.size != 1 and beta.shape != z.shape
+        ):
+            raise ValueError("Stable: the shapes of the value and parameters do not match")
+        out = np.empty((4, z.size))
+        if not call(z.ravel(), alpha.ravel(), beta.ravel(), from_zeta, kind, out):
+            raise MemoryError("Stable: the kernel could not allocate its scratch space")
+        shape = z.shape
+        return (
+            out[0].reshape(shape),
+            out[1].reshape(shape),
+            out[2].reshape(shape),
+            out[3].reshape(shape),
+        )
+
+    return standard_stable, int(fingerprint(__file__), 16)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_stable._validation import Array, as_floats, checked_parameters
+from pymc_stable._types import Array
+from pymc_stable._validation import as_floats, checked_parameters
 from pymc_stable.density.entry import Request, with_partials
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable.parameterizations import (

@@ -12,13 +12,13 @@ from pymc.stats.convergence import SamplerWarning, WarningType
 from pymc.step_methods.compound import BlockedStep, StepMethodState
 from pymc.util import get_random_generator
 
-from pymc_stable.latent.options import checked_count
-from pymc_stable.latent.stratified import log_likelihood_by_quadrature
+from pymc_stable._options import checked_count
+from pymc_stable.buckle.stratified import log_likelihood_by_quadrature
+from pymc_stable.proposals.choices import AdaptiveProposal, Proposal, Start, Target
+from pymc_stable.proposals.s0_chart import S0Chart
+from pymc_stable.proposals.walks import Walk
 from pymc_stable.steps.arms import variables_with_two_arms
 from pymc_stable.steps.model_split import ModelSplit, Point
-from pymc_stable.steps.proposals import AdaptiveProposal, Proposal, Start, Target
-from pymc_stable.steps.s0_chart import S0Chart
-from pymc_stable.steps.walks import Walk
 
 # A tuned walk accepts a quarter of its moves or more; a chain that accepts this few is stuck.
 _STUCK_ACCEPTANCE = 0.05

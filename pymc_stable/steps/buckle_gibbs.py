@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 import pymc as pm
 
-from pymc_stable.latent.gibbs import draw_latents, log_density_given_w, log_density_with_angles
+from pymc_stable.buckle.gibbs import draw_latents, log_density_given_w, log_density_with_angles
+from pymc_stable.proposals.choices import Proposal
 from pymc_stable.steps.base import LatentStep, State
 from pymc_stable.steps.model_split import Point
-from pymc_stable.steps.proposals import Proposal
 
 
 class _Angles(NamedTuple):

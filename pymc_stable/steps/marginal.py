@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from pymc_stable.proposals.choices import Proposal
 from pymc_stable.steps.base import StableStep, State
 from pymc_stable.steps.model_split import Point
-from pymc_stable.steps.proposals import Proposal
 
 
 class MarginalStep(StableStep):

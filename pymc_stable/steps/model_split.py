@@ -11,7 +11,7 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
 
-from pymc_stable.distribution import StableRV
+from pymc_stable.distributions.observed import as_plain_tensor, observed_stables
 from pymc_stable.parameterizations import standard_form
 
 Point = dict[str, np.ndarray]
@@ -75,7 +75,7 @@ class ModelSplit:
         self._other_values: list[np.ndarray] = []
         rvs = [model.values_to_rvs[var] for var in self.vars]
         self._untransformed = self.interpret(
-            [_as_tensor(graph) for graph in model.replace_rvs_by_values(rvs)]
+            [as_plain_tensor(graph) for graph in model.replace_rvs_by_values(rvs)]
         )
 
     @property
@@ -117,14 +117,14 @@ class ModelSplit:
         model, stables = self.model, [found.variable for found in self.likelihoods]
         rest = [var for var in (*model.basic_RVs, *model.potentials) if var not in stables]
         terms = [term for term in model.logp(vars=rest, sum=False) if self._moves([term])]
-        return pt.add(np.float64(0), *(_as_tensor(term).sum() for term in terms))
+        return pt.add(np.float64(0), *(as_plain_tensor(term).sum() for term in terms))
 
     def log_likelihood(self) -> Any:
         """Return the graph of the Stable log-likelihood, by the package's own density."""
         return self.model.logp(vars=[found.variable for found in self.likelihoods])
 
     def observations(self) -> Any:
-        """Return the graph of the array that the kernels of `latent.buckle` take."""
+        """Return the graph of the array that `buckle.observations` describes."""
         tables = []
         for found in self.likelihoods:
             alpha, beta, mu, sigma = found.parameters
@@ -189,29 +189,16 @@ class _PositionFunction:
         return self.function(position, *self.split._other_values)
 
 
-def _as_tensor(graph: Any, dims: Sequence[str] = ()) -> Any:
-    """Return a plain tensor. One from `pymc.dims` gets an axis for each of `dims`, if given."""
-    if not hasattr(graph, "dims"):
-        return pt.as_tensor(graph)
-    axes = [graph.dims.index(dim) if dim in graph.dims else "x" for dim in dims or graph.dims]
-    return graph.values.dimshuffle(axes)
-
-
 def _find_likelihoods(model: pm.Model, step_name: str) -> list[StableLikelihood]:
-    likelihoods = []
-    for variable in model.observed_RVs:
-        op = variable.owner.op
-        if isinstance(op, StableRV):
-            given = op.dist_params(variable.owner)
-        elif isinstance(getattr(op, "core_op", None), StableRV) and hasattr(variable, "dims"):
-            op, given = op.core_op, variable.owner.inputs[-4:]
-        else:
-            continue
-        graphs = [model.rvs_to_values[variable], *model.replace_rvs_by_values(list(given))]
-        tensors = [
-            _as_tensor(graph, getattr(variable, "dims", ())).astype("float64") for graph in graphs
-        ]
-        likelihoods.append(StableLikelihood(variable, op.parameterization, *tensors))
+    likelihoods = [
+        StableLikelihood(
+            found.variable,
+            found.parameterization,
+            found.observed,
+            *model.replace_rvs_by_values(found.parameters),
+        )
+        for found in observed_stables(model)
+    ]
     if not likelihoods:
         raise ValueError(
             f"{step_name} needs an observed Stable, and this model has none. Give a Stable "

@@ -9,22 +9,21 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pymc as pm
 
-from pymc_stable.latent.poisson_conjugate import Block, log_proposal_density, propose
-from pymc_stable.latent.poisson_series import (
-    ALPHA,
-    BETA,
+from pymc_stable.buckle.observations import ALPHA, BETA
+from pymc_stable.poisson.blocks import find_blocks
+from pymc_stable.poisson.conjugate import Block, log_proposal_density, propose
+from pymc_stable.poisson.series import (
     CONDITIONAL,
     Latents,
     condition,
     default_cutoff,
     draw_latents,
 )
-from pymc_stable.latent.poisson_updates import MOST_CANDIDATES, update_latents
+from pymc_stable.poisson.updates import MOST_CANDIDATES, update_latents
+from pymc_stable.proposals.choices import Proposal
+from pymc_stable.proposals.walks import Walk
 from pymc_stable.steps.base import LatentStep, State, acceptance_probability
 from pymc_stable.steps.model_split import Point
-from pymc_stable.steps.poisson_blocks import find_blocks
-from pymc_stable.steps.proposals import Proposal
-from pymc_stable.steps.walks import Walk
 
 # Beyond this range the series is a poor likeness of the law, or its storage runs to gigabytes.
 _CUTOFFS = (1.0, 10_000.0)

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 
-from pymc_stable.latent.estimators import Estimator, StratifiedEstimator
+from pymc_stable.buckle.estimators import Estimator, StratifiedEstimator
+from pymc_stable.proposals.choices import Proposal
 from pymc_stable.steps.base import LatentStep, State
 from pymc_stable.steps.model_split import Point
-from pymc_stable.steps.proposals import Proposal
 
 # Iterations between redraws of the estimate in hand, each of which also measures the noise.
 _REFRESH_EVERY = 10

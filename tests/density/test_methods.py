@@ -4,18 +4,18 @@ from hypothesis import example, given
 from numba import njit
 
 from pymc_stable import stats
-from pymc_stable.density import elementary, fft
-from pymc_stable.density.entry import compiled
-from pymc_stable.density.lanes import imag, join, load4, load8, real, store
+from pymc_stable.density.entry import EVALUATE
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable.density.point import FFT, FINISHED, INTEGRAL, SERIES, ZOLOTAREV
+from pymc_stable.vectors import elementary, fft
+from pymc_stable.vectors.lanes import imag, join, load4, load8, real, store
 from tests.reference.compare import error, standard
 from tests.strategies import alphas, betas
 
 
 def methods_used(x, alpha, beta, kind=DENSITY):
     vectors = (np.array(v, dtype=float, ndmin=1) for v in (x, alpha, beta))
-    return compiled(False).entry_point(*vectors, False, kind, np.empty((4, np.size(x)))) - FINISHED
+    return EVALUATE(*vectors, False, kind, np.empty((4, np.size(x)))) - FINISHED
 
 
 @pytest.mark.parametrize("kind", [DENSITY, CUMULATIVE])

@@ -11,7 +11,7 @@ from pytensor.tensor.blockwise import Blockwise
 
 from pymc_stable import stats
 from pymc_stable.density.law import CUMULATIVE, DENSITY
-from pymc_stable.ops import StandardStable
+from pymc_stable.ops.standard import StandardStable
 
 PYTHON = pytensor.compile.mode.Mode("py", "fast_compile")
 Z = np.array([[-30.0, -1.0, 0.2], [0.7, 4.0, 200.0]])

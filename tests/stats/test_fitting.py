@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from pymc_stable import convert, stats
 from pymc_stable.__main__ import _daily_returns
-from pymc_stable.stats import newton
+from pymc_stable.stats.fitting import newton
 
 NAMES = ("alpha", "beta", "mu", "sigma")
 SAMPLE = stats.rvs(1.5, 0.4, 0.7, 2.0, size=500, rng=0)

@@ -1,0 +1,60 @@
+"""The way into a kernel, from Python and from other compiled code."""
+
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numba import types
+from numba.core.compiler import CompileResult
+from numba.core.dispatcher import Dispatcher
+
+from pymc_stable._types import Array
+
+VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
+
+
+@dataclass(eq=False)
+class Entry:
+    """A kernel with its one signature. It must return an integer other than 0.
+
+    Left to itself, numba would compile a kernel again for a read-only or a strided array. Called
+    from a compiled graph, a kernel that fails returns 0.
+    """
+
+    path: str  # "module:NAME" of this object, by which it is pickled
+    kernel: Dispatcher
+    argument_types: tuple[types.Type, ...]
+
+    @cached_property
+    def compiled(self) -> CompileResult:
+        """numba's record of the kernel, which is compiled or loaded from disk on first use."""
+        self.kernel.compile(self.argument_types)
+        return self.kernel.overloads[self.argument_types]
+
+    def __call__(self, *arguments: object) -> int:
+        """Run the kernel. Nothing checks the arguments' types."""
+        return self.compiled.entry_point(*arguments)
+
+    def __reduce__(self) -> tuple[Callable[[str], object], tuple[str]]:
+        return pkgutil.resolve_name, (self.path,)
+
+    def pointwise(self, arrays: tuple[Array, ...], *options: int) -> Array:
+        """Run `kernel(*vectors, *options, out)`: a value, then its partial in each of `arrays`.
+
+        They broadcast, and the results are stacked on a new first axis. The kernel's first vector
+        has an element for each point; each other has that, or a single element.
+        """
+        shape = np.broadcast(*arrays).shape
+        points = _flat(arrays[0], shape)
+        others = [_flat(p, p.shape if p.size == 1 else shape) for p in arrays[1:]]
+        out = np.empty((1 + len(arrays), points.size))
+        self(points, *others, *options, out)
+        return out.reshape(len(out), *shape)
+
+
+def _flat(array: Array, shape: tuple[int, ...]) -> Array:
+    if array.shape != shape:
+        array = np.broadcast_to(array, shape)
+    return np.ascontiguousarray(array, dtype=np.float64).ravel()

@@ -1,0 +1,84 @@
+"""The two halves of Buckle's Gibbs sampler: the latents' draw, and the density given them."""
+
+import math
+
+import numpy as np
+
+from pymc_stable._jit import kernel
+from pymc_stable.buckle.envelope import allocate_envelope, draw_angle
+from pymc_stable.buckle.representation import (
+    angle_at,
+    first_law,
+    invert,
+    log_height,
+    log_w_at,
+    make_integrand,
+)
+
+# The log-density's error is about that of the logit.
+_LOGIT_TOLERANCE = 1e-7
+
+
+@kernel
+def draw_latents(
+    observations: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Draw each latent exactly. Returns the logits, log w, and the mean number of candidates."""
+    count = observations.shape[1]
+    logits, log_ws = np.zeros(count), np.zeros(count)
+    envelope = allocate_envelope()
+    law = first_law()
+    candidates = 0
+    for index in range(count):
+        integrand, law = make_integrand(observations, index, law)
+        if integrand.log_factor > -math.inf:
+            near, far, log_ws[index], tried = draw_angle(integrand, envelope, rng)
+            logits[index] = math.log(near / far)
+            candidates += tried
+    return logits, log_ws, candidates / max(count, 1)
+
+
+@kernel
+def log_density_given_w(
+    observations: np.ndarray, log_ws: np.ndarray, guesses: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Return log p(observations | w), and the logits at which each w is reached.
+
+    A priori w is a standard exponential variable whatever the parameters are, so this is all
+    that they need. It is smooth where a point crosses zeta, and where alpha crosses 1.
+    """
+    logits = np.empty_like(guesses)
+    law = first_law()
+    total = 0.0
+    for index in range(logits.size):
+        integrand, law = make_integrand(observations, index, law)
+        is_out_of_reach = integrand.least_w > 0.0 and log_ws[index] <= math.log(integrand.least_w)
+        if integrand.log_factor == -math.inf or is_out_of_reach:
+            return -math.inf, guesses
+        logits[index], slope, stretch = invert(
+            integrand, log_ws[index], guesses[index], 0.0, _LOGIT_TOLERANCE
+        )
+        total += integrand.log_factor + math.log(stretch / slope)
+    return total, logits
+
+
+@kernel
+def log_density_with_angles(
+    observations: np.ndarray, logits: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """Return log p(observations, logits), each log w, and each point's branch.
+
+    The branch says on which side of zeta the point lies, and on which side of 1 its alpha.
+    """
+    log_ws, branches = np.zeros_like(logits), np.zeros(logits.size, np.int8)
+    law = first_law()
+    total = 0.0
+    for index in range(logits.size):
+        integrand, law = make_integrand(observations, index, law)
+        branches[index] = integrand.is_mirrored + 2 * (integrand.alpha > 1.0)
+        total += integrand.log_factor
+        if integrand.log_factor > -math.inf:
+            near, far = angle_at(integrand, logits[index])
+            log_ws[index] = log_w_at(integrand, near, far)
+            total += log_height(log_ws[index]) + math.log(near * far / integrand.span)
+    return total, log_ws, branches

@@ -1,0 +1,1 @@
+"""Private: the PyMC distributions, one a file."""

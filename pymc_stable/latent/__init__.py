@@ -1,1 +1,0 @@
-"""Latent-variable representations of the stable law, as numba kernels."""

@@ -1,0 +1,74 @@
+"""What the package's Ops share. Each returns its partials as further outputs.
+
+A log-density and its gradient are then the same node of a graph, and cost one kernel call.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.graph.replace import _vectorize_node
+from pytensor.tensor import TensorVariable
+
+from pymc_stable._types import Array, TensorLike
+
+Tensors = Sequence[TensorVariable]
+
+
+class Pointwise(Op):
+    """(point, *parameters) -> (value, its partial in each input). The inputs broadcast.
+
+    A subclass gets JAX and batching from here, and registers its own numba function.
+    """
+
+    @abstractmethod
+    def on_arrays(self, *inputs: Array) -> Array:
+        """The outputs, stacked on a new first axis."""
+
+    @abstractmethod
+    def second_partials(self, inputs: Tensors, outputs: Tensors, i: int) -> Tensors:
+        """The slope of each partial along input i."""
+
+    def make_node(self, *arguments: TensorLike) -> Apply:
+        """The node's first input has the full shape. Each other has that, or a single element."""
+        given = [pt.as_tensor(v).astype("float64") for v in arguments]
+        ndim = max(v.ndim for v in given)
+        given = [pt.atleast_Nd(v, n=ndim) for v in given]
+        full = pt.broadcast_arrays(*given)
+        inputs = [
+            v if v.broadcastable == wide.broadcastable or (i and all(v.broadcastable)) else wide
+            for i, (v, wide) in enumerate(zip(given, full, strict=True))
+        ]
+        return Apply(self, inputs, [inputs[0].type() for _ in range(1 + len(inputs))])
+
+    def perform(self, node: Apply, inputs: list[Array], storage: list[list[Array]]) -> None:
+        results = self.on_arrays(*inputs)
+        for i, cell in enumerate(storage):
+            cell[0] = results[i, ...]
+
+    def infer_shape(self, *arguments: Any) -> list[Tensors]:
+        shapes = arguments[-1]  # PyTensor 2 passes the graph first, and 3 does not
+        return [shapes[0]] * (1 + len(shapes))
+
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
+        used = [not isinstance(c.type, DisconnectedType) for c in cotangents]
+        gradients = []
+        for i, variable in enumerate(inputs):
+            slopes = [outputs[i + 1]]
+            if any(used[1:]):
+                slopes += self.second_partials(inputs, outputs, i)
+            terms = [c * s for c, s, keep in zip(cotangents, slopes, used, strict=False) if keep]
+            axes = [axis for axis, single in enumerate(variable.broadcastable) if single]
+            gradients.append(pt.add(*terms).sum(axis=axes, keepdims=True))
+        return gradients
+
+    L_op = pullback  # its name in PyTensor 2
+
+
+@_vectorize_node.register(Pointwise)
+def _vectorize(op: Pointwise, node: Apply, *batched: TensorVariable) -> Apply:
+    return op.make_node(*batched)  # it broadcasts already; Blockwise would call it row by row

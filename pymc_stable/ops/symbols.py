@@ -1,0 +1,51 @@
+"""Call a kernel from a graph that numba compiles.
+
+The graph calls the kernel by a symbol's name. Calling it as a numba function would copy all its
+code into every model, to be optimised again and then kept, stale, in PyTensor's cache.
+"""
+
+import re
+from collections.abc import Callable
+
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
+from numba.extending import intrinsic
+
+from pymc_stable._entry import Entry
+
+
+class _Symbol:
+    """A kernel's name, made known to LLVM in each process that builds or unpickles one."""
+
+    def __init__(self, entry: Entry) -> None:
+        self.entry, self.name = entry, re.sub(r"\W", "_", entry.path)
+        address = types.CompileResultWAP(entry.compiled).__wrapper_address__()
+        binding.add_symbol(self.name, address)
+
+    def __reduce__(self) -> tuple[type["_Symbol"], tuple[Entry]]:
+        return _Symbol, (self.entry,)
+
+
+def by_symbol(entry: Entry) -> Callable[..., int]:
+    """Return what a numba function may call in place of `entry`. It gives 0 if the kernel fails.
+
+    Arrays must be contiguous, and of the kernel's dtype and dimensions: nothing checks them.
+    """
+    symbol = _Symbol(entry)
+
+    def generate(
+        target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: list[ir.Value]
+    ) -> ir.Value:
+        each = cgutils.unpack_tuple(builder, values[0])
+        prototype = ir.FunctionType(ir.IntType(64), [value.type for value in each])
+        function = cgutils.get_or_insert_function(builder.module, prototype, symbol.name)
+        return builder.call(function, each)
+
+    @intrinsic
+    def call(context: Context, *given: types.Type) -> tuple[Signature, Callable[..., ir.Value]]:
+        return types.int64(types.StarArgTuple.from_types(given)), generate
+
+    return call

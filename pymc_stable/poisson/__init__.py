@@ -1,0 +1,1 @@
+"""Private: the Poisson series, and the updates of Lemke and Godsill's sampler."""

@@ -1,0 +1,178 @@
+"""Updates of the Poisson series' latents, given the parameters (Lemke and Godsill, eq. 22 to 25).
+
+Each update changes one observation's row of the latents and its conditional, in place.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_stable._jit import inline, kernel
+from pymc_stable.poisson.series import (
+    Latents,
+    Residual,
+    add_residual,
+    draw_arrivals,
+    level_log_prior,
+    log_density,
+    log_likelihood,
+    residual_at,
+    residual_law,
+)
+
+# The paper's envelopes are loose in the tails and at small alpha, without limit. After this many
+# candidates a Metropolis update takes over. That is still exact, as the chance of running out does
+# not depend on the value being replaced.
+MOST_CANDIDATES = 100
+# An observation is large if its first arrival should come before this time.
+_LARGE_ARRIVAL = 0.5
+
+
+@inline
+def _keep_arrivals(
+    point: Any,
+    latents: Latents,
+    n: int,
+    levels: NDArray[np.float64],
+    arrivals: tuple[int, float, float],
+    residual: Residual,
+) -> None:
+    count, point.terms, point.squares = arrivals
+    latents.counts[n] = count
+    for i in range(count):
+        latents.levels[n, i] = levels[i]
+    add_residual(point, residual, latents.noise[n, 0], latents.noise[n, 1])
+
+
+@inline
+def _needed_log_likelihood(
+    point: Any, least_s: float, under_envelope: bool, rng: np.random.Generator
+) -> float:
+    """Draw the height that a candidate must beat: under the envelope or the present value."""
+    if under_envelope:
+        return -math.log(point.sigma_w * math.sqrt(least_s)) - rng.standard_exponential()
+    return log_likelihood(point, point.m, point.s) - rng.standard_exponential()
+
+
+@inline
+def _update_arrivals(
+    point: Any,
+    latents: Latents,
+    n: int,
+    residual: Residual,
+    candidates: int,
+    levels: NDArray[np.float64],
+    rng: np.random.Generator,
+) -> bool:
+    """Try `candidates` under the envelope of eq. 24, then the Metropolis update of eq. 22."""
+    r1, r2 = residual_at(residual, latents.noise[n, 0], latents.noise[n, 1])
+    for tried in range(candidates + 1):
+        needed = _needed_log_likelihood(point, r2, tried < candidates, rng)
+        # With a larger variance even the Gaussian's peak falls short, so the draw can stop early.
+        most_squares = (math.exp(-needed) / point.sigma_w) ** 2 - r2
+        first = rng.standard_exponential()
+        arrivals = draw_arrivals(levels, first, point.alpha, latents.cutoff, most_squares, rng)
+        _, terms, squares = arrivals
+        if squares <= most_squares and log_likelihood(point, terms + r1, squares + r2) > needed:
+            _keep_arrivals(point, latents, n, levels, arrivals, residual)
+            return True
+    return False
+
+
+@inline
+def _update_residual(
+    point: Any,
+    latents: Latents,
+    n: int,
+    residual: Residual,
+    candidates: int,
+    rng: np.random.Generator,
+) -> None:
+    """Try `candidates` under the envelope of eq. 25, then the Metropolis update of eq. 23."""
+    for tried in range(candidates + 1):
+        needed = _needed_log_likelihood(point, point.squares, tried < candidates, rng)
+        noise1, noise2 = rng.standard_normal(), rng.standard_normal()
+        r1, r2 = residual_at(residual, noise1, noise2)
+        if log_likelihood(point, point.terms + r1, point.squares + r2) > needed:
+            latents.noise[n, 0], latents.noise[n, 1] = noise1, noise2
+            add_residual(point, residual, noise1, noise2)
+            return
+
+
+@inline
+def _update_if_large(
+    point: Any,
+    latents: Latents,
+    n: int,
+    residual: Residual,
+    levels: NDArray[np.float64],
+    rng: np.random.Generator,
+) -> None:
+    """Propose all the latents of a large observation at once, aiming the first arrival at it.
+
+    Far out, the observation is its first term: ``size = w * G**(-1 / alpha)`` in units of sigma_w.
+    Then ``log w`` has the log density ``(alpha + 1) log w - (w - ratio)**2 / 2``. The proposal is
+    a Student t with two degrees of freedom, of the same mode and curvature, turned into ``log G``.
+    Later arrivals and the residual come from their prior, and so cancel.
+    """
+    alpha = point.alpha
+    # The terms that arrive after time 1 add up to alpha / (1 - alpha) on average.
+    size = (point.centred - point.mu_w * alpha / (1 - alpha)) / point.sigma_w
+    ratio = math.copysign(1.0, size) * point.mu_w / point.sigma_w
+    weight = (ratio + math.sqrt(ratio**2 + 4 * (alpha + 1))) / 2
+    if abs(size) < weight or latents.counts[n] == 0:
+        return
+    centre = alpha * math.log(weight / abs(size))
+    if centre > math.log(_LARGE_ARRIVAL):
+        return
+    width = alpha / math.sqrt(weight**2 + alpha + 1)
+
+    new = centre + width * rng.standard_normal() / math.sqrt(rng.standard_exponential())
+    if not new < math.log(latents.cutoff):
+        return
+    arrivals = draw_arrivals(levels, math.exp(new), alpha, latents.cutoff, np.inf, rng)
+    noise1, noise2 = rng.standard_normal(), rng.standard_normal()
+    r1, r2 = residual_at(residual, noise1, noise2)
+    level = latents.levels[n, 0]
+    old = level * alpha if level < 0 else level
+    log_ratio = (
+        log_likelihood(point, arrivals[1] + r1, arrivals[2] + r2)
+        - log_likelihood(point, point.m, point.s)
+        + _log_prior_over_proposal(new, centre, width)
+        - _log_prior_over_proposal(old, centre, width)
+    )
+    if log_ratio > -rng.standard_exponential():
+        latents.noise[n, 0], latents.noise[n, 1] = noise1, noise2
+        _keep_arrivals(point, latents, n, levels, arrivals, residual)
+
+
+@inline
+def _log_prior_over_proposal(log_first: float, centre: float, width: float) -> float:
+    log_proposal = -1.5 * math.log(2 + ((log_first - centre) / width) ** 2)
+    return log_first - math.exp(log_first) - log_proposal
+
+
+@kernel
+def update_latents(
+    points: NDArray[Any], latents: Latents, sweeps: int, candidates: int, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Update every observation's latents `sweeps` times.
+
+    With no `candidates` for the rejection samplers, the updates are the Metropolis ones. Return the
+    new `log_density`, and how often eq. 22 or 24 replaced the arrivals.
+    """
+    levels = np.empty(latents.levels.shape[1])
+    residual = residual_law(np.nan, latents.cutoff)
+    moves = 0
+    for n in range(points.size):
+        point = points[n]
+        if point.alpha != residual.alpha:
+            residual = residual_law(point.alpha, latents.cutoff)
+        for _ in range(sweeps):
+            _update_if_large(point, latents, n, residual, levels, rng)
+            moves += _update_arrivals(point, latents, n, residual, candidates, levels, rng)
+            _update_residual(point, latents, n, residual, candidates, rng)
+        point.log_prior = level_log_prior(latents, n, point.alpha)
+    return log_density(points), moves / (sweeps * points.size)

@@ -1,0 +1,1 @@
+"""Private: how the steps propose moves, within a mode and between modes."""

@@ -1,0 +1,1 @@
+"""Private: explicit vectors for numba kernels, with their exp, log and FFT."""

@@ -1,0 +1,121 @@
+"""What kernels do with `Lanes`, besides + - * /: build, load, store and take apart.
+
+Two widths are in use. Eight lanes hold eight nodes of a quadrature. Four hold one result with
+its partials: (value, d/dx, d/dalpha, d/dbeta).
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from pymc_stable.vectors.tracing import DOUBLE, INT32, INT64, Lanes, Traced, traced
+
+
+def scratch_record(fields: list[Any]) -> np.dtype:
+    """A record type whose fields start 32 bytes apart, so that four lanes share a cache line."""
+    packed, offsets, size = np.dtype(fields), [], 0
+    names = [field[0] for field in fields]
+    for name in names:
+        offsets.append(size)
+        size += -(-packed[name].itemsize // 32) * 32
+    formats = [packed[name] for name in names]
+    return np.dtype({"names": names, "formats": formats, "offsets": offsets, "itemsize": size})
+
+
+def _address(target: Any, builder: Any, kind: Any, array: Any, index: Any, width: int) -> Any:
+    start = builder.gep(target.make_array(kind)(target, builder, array).data, [index])
+    return builder.bitcast(start, ir.VectorType(DOUBLE, width).as_pointer())
+
+
+def _loader(width: int) -> Any:
+    @intrinsic
+    def load(context: Any, array: Any, index: Any) -> Any:
+        def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(_address(target, builder, array, *values, width), align=8)  # type: ignore[call-arg]
+
+        return Lanes(width)(array, types.intp), generate
+
+    return load
+
+
+# Indices count doubles from the start of a contiguous array, and are not checked.
+load4, load8 = _loader(4), _loader(8)
+
+
+@intrinsic
+def store(context: Any, array: Any, index: Any, lanes: Any) -> Any:
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _address(target, builder, array, values[0], values[1], lanes.width)
+        builder.store(values[2], address, align=8)
+
+    return types.void(array, types.intp, lanes), generate
+
+
+@intrinsic
+def lane(context: Any, lanes: Any, index: Any) -> Any:
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return types.float64(lanes, types.intp), generate
+
+
+@intrinsic
+def bits(context: Any, number: Any) -> Any:
+    """The integer with a double's bit pattern. For positive doubles it grows like log2."""
+
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], INT64)
+
+    return types.int64(types.float64), generate
+
+
+@intrinsic
+def from_bits(context: Any, pattern: Any) -> Any:
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], DOUBLE)
+
+    return types.float64(types.int64), generate
+
+
+def _gather(*scalars: Traced) -> Traced:
+    builder, vector = scalars[0].builder, ir.VectorType(DOUBLE, len(scalars))(ir.Undefined)
+    for index, scalar in enumerate(scalars):
+        vector = builder.insert_element(vector, scalar.re, INT32(index))
+    return Traced(builder, vector)
+
+
+def _total(lanes: Traced) -> Traced:
+    builder, width = lanes.builder, lanes.width
+    shift = width // 2
+    while shift:
+        mask = ir.VectorType(INT32, width)([i ^ shift for i in range(width)])
+        lanes = lanes + Traced(builder, builder.shuffle_vector(lanes.re, lanes.re, mask))
+        shift //= 2
+    return Traced(builder, builder.extract_element(lanes.re, INT32(0)))
+
+
+def select_below(a: Traced, b: Any, then: Any, otherwise: Any) -> Traced:
+    """`then` in the lanes where a < b, and `otherwise` in the rest, NaN included."""
+    a, b, then, otherwise = a.align(b, then, otherwise)
+    builder = a.builder
+    below = builder.fcmp_ordered("<", a.re, b.re)
+    imag = None if then.im is None else builder.select(below, then.im, otherwise.im)
+    return Traced(builder, builder.select(below, then.re, otherwise.re), imag)
+
+
+quad = traced(_gather)
+total = traced(_total)
+totals = traced(lambda *four: _gather(*map(_total, four)))
+where_below = traced(select_below)
+repeat4 = traced(lambda scalar: scalar.spread(4))
+repeat8 = traced(lambda scalar: scalar.spread(8))
+count_from = traced(lambda start: _gather(*(start + i for i in range(8))))
+real = traced(lambda z: z.real)
+imag = traced(lambda z: z.imag)
+join = traced(lambda re, im: re.join(im))
+magnitude = traced(lambda x: x.call("fabs"))
+least = traced(lambda a, b: select_below(b, a, b, a))
+greatest = traced(lambda a, b: select_below(a, b, b, a))
