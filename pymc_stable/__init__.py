@@ -11,10 +11,14 @@ from pymc_stable._lazy import lazy_names
 if TYPE_CHECKING:
     from pymc_stable import stats
     from pymc_stable.buckle.estimators import EnvelopeEstimator, StratifiedEstimator
+    from pymc_stable.distributions.multivariate import MvStable
+    from pymc_stable.distributions.rounded import RoundedStable
     from pymc_stable.distributions.stable import Stable
+    from pymc_stable.distributions.state_space import StateSpace
     from pymc_stable.parameterizations import convert
     from pymc_stable.plots import plot_fit
     from pymc_stable.proposals.choices import AdaptiveProposal, LaplaceProposal, MixtureProposal
+    from pymc_stable.states import sample_states
     from pymc_stable.steps.buckle_gibbs import BuckleGibbsStep
     from pymc_stable.steps.marginal import MarginalStep
     from pymc_stable.steps.poisson_series import PoissonSeriesStep
@@ -24,10 +28,14 @@ else:
         __name__,
         {
             "buckle.estimators": ["EnvelopeEstimator", "StratifiedEstimator"],
+            "distributions.multivariate": ["MvStable"],
+            "distributions.rounded": ["RoundedStable"],
             "distributions.stable": ["Stable"],
+            "distributions.state_space": ["StateSpace"],
             "parameterizations": ["convert"],
             "plots": ["plot_fit"],
             "proposals.choices": ["AdaptiveProposal", "LaplaceProposal", "MixtureProposal"],
+            "states": ["sample_states"],
             "stats": [],
             "steps.buckle_gibbs": ["BuckleGibbsStep"],
             "steps.marginal": ["MarginalStep"],
@@ -43,11 +51,15 @@ __all__ = [
     "LaplaceProposal",
     "MarginalStep",
     "MixtureProposal",
+    "MvStable",
     "PoissonSeriesStep",
     "PseudoMarginalStep",
+    "RoundedStable",
     "Stable",
+    "StateSpace",
     "StratifiedEstimator",
     "convert",
     "plot_fit",
+    "sample_states",
     "stats",
 ]

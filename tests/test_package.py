@@ -17,8 +17,9 @@ from pymc_stable import _jit, dims, stats
 PACKAGE = Path(pymc_stable.__file__).parent
 # Each part may import those after it.
 LAYERS = [
-    *("__main__", "__init__", "plots", "_posterior", "steps", "dims", "distributions", "ops"),
-    *("_compat", "stats", "proposals", "poisson", "buckle", "density", "vectors"),
+    *("__main__", "__init__", "bambi", "plots", "states", "_posterior", "steps", "dims"),
+    *("distributions", "ops", "_compat", "stats", "proposals", "kalman", "poisson", "buckle"),
+    *("elliptical", "density", "vectors"),
     *("parameterizations", "_options", "_validation", "_angles", "_entry", "_jit", "_lazy"),
     *("_types",),
 ]
