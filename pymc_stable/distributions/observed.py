@@ -1,39 +1,59 @@
 """Find the Stables that a model observes."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph.basic import Variable
+from pymc.distributions.distribution import PartialObservedRV
+from pymc.distributions.truncated import TruncatedRV
+from pytensor.graph.basic import Apply, Variable
+from pytensor.graph.op import Op
 from pytensor.tensor import TensorVariable
 
 from pymc_stable.distributions.stable import StableRV
 
+Kind = Literal["plain", "censored", "truncated"]
+
 
 class ObservedStable(NamedTuple):
-    """Its graphs are plain float64 tensors that broadcast, in terms of random variables."""
+    """Its graphs are plain float64 tensors that broadcast, in terms of random variables.
+
+    If data are missing, PyMC splits a variable "y" in two. Then `variable` is "y_observed", and
+    each graph is a scalar or has one entry for each value that is there.
+    """
 
     variable: Variable  # the model's own, which may have named dims
     parameterization: str
     observed: TensorVariable
     parameters: list[TensorVariable]  # alpha, beta, mu and sigma, as the user gave them
+    kind: Kind
+    bounds: list[TensorVariable]  # lower and upper; infinite where there is none
+    imputed: Variable | None  # "y_unobserved", the free variable of the missing values
 
 
 def observed_stables(model: pm.Model) -> list[ObservedStable]:
     """Return them in the model's order, with or without named dims."""
     found = []
     for variable in model.observed_RVs:
-        node = variable.owner
-        if type(node.op).__name__ == "Transpose":  # `pymc.dims` puts the dims in the order asked
-            node = node.inputs[0].owner
-        op = getattr(node.op, "core_op", node.op)
-        if isinstance(op, StableRV):
-            observed, *parameters = (
-                as_plain_tensor(graph, getattr(variable, "dims", ())).astype("float64")
-                for graph in (model.rvs_to_values[variable], *node.inputs[-4:])
+        node, missing, imputed = _node_of(variable), None, None
+        if isinstance(node.op, PartialObservedRV):
+            node, missing, imputed = _node_of(node.inputs[0]), node.inputs[1], node.outputs[1]
+        if not (law := _read_law(node)):
+            continue
+        op, kind, inputs = law
+        observed, *graphs = (
+            as_plain_tensor(graph, getattr(variable, "dims", ())).astype("float64")
+            for graph in (model.rvs_to_values[variable], *inputs)
+        )
+        if missing is not None:
+            graphs = [_where_present(graph, missing) for graph in graphs]
+        found.append(
+            ObservedStable(
+                variable, op.parameterization, observed, graphs[:4], kind, graphs[4:], imputed
             )
-            found.append(ObservedStable(variable, op.parameterization, observed, parameters))
+        )
     return found
 
 
@@ -43,3 +63,35 @@ def as_plain_tensor(graph: Variable, dims: Sequence[str] = ()) -> TensorVariable
         return pt.as_tensor(graph)
     axes = [graph.dims.index(dim) if dim in graph.dims else "x" for dim in dims or graph.dims]
     return graph.values.dimshuffle(axes)
+
+
+def _node_of(variable: Variable) -> Apply:
+    node = variable.owner
+    # `pymc.dims` puts the dims in the order asked.
+    return node.inputs[0].owner if type(node.op).__name__ == "Transpose" else node
+
+
+def _core_op(node: Apply) -> Op:
+    return getattr(node.op, "core_op", node.op)
+
+
+def _read_law(node: Apply) -> tuple[StableRV, Kind, list[Variable]] | None:
+    """Return the Stable behind a node, what was done to it, and its parameters and bounds."""
+    op = _core_op(node)
+    if isinstance(op, StableRV):
+        return op, "plain", [*node.inputs[-4:], pt.constant(-np.inf), pt.constant(np.inf)]
+    if isinstance(op, TruncatedRV) and isinstance(op.base_rv_op, StableRV):
+        return op.base_rv_op, "truncated", node.inputs[2:8]  # after the generator and the size
+    if type(op).__name__ in ("CensoredRV", "DimCensoredRV"):
+        whole, lower, upper = node.inputs[:3]
+        law = _read_law(_node_of(whole))
+        if law and law[1] == "plain":
+            return law[0], "censored", [*law[2][:4], lower, upper]
+    return None
+
+
+def _where_present(graph: TensorVariable, missing: Variable) -> TensorVariable:
+    if all(graph.type.broadcastable):
+        return graph.squeeze()
+    missing = pt.as_tensor(missing)
+    return pt.broadcast_to(graph, missing.shape)[~missing]

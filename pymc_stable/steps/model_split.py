@@ -198,6 +198,7 @@ def _find_likelihoods(model: pm.Model, step_name: str) -> list[StableLikelihood]
             *model.replace_rvs_by_values(found.parameters),
         )
         for found in observed_stables(model)
+        if found.kind == "plain" and found.imputed is None
     ]
     if not likelihoods:
         raise ValueError(
