@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pymc_stable._angles import HALF_PI, half_turn
 from pymc_stable._types import Namespace, Numeric
-from pymc_stable._validation import checked_parameters
+from pymc_stable._validation import checked_parameters, refuses_scipy_keywords
 
 __all__ = ["convert"]
 
@@ -17,6 +17,7 @@ PARAMETERIZATIONS = ("S0", "S1", "B")
 Parameters = tuple[Numeric, Numeric, Numeric, Numeric]
 
 
+@refuses_scipy_keywords
 def convert(
     alpha: ArrayLike, beta: ArrayLike, mu: ArrayLike, sigma: ArrayLike, *, source: str, target: str
 ) -> Parameters:

@@ -1,17 +1,17 @@
 """Random draws, by the method of Chambers, Mallows and Stuck (1976)."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_stable._validation import checked_parameters
+from pymc_stable._types import Floats, Namespace, Numeric, Seed
+from pymc_stable._validation import checked_parameters, refuses_scipy_keywords
 from pymc_stable.parameterizations import check_parameterization, standard_form, tangent
 
 # Farther than this from alpha = 1, subtracting beta tan(pi alpha / 2) loses no digits.
 _NEAR_ONE = 0.25
 
 
+@refuses_scipy_keywords
 def rvs(
     alpha: ArrayLike,
     beta: ArrayLike = 0.0,
@@ -19,9 +19,9 @@ def rvs(
     sigma: ArrayLike = 1.0,
     *,
     size: int | tuple[int, ...] | None = None,
-    rng: np.random.Generator | int | None = None,
+    rng: Seed = None,
     parameterization: str = "S0",
-) -> Any:
+) -> Floats:
     """Draw from a stable law.
 
     Parameters
@@ -53,15 +53,15 @@ def rvs(
 
 
 def chambers_mallows_stuck(
-    angle: Any,
-    exponential: Any,
-    alpha: Any,
-    beta: Any,
-    mu: Any,
-    sigma: Any,
+    angle: Numeric,
+    exponential: Numeric,
+    alpha: Numeric,
+    beta: Numeric,
+    mu: Numeric,
+    sigma: Numeric,
     parameterization: str,
-    xp: Any = np,
-) -> Any:
+    xp: Namespace = np,
+) -> Numeric:
     """Map V, uniform on (-pi/2, pi/2), and W, standard exponential, to a stable variable.
 
     With e = 1 - alpha and tau = beta tan(pi alpha / 2), the standard S1 variable is

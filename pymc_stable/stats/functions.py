@@ -1,12 +1,10 @@
 """The density, the distribution function and their relatives."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from pymc_stable._types import Array
-from pymc_stable._validation import as_floats, checked_parameters
+from pymc_stable._types import Array, Floats
+from pymc_stable._validation import as_floats, checked_parameters, refuses_scipy_keywords
 from pymc_stable.density.entry import Request, with_partials
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable.parameterizations import (
@@ -16,29 +14,30 @@ from pymc_stable.parameterizations import (
     translate,
 )
 
+Given = tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike]  # alpha, beta, mu and sigma
 
-def _standard(
-    parameters: tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike], parameterization: str
-) -> tuple[Array, Array, Array, Array, bool]:
+
+def _standard(parameters: Given, parameterization: str) -> tuple[Array, Array, Array, Array, bool]:
     check_parameterization(parameterization)
     alpha, beta, mu, sigma = checked_parameters(*parameters)
     return alpha, *standard_form(alpha, beta, mu, sigma, parameterization)
 
 
-def _logarithm(kind: int, x: ArrayLike, parameters: Any, parameterization: str) -> Any:
+def _logarithm(kind: int, x: ArrayLike, parameters: Given, parameterization: str) -> Floats:
     alpha, beta, location, scale, from_zeta = _standard(parameters, parameterization)
     z = (as_floats("x", x) - location) / scale
     value = with_partials(Request(kind, from_zeta), z, alpha, beta)[0]
     return value - (np.log(scale) if kind == DENSITY else 0.0)
 
 
-def _quantile(kind: int, q: ArrayLike, parameters: Any, parameterization: str) -> Any:
+def _quantile(kind: int, q: ArrayLike, parameters: Given, parameterization: str) -> Floats:
     alpha, beta, location, scale, from_zeta = _standard(parameters, parameterization)
     z = with_partials(Request(kind, from_zeta, inverse=True), as_floats("q", q), alpha, beta)[0]
     with np.errstate(over="ignore"):
         return location + scale * z
 
 
+@refuses_scipy_keywords
 def logpdf(
     x: ArrayLike,
     alpha: ArrayLike,
@@ -47,7 +46,7 @@ def logpdf(
     sigma: ArrayLike = 1.0,
     *,
     parameterization: str = "S0",
-) -> Any:
+) -> Floats:
     """The log of the density at `x`.
 
     The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `x`.
@@ -61,6 +60,7 @@ def logpdf(
     return _logarithm(DENSITY, x, (alpha, beta, mu, sigma), parameterization)
 
 
+@refuses_scipy_keywords
 def pdf(
     x: ArrayLike,
     alpha: ArrayLike,
@@ -69,7 +69,7 @@ def pdf(
     sigma: ArrayLike = 1.0,
     *,
     parameterization: str = "S0",
-) -> Any:
+) -> Floats:
     """The density at `x`.
 
     The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `x`.
@@ -83,6 +83,7 @@ def pdf(
     return np.exp(logpdf(x, alpha, beta, mu, sigma, parameterization=parameterization))
 
 
+@refuses_scipy_keywords
 def logcdf(
     x: ArrayLike,
     alpha: ArrayLike,
@@ -91,7 +92,7 @@ def logcdf(
     sigma: ArrayLike = 1.0,
     *,
     parameterization: str = "S0",
-) -> Any:
+) -> Floats:
     """The log of the probability of at most `x`, accurate far into the left tail.
 
     The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `x`.
@@ -105,6 +106,7 @@ def logcdf(
     return _logarithm(CUMULATIVE, x, (alpha, beta, mu, sigma), parameterization)
 
 
+@refuses_scipy_keywords
 def cdf(
     x: ArrayLike,
     alpha: ArrayLike,
@@ -113,7 +115,7 @@ def cdf(
     sigma: ArrayLike = 1.0,
     *,
     parameterization: str = "S0",
-) -> Any:
+) -> Floats:
     """The probability of at most `x`.
 
     The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `x`.
@@ -127,6 +129,7 @@ def cdf(
     return np.exp(logcdf(x, alpha, beta, mu, sigma, parameterization=parameterization))
 
 
+@refuses_scipy_keywords
 def logsf(
     x: ArrayLike,
     alpha: ArrayLike,
@@ -135,7 +138,7 @@ def logsf(
     sigma: ArrayLike = 1.0,
     *,
     parameterization: str = "S0",
-) -> Any:
+) -> Floats:
     """The log of the probability of more than `x`, accurate far into the right tail.
 
     The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `x`.
@@ -149,6 +152,7 @@ def logsf(
     return _logarithm(SURVIVAL, x, (alpha, beta, mu, sigma), parameterization)
 
 
+@refuses_scipy_keywords
 def sf(
     x: ArrayLike,
     alpha: ArrayLike,
@@ -157,7 +161,7 @@ def sf(
     sigma: ArrayLike = 1.0,
     *,
     parameterization: str = "S0",
-) -> Any:
+) -> Floats:
     """The probability of more than `x`. Unlike 1 - cdf, it keeps its digits when tiny.
 
     The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `x`.
@@ -171,6 +175,7 @@ def sf(
     return np.exp(logsf(x, alpha, beta, mu, sigma, parameterization=parameterization))
 
 
+@refuses_scipy_keywords
 def ppf(
     q: ArrayLike,
     alpha: ArrayLike,
@@ -179,7 +184,7 @@ def ppf(
     sigma: ArrayLike = 1.0,
     *,
     parameterization: str = "S0",
-) -> Any:
+) -> Floats:
     """The `x` at which `cdf` is `q`: an end of the support at 0 and 1, and NaN outside them.
 
     The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `q`.
@@ -193,6 +198,7 @@ def ppf(
     return _quantile(CUMULATIVE, q, (alpha, beta, mu, sigma), parameterization)
 
 
+@refuses_scipy_keywords
 def isf(
     q: ArrayLike,
     alpha: ArrayLike,
@@ -201,7 +207,7 @@ def isf(
     sigma: ArrayLike = 1.0,
     *,
     parameterization: str = "S0",
-) -> Any:
+) -> Floats:
     """The `x` at which `sf` is `q`: an end of the support at 0 and 1, and NaN outside them.
 
     The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `q`.
@@ -215,6 +221,7 @@ def isf(
     return _quantile(SURVIVAL, q, (alpha, beta, mu, sigma), parameterization)
 
 
+@refuses_scipy_keywords
 def cf(
     t: ArrayLike,
     alpha: ArrayLike,
@@ -223,7 +230,7 @@ def cf(
     sigma: ArrayLike = 1.0,
     *,
     parameterization: str = "S0",
-) -> Any:
+) -> np.complex128 | NDArray[np.complex128]:
     """The characteristic function, E exp(i t X).
 
     The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `t`.

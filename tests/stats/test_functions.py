@@ -9,7 +9,8 @@ from pymc_stable import stats
 from tests.reference.compare import error, read_table
 from tests.strategies import alphas, betas
 
-FUNCTIONS = [getattr(stats, n) for n in stats.__all__ if n not in ("StableFit", "fit", "rvs")]
+NAMES = ("cdf", "cf", "isf", "logcdf", "logpdf", "logsf", "pdf", "ppf", "sf")
+FUNCTIONS = [getattr(stats, name) for name in NAMES]
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)

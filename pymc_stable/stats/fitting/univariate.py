@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pymc_stable._types import Array
-from pymc_stable._validation import as_floats, checked_parameters
+from pymc_stable._validation import as_floats, checked_parameters, refuses_scipy_keywords
 from pymc_stable.parameterizations import check_parameterization
 from pymc_stable.stats.fitting.likelihood import LEAST_ALPHA, Likelihood, jacobian
 from pymc_stable.stats.fitting.newton import Summit
@@ -66,6 +66,7 @@ class StableFit:
         return "\n".join(lines)
 
 
+@refuses_scipy_keywords
 def fit(
     data: ArrayLike, *, parameterization: str = "S0", fixed: Mapping[str, float] | None = None
 ) -> StableFit:
