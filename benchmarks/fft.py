@@ -7,8 +7,7 @@ import numpy as np
 from numba import njit
 
 from benchmarks.timing import best_times
-from pymc_stable.density import panels
-from pymc_stable.vectors import fft
+from pymc_stable.vectors import chebyshev, fft
 from pymc_stable.vectors.lanes import join, load4, store
 
 REPEATS = 100  # inside the compiled loop, to hide the cost of the call
@@ -32,7 +31,7 @@ def library(spectrum, length):
 
 @njit
 def one_point(polynomials, position, out):
-    store(out, 0, panels._horner(polynomials, 0, position))
+    store(out, 0, chebyshev.value_at(polynomials, 0, position))
 
 
 def main() -> None:

@@ -1,11 +1,11 @@
 """The tails: Bergstrom's (1952) series, and the integral that it expands."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from pymc_stable._jit import inline, inner
+from pymc_stable._types import Array, Record
 from pymc_stable.density.law import (
     DENSITY,
     Law,
@@ -16,6 +16,7 @@ from pymc_stable.density.law import (
 )
 from pymc_stable.vectors.elementary import exp
 from pymc_stable.vectors.lanes import (
+    Quad,
     bits,
     from_bits,
     imag,
@@ -60,7 +61,7 @@ TAILS = scratch_record(
 
 
 @inline
-def forget_tails(tails: Any) -> None:
+def forget_tails(tails: Record) -> None:
     tails.series_ready = 0
     for slot in range(_RULE_SLOTS):
         tails.rule_owner[slot] = 0
@@ -83,7 +84,7 @@ def _term_count(law: Law) -> int:
 
 
 @inner
-def _prepare_series(tails: Any, law: Law, kind: int) -> None:
+def _prepare_series(tails: Record, law: Law, kind: int) -> None:
     """Store the coefficients of both sides, and how large z may be on each."""
     terms, extra = _term_count(law), 1.0 if kind == DENSITY else 0.0
     right, left = laplace_exponent(law, 1.0, True), laplace_exponent(law, -1.0, True)
@@ -114,7 +115,7 @@ def _prepare_series(tails: Any, law: Law, kind: int) -> None:
 
 
 @inline
-def series(tails: Any, law: Law, kind: int, y: float) -> Any:
+def series(tails: Record, law: Law, kind: int, y: float) -> Quad:
     """The log of the density, or of the mass beyond y, in the y frame. It may decline.
 
     With K(s) = p s^alpha and z = |p| |y|^-alpha, the mass is the sum over n >= 1 of
@@ -146,7 +147,7 @@ def series(tails: Any, law: Law, kind: int, y: float) -> Any:
 
 
 @inner
-def fill_rule(rule: Any, start: int, law: Law, side: float, unit: float, kind: int) -> float:
+def fill_rule(rule: Array, start: int, law: Law, side: float, unit: float, kind: int) -> float:
     """Store Im exp(K(s)) / pi and its two partials at s = u / unit, times the rule's weights.
 
     Returns Re K at the last node.
@@ -166,7 +167,7 @@ def fill_rule(rule: Any, start: int, law: Law, side: float, unit: float, kind: i
 
 
 @inner
-def integral_sums(tails: Any, law: Law, kind: int, position: float) -> tuple[Any, float]:
+def integral_sums(tails: Record, law: Law, kind: int, position: float) -> tuple[Quad, float]:
     """Bergstrom's integral and its partials, and a bound on what the rule leaves out.
 
     Points in one octave share their nodes, so each costs one real exponential a node.
@@ -197,7 +198,7 @@ def integral_sums(tails: Any, law: Law, kind: int, position: float) -> tuple[Any
 
 
 @inline
-def integral(tails: Any, law: Law, kind: int, position: float) -> Any:
+def integral(tails: Record, law: Law, kind: int, position: float) -> Quad:
     """Like `series`, in the law's frame. It serves near alpha = 1, where zeta runs away."""
     sums, left_out = integral_sums(tails, law, kind, position)
     return logarithm(sums, 0.0) if left_out < 1e-13 * lane(sums, 0) else declined()

@@ -9,11 +9,11 @@ which is held as its Taylor series in x / P.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from pymc_stable._jit import inline, inner
+from pymc_stable._types import Record
 from pymc_stable.density.bergstrom import NODES, U, fill_rule, integral_sums
 from pymc_stable.density.law import (
     DENSITY,
@@ -26,6 +26,8 @@ from pymc_stable.density.law import (
 from pymc_stable.vectors.elementary import cis, exp
 from pymc_stable.vectors.fft import LONGEST, clear, place, transform
 from pymc_stable.vectors.lanes import (
+    Octet,
+    Quad,
     count_from,
     imag,
     join,
@@ -72,7 +74,7 @@ BODY = scratch_record(
 
 
 @inner
-def open_window(body: Any, law: Law, points: int) -> None:
+def open_window(body: Record, law: Law, points: int) -> None:
     """Choose the window: as narrow as Bergstrom's integral allows, to keep the spectrum short."""
     body.ready, body.points = 0, points
     if law.alpha < SMALLEST_ALPHA:
@@ -85,7 +87,7 @@ def open_window(body: Any, law: Law, points: int) -> None:
 
 
 @inner
-def _fill_spectrum(body: Any, law: Law, kind: int, period: float) -> None:
+def _fill_spectrum(body: Record, law: Law, kind: int, period: float) -> None:
     """Store blocks of eight frequencies: real and imaginary parts of the value and two partials."""
     spacing = 2 * math.pi / period
     highest = (34 + 3 / law.alpha) ** (1 / law.alpha)  # what is left out is under 2e-16
@@ -103,13 +105,13 @@ def _fill_spectrum(body: Any, law: Law, kind: int, period: float) -> None:
 
 
 @inline
-def _channel(body: Any, j: int, channel: int) -> Any:
+def _channel(body: Record, j: int, channel: int) -> Octet:
     start = 6 * j + 16 * channel
     return join(load8(body.spectrum, start), load8(body.spectrum, start + 8))
 
 
 @inner
-def _fill_grid(body: Any, law: Law, period: float) -> None:
+def _fill_grid(body: Record, law: Law, period: float) -> None:
     # Oversampled until interpolation is exact to rounding; a near-Gaussian spectrum needs most.
     length = 64
     while length < LONGEST and length <= max(4.0, 2 + 2.5 * law.alpha) * body.frequencies:
@@ -126,7 +128,7 @@ def _fill_grid(body: Any, law: Law, period: float) -> None:
 
 
 @inner
-def _fill_correction(body: Any, law: Law, kind: int, period: float) -> None:
+def _fill_correction(body: Record, law: Law, kind: int, period: float) -> None:
     """Store, as a polynomial in x / P, the zero frequency less the aliases."""
     rules, correction = body.rules, body.correction
     fill_rule(rules, 0, law, 1.0, period, DENSITY)
@@ -157,7 +159,7 @@ def _fill_correction(body: Any, law: Law, kind: int, period: float) -> None:
 
 
 @inline
-def _interpolate(body: Any, fraction: float) -> Any:
+def _interpolate(body: Record, fraction: float) -> Quad:
     sample = fraction * body.length
     first = math.floor(sample) - 7
     offset = sample - (first + 7)
@@ -175,7 +177,7 @@ def _interpolate(body: Any, fraction: float) -> Any:
 
 
 @inner
-def _sum_spectrum(body: Any, fraction: float, period: float) -> Any:
+def _sum_spectrum(body: Record, fraction: float, period: float) -> Quad:
     value = by_x = by_alpha = by_beta = repeat8(0.0)
     for j in range(0, body.frequencies, 8):
         turns = count_from(j + 1) * (2 * math.pi)
@@ -189,7 +191,7 @@ def _sum_spectrum(body: Any, fraction: float, period: float) -> Any:
 
 
 @inner
-def _sums(body: Any, position: float) -> Any:
+def _sums(body: Record, position: float) -> Quad:
     period = _PERIOD_OVER_REACH * body.reach
     fraction = position / period
     square = fraction * fraction
@@ -203,7 +205,7 @@ def _sums(body: Any, position: float) -> Any:
 
 
 @inner
-def _prepare(body: Any, tails: Any, law: Law, kind: int) -> None:
+def _prepare(body: Record, tails: Record, law: Law, kind: int) -> None:
     period = _PERIOD_OVER_REACH * body.reach
     _fill_spectrum(body, law, kind, period)
     _fill_correction(body, law, kind, period)
@@ -220,7 +222,7 @@ def _prepare(body: Any, tails: Any, law: Law, kind: int) -> None:
 
 
 @inline
-def invert(body: Any, tails: Any, law: Law, kind: int, position: float) -> Any:
+def invert(body: Record, tails: Record, law: Law, kind: int, position: float) -> Quad:
     """The log density or log survival function inside the window, in the law's frame.
 
     It declines where the value is too small for a sum of waves to resolve.

@@ -1,11 +1,11 @@
 """The one kernel: any points, any parameters, the value and three partials."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from pymc_stable._jit import inner, kernel
+from pymc_stable._types import Array, Indices, Record
 from pymc_stable.density.groups import element, link_groups
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL, complement, in_range, make_law
 from pymc_stable.density.panels import PANELS, fill, write_column
@@ -18,15 +18,15 @@ _SCRATCH = scratch_record([("panels", PANELS), ("methods", METHODS)])
 
 @inner
 def _fill_group(
-    scratch: Any,
+    scratch: Record,
     alpha: float,
     beta: float,
     from_zeta: bool,
     kind: int,
-    members: Any,
-    z: Any,
-    out: Any,
-    buffer: Any,
+    members: Indices,
+    z: Array,
+    out: Array,
+    buffer: Array,
 ) -> None:
     """Evaluate the points `members` of one law. `buffer` has four result rows and one for z.
 
@@ -61,7 +61,7 @@ def _fill_group(
 
 
 @kernel
-def evaluate(z: Any, alpha: Any, beta: Any, from_zeta: bool, kind: int, out: Any) -> int:
+def evaluate(z: Array, alpha: Array, beta: Array, from_zeta: bool, kind: int, out: Array) -> int:
     """Fill `out` with a logarithm for the standard law, and its partials in z, alpha and beta.
 
     Parameters

@@ -1,23 +1,24 @@
 """Sort points into groups that share (alpha, beta), in linear time."""
 
-from typing import Any
-
 import numpy as np
 
 from pymc_stable._jit import inline, inner
+from pymc_stable._types import Array, Indices
 from pymc_stable.vectors.lanes import bits
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: Fibonacci hashing
 
 
 @inline
-def element(parameter: Any, i: int) -> float:
+def element(parameter: Array, i: int) -> float:
     """The parameter of point i, from a vector of one element or one for each point."""
     return parameter[min(i, parameter.size - 1)]
 
 
 @inner
-def link_groups(alpha: Any, beta: Any, first: int, stop: int, table: Any, following: Any) -> None:
+def link_groups(
+    alpha: Array, beta: Array, first: int, stop: int, table: Indices, following: Indices
+) -> None:
     """Leave each group's first point in a slot of `table`, and -1 in the other slots.
 
     `following[i - first]` is the point after i in its group, or -1. The table's size is a power of

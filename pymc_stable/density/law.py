@@ -15,14 +15,14 @@ keeps the sharp peak of a small alpha in place. The x frame is smooth through al
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pymc_stable._angles import HALF_PI, half_turn
 from pymc_stable._jit import inline, inner
 from pymc_stable.vectors.elementary import exp, exp_remainder, norm
-from pymc_stable.vectors.lanes import greatest, lane, least, quad, where_below
+from pymc_stable.vectors.lanes import Octet, Quad, greatest, lane, least, quad, where_below
 
 # What is asked for. Each is returned as a logarithm.
 DENSITY, SURVIVAL, CUMULATIVE = 0, 1, 2
@@ -134,7 +134,7 @@ def laplace_exponent(law: Law, side: float, y_frame: bool) -> Exponent:
 
 
 @inline
-def exponent_at(k: Exponent, r: Any, log_r: Any) -> tuple[Any, Any, Any]:
+def exponent_at(k: Exponent, r: Octet, log_r: Octet) -> tuple[Octet, Octet, Octet]:
     """K, dK/dalpha and dK/dbeta at eight real or complex r."""
     raised = exp(k.alpha * log_r)
     value = k.power * raised
@@ -160,18 +160,18 @@ def exponent_at(k: Exponent, r: Any, log_r: Any) -> tuple[Any, Any, Any]:
 
 
 @inline
-def declined() -> Any:
+def declined() -> Quad:
     """What a method returns for a point that it cannot do accurately."""
     return quad(math.nan, 0.0, 0.0, 0.0)
 
 
 @inline
-def succeeded(result: Any) -> bool:
+def succeeded(result: Quad) -> bool:
     return not math.isnan(lane(result, 0))
 
 
 @inline
-def logarithm(raw: Any, log_scale: float) -> Any:
+def logarithm(raw: Quad, log_scale: float) -> Quad:
     """Turn (f, partials of f) / exp(log_scale) into (log f, partials of log f)."""
     value = lane(raw, 0)
     ratio = raw / value
@@ -179,7 +179,7 @@ def logarithm(raw: Any, log_scale: float) -> Any:
 
 
 @inline
-def complement(result: Any) -> Any:
+def complement(result: Quad) -> Quad:
     """Turn (log p, partials) into (log(1 - p), partials), for p not near 1."""
     p = math.exp(lane(result, 0))
     scaled = result * (p / (p - 1))
@@ -187,13 +187,13 @@ def complement(result: Any) -> Any:
 
 
 @inline
-def _saturate(result: Any) -> Any:
+def _saturate(result: Quad) -> Quad:
     bound = quad(math.inf, _LARGEST_PARTIAL, _LARGEST_PARTIAL, _LARGEST_PARTIAL)
     return greatest(least(result, bound), -bound)
 
 
 @inline
-def to_callers_frame(law: Law, result: Any, y_frame: bool) -> Any:
+def to_callers_frame(law: Law, result: Quad, y_frame: bool) -> Quad:
     """Hold the caller's coordinate fixed in the partials, and keep them finite."""
     result = _saturate(result)
     if y_frame == law.from_zeta:

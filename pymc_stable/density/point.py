@@ -1,9 +1,9 @@
 """The choice among the methods, for one point. Each declines what it cannot do accurately."""
 
 import math
-from typing import Any
 
 from pymc_stable._jit import inline, inner
+from pymc_stable._types import Record
 from pymc_stable.density.bergstrom import TAILS, forget_tails, integral, series
 from pymc_stable.density.body import BODY, SMALLEST_ALPHA, invert, open_window
 from pymc_stable.density.law import (
@@ -15,7 +15,7 @@ from pymc_stable.density.law import (
     to_callers_frame,
 )
 from pymc_stable.density.zolotarev import at_zeta, descend
-from pymc_stable.vectors.lanes import quad, scratch_record
+from pymc_stable.vectors.lanes import Quad, quad, scratch_record
 
 # Flags that record which methods a call has used. Called from C, a kernel that fails returns 0.
 FFT, SERIES, INTEGRAL, ZOLOTAREV, FINISHED = 1, 2, 4, 8, 16
@@ -25,13 +25,13 @@ METHODS = scratch_record([("used", "i8"), ("tails", TAILS), ("body", BODY)])
 
 
 @inline
-def begin_law(methods: Any, law: Law, points: int) -> None:
+def begin_law(methods: Record, law: Law, points: int) -> None:
     forget_tails(methods.tails)
     open_window(methods.body, law, points)
 
 
 @inner
-def at_point(methods: Any, law: Law, kind: int, x: float, y: float) -> Any:
+def at_point(methods: Record, law: Law, kind: int, x: float, y: float) -> Quad:
     """The log density, or the log survival function right of x = 0, with its partials."""
     if not math.isfinite(x):
         return quad(x, x, x, x) if math.isnan(x) else quad(-math.inf, 0.0, 0.0, 0.0)

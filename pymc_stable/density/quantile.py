@@ -5,11 +5,11 @@ then linear in t, and in a light tail its logarithm nearly is.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from pymc_stable._jit import inline, inner, kernel
+from pymc_stable._types import Array, Record
 from pymc_stable.density.evaluate import evaluate
 from pymc_stable.density.groups import element
 from pymc_stable.density.law import CUMULATIVE, SURVIVAL, in_range, make_law
@@ -29,7 +29,7 @@ _SEARCH = np.dtype(
 
 
 @inline
-def _position(search: Any, side: float) -> tuple[float, float]:
+def _position(search: Record, side: float) -> tuple[float, float]:
     """z, and the size of dz/dt."""
     up = 0.5 * math.exp(search.log_width + search.t)
     down = 0.5 * math.exp(search.log_width - search.t)
@@ -37,7 +37,7 @@ def _position(search: Any, side: float) -> tuple[float, float]:
 
 
 @inner
-def _place(search: Any, alpha: float, beta: float, from_zeta: bool, side: float) -> float:
+def _place(search: Record, alpha: float, beta: float, from_zeta: bool, side: float) -> float:
     """Set up the coordinate t and start at x = 0, near the median. Returns the support's end."""
     law = make_law(alpha, beta, from_zeta)
     origin, zeta = (law.tau, 0.0) if law.from_zeta else (0.0, -law.tau)
@@ -55,7 +55,7 @@ def _place(search: Any, alpha: float, beta: float, from_zeta: bool, side: float)
 
 
 @inner
-def _advance(search: Any, side: float, value: float, slope: float) -> bool:
+def _advance(search: Record, side: float, value: float, slope: float) -> bool:
     """Take one step, given the log probability and its slope in t. True if it is the last."""
     if value > search.target:
         search.low = search.t
@@ -77,7 +77,7 @@ def _advance(search: Any, side: float, value: float, slope: float) -> bool:
 
 
 @kernel
-def quantile(p: Any, alpha: Any, beta: Any, from_zeta: bool, kind: int, out: Any) -> int:
+def quantile(p: Array, alpha: Array, beta: Array, from_zeta: bool, kind: int, out: Array) -> int:
     """Like `evaluate`, but for the z at which the CUMULATIVE or SURVIVAL function equals p."""
     size, used = min(p.size, _BATCH), FINISHED
     searches, template = np.empty(size, _SEARCH), np.empty(1, _SEARCH)

@@ -7,7 +7,6 @@ vanishes, and the second is Zolotarev's integral as it is usually written.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -25,6 +24,8 @@ from pymc_stable.density.law import (
 )
 from pymc_stable.vectors.elementary import cis, exp, log1p
 from pymc_stable.vectors.lanes import (
+    Octet,
+    Quad,
     count_from,
     imag,
     join,
@@ -52,8 +53,8 @@ _ARC_FRACTIONS, _ARC_WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2
 
 @inline
 def _integrand(
-    k: Exponent, position: float, origin: float, offset: Any, order: float
-) -> tuple[Any, Any, Any, Any]:
+    k: Exponent, position: float, origin: float, offset: Octet, order: float
+) -> tuple[Octet, Octet, Octet, Octet]:
     """At log s = origin + offset: the integrand's log, s / exp(origin), dK/dalpha and dK/dbeta."""
     relative = exp(offset)
     value, by_alpha, by_beta = exponent_at(
@@ -64,7 +65,9 @@ def _integrand(
 
 
 @inner
-def _axis(k: Exponent, law: Law, position: float, saddle: float, order: float) -> tuple[Any, float]:
+def _axis(
+    k: Exponent, law: Law, position: float, saddle: float, order: float
+) -> tuple[Quad, float]:
     """The leg along the real axis, over exp(order * origin); and that origin of log s.
 
     Nodes are evenly spaced in log s, and thin out double-exponentially towards both ends.
@@ -107,7 +110,7 @@ def _axis(k: Exponent, law: Law, position: float, saddle: float, order: float) -
 @inner
 def _arc(
     k: Exponent, position: float, saddle: float, order: float, height: float, depth: float
-) -> Any:
+) -> Quad:
     """The leg along s = exp(saddle + p(theta) + i theta), over exp(height + order * saddle).
 
     Here p = log(sin(alpha theta) / (alpha sin(theta))) / (1 - alpha). Along it the exponent falls
@@ -155,7 +158,7 @@ def _saddle(k: Exponent, position: float) -> float:
 
 
 @inner
-def descend(law: Law, kind: int, x: float, y: float) -> Any:
+def descend(law: Law, kind: int, x: float, y: float) -> Quad:
     """The log density, or for x >= 0 the log survival function, in the caller's frame."""
     side = 1.0
     if kind == DENSITY:  # mirror the law so that its lighter side is on the right
@@ -194,7 +197,7 @@ def descend(law: Law, kind: int, x: float, y: float) -> Any:
 
 
 @inner
-def at_zeta(law: Law, kind: int, y: float) -> Any:
+def at_zeta(law: Law, kind: int, y: float) -> Quad:
     """The closed form at zeta, with its Taylor terms in y. It declines unless they are tiny.
 
     With psi = pi / 2 + atan(tau) / alpha, the mass right of zeta is psi / pi, and the n-th

@@ -6,7 +6,6 @@ or less of the C library's scalar ones. Each reduces its argument, then sums a T
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from llvmlite import ir
 
@@ -24,10 +23,10 @@ def _polynomial(x: Traced, coefficients: Sequence[float]) -> Traced:
     """Horner's rule on the even and odd terms apart, which halves its latency."""
     square = x * x
 
-    def horner(terms: Sequence[float]) -> Any:
+    def horner(terms: Sequence[float]) -> Traced | float:
         return terms[0] if len(terms) == 1 else horner(terms[1:]) * square + terms[0]
 
-    return horner(coefficients[0::2]) + x * horner(coefficients[1::2])
+    return x * horner(coefficients[1::2]) + horner(coefficients[0::2])
 
 
 def _shift_bits(x: Traced, instruction: str) -> Traced:

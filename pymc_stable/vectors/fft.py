@@ -4,12 +4,11 @@ Written here because the body needs exactly four, side by side in memory; see "S
 manual for the comparison with a library.
 """
 
-from typing import Any
-
 import numpy as np
 
 from pymc_stable._jit import inline, inner
-from pymc_stable.vectors.lanes import imag, join, load4, real, repeat4, store
+from pymc_stable._types import Array
+from pymc_stable.vectors.lanes import Quad, imag, join, load4, real, repeat4, store
 
 LONGEST = 2048
 _HALF = LONGEST // 2
@@ -18,24 +17,24 @@ _BIT_REVERSED = np.array([int(f"{i:010b}"[::-1], 2) for i in range(_HALF)], dtyp
 
 
 @inline
-def _load(grid: Any, row: int) -> Any:
+def _load(grid: Array, row: int) -> Quad:
     return join(load4(grid, 8 * row), load4(grid, 8 * row + 4))
 
 
 @inline
-def _store(grid: Any, row: int, value: Any) -> None:
+def _store(grid: Array, row: int, value: Quad) -> None:
     store(grid, 8 * row, real(value))
     store(grid, 8 * row + 4, imag(value))
 
 
 @inner
-def clear(grid: Any, length: int) -> None:
+def clear(grid: Array, length: int) -> None:
     for row in range(length):
         store(grid, 4 * row, repeat4(0.0))
 
 
 @inline
-def place(grid: Any, length: int, frequency: int, amplitude: Any) -> None:
+def place(grid: Array, length: int, frequency: int, amplitude: Quad) -> None:
     """Set the amplitude of one frequency in (0, length / 4).
 
     Even samples become the real part of a transform of half the length, and odd ones its
@@ -50,7 +49,7 @@ def place(grid: Any, length: int, frequency: int, amplitude: Any) -> None:
 
 
 @inner
-def transform(grid: Any, length: int) -> None:
+def transform(grid: Array, length: int) -> None:
     """Leave in row m of the grid the sum over k of 2 Re(amplitude_k exp(-2 pi i k m / length))."""
     rows, span = length // 2, 1
     while 4 * span <= rows:  # two radix-2 stages in one pass over memory

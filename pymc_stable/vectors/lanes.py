@@ -4,17 +4,37 @@ Two widths are in use. Eight lanes hold eight nodes of a quadrature. Four hold o
 its partials: (value, d/dx, d/dalpha, d/dbeta).
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from pymc_stable.vectors.tracing import DOUBLE, INT32, INT64, Lanes, Traced, traced
+from pymc_stable.vectors.tracing import DOUBLE, INT32, INT64, Lanes, Traced, Typed, Values, traced
 
 
-def scratch_record(fields: list[Any]) -> np.dtype:
+class _Vector(Protocol):
+    """`Lanes`, as a type checker sees them."""
+
+    def __add__(self, other: "_Vector | complex") -> "_Vector": ...
+    def __sub__(self, other: "_Vector | complex") -> "_Vector": ...
+    def __mul__(self, other: "_Vector | complex") -> "_Vector": ...
+    def __truediv__(self, other: "_Vector | float") -> "_Vector": ...
+    def __radd__(self, other: complex) -> "_Vector": ...
+    def __rsub__(self, other: complex) -> "_Vector": ...
+    def __rmul__(self, other: complex) -> "_Vector": ...
+    def __neg__(self) -> "_Vector": ...
+
+
+Quad: TypeAlias = _Vector
+Octet: TypeAlias = _Vector
+
+
+def scratch_record(fields: list[tuple]) -> np.dtype:
     """A record type whose fields start 32 bytes apart, so that four lanes share a cache line."""
     packed, offsets, size = np.dtype(fields), [], 0
     names = [field[0] for field in fields]
@@ -25,15 +45,24 @@ def scratch_record(fields: list[Any]) -> np.dtype:
     return np.dtype({"names": names, "formats": formats, "offsets": offsets, "itemsize": size})
 
 
-def _address(target: Any, builder: Any, kind: Any, array: Any, index: Any, width: int) -> Any:
+def _address(
+    target: BaseContext,
+    builder: ir.IRBuilder,
+    kind: types.Array,
+    array: ir.Value,
+    index: ir.Value,
+    width: int,
+) -> ir.Value:
     start = builder.gep(target.make_array(kind)(target, builder, array).data, [index])
     return builder.bitcast(start, ir.VectorType(DOUBLE, width).as_pointer())
 
 
-def _loader(width: int) -> Any:
+def _loader(width: int) -> Callable:
     @intrinsic
-    def load(context: Any, array: Any, index: Any) -> Any:
-        def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def load(context: Context, array: types.Array, index: types.Integer) -> Typed:
+        def generate(
+            target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+        ) -> ir.Value:
             return builder.load(_address(target, builder, array, *values, width), align=8)  # type: ignore[call-arg]
 
         return Lanes(width)(array, types.intp), generate
@@ -46,8 +75,10 @@ load4, load8 = _loader(4), _loader(8)
 
 
 @intrinsic
-def store(context: Any, array: Any, index: Any, lanes: Any) -> Any:
-    def generate(target: Any, builder: Any, signature: Any, values: Any) -> None:
+def store(context: Context, array: types.Array, index: types.Integer, lanes: Lanes) -> Typed:
+    def generate(
+        target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> None:
         address = _address(target, builder, array, values[0], values[1], lanes.width)
         builder.store(values[2], address, align=8)
 
@@ -55,26 +86,32 @@ def store(context: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def lane(context: Any, lanes: Any, index: Any) -> Any:
-    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+def lane(context: Context, lanes: Lanes, index: types.Integer) -> Typed:
+    def generate(
+        target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         return builder.extract_element(*values)
 
     return types.float64(lanes, types.intp), generate
 
 
 @intrinsic
-def bits(context: Any, number: Any) -> Any:
+def bits(context: Context, number: types.Float) -> Typed:
     """The integer with a double's bit pattern. For positive doubles it grows like log2."""
 
-    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         return builder.bitcast(values[0], INT64)
 
     return types.int64(types.float64), generate
 
 
 @intrinsic
-def from_bits(context: Any, pattern: Any) -> Any:
-    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+def from_bits(context: Context, pattern: types.Integer) -> Typed:
+    def generate(
+        target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         return builder.bitcast(values[0], DOUBLE)
 
     return types.float64(types.int64), generate
@@ -97,7 +134,9 @@ def _total(lanes: Traced) -> Traced:
     return Traced(builder, builder.extract_element(lanes.re, INT32(0)))
 
 
-def select_below(a: Traced, b: Any, then: Any, otherwise: Any) -> Traced:
+def select_below(
+    a: Traced, b: Traced | float, then: Traced | float, otherwise: Traced | float
+) -> Traced:
     """`then` in the lanes where a < b, and `otherwise` in the rest, NaN included."""
     a, b, then, otherwise = a.align(b, then, otherwise)
     builder = a.builder

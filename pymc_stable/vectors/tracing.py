@@ -6,17 +6,23 @@ registers the processor has.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 DOUBLE, INT32, INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 _FUSE = ("contract",)  # allow fused multiply-adds, and no other reordering
+
+# What an intrinsic gives numba: its signature, and a function that emits its instructions.
+Typed = tuple[Signature, Callable[..., ir.Value]]
+Values = Sequence[ir.Value]
 
 
 class Lanes(types.Type):
@@ -29,7 +35,7 @@ class Lanes(types.Type):
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
+    def __init__(self, manager: DataModelManager, lanes: Lanes) -> None:
         part = ir.VectorType(DOUBLE, lanes.width)
         layout = ir.LiteralStructType([part, part]) if lanes.is_complex else part
         super().__init__(manager, lanes, layout)
@@ -39,9 +45,9 @@ class _LanesModel(models.PrimitiveModel):
 class Traced:
     """A scalar or vector whose operators emit instructions. `im` is None if it is real."""
 
-    builder: Any
-    re: Any
-    im: Any = None
+    builder: ir.IRBuilder
+    re: ir.Value
+    im: ir.Value = None
 
     @property
     def width(self) -> int:
@@ -60,7 +66,7 @@ class Traced:
         real, imag = self.align(imag)
         return Traced(self.builder, real.re, imag.re)
 
-    def align(self, *others: Any) -> list["Traced"]:
+    def align(self, *others: "Traced | float") -> list["Traced"]:
         """Return this and the others, Python floats included, at one width."""
         every = [
             o if isinstance(o, Traced) else Traced(self.builder, DOUBLE(float(o)))
@@ -92,14 +98,14 @@ class Traced:
         emit = getattr(self.builder, instruction)
         return Traced(self.builder, emit(self.re, other.re, flags=_FUSE))
 
-    def __add__(self, other: Any) -> "Traced":
+    def __add__(self, other: "Traced | float") -> "Traced":
         a, b = self.align(other)
         real = a._emit("fadd", b)
         if a.im is not None and b.im is not None:
             return real.join(a.imag + b.imag)
         return Traced(self.builder, real.re, b.im if a.im is None else a.im)
 
-    def __mul__(self, other: Any) -> "Traced":
+    def __mul__(self, other: "Traced | float") -> "Traced":
         a, b = self.align(other)
         if a.im is None:
             return a._emit("fmul", b) if b.im is None else (a * b.real).join(a * b.imag)
@@ -107,7 +113,7 @@ class Traced:
             return b * a
         return (a.real * b.real - a.imag * b.imag).join(a.real * b.imag + a.imag * b.real)
 
-    def __truediv__(self, real: Any) -> "Traced":
+    def __truediv__(self, real: "Traced | float") -> "Traced":
         a, b = self.align(real)
         if b.im is not None:
             raise TypeError("Lanes cannot be divided by a complex number")
@@ -117,7 +123,7 @@ class Traced:
         imag = None if self.im is None else self.builder.fneg(self.im)
         return Traced(self.builder, self.builder.fneg(self.re), imag)
 
-    def __sub__(self, other: Any) -> "Traced":
+    def __sub__(self, other: "Traced | float") -> "Traced":
         return self + -other
 
     def __rsub__(self, other: float) -> "Traced":
@@ -126,13 +132,15 @@ class Traced:
     __radd__, __rmul__ = __add__, __mul__
 
 
-def traced(function: Callable[..., Any]) -> Any:
+def traced(function: Callable[..., Traced]) -> Callable:
     """Turn a function of `Traced` values into one that kernels call on `Lanes` and scalars."""
 
-    def typing(context: Any, *given: Any) -> Any:
+    def typing(context: Context, *given: types.Type) -> Typed:
         result = _result_type(function, given)
 
-        def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def generate(
+            target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+        ) -> ir.Value:
             each = cgutils.unpack_tuple(builder, values[0], len(given))
             return _generate(function, target, builder, given, each)
 
@@ -142,7 +150,7 @@ def traced(function: Callable[..., Any]) -> Any:
     return intrinsic(typing)
 
 
-def _result_type(function: Callable[..., Any], given: Any) -> Any:
+def _result_type(function: Callable[..., Traced], given: Sequence[types.Type]) -> types.Type:
     """Find out by a dry run, whose instructions are thrown away."""
     scratch = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), []), "scratch")
     builder = ir.IRBuilder(scratch.append_basic_block())
@@ -158,8 +166,12 @@ def _result_type(function: Callable[..., Any], given: Any) -> Any:
 
 
 def _generate(
-    function: Callable[..., Any], target: Any, builder: Any, given: Any, values: Any
-) -> Any:
+    function: Callable[..., Traced],
+    target: BaseContext,
+    builder: ir.IRBuilder,
+    given: Sequence[types.Type],
+    values: Values,
+) -> ir.Value:
     arguments = []
     for kind, value in zip(given, values, strict=True):
         if isinstance(kind, types.Complex) or getattr(kind, "is_complex", False):
@@ -174,15 +186,19 @@ def _generate(
     return cgutils.make_anonymous_struct(builder, [result.re, result.im])
 
 
-def _overload(symbol: Any, function: Callable[..., Any], operands: list[tuple[Any, ...]]) -> None:
-    def result(*given: Any) -> Any:
+def _overload(
+    symbol: Callable, function: Callable[..., Traced], operands: list[tuple[type, ...]]
+) -> None:
+    def result(*given: types.Type) -> types.Type | None:
         if any(isinstance(kind, Lanes) for kind in given) and all(
             isinstance(kind, Lanes | types.Number) for kind in given
         ):
             return _result_type(function, given)
         return None
 
-    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         return _generate(function, target, builder, signature.args, values)
 
     # numba reads the typer's argument names, so it cannot take *args.
