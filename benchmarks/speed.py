@@ -5,9 +5,11 @@ data drawn from the law, with parameters that differ on every call.
 """
 
 import argparse
+import functools
 import itertools
 import tracemalloc
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -16,16 +18,29 @@ import pymc_stable as pm_stable
 from benchmarks.timing import best_times
 from pymc_stable import stats
 
-# Name, points, (alpha, beta), how many distinct alphas, and the ratio that must not be passed.
+
+class Case(NamedTuple):
+    name: str
+    limit: float  # the ratio that must not be passed
+    points: int = 1000
+    law: tuple[float, float] = (1.7, 0.3)
+    groups: int = 1  # how many distinct alphas, and nus for Student-t
+    kind: str = "Stable"  # Student-t is always plain
+
+
 CASES = [
-    ("1,000 points, (1.7, 0.3)", 1000, (1.7, 0.3), 1, 4),
-    ("100,000 points, (1.7, 0.3)", 100_000, (1.7, 0.3), 1, 1.5),
-    ("1,000 points, (1.0, 0.5)", 1000, (1.0, 0.5), 1, 8),
-    ("1,000 points, (0.5, 0.7)", 1000, (0.5, 0.7), 1, 10),
-    ("1,000 points, (1.2, 0.99)", 1000, (1.2, 0.99), 1, 10),
-    ("10,000 points, 20 groups", 10_000, (1.7, 0.3), 20, 5),
-    ("1,000 points, an alpha each", 1000, (1.7, 0.3), 1000, 150),
+    Case("1,000 points, (1.7, 0.3)", 2),
+    Case("100,000 points", 1.5, points=100_000),
+    Case("(1.0, 0.5)", 8, law=(1.0, 0.5)),
+    Case("(0.5, 0.7)", 10, law=(0.5, 0.7)),
+    Case("(1.2, 0.99)", 10, law=(1.2, 0.99)),
+    Case("20 groups of 500", 5, points=10_000, groups=20),
+    Case("200 groups of 25", 2.5, points=5000, groups=200),
+    Case("An alpha for each point", 15, groups=1000),
+    Case("Censored at +-5", 4.5, kind="Censored"),
+    Case("Truncated at +-5", 4.5, kind="Truncated"),
 ]
+BOUND = 5.0
 MAP_ALPHAS = (0.3, 0.39, 0.4, 0.5, 0.65, 0.79, 0.8, 0.9, 1.0, 1.1, 1.3, 1.5, 1.7, 1.9, 1.99, 2.0)
 MAP_BETAS = (-1.0, -0.999, -0.9, -0.5, 0.0, 0.5, 0.9, 0.999, 1.0)
 
@@ -33,8 +48,8 @@ MAP_BETAS = (-1.0, -0.999, -0.9, -0.5, 0.0, 0.5, 0.9, 0.999, 1.0)
 class Likelihood:
     """One compiled model, whose data and parameters can be swapped."""
 
-    def __init__(self, stable: bool, points: int, groups: int) -> None:
-        self.stable, self.groups = stable, groups
+    def __init__(self, kind: str, points: int, groups: int) -> None:
+        self.stable = stable = kind != "StudentT"
         with pm.Model() as self.model:
             y = pm.Data("y", np.zeros(points))
             shape = pm.Flat("shape", shape=groups if groups > 1 else None)
@@ -42,8 +57,11 @@ class Likelihood:
                 shape = shape[np.arange(points) % groups]
             beta = pm.Flat("beta") if stable else None
             mu, sigma = pm.Flat("mu"), pm.HalfFlat("sigma")
-            if stable:
+            if kind == "Stable":
                 pm_stable.Stable("obs", shape, beta, mu, sigma, observed=y)
+            elif stable:
+                law = pm_stable.Stable.dist(shape, beta, mu, sigma)
+                getattr(pm, kind)("obs", law, lower=-BOUND, upper=BOUND, observed=y)
             else:
                 pm.StudentT("obs", nu=shape, mu=mu, sigma=sigma, observed=y)
         function = self.model.logp_dlogp_function(ravel_inputs=True, mode="NUMBA")
@@ -67,18 +85,28 @@ class Likelihood:
         return lambda: self.function(next(upcoming))
 
 
-def pair(points: int, groups: int = 1) -> list[Likelihood]:
-    return [Likelihood(stable, points, groups) for stable in (True, False)]
+@functools.cache
+def compiled(kind: str, points: int, groups: int) -> Likelihood:
+    return Likelihood(kind, points, groups)
+
+
+def pair(points: int, groups: int = 1, kind: str = "Stable") -> list[Likelihood]:
+    return [compiled(each, points, groups) for each in (kind, "StudentT")]
 
 
 def table() -> None:
-    print(f"{'case':32}{'Stable':>12}{'Student-t':>12}{'ratio':>8}{'target':>8}")
+    print(f"{'case':32}{'Stable':>12}{'Student-t':>12}{'ratio':>8}{'limit':>8}")
     rng = np.random.default_rng(1)
-    for name, points, (alpha, beta), groups, target in CASES:
+    for name, limit, points, (alpha, beta), groups, kind in CASES:
         alphas = alpha + (rng.uniform(-0.1, 0.1, groups) if groups > 1 else np.zeros(1))
         data = stats.rvs(np.resize(alphas, points), beta, rng=rng)
-        ours, theirs = best_times([m.near(data, alphas, beta) for m in pair(points, groups)], 2)
-        print(f"{name:32}{ours * 1e6:9.1f} us{theirs * 1e6:9.1f} us{ours / theirs:8.2f}{target:8}")
+        if kind == "Censored":
+            data = data.clip(-BOUND, BOUND)
+        elif kind == "Truncated":
+            data = np.resize(data[np.abs(data) < BOUND], points)
+        calls = [model.near(data, alphas, beta) for model in pair(points, groups, kind)]
+        ours, theirs = best_times(calls, 1)
+        print(f"{name:32}{ours * 1e6:9.1f} us{theirs * 1e6:9.1f} us{ours / theirs:8.2f}{limit:8}")
 
 
 def ratio_map(title: str, mu: float, sigma: float, data_law: tuple[float, float] | None) -> None:

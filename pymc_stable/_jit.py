@@ -9,7 +9,10 @@ from typing import ParamSpec, TypeVar
 
 import numba
 from numba.core.dispatcher import Dispatcher
+from numba.core.types import unliteral
 from numba.extending import register_jitable
+
+from pymc_stable._compiler import KernelCompiler, PieceCompiler
 
 P, R = ParamSpec("P"), TypeVar("R")
 
@@ -22,9 +25,11 @@ def kernel(function: Callable[..., object]) -> Dispatcher:
     # numba watches only the function's own file, so it would miss a changed callee.
     function.__qualname__ += "_" + fingerprint(inspect.getfile(function))
     try:
-        return numba.njit(cache=True, nogil=True, **_STRICT)(function)
+        return numba.njit(cache=True, nogil=True, pipeline_class=KernelCompiler, **_STRICT)(
+            function
+        )
     except RuntimeError:
-        return numba.njit(nogil=True, **_STRICT)(function)
+        return numba.njit(nogil=True, pipeline_class=KernelCompiler, **_STRICT)(function)
 
 
 def inner(function: Callable[P, R]) -> Callable[P, R]:
@@ -43,13 +48,18 @@ def shared(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def _piece(function: Callable[P, R], *, forceinline: bool) -> Callable[P, R]:
-    return numba.njit(
+    piece = numba.njit(
         _nrt=False,  # no reference counting in the hot loops
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
         forceinline=forceinline,
+        pipeline_class=PieceCompiler,
         **_STRICT,
     )(function)
+    # numba would compile it afresh for each constant that it is called with.
+    resolve = piece.get_call_template
+    piece.get_call_template = lambda given, named: resolve(tuple(map(unliteral, given)), named)
+    return piece
 
 
 def fingerprint(module: str) -> str:

@@ -20,8 +20,8 @@ LAYERS = [
     *("__main__", "__init__", "bambi", "plots", "states", "_posterior", "steps", "dims"),
     *("distributions", "ops", "_compat", "stats", "proposals", "kalman", "poisson", "buckle"),
     *("elliptical", "density", "vectors"),
-    *("parameterizations", "_options", "_validation", "_angles", "_entry", "_jit", "_lazy"),
-    *("_types",),
+    *("parameterizations", "_options", "_validation", "_angles", "_entry", "_jit"),
+    *("_compiler", "_lazy", "_types"),
 ]
 
 

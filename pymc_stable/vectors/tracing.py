@@ -5,6 +5,7 @@ therefore hold their vectors explicitly, in the numba type `Lanes`. LLVM maps on
 registers the processor has.
 """
 
+import functools
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -150,6 +151,7 @@ def traced(function: Callable[..., Traced]) -> Callable:
     return intrinsic(typing)
 
 
+@functools.cache
 def _result_type(function: Callable[..., Traced], given: Sequence[types.Type]) -> types.Type:
     """Find out by a dry run, whose instructions are thrown away."""
     scratch = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), []), "scratch")
