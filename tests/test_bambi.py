@@ -1,0 +1,119 @@
+import importlib
+import pickle
+import sys
+
+import arviz as az
+import bambi as bmb
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from numpy.testing import assert_allclose
+from pytensor.compile.mode import Mode
+
+from pymc_stable import stats
+from pymc_stable.bambi import family, priors
+
+UNIT = 0.01  # far from 1, so that a prior in the wrong units would show
+
+
+@pytest.fixture(scope="module")
+def data():
+    rng = np.random.default_rng(0)
+    x, g = rng.normal(size=300), np.arange(300) % 10
+    mu = 50 + 2 * x + rng.normal(size=10)[g]
+    y = UNIT * stats.rvs(1.4, 0.5, mu, np.exp(0.4 * x), rng=rng)
+    return pd.DataFrame({"x": x, "g": pd.Categorical(g), "y": y})
+
+
+def built(data, *formulas, **overrides):
+    model = bmb.Model(bmb.Formula(*formulas), data, family(), priors(data.y) | overrides)
+    model.build()
+    return model
+
+
+def values_at(model, variables, **point):
+    """Evaluate variables of the PyMC model at its initial point, changed by `point`."""
+    inner, mode = model.backend.model, Mode("py", "fast_compile")
+    start = pm.initial_point.make_initial_point_expression(
+        free_rvs=inner.free_RVs,
+        rvs_to_transforms=inner.rvs_to_transforms,
+        initval_strategies=inner.rvs_to_initial_values,
+        return_transformed=True,
+    )
+    point = {
+        v.name: x.eval(mode=mode) for v, x in zip(inner.value_vars, start, strict=True)
+    } | point
+    outputs = inner.replace_rvs_by_values(variables)
+    options = {"inputs": inner.value_vars, "on_unused_input": "ignore", "mode": mode}
+    return inner.compile_fn(outputs, **options)(point)
+
+
+def test_every_parameter_takes_a_formula(data):
+    model = built(data, "y ~ x", "sigma ~ x", "alpha ~ x", "beta ~ x")
+    inner, names = model.backend.model, ["alpha", "beta", "mu", "sigma"]
+    slopes = {name: np.array(0.5) for name in ("x", "alpha_x", "beta_x", "sigma_x")}
+    variables = [*(inner[name] for name in names), pm.logp(inner["y"], data.y.to_numpy())]
+    *law, logp = values_at(model, variables, **slopes)
+
+    eta, spread = 0.5 * (data.x - data.x.mean()), np.ptp(data.y.quantile([0.25, 0.75])) / 1.349
+    want = 0.5 + 1.5 / (1 + np.exp(-eta)), np.tanh(eta), data.y.median() + eta, spread * np.exp(eta)
+    assert_allclose(law, want, rtol=1e-6)
+    assert_allclose(logp, stats.logpdf(data.y, *law))
+    for name, values in zip(names[:2], want, strict=False):  # as `predict` and `interpret` use them
+        link = pickle.loads(pickle.dumps(model.family)).link[name]
+        assert_allclose([link.linkinv(eta), link.link(values)], [values, eta], atol=1e-12)
+
+
+def test_constant_parameters_have_priors_and_can_be_held(data):
+    model = built(data, "y ~ x + (1|g)", beta=0)
+    free = {variable.name for variable in model.backend.model.free_RVs}
+    assert free == {"alpha", "sigma", "Intercept", "x", "1|g_sigma", "1|g_offset"}
+    assert "sigma ~ HalfStudentT" in str(model)
+    assert "alpha ~ Uniform(lower: 0.5, upper: 2.0)" in str(model)
+
+
+def test_priors_follow_the_units_and_ignore_the_extremes(data):
+    y = data.y.to_numpy()
+    wild = np.where(y == y.max(), 1e30, y)
+    plain, moved = priors(y), priors([*(7 + 1000 * wild), np.nan])
+    assert_allclose(moved["Intercept"].args["mu"], 7 + 1000 * np.median(y))
+    for name, key in {"Intercept": "sigma", "common": "beta", "sigma": "sigma"}.items():
+        assert_allclose(moved[name].args[key], 1000 * plain[name].args[key])
+    between = [p["group_specific"].args["sigma"].args["sigma"] for p in (plain, moved)]
+    assert_allclose(between[1], 1000 * between[0])
+
+
+@pytest.mark.parametrize(
+    ("y", "message"),
+    [([0, 1, 1, 1, 2], "equals 1.0"), ([np.nan], "no finite"), (np.eye(3), "response alone")],
+)
+def test_a_response_with_no_scale(y, message):
+    with pytest.raises(ValueError, match=message):
+        priors(y)
+
+
+def test_without_bambi_the_import_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "bambi", None)
+    monkeypatch.delitem(sys.modules, "pymc_stable.bambi")
+    with pytest.raises(ImportError, match=r"pip install .bambi"):
+        importlib.import_module("pymc_stable.bambi")
+
+
+@pytest.mark.long
+def test_it_fits_predicts_and_gives_loo(data):
+    model = built(data, "y ~ x + (1|g)", "sigma ~ x")
+    idata = model.fit(300, 400, chains=2, cores=1, random_seed=1, progressbar=False)
+    truth = {"alpha": 1.4, "beta": 0.5, "Intercept": 50 * UNIT, "x": 2 * UNIT, "1|g_sigma": UNIT}
+    for name, value in (truth | {"sigma_x": 0.4, "sigma_Intercept": np.log(UNIT)}).items():
+        draws = idata.posterior[name].values
+        assert abs(draws.mean() - value) < 3 * draws.std() < abs(value) * 1.5, name
+
+    model.compute_log_likelihood(idata)
+    last = [idata.posterior[name].values[-1, -1] for name in ("alpha", "beta", "mu", "sigma")]
+    assert_allclose(idata.log_likelihood["y"].values[-1, -1], stats.logpdf(data.y, *last))
+    assert az.loo(idata, pointwise=True).pareto_k.max() < 0.7
+
+    model.predict(idata, kind="response", data=data.iloc[:100], random_seed=1)
+    low, high = np.quantile(idata.posterior_predictive["y"].values, [0.25, 0.75], axis=(0, 1))
+    assert abs(data.y[:100].between(low, high).mean() - 0.5) < 0.15
