@@ -6,11 +6,13 @@ They override numba's hooks and alter no result. Were a hook renamed, compiling 
 import functools
 import gc
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_machinery import PassManager
+from numba.core.types import Type
+from numba.core.typing import Context, Signature
 
 
 class KernelCompiler(Compiler):
@@ -38,7 +40,27 @@ class PieceCompiler(Compiler):
     def define_pipelines(self) -> list[PassManager]:
         state = self.state
         state.library = _PieceLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.typingctx = _RememberingContext(state.typingctx)
         return super().define_pipelines()
+
+
+class _RememberingContext:
+    """Looks up each operation's signature once, where type inference asks again in every round."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._known: dict[tuple[object, ...], Signature] = {}
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._context, name)
+
+    def resolve_function_type(
+        self, function: object, given: Sequence[Type], named: dict
+    ) -> Signature:
+        key = (function, *given, *dict(named).items())
+        if self._known.get(key) is None:
+            self._known[key] = self._context.resolve_function_type(function, given, named)
+        return self._known[key]
 
 
 class _PieceLibrary(JITCodeLibrary):

@@ -26,6 +26,9 @@ class Entry:
     path: str  # "module:NAME" of this object, by which it is pickled
     kernel: Dispatcher
     argument_types: tuple[types.Type, ...]
+    # Python sees Ctrl-C only between calls. This many points, each with its own law, take under
+    # half a second; points that share one are far cheaper.
+    points_a_call: int = 2**15
 
     @cached_property
     def compiled(self) -> CompileResult:
@@ -47,10 +50,18 @@ class Entry:
         has an element for each point; each other has that, or a single element.
         """
         shape = np.broadcast(*arrays).shape
-        points = _flat(arrays[0], shape)
-        others = [_flat(p, p.shape if p.size == 1 else shape) for p in arrays[1:]]
-        out = np.empty((1 + len(arrays), points.size))
-        self(points, *others, *options, out)
+        vectors = [_flat(p, p.shape if i and p.size == 1 else shape) for i, p in enumerate(arrays)]
+        count = vectors[0].size
+        out = np.empty((1 + len(arrays), count))
+        if count <= self.points_a_call:
+            self.compiled.entry_point(*vectors, *options, out)
+        else:
+            step = self.points_a_call * (8 if all(p.size == 1 for p in vectors[1:]) else 1)
+            for first in range(0, count, step):
+                part = [p if p.size == 1 else p[first : first + step] for p in vectors]
+                results = np.empty((len(out), part[0].size))
+                self(*part, *options, results)
+                out[:, first : first + step] = results
         return out.reshape(len(out), *shape)
 
 

@@ -77,6 +77,19 @@ def test_lazy_names_are_those_that_a_type_checker_sees(package):
         package.Stabel  # noqa: B018
 
 
+def test_only_the_first_compilation_is_announced(tmp_path):
+    (tmp_path / "kernels.py").write_text(
+        "from pymc_stable._jit import kernel\n"
+        "@kernel\ndef double(x):\n    return 2 * x\n"
+        "@kernel\ndef halve(x):\n    return x / 2\n"
+        "print(double(halve(3.0)))"
+    )
+    command = [sys.executable, str(tmp_path / "kernels.py")]
+    cold, warm = (subprocess.run(command, capture_output=True, text=True) for _ in range(2))
+    assert cold.stdout == warm.stdout == "3.0\n"
+    assert (cold.stderr.count("compiling"), warm.stderr) == (1, "")
+
+
 def test_a_kernel_runs_where_nothing_can_be_cached(monkeypatch):
     def double(x):
         return 2 * x

@@ -15,11 +15,14 @@ from pymc_stable.density.law import (
     logarithm,
 )
 from pymc_stable.vectors.elementary import exp
+from pymc_stable.vectors.factorial import factorial
 from pymc_stable.vectors.lanes import (
     Quad,
     bits,
+    count_from,
     from_bits,
     imag,
+    join,
     lane,
     load4,
     load8,
@@ -34,17 +37,19 @@ from pymc_stable.vectors.lanes import (
 
 _TERMS_CONVERGENT, _TERMS_ASYMPTOTIC = 48, 24  # for alpha below and above 1
 _LARGEST_Z = 4.0  # the terms cancel by exp(2 z), which is 3,000 here
+_INVERSE_FACTORIALS = np.array([1 / math.factorial(n + 1) for n in range(_TERMS_CONVERGENT)])
 _TRUNCATION = 2e-15  # the relative size of a first neglected term
 _LARGEST_FRAME_LOSS = 1e4  # going to the x frame cancels terms of size (dtau/dalpha) / y
 
-# A double-exponential rule on (0, inf): u = exp(v - exp(-v)) at equal steps in v. It runs from
-# where u^0.4 is 1e-20 to where exp(-u) is 1e-26.
-NODES = 64
-_STEP = 0.14
-_V = -4.7 + _STEP * np.arange(NODES)
+# Two double-exponential rules on (0, inf), end to end: u = exp(v - exp(-v)) at equal steps in v.
+# The first runs from where u^0.4 is 1e-20 to where exp(-u) is 1e-26. The second is enough for the
+# FFT's aliases in the x frame, which are small: it is within 2e-17 of the first.
+NODES, COARSE_NODES = 64, 32
+_STEPS = np.repeat([0.14, 0.24], [NODES, COARSE_NODES])
+_V = np.append(-4.7 + 0.14 * np.arange(NODES), -3.5 + 0.24 * np.arange(COARSE_NODES))
 LOG_U = _V - np.exp(-_V)
 U = np.exp(LOG_U)
-LOG_U_WEIGHTS = _STEP * (1 + np.exp(-_V))  # for d(log u)
+LOG_U_WEIGHTS = _STEPS * (1 + np.exp(-_V))  # for d(log u)
 _RULE_SLOTS = 16
 
 TAILS = scratch_record(
@@ -52,6 +57,7 @@ TAILS = scratch_record(
         ("series_ready", "i8"),
         ("log_modulus", "f8"),
         ("log_z_limit", "f8", 2),
+        ("sizes", "f8", 2 * _TERMS_CONVERGENT),
         ("coefficients", "f8", 2 * _TERMS_CONVERGENT * 4),
         ("rule_owner", "i8", _RULE_SLOTS),
         ("rule_last_size", "f8", _RULE_SLOTS),
@@ -67,17 +73,6 @@ def forget_tails(tails: Record) -> None:
         tails.rule_owner[slot] = 0
 
 
-@inner
-def digamma(x: float) -> float:
-    """For x > 0, to 1e-11: by recurrence up to 6, then the asymptotic series."""
-    shift = 0.0
-    while x < 6:
-        shift, x = shift - 1 / x, x + 1
-    w = 1 / (x * x)
-    series = w * (1 / 12 - w * (1 / 120 - w * (1 / 252 - w * (1 / 240 - w / 132))))
-    return shift + math.log(x) - 0.5 / x - series
-
-
 @inline
 def _term_count(law: Law) -> int:
     return _TERMS_CONVERGENT if law.gap > 0 else _TERMS_ASYMPTOTIC
@@ -86,30 +81,33 @@ def _term_count(law: Law) -> int:
 @inner
 def _prepare_series(tails: Record, law: Law, kind: int) -> None:
     """Store the coefficients of both sides, and how large z may be on each."""
-    terms, extra = _term_count(law), 1.0 if kind == DENSITY else 0.0
-    right, left = laplace_exponent(law, 1.0, True), laplace_exponent(law, -1.0, True)
-    inverse = 1 / law.modulus
-    powers = (1 + 0j, 1 + 0j)
-    first = size = 0.0
-    factorial = 1.0
-    for n in range(1, terms + 1):
-        factorial *= n
-        size = math.gamma(n * law.alpha + extra) / factorial
-        first = size if n == 1 else first
-        size_alpha = n * digamma(n * law.alpha + extra)
-        powers = (powers[0] * inverse, powers[1] * inverse)
-        for index in range(2):
-            k, lower = left if index else right, powers[index]
-            sine = (lower * k.power).imag
-            by_alpha = n * (lower * k.power_alpha).imag + size_alpha * sine
-            row = quad(sine, n * sine, by_alpha, n * (lower * k.power_beta).imag)
-            store(tails.coefficients, 4 * (index * _TERMS_CONVERGENT + n - 1), size * row)
-        powers = (powers[0] * right.power, powers[1] * left.power)
+    terms, sizes = _term_count(law), tails.sizes
+    for j in range(0, terms, 8):  # each term's size, and then its logarithm's slope in alpha
+        n = count_from(j + 1)
+        gamma, digamma = factorial(n * law.alpha)
+        if kind != DENSITY:
+            gamma, digamma = gamma / (n * law.alpha), digamma - repeat8(1 / law.alpha) / n
+        store(sizes, j, gamma * load8(_INVERSE_FACTORIALS, j))
+        store(sizes, _TERMS_CONVERGENT + j, n * digamma)
 
+    inverse = 1 / law.modulus
     for index in range(2):
+        k, lower = laplace_exponent(law, 1.0 - 2 * index, True), join(repeat4(inverse), 0.0)
+        parts = join(
+            quad(k.power.real, k.power.real, k.power_alpha.real, k.power_beta.real),
+            quad(k.power.imag, k.power.imag, k.power_alpha.imag, k.power_beta.imag),
+        )
+        turn = join(repeat4(k.power.real * inverse), k.power.imag * inverse)
+        for j in range(terms):
+            sines = imag(lower * parts)
+            row = sines * quad(1, j + 1, j + 1, j + 1)
+            row += quad(0, 0, sizes[_TERMS_CONVERGENT + j] * lane(sines, 0), 0)
+            store(tails.coefficients, 4 * (index * _TERMS_CONVERGENT + j), sizes[j] * row)
+            lower *= turn
+
         # An asymptotic series hides a light tail as large as its least term without the sine.
-        sine = (left if index else right).power.imag * inverse
-        room = _TRUNCATION * first / size * (1 / terms if law.gap > 0 else sine)
+        sine = k.power.imag * inverse
+        room = _TRUNCATION * sizes[0] / sizes[terms - 1] * (1 / terms if law.gap > 0 else sine)
         tails.log_z_limit[index] = min(math.log(room) / (terms - 1), math.log(_LARGEST_Z))
     tails.series_ready, tails.log_modulus = 1, math.log(law.modulus)
 
@@ -147,17 +145,19 @@ def series(tails: Record, law: Law, kind: int, y: float) -> Quad:
 
 
 @inner
-def fill_rule(rule: Array, start: int, law: Law, side: float, unit: float, kind: int) -> float:
-    """Store Im exp(K(s)) / pi and its two partials at s = u / unit, times the rule's weights.
+def fill_rule(
+    rule: Array, start: int, law: Law, side: float, unit: float, kind: int, coarse: bool
+) -> float:
+    """Store Im exp(K(s)) / pi and its two partials at s = u / unit, times a rule's weights.
 
     Returns Re K at the last node.
     """
     k, log_unit, inverse = laplace_exponent(law, side, law.y_frame), math.log(unit), 1 / unit
-    last = 0.0
-    for j in range(0, NODES, 8):
-        s = load8(U, j) * inverse
-        value, by_alpha, by_beta = exponent_at(k, s, load8(LOG_U, j) - log_unit)
-        weight = load8(LOG_U_WEIGHTS, j) * (1 / math.pi)
+    last, first = 0.0, NODES if coarse else 0
+    for j in range(0, COARSE_NODES if coarse else NODES, 8):
+        s = load8(U, first + j) * inverse
+        value, by_alpha, by_beta = exponent_at(k, s, load8(LOG_U, first + j) - log_unit)
+        weight = load8(LOG_U_WEIGHTS, first + j) * (1 / math.pi)
         term = exp(value) * (weight * s if kind == DENSITY else weight)
         store(rule, start + j, imag(term))
         store(rule, start + NODES + j, imag(term * by_alpha))
@@ -170,6 +170,7 @@ def fill_rule(rule: Array, start: int, law: Law, side: float, unit: float, kind:
 def integral_sums(tails: Record, law: Law, kind: int, position: float) -> tuple[Quad, float]:
     """Bergstrom's integral and its partials, and a bound on what the rule leaves out.
 
+    It is in the law's frame, and serves near alpha = 1, where zeta runs away from the series.
     Points in one octave share their nodes, so each costs one real exponential a node.
     """
     side, distance = math.copysign(1.0, position), abs(position)
@@ -178,7 +179,7 @@ def integral_sums(tails: Record, law: Law, kind: int, position: float) -> tuple[
     slot = owner % _RULE_SLOTS
     start = slot * 3 * NODES
     if tails.rule_owner[slot] != owner:
-        tails.rule_last_size[slot] = fill_rule(tails.rules, start, law, side, unit, kind)
+        tails.rule_last_size[slot] = fill_rule(tails.rules[:], start, law, side, unit, kind, False)
         tails.rule_owner[slot] = owner
 
     rate = -distance / unit
@@ -195,10 +196,3 @@ def integral_sums(tails: Record, law: Law, kind: int, position: float) -> tuple[
     if kind == DENSITY:
         left_out *= U[NODES - 1] / unit
     return totals(value, by_x * (-side / unit), by_alpha, by_beta), left_out
-
-
-@inline
-def integral(tails: Record, law: Law, kind: int, position: float) -> Quad:
-    """Like `series`, in the law's frame. It serves near alpha = 1, where zeta runs away."""
-    sums, left_out = integral_sums(tails, law, kind, position)
-    return logarithm(sums, 0.0) if left_out < 1e-13 * lane(sums, 0) else declined()

@@ -13,8 +13,8 @@ import math
 import numpy as np
 
 from pymc_stable._jit import inline, inner
-from pymc_stable._types import Record
-from pymc_stable.density.bergstrom import NODES, U, fill_rule, integral_sums
+from pymc_stable._types import Array, Record
+from pymc_stable.density.bergstrom import COARSE_NODES, NODES, U, fill_rule, integral_sums
 from pymc_stable.density.law import (
     DENSITY,
     Law,
@@ -48,11 +48,14 @@ SMALLEST_ALPHA = 0.4  # below it the spectrum is long, and the window holds unde
 _PERIOD_OVER_REACH = 4.0
 _ALIAS_TERMS = 24  # the series falls like (1/4)^n, from 1% of the density's peak
 _MOST_FREQUENCIES = LONGEST // 4 - 8
-_FEWEST_FOR_FFT = 16  # fewer points than this sum the spectrum themselves
+_NARROWEST_REACH = 6.0  # its aliases begin at 18, past every light tail
+FEWEST_FOR_FFT = 56  # fewer points than this sum the spectrum themselves
+_BELOW_ONE = 1 - 2.0**-53
 _FLOOR = 3e-5  # of the peak: the sum's rounding, 2e-16 of the peak, is 1e-11 of this
 
 _LOG_INTEGERS = np.log(np.arange(1.0, _MOST_FREQUENCIES + 1))
 _ALIAS_MOMENTS = np.array([U**n / math.factorial(n) / np.expm1(U) for n in range(_ALIAS_TERMS)])
+_ALIAS_MOMENTS[_ALIAS_MOMENTS < 1e-60] = 0.0  # some processors are slow on subnormal products
 # Barycentric weights for 16 equally spaced samples.
 _STENCIL = np.array([(-1.0) ** j * math.comb(15, j) for j in range(16)])
 
@@ -74,8 +77,11 @@ BODY = scratch_record(
 
 
 @inner
-def open_window(body: Record, law: Law, points: int) -> None:
-    """Choose the window: as narrow as Bergstrom's integral allows, to keep the spectrum short."""
+def open_window(body: Record, law: Law, kind: int, z: Array, shift: float, points: int) -> None:
+    """Choose the window for the positions `z + shift`: narrow, to keep the spectrum short.
+
+    It takes in every point that is too near for Bergstrom's integral.
+    """
     body.ready, body.points = 0, points
     if law.alpha < SMALLEST_ALPHA:
         body.reach = 0.0
@@ -83,7 +89,13 @@ def open_window(body: Record, law: Law, points: int) -> None:
         z_at_edge = 7 - 7.5 * law.alpha  # see bergstrom.series for z
         body.reach = (law.modulus / z_at_edge) ** (1 / law.alpha)
     else:
-        body.reach = max(6.0, 8 * law.alpha - 2)  # where a light tail has fallen to 1e-20
+        # Where a light tail has fallen to 1e-20. A tail probability is anchored there.
+        body.reach = reach = max(_NARROWEST_REACH, 8 * law.alpha - 2)
+        if kind == DENSITY:
+            for i in range(points):
+                if _NARROWEST_REACH <= abs(z[i] + shift) < reach:
+                    return
+            body.reach = _NARROWEST_REACH
 
 
 @inner
@@ -99,9 +111,15 @@ def _fill_spectrum(body: Record, law: Law, kind: int, period: float) -> None:
         term = exp(value) * (1 / period)
         if kind != DENSITY:
             term = join(imag(term), -real(term)) / t
-        for channel, part in enumerate((term, term * by_alpha, term * by_beta)):
-            store(body.spectrum, 6 * j + 16 * channel, real(part))
-            store(body.spectrum, 6 * j + 16 * channel + 8, imag(part))
+        _set_channel(body, j, 0, term)
+        _set_channel(body, j, 1, term * by_alpha)
+        _set_channel(body, j, 2, term * by_beta)
+
+
+@inline
+def _set_channel(body: Record, j: int, channel: int, part: Octet) -> None:
+    store(body.spectrum, 6 * j + 16 * channel, real(part))
+    store(body.spectrum, 6 * j + 16 * channel + 8, imag(part))
 
 
 @inline
@@ -131,12 +149,15 @@ def _fill_grid(body: Record, law: Law, period: float) -> None:
 def _fill_correction(body: Record, law: Law, kind: int, period: float) -> None:
     """Store, as a polynomial in x / P, the zero frequency less the aliases."""
     rules, correction = body.rules, body.correction
-    fill_rule(rules, 0, law, 1.0, period, DENSITY)
-    fill_rule(rules, 3 * NODES, law, -1.0, period, DENSITY)
-    for j in range(0, 3 * NODES, 8):  # even powers take the sides' sum, odd ones their difference
-        right, left = load8(rules, j), load8(rules, 3 * NODES + j)
-        store(rules, j, left + right)
-        store(rules, 3 * NODES + j, left - right)
+    coarse = not law.y_frame
+    first, nodes = (NODES, COARSE_NODES) if coarse else (0, NODES)
+    fill_rule(rules[:], 0, law, 1.0, period, DENSITY, coarse)
+    fill_rule(rules[:], 3 * NODES, law, -1.0, period, DENSITY, coarse)
+    for start in range(0, 3 * NODES, NODES):
+        for j in range(start, start + nodes, 8):  # even powers take the sides' sum, odd their gap
+            right, left = load8(rules, j), load8(rules, 3 * NODES + j)
+            store(rules, j, left + right)
+            store(rules, 3 * NODES + j, left - right)
 
     store(correction, 0, repeat4(0.0))
     store(correction, 4 * _ALIAS_TERMS, repeat4(0.0))
@@ -144,18 +165,21 @@ def _fill_correction(body: Record, law: Law, kind: int, period: float) -> None:
     for n in range(_ALIAS_TERMS):
         start = 3 * NODES * (n & 1)
         value = by_alpha = by_beta = repeat8(0.0)
-        for j in range(0, NODES, 8):
-            moment = load8(_ALIAS_MOMENTS, n * NODES + j)
+        for j in range(0, nodes, 8):
+            moment = load8(_ALIAS_MOMENTS, n * (NODES + COARSE_NODES) + first + j)
             value -= moment * load8(rules, start + j)
             by_alpha -= moment * load8(rules, start + NODES + j)
             by_beta -= moment * load8(rules, start + 2 * NODES + j)
-        row = quad(total(value) + (n == 0) / period, 0.0, total(by_alpha), total(by_beta))
+        row = totals(value, 0.0, by_alpha, by_beta)
+        if n == 0:
+            row += quad(1 / period, 0.0, 0.0, 0.0)
         if kind == DENSITY:
             store(correction, 4 * n, row)
         else:
             store(correction, 4 * n + 4, row * (-period / (n + 1)))
+    inverse = 1 / period
     for n in range(_ALIAS_TERMS):
-        correction[4 * n + 1] = correction[4 * n + 4] * (n + 1) / period
+        correction[4 * n + 1] = correction[4 * n + 4] * (n + 1) * inverse
 
 
 @inline
@@ -163,7 +187,7 @@ def _interpolate(body: Record, fraction: float) -> Quad:
     sample = fraction * body.length
     first = math.floor(sample) - 7
     offset = sample - (first + 7)
-    offset = min(max(offset, 1e-100), 1 - 2.0**-53)  # on a sample, its weight would be infinite
+    offset = min(max(offset, 1e-100), _BELOW_ONE)  # on a sample, its weight would be infinite
     low = load8(_STENCIL, 0) / (offset - count_from(-7))
     high = load8(_STENCIL, 8) / (offset - count_from(1))
     store(body.weights, 0, low)
@@ -179,19 +203,22 @@ def _interpolate(body: Record, fraction: float) -> Quad:
 @inner
 def _sum_spectrum(body: Record, fraction: float, period: float) -> Quad:
     value = by_x = by_alpha = by_beta = repeat8(0.0)
+    counts = count_from(1)
+    wave = cis(counts * (-2 * math.pi * fraction))
+    stride = join(repeat8(lane(real(wave), 7)), lane(imag(wave), 7))
     for j in range(0, body.frequencies, 8):
-        turns = count_from(j + 1) * (2 * math.pi)
-        wave = cis(turns * -fraction)
         term = wave * _channel(body, j, 0)
         value += real(term)
-        by_x += imag(term) * turns
+        by_x += imag(term) * counts
         by_alpha += real(wave * _channel(body, j, 1))
         by_beta += real(wave * _channel(body, j, 2))
-    return 2 * totals(value, by_x / period, by_alpha, by_beta)
+        wave, counts = wave * stride, counts + 8.0
+    return totals(value, by_x, by_alpha, by_beta) * quad(2, 4 * math.pi / period, 2, 2)
 
 
 @inner
-def _sums(body: Record, position: float) -> Quad:
+def in_window(body: Record, position: float) -> Quad:
+    """The density or survival function itself, with its partials."""
     period = _PERIOD_OVER_REACH * body.reach
     fraction = position / period
     square = fraction * fraction
@@ -205,18 +232,18 @@ def _sums(body: Record, position: float) -> Quad:
 
 
 @inner
-def _prepare(body: Record, tails: Record, law: Law, kind: int) -> None:
+def prepare_window(body: Record, tails: Record, law: Law, kind: int) -> None:
     period = _PERIOD_OVER_REACH * body.reach
     _fill_spectrum(body, law, kind, period)
     _fill_correction(body, law, kind, period)
     body.length = 0
-    if body.points >= _FEWEST_FOR_FFT:
+    if body.points >= FEWEST_FOR_FFT:
         _fill_grid(body, law, period)
     if kind == DENSITY:
-        body.floor = _FLOOR * math.gamma(1 + 1 / law.alpha) / math.pi
+        body.floor = _FLOOR / math.pi * math.gamma(1 + 1 / law.alpha)
     else:  # the constant of integration: meet the tail at the window's edge
         body.floor = _FLOOR
-        shortfall = integral_sums(tails, law, kind, body.reach)[0] - _sums(body, body.reach)
+        shortfall = integral_sums(tails, law, kind, body.reach)[0] - in_window(body, body.reach)
         store(body.correction, 0, load4(body.correction, 0) + shortfall * quad(1, 0, 1, 1))
     body.ready = 1
 
@@ -228,6 +255,6 @@ def invert(body: Record, tails: Record, law: Law, kind: int, position: float) ->
     It declines where the value is too small for a sum of waves to resolve.
     """
     if not body.ready:
-        _prepare(body, tails, law, kind)
-    sums = _sums(body, position)
+        prepare_window(body, tails, law, kind)
+    sums = in_window(body, position)
     return logarithm(sums, 0.0) if lane(sums, 0) > body.floor else declined()

@@ -7,11 +7,15 @@ from numba import types
 from pymc_stable._entry import MATRIX, VECTOR, Entry
 from pymc_stable._types import Array
 from pymc_stable.density.evaluate import evaluate
+from pymc_stable.density.law import DENSITY
 from pymc_stable.density.quantile import quantile
+from pymc_stable.density.sheets import evaluate_many
 
 _ARGUMENT_TYPES = (VECTOR, VECTOR, VECTOR, types.boolean, types.int64, MATRIX)
 EVALUATE = Entry(f"{__name__}:EVALUATE", evaluate, _ARGUMENT_TYPES)
-QUANTILE = Entry(f"{__name__}:QUANTILE", quantile, _ARGUMENT_TYPES)
+EVALUATE_MANY = Entry(f"{__name__}:EVALUATE_MANY", evaluate_many, _ARGUMENT_TYPES)
+QUANTILE = Entry(f"{__name__}:QUANTILE", quantile, _ARGUMENT_TYPES, points_a_call=2**12)
+_MANY = 100  # with fewer alphas, `evaluate_many` has nothing to offer
 
 
 class Request(NamedTuple):
@@ -21,11 +25,14 @@ class Request(NamedTuple):
     from_zeta: bool  # the law is standard in S1, not in S0
     inverse: bool = False  # the quantile function, not the logarithm
 
-    @property
-    def entry(self) -> Entry:
-        return QUANTILE if self.inverse else EVALUATE
+    def entry(self, *, alpha_alone_varies: bool) -> Entry:
+        """The kernel to use. Each is compiled only for those who need it."""
+        if self.inverse:
+            return QUANTILE
+        return EVALUATE_MANY if alpha_alone_varies and self.kind == DENSITY else EVALUATE
 
 
 def with_partials(request: Request, z: Array, alpha: Array, beta: Array) -> Array:
     """The function and its partials in z, alpha and beta, stacked on a new first axis."""
-    return request.entry.pointwise((z, alpha, beta), request.from_zeta, request.kind)
+    entry = request.entry(alpha_alone_varies=alpha.size >= _MANY and beta.size == 1)
+    return entry.pointwise((z, alpha, beta), request.from_zeta, request.kind)

@@ -15,6 +15,13 @@ def element(parameter: Array, i: int) -> float:
     return parameter[min(i, parameter.size - 1)]
 
 
+@inline
+def hash_of(alpha: float, beta: float) -> np.uint64:
+    a, b = bits(alpha), bits(beta)
+    mixed = np.uint64(a ^ (a >> 32)) * _MIX + np.uint64(b ^ (b >> 32))
+    return ((mixed ^ (mixed >> np.uint64(29))) * _MIX) >> np.uint64(32)
+
+
 @inner
 def link_groups(
     alpha: Array, beta: Array, first: int, stop: int, table: Indices, following: Indices
@@ -26,14 +33,18 @@ def link_groups(
     """
     for slot in range(table.size):
         table[slot] = -1
+    if alpha.size == beta.size == 1:
+        for i in range(first, stop):
+            following[i - first] = i + 1
+        table[0], following[stop - 1 - first] = first, -1
+        return
     wrap = np.uint64(table.size - 1)
     for i in range(stop - 1, first - 1, -1):
-        a, b = bits(element(alpha, i)), bits(element(beta, i))
-        mixed = np.uint64(a ^ (a >> 32)) * _MIX + np.uint64(b ^ (b >> 32))
-        place = (((mixed ^ (mixed >> np.uint64(29))) * _MIX) >> np.uint64(32)) & wrap
+        a, b = element(alpha, i), element(beta, i)
+        place = hash_of(a, b) & wrap
         while table[place] >= 0:
             other = table[place]
-            if bits(element(alpha, other)) == a and bits(element(beta, other)) == b:
+            if bits(element(alpha, other)) == bits(a) and bits(element(beta, other)) == bits(b):
                 break
             place = (place + np.uint64(1)) & wrap
         following[i - first], table[place] = table[place], i

@@ -3,31 +3,34 @@
 import math
 
 from pymc_stable._jit import inline, inner
-from pymc_stable._types import Record
-from pymc_stable.density.bergstrom import TAILS, forget_tails, integral, series
+from pymc_stable._types import Array, Record
+from pymc_stable.density.bergstrom import TAILS, forget_tails, integral_sums, series
 from pymc_stable.density.body import BODY, SMALLEST_ALPHA, invert, open_window
 from pymc_stable.density.law import (
     DENSITY,
     Law,
     complement,
     declined,
+    logarithm,
     succeeded,
     to_callers_frame,
 )
 from pymc_stable.density.zolotarev import at_zeta, descend
-from pymc_stable.vectors.lanes import Quad, quad, scratch_record
+from pymc_stable.vectors.lanes import Quad, lane, quad, scratch_record
 
 # Flags that record which methods a call has used. Called from C, a kernel that fails returns 0.
 FFT, SERIES, INTEGRAL, ZOLOTAREV, FINISHED = 1, 2, 4, 8, 16
+
+_LEFT_OUT = 1e-13  # the share of an integral that may lie beyond its last node
 
 # Scratch space, in which each method prepares what it needs the first time it is asked.
 METHODS = scratch_record([("used", "i8"), ("tails", TAILS), ("body", BODY)])
 
 
 @inline
-def begin_law(methods: Record, law: Law, points: int) -> None:
+def begin_law(methods: Record, law: Law, kind: int, z: Array, shift: float, points: int) -> None:
     forget_tails(methods.tails)
-    open_window(methods.body, law, points)
+    open_window(methods.body, law, kind, z, shift, points)
 
 
 @inner
@@ -38,7 +41,7 @@ def at_point(methods: Record, law: Law, kind: int, x: float, y: float) -> Quad:
     if law.gap > 0 and abs(law.beta) == 1 and y * law.beta <= 0:
         return quad(0.0 if kind != DENSITY and law.beta > 0 else -math.inf, 0.0, 0.0, 0.0)
 
-    position = y if law.y_frame else x
+    position, axis = y if law.y_frame else x, declined()
     if abs(position) < methods.body.reach:
         result = invert(methods.body, methods.tails, law, kind, position)
         if succeeded(result):
@@ -49,7 +52,13 @@ def at_point(methods: Record, law: Law, kind: int, x: float, y: float) -> Quad:
         result = series(methods.tails, law, kind, y) if (y < 0) == (position < 0) else declined()
         if not succeeded(result) and law.alpha >= SMALLEST_ALPHA:
             method, y_frame, outward = INTEGRAL, law.y_frame, position
-            result = integral(methods.tails, law, kind, position)
+            sums, left_out = integral_sums(methods.tails, law, kind, position)
+            if left_out < _LEFT_OUT * lane(sums, 0):
+                result = logarithm(sums, 0.0)
+            elif (
+                not y_frame and 0 < left_out * abs(position * position * position) < _LEFT_OUT / 10
+            ):
+                axis = sums  # a light tail outweighs it, but beside any heavy one it is right
         if succeeded(result):
             methods.used |= method
             if kind != DENSITY and outward < 0:  # between x = 0 and zeta, so in neither tail
@@ -61,4 +70,4 @@ def at_point(methods: Record, law: Law, kind: int, x: float, y: float) -> Quad:
         result = at_zeta(law, kind, y)
         if succeeded(result):
             return to_callers_frame(law, result, True)
-    return descend(law, kind, x, y)
+    return descend(law, kind, x, y, axis)

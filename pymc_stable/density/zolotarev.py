@@ -11,7 +11,6 @@ import math
 import numpy as np
 
 from pymc_stable._jit import inline, inner
-from pymc_stable.density.bergstrom import digamma
 from pymc_stable.density.law import (
     DENSITY,
     Exponent,
@@ -20,6 +19,7 @@ from pymc_stable.density.law import (
     exponent_at,
     laplace_exponent,
     logarithm,
+    succeeded,
     to_callers_frame,
 )
 from pymc_stable.vectors.elementary import cis, exp, log1p
@@ -46,9 +46,14 @@ _MOST_AXIS_BLOCKS = 800  # enough to cross every exponent that a double has
 _DEPTH = 42.0  # an integrand is dropped once it has fallen by exp(-42)
 _GAUSSIAN_DEPTH = 1e8  # deeper in a light tail, the saddle-point approximation is exact to rounding
 _LARGEST_LOG = 690.0
-_ARC_NODES = 64
-_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(_ARC_NODES)
-_ARC_FRACTIONS, _ARC_WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2
+# Three rules on (0, 1), end to end. The deeper in a light tail, the nearer the arc's integrand is
+# to half a Gaussian. The last, Gauss and Hermite's, is poor on the odd part that a heavy tail adds,
+# but by its depth the first leg dwarfs that.
+_DEEP, _DEEPER = 6.0, 80.0
+_LEGENDRE = np.hstack([np.polynomial.legendre.leggauss(nodes) for nodes in (64, 32)])
+_HERMITE = np.array(np.polynomial.hermite.hermgauss(16))[:, 8:]
+_ARC_FRACTIONS = np.append((_LEGENDRE[0] + 1) / 2, _HERMITE[0] / _DEPTH**0.5)
+_ARC_WEIGHTS = np.append(_LEGENDRE[1] / 2, _HERMITE[1] * np.exp(_HERMITE[0] ** 2) / _DEPTH**0.5)
 
 
 @inline
@@ -120,7 +125,9 @@ def _arc(
     span = min(math.pi / max(alpha, 1.0), math.sqrt(2 * math.log1p(_DEPTH / depth) / alpha))
     log_alpha, inverse_gap = math.log1p(-gap), 1 / gap
     value = by_x = by_alpha = by_beta = repeat8(0.0)
-    for j in range(0, _ARC_NODES, 8):
+    level = min(alpha, 1.0) * depth
+    first, stop = (96, 104) if level > _DEEPER else (64, 96) if level > _DEEP else (0, 64)
+    for j in range(first, stop, 8):
         theta = span * load8(_ARC_FRACTIONS, j)
         turn, half = cis(theta), cis(theta * (gap / 2))
         gap_sine, versine = 2 * real(half) * imag(half), 2 * imag(half) * imag(half)
@@ -158,8 +165,11 @@ def _saddle(k: Exponent, position: float) -> float:
 
 
 @inner
-def descend(law: Law, kind: int, x: float, y: float) -> Quad:
-    """The log density, or for x >= 0 the log survival function, in the caller's frame."""
+def descend(law: Law, kind: int, x: float, y: float, axis: Quad) -> Quad:
+    """The log density, or for x >= 0 the log survival function, in the caller's frame.
+
+    `axis` is the first leg as `bergstrom.integral_sums` gives it, unless that has declined.
+    """
     side = 1.0
     if kind == DENSITY:  # mirror the law so that its lighter side is on the right
         side = math.copysign(1.0, (-law.beta if law.beta else y) if law.y_frame else x)
@@ -168,21 +178,30 @@ def descend(law: Law, kind: int, x: float, y: float) -> Quad:
     k = laplace_exponent(law, side, y_frame)
     saddle = _saddle(k, position)
 
-    sums, origin = _axis(k, law, position, saddle, order)
+    if succeeded(axis) and not y_frame:
+        origin, unit = -math.log(position), math.pi * (position if order else 1.0)
+        sums = axis * quad(unit, side * unit * position, unit, unit)
+    else:
+        sums, origin = _axis(k, law, position, saddle, order)
     scale = order * origin
     if saddle * (law.alpha if y_frame else max(law.alpha, 1.0)) < _LARGEST_LOG:
-        log_term, _, k_alpha, k_beta = _integrand(k, position, saddle, repeat8(0.0), order)
         depth = law.gap * law.cosine - side * law.beta * law.slope * law.sine
         depth *= math.exp(law.alpha * saddle)
-        # At the saddle these two are equal, but the second is a difference of larger terms.
-        height = -depth if depth >= _GAUSSIAN_DEPTH else lane(real(log_term), 0)
+        # At the saddle the integrand's log is -depth, a form that keeps its digits far out.
+        height, k_alpha, k_beta = -depth, 0.0, 0.0
+        if y_frame or not _DEEPER < depth < _GAUSSIAN_DEPTH:
+            log_term, _, by_alpha, by_beta = _integrand(k, position, saddle, repeat8(0.0), order)
+            k_alpha, k_beta = lane(real(by_alpha), 0), lane(real(by_beta), 0)
+            height = -depth if depth >= _GAUSSIAN_DEPTH else lane(real(log_term), 0)
         lead = scale - (height + order * saddle)
         margin = min(math.log(abs(lane(sums, 0))), math.log(abs(lane(sums, 1))) + origin - saddle)
         if lead + margin < _DEPTH and (lead < _LARGEST_LOG / 2 or lane(sums, 0) == 0):
-            if depth < _GAUSSIAN_DEPTH:
+            # At alpha = 2 the approximation errs only in d/dalpha, which a heavy tail then dwarfs.
+            is_gaussian = law.alpha == 2 and kind == DENSITY and side * law.beta > -1
+            if depth < (_DEEPER if is_gaussian else _GAUSSIAN_DEPTH):
                 light = _arc(k, position, saddle, order, height, depth)
             else:
-                light = quad(1.0, -1.0, lane(real(k_alpha), 0), lane(real(k_beta), 0))
+                light = quad(1.0, -1.0, k_alpha, k_beta)
                 light *= math.sqrt(math.pi / (2 * law.alpha * depth))
             # On the edge of the domain the first leg is 0, but its partial across the edge is
             # not, and can outgrow any double. It saturates.
@@ -194,6 +213,17 @@ def descend(law: Law, kind: int, x: float, y: float) -> Quad:
     result = logarithm(sums, scale - math.log(math.pi))
     result *= quad(1.0, side * math.exp(min(origin, 709.0)), 1.0, 1.0)
     return to_callers_frame(law, result, y_frame)
+
+
+@inline
+def _digamma(x: float) -> float:
+    """For x > 0, to 1e-11: by recurrence up to 6, then the asymptotic series."""
+    shift = 0.0
+    while x < 6:
+        shift, x = shift - 1 / x, x + 1
+    w = 1 / (x * x)
+    series = w * (1 / 12 - w * (1 / 120 - w * (1 / 252 - w * (1 / 240 - w / 132))))
+    return shift + math.log(x) - 0.5 / x - series
 
 
 @inner
@@ -213,7 +243,7 @@ def at_zeta(law: Law, kind: int, y: float) -> Quad:
     if not (log_distance + log_second - log_first < math.log(1e-8) and psi > 0):
         return declined()
 
-    eta, square = math.atan(side * law.tau), law.modulus**2
+    eta, square = math.atan(side * law.tau), law.modulus * law.modulus
     psi_alpha = (side * law.tau_alpha / square - eta * inverse) * inverse
     psi_beta = side * law.tangent / square * inverse
     sine, cosine = math.sin(psi), -math.sin(eta * inverse)
@@ -223,9 +253,9 @@ def at_zeta(law: Law, kind: int, y: float) -> Quad:
         return quad(math.log(mass), -math.exp(log_peak) / mass, psi_alpha / psi, psi_beta / psi)
 
     linear = -2 * side * cosine * math.exp(min(log_first, _LARGEST_LOG))
-    bending = (4 * cosine**2 - 1) * math.exp(log_second + log_distance)
+    bending = (4 * cosine * cosine - 1) * math.exp(log_second + log_distance)
     pull = law.tau / square * inverse
-    by_alpha = (log_modulus - digamma(1 + inverse)) * inverse**2 - pull * law.tau_alpha
+    by_alpha = (log_modulus - _digamma(1 + inverse)) * inverse * inverse - pull * law.tau_alpha
     return quad(
         log_peak + linear * y,
         linear + math.copysign(1.0, y) * bending - linear * (linear * y),

@@ -73,7 +73,10 @@ class StandardStable(Pointwise):
 
 @register_funcify_default_op_cache_key(StandardStable)
 def _in_numba(op: StandardStable, node: Apply, **kwargs: object) -> tuple[Callable, int]:
-    call, kind, from_zeta = by_symbol(op.request.entry), op.kind, op.from_zeta
+    one_alpha, one_beta = (all(parameter.broadcastable) for parameter in node.inputs[1:])
+    alpha_alone_varies = one_beta and not one_alpha
+    call = by_symbol(op.request.entry(alpha_alone_varies=alpha_alone_varies))
+    kind, from_zeta = op.kind, op.from_zeta
 
     @numba_njit
     def standard_stable(z: Array, alpha: Array, beta: Array) -> tuple[Array, ...]:
@@ -92,4 +95,5 @@ def _in_numba(op: StandardStable, node: Apply, **kwargs: object) -> tuple[Callab
             out[3].reshape(shape),
         )
 
-    return standard_stable, int(fingerprint(__file__), 16)
+    # PyTensor's cache knows the Op, but not which kernel this node was given.
+    return standard_stable, 2 * int(fingerprint(__file__), 16) + alpha_alone_varies

@@ -16,9 +16,11 @@ from pymc_stable.vectors.lanes import (
     greatest,
     least,
     load4,
+    load8,
     magnitude,
     quad,
     repeat4,
+    repeat8,
     scratch_record,
     store,
     total,
@@ -101,16 +103,40 @@ def fit(space: Record, polynomials: Array, start: int, near: float, far: float) 
 
 
 @inline
+def is_plain(polynomials: Array, start: int) -> bool:
+    """Say whether no lane is held by its logarithm. Only then can polynomials be summed."""
+    return polynomials[np.uint64(start + 2)] == 0
+
+
+@inline
+def combine(polynomials: Array, start: int, weights: Array, count: int, out: Array) -> None:
+    """Store in `out` a weighted sum of plain polynomials on one interval, which lie end to end."""
+    store(out, 0, load4(polynomials, start))
+    for block in range(_HEADER, POLYNOMIAL_SIZE, 32):
+        a = b = c = d = repeat8(0.0)
+        for m in range(count):
+            weight, first = weights[np.uint64(m)], start + m * POLYNOMIAL_SIZE + block
+            a += weight * load8(polynomials, first)
+            b += weight * load8(polynomials, first + 8)
+            c += weight * load8(polynomials, first + 16)
+            d += weight * load8(polynomials, first + 24)
+        store(out, block, a)
+        store(out, block + 8, b)
+        store(out, block + 16, c)
+        store(out, block + 24, d)
+
+
+@inline
 def value_at(polynomials: Array, start: int, position: float) -> Quad:
     """One Horner loop, four lanes wide, with no logarithm or division."""
     u = (position - polynomials[np.uint64(start)]) * polynomials[np.uint64(start + 1)]
-    square, top = u * u, start + POLYNOMIAL_SIZE - 4
-    even, odd = load4(polynomials, top - 4), load4(polynomials, top)
-    for step in range(1, TERMS // 2):
-        even = even * square + load4(polynomials, top - 4 - 8 * step)
-        odd = odd * square + load4(polynomials, top - 8 * step)
-    result = even + u * odd
-    if polynomials[np.uint64(start + 2)]:
+    square, result = u * u, repeat4(0.0)
+    for block in range(1, TERMS // 4 + 1):  # four terms at once, for a short chain of results
+        first = start + POLYNOMIAL_SIZE - 16 * block
+        low = load4(polynomials, first) + u * load4(polynomials, first + 4)
+        high = load4(polynomials, first + 8) + u * load4(polynomials, first + 12)
+        result = result * (square * square) + (low + square * high)
+    if not is_plain(polynomials, start):
         factors = load4(polynomials, start + 4)
         return where_below(0.0, magnitude(factors), factors * exp(result), result)
     return result

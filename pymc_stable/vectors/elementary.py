@@ -19,7 +19,7 @@ _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
 _EXP_RANGE = 708.0  # beyond it, exp leaves the normal doubles
 
 
-def _polynomial(x: Traced, coefficients: Sequence[float]) -> Traced:
+def polynomial(x: Traced, coefficients: Sequence[float]) -> Traced:
     """Horner's rule on the even and odd terms apart, which halves its latency."""
     square = x * x
 
@@ -51,8 +51,8 @@ def _cis(angle: Traced) -> Traced:
     square = rest * rest
     sine_terms = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 9)]
     cosine_terms = [(-1) ** k / math.factorial(2 * k) for k in range(1, 9)]
-    sine = rest + rest * square * _polynomial(square, sine_terms)
-    cosine = 1.0 + square * _polynomial(square, cosine_terms)
+    sine = rest + rest * square * polynomial(square, sine_terms)
+    cosine = 1.0 + square * polynomial(square, cosine_terms)
     quadrant = turns - 4.0 * (turns * 0.25).call("floor")
     odd = turns - 2.0 * (turns * 0.5).call("floor")
     turned = select_below(odd, 0.5, cosine.join(sine), (-sine).join(cosine))
@@ -66,7 +66,7 @@ def _exp(x: Traced) -> Traced:
     x = select_below(-x, -_EXP_RANGE, _EXP_RANGE, x)
     twos = (x * (1 / math.log(2))).call("rint")
     rest = (x - twos * _LOG2_HEAD) - twos * _LOG2_REST
-    series = 1.0 + rest * _polynomial(rest, [1 / math.factorial(k) for k in range(1, 14)])
+    series = 1.0 + rest * polynomial(rest, [1 / math.factorial(k) for k in range(1, 14)])
     return select_below(x, -_EXP_RANGE, 0.0, series * _power_of_two(twos))
 
 
@@ -76,7 +76,7 @@ def _log(x: Traced) -> Traced:
     mantissa = x * _power_of_two(-twos)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     square = ratio * ratio
-    higher = ratio * square * _polynomial(square, [2 / (2 * k + 1) for k in range(1, 11)])
+    higher = ratio * square * polynomial(square, [2 / (2 * k + 1) for k in range(1, 11)])
     return twos * _LOG2_HEAD + (2.0 * ratio + (higher + twos * _LOG2_REST))
 
 
@@ -87,7 +87,7 @@ def _log1p(x: Traced) -> Traced:
 
 def _exp_remainder(w: Traced) -> Traced:
     """(exp(w) - 1 - w) / w^2, for real or complex |w| <= 1/2."""
-    return _polynomial(w, [1 / math.factorial(k + 2) for k in range(14)])
+    return polynomial(w, [1 / math.factorial(k + 2) for k in range(14)])
 
 
 cis, exp, log, log1p = traced(_cis), traced(_exp), traced(_log), traced(_log1p)

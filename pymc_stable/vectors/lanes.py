@@ -134,6 +134,18 @@ def _total(lanes: Traced) -> Traced:
     return Traced(builder, builder.extract_element(lanes.re, INT32(0)))
 
 
+def _totals(*four: Traced) -> Traced:
+    """The sum of each of four octets. Transposing as it goes takes a third of the shuffles."""
+    builder = four[0].builder
+
+    def pick(a: Traced, b: Traced, *places: int) -> Traced:
+        return Traced(builder, builder.shuffle_vector(a.re, b.re, ir.VectorType(INT32, 4)(places)))
+
+    a, b, c, d = (pick(v, v, 0, 1, 2, 3) + pick(v, v, 4, 5, 6, 7) for v in four)
+    ab, cd = (pick(u, v, 0, 4, 2, 6) + pick(u, v, 1, 5, 3, 7) for u, v in ((a, b), (c, d)))
+    return pick(ab, cd, 0, 1, 4, 5) + pick(ab, cd, 2, 3, 6, 7)
+
+
 def select_below(
     a: Traced, b: Traced | float, then: Traced | float, otherwise: Traced | float
 ) -> Traced:
@@ -147,7 +159,7 @@ def select_below(
 
 quad = traced(_gather)
 total = traced(_total)
-totals = traced(lambda *four: _gather(*map(_total, four)))
+totals = traced(lambda *four: _totals(*(each.spread(8) for each in four)))
 where_below = traced(select_below)
 repeat4 = traced(lambda scalar: scalar.spread(4))
 repeat8 = traced(lambda scalar: scalar.spread(8))

@@ -1,14 +1,16 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import example, given
-from numba import njit
 
 from pymc_stable import stats
+from pymc_stable._entry import Entry
 from pymc_stable.density.entry import EVALUATE
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable.density.point import FFT, FINISHED, INTEGRAL, SERIES, ZOLOTAREV
-from pymc_stable.vectors import elementary, fft
-from pymc_stable.vectors.lanes import imag, join, load4, load8, real, store
 from tests.reference.compare import error, standard
 from tests.strategies import alphas, betas
 
@@ -69,35 +71,38 @@ def test_the_cdf_is_monotone_across_every_seam(alpha, beta):
     assert error(log_cdf, np.maximum.accumulate(log_cdf)).max() < 5e-12
 
 
-def test_the_fft_is_numpys():
-    @njit
-    def run(spectrum, grid, length):
-        fft.clear(grid, length)
-        for k in range(1, len(spectrum)):
-            fft.place(grid, length, k, join(load4(spectrum, 8 * k), load4(spectrum, 8 * k + 4)))
-        fft.transform(grid, length)
+@pytest.mark.parametrize("from_zeta", [False, True])
+@pytest.mark.parametrize(
+    ("low", "high", "beta"),
+    [(1.6, 1.8, 0.3), (1.7, 1.70001, -1.0), (0.9, 1.3, 0.9), (1.2, 2.1, 0.0), (1.9, 2.0, 1.0)],
+)
+def test_interpolating_between_alphas_changes_nothing(low, high, beta, from_zeta):
+    rng = np.random.default_rng(2)
+    alpha = rng.choice([*rng.uniform(low, high, 500), 1.0, 2.0, np.nan], 4000)
+    z = np.append(np.sinh(rng.normal(0, 1.5, 3997)), [np.inf, -np.inf, np.nan])
+    one_by_one = standard(DENSITY, z, alpha, np.full(z.size, beta), from_zeta)
+    together = standard(DENSITY, z, alpha, beta, from_zeta)
+    np.testing.assert_array_equal(np.isnan(together), np.isnan(one_by_one))
+    differences = error(together, one_by_one)
+    assert 0 < differences[0].max() < 1e-11  # not 0, since another method has run
+    assert differences[1:][np.abs(one_by_one[1:]) < 1e140].max() < 1e-8
 
-    for length in (64, 128, 1024, fft.LONGEST):
-        spectrum = np.random.default_rng(length).normal(size=(length // 4, 2, 4))
-        spectrum[0], grid = 0, np.empty((length, 4))
-        run(spectrum, grid, length)
-        want = np.fft.irfft(spectrum[:, 0] - 1j * spectrum[:, 1], length, axis=0, norm="forward")
-        np.testing.assert_allclose(grid, want, rtol=0, atol=1e-12)
+
+def test_a_long_call_is_cut_into_pieces_that_ctrl_c_can_come_between(monkeypatch):
+    x, alpha = np.linspace(-9, 9, 1000), np.linspace(0.5, 2, 1000)
+    whole, sizes, run = standard(SURVIVAL, x, alpha, 0.3), [], Entry.__call__
+    monkeypatch.setattr(EVALUATE, "points_a_call", 300)
+    monkeypatch.setattr(Entry, "__call__", lambda *a: sizes.append(a[1].size) or run(*a))
+    np.testing.assert_array_equal(standard(SURVIVAL, x, alpha, 0.3), whole)
+    assert sizes == [300, 300, 300, 100]
 
 
-def test_the_vector_functions_are_numpys():
-    @njit
-    def run(x, out):
-        for i in range(0, x.size, 8):
-            lanes = load8(x, i)
-            store(out[0], i, elementary.exp(lanes))
-            store(out[1], i, elementary.log(lanes * lanes))
-            store(out[2], i, elementary.log1p(lanes * lanes))
-            store(out[3], i, imag(elementary.cis(lanes)))
-            store(out[4], i, real(elementary.cis(lanes)))
-
-    x = np.outer([-1, 1], np.geomspace(1e-100, 700, 40000)).ravel()
-    out = np.empty((5, x.size))
-    run(x, out)
-    want = np.array([np.exp(x), np.log(x * x), np.log1p(x * x), np.sin(x), np.cos(x)])
-    np.testing.assert_allclose(out, want, rtol=7e-16, atol=1e-22)
+def test_scratch_space_outlives_its_last_use():
+    """These settings make glibc unmap the space when it is freed, so a late read would crash."""
+    program = (
+        "from tests.density.test_methods import methods_used\n"
+        "print(methods_used([0.5] * 5000, [1.7] * 5000, 0.3))"
+    )
+    environment = os.environ | {"MALLOC_MMAP_THRESHOLD_": "65536"}
+    done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
+    assert done.stdout.split() == [str(FFT).encode()], done.stderr

@@ -1,0 +1,68 @@
+"""A censored Stable's log-density, with a tail probability computed only where it is used.
+
+PyMC's own computes both tails at every point, and then picks from them.
+"""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.logprob.abstract import _logccdf_helper, _logcdf_helper, _logprob, _logprob_helper
+from pymc.logprob.censoring import MeasurableClip
+from pymc.logprob.rewriting import measurable_ir_rewrites_db
+from pymc.logprob.utils import CheckParameterValue
+from pytensor.graph.basic import Apply
+from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.tensor import TensorConstant, TensorVariable
+
+from pymc_stable.distributions.stable import StableRV
+
+
+class _ClippedStable(MeasurableClip):
+    """PyMC's clip, marked so that its log-density is ours."""
+
+
+@node_rewriter([MeasurableClip])
+def _mark_clipped_stables(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable] | None:
+    source = node.inputs[0].owner
+    if type(node.op) is MeasurableClip and source and isinstance(source.op, StableRV):
+        return _ClippedStable(node.op.scalar_op).make_node(*node.inputs).outputs
+    return None
+
+
+if "stable_clips" not in measurable_ir_rewrites_db:
+    measurable_ir_rewrites_db.register("stable_clips", _mark_clipped_stables, "basic", "censoring")
+
+
+@_logprob.register(_ClippedStable)
+def _censored_logp(
+    op: _ClippedStable,
+    values: list[TensorVariable],
+    stable: TensorVariable,
+    lower: TensorVariable,
+    upper: TensorVariable,
+    **kwargs: Any,
+) -> TensorVariable:
+    [value] = values
+    parameters = stable.owner.op.dist_params(stable.owner)
+    logp = _logprob_helper(stable, value, **kwargs)
+    for bound, log_tail, is_beyond in (
+        (upper, _logccdf_helper, pt.gt),
+        (lower, _logcdf_helper, pt.lt),
+    ):
+        if _is_absent(bound, stable):
+            continue
+        is_censored = pt.eq(value, bound)
+        is_shared = all(all(each.broadcastable) for each in (bound, *parameters))
+        at = bound if is_shared else pt.where(is_censored, value, np.inf)  # infinity costs nothing
+        logp = pt.where(is_beyond(value, bound), -np.inf, logp)
+        logp = pt.where(is_censored, log_tail(stable, at), logp)
+    if _is_absent(lower, stable) or _is_absent(upper, stable):
+        return logp
+    return CheckParameterValue("lower_bound <= upper_bound")(logp, pt.all(lower <= upper))
+
+
+def _is_absent(bound: TensorVariable, stable: TensorVariable) -> bool:
+    """PyMC 6 marks an open side by the variable itself, and PyMC 5 by an infinity."""
+    return bound is stable or (isinstance(bound, TensorConstant) and np.isinf(bound.data).all())
