@@ -5,16 +5,17 @@ import inspect
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import ParamSpec, TypeVar
+from typing import NoReturn, ParamSpec, TypeVar, cast
 
 import numba
 from numba.core.dispatcher import Dispatcher
-from numba.core.types import unliteral
+from numba.core.types.misc import unliteral
 from numba.extending import register_jitable
 
 from pymc_stable._compiler import KernelCompiler, PieceCompiler
 
-P, R = ParamSpec("P"), TypeVar("R")
+P = ParamSpec("P")
+R = TypeVar("R")
 
 # Spelled out because a kernel otherwise inherits its caller's flags, and PyTensor sets fastmath.
 _STRICT = {"fastmath": False, "error_model": "numpy"}
@@ -22,6 +23,8 @@ _STRICT = {"fastmath": False, "error_model": "numpy"}
 
 def kernel(function: Callable[..., object]) -> Dispatcher:
     """Compile on first use, and cache on disk if any cache folder is writable."""
+    if numba.config.DISABLE_JIT:
+        return cast(Dispatcher, _Disabled())
     # numba watches only the function's own file, so it would miss a changed callee.
     function.__qualname__ += "_" + fingerprint(inspect.getfile(function))
     try:
@@ -30,6 +33,18 @@ def kernel(function: Callable[..., object]) -> Dispatcher:
         )
     except RuntimeError:
         return numba.njit(nogil=True, pipeline_class=KernelCompiler, **_STRICT)(function)
+
+
+class _Disabled:
+    """Takes a kernel's place, so that importing works and so does all that needs no kernel."""
+
+    def __call__(self, *arguments: object) -> NoReturn:
+        raise RuntimeError(
+            "pymc_stable's kernels are vector code that only numba's compiler can run: "
+            "unset NUMBA_DISABLE_JIT."
+        )
+
+    compile = __call__
 
 
 def inner(function: Callable[P, R]) -> Callable[P, R]:
@@ -48,6 +63,8 @@ def shared(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def _piece(function: Callable[P, R], *, forceinline: bool) -> Callable[P, R]:
+    if numba.config.DISABLE_JIT:
+        return function
     piece = numba.njit(
         _nrt=False,  # no reference counting in the hot loops
         no_cpython_wrapper=True,

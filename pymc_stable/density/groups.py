@@ -10,9 +10,9 @@ _MIX = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: Fibonacci ha
 
 
 @inline
-def element(parameter: Array, i: int) -> float:
+def element(parameter: Array, i: int | np.int64) -> float:
     """The parameter of point i, from a vector of one element or one for each point."""
-    return parameter[min(i, parameter.size - 1)]
+    return parameter[i if parameter.size > 1 else 0]
 
 
 @inline

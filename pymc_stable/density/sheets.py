@@ -72,8 +72,8 @@ _SCRATCH = scratch_record(
 @inner
 def _sort_band(scratch: Record, alpha: Array, low: float, high: float, following: Indices) -> bool:
     """Chain a band's points by the hash of their alpha, and say whether sheets would pay."""
-    for slot in range(_SLOTS):
-        scratch.slots[slot] = -1
+    for each in range(_SLOTS):
+        scratch.slots[each] = -1
     points = laws = 0
     for i in range(alpha.size):
         if low <= alpha[i] <= high:

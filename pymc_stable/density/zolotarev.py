@@ -46,6 +46,7 @@ _MOST_AXIS_BLOCKS = 800  # enough to cross every exponent that a double has
 _DEPTH = 42.0  # an integrand is dropped once it has fallen by exp(-42)
 _GAUSSIAN_DEPTH = 1e8  # deeper in a light tail, the saddle-point approximation is exact to rounding
 _LARGEST_LOG = 690.0
+_SATURATED = 1e150
 # Three rules on (0, 1), end to end. The deeper in a light tail, the nearer the arc's integrand is
 # to half a Gaussian. The last, Gauss and Hermite's, is poor on the odd part that a heavy tail adds,
 # but by its depth the first leg dwarfs that.
@@ -204,9 +205,10 @@ def descend(law: Law, kind: int, x: float, y: float, axis: Quad) -> Quad:
                 light = quad(1.0, -1.0, k_alpha, k_beta)
                 light *= math.sqrt(math.pi / (2 * law.alpha * depth))
             # On the edge of the domain the first leg is 0, but its partial across the edge is
-            # not, and can outgrow any double. It saturates.
+            # not, and can outgrow any double. It saturates, at a size free of the arc's rounding.
             sums *= quad(1.0, math.exp(origin - saddle), 1.0, 1.0)
-            sums = light + sums * math.exp(min(lead, _LARGEST_LOG / 2))
+            sums *= math.exp(lead) if lead < _LARGEST_LOG / 2 else _SATURATED * lane(light, 0)
+            sums += light
             origin, scale = saddle, height + order * saddle
     if not lane(sums, 0) > 0:
         return quad(-math.inf, 0.0, 0.0, 0.0)

@@ -46,7 +46,8 @@ def _single(tensor: TensorVariable, depth: int) -> TensorVariable | None:
 
 @node_rewriter([StandardStable])
 def stable_once_for_equal_points(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable] | None:
-    if node.op.kind == DENSITY or all(node.inputs[0].broadcastable):
+    is_tail = type(node.op) is StandardStable and node.op.kind != DENSITY
+    if not is_tail or all(node.inputs[0].broadcastable):
         return None
     singles = [_single(each, _DEEPEST) for each in node.inputs]
     if any(single is None for single in singles):

@@ -189,7 +189,7 @@ def _generate(
 
 
 def _overload(
-    symbol: Callable, function: Callable[..., Traced], operands: list[tuple[type, ...]]
+    symbol: Callable, function: Callable[..., Traced], operands: Sequence[tuple[type, ...]]
 ) -> None:
     def result(*given: types.Type) -> types.Type | None:
         if any(isinstance(kind, Lanes) for kind in given) and all(
