@@ -1,8 +1,8 @@
 """The demo: fit a stable law to the daily returns of Google's shares, 2004 to 2008."""
 
 import argparse
+import warnings
 from pathlib import Path
-from typing import Any
 
 import arviz as az
 import matplotlib
@@ -16,8 +16,8 @@ from pymc_stable._types import Array, Result
 
 def _daily_returns() -> Array:
     """Percent log returns, from the prices that matplotlib ships as sample data."""
-    sample: Any = cbook.get_sample_data("goog.npz")
-    return 100 * np.diff(np.log(sample["price_data"]["adj_close"]))
+    with np.load(str(cbook.get_sample_data("goog.npz", asfileobj=False))) as sample:
+        return 100 * np.diff(np.log(sample["price_data"]["adj_close"]))
 
 
 def _save_trace_plot(idata: Result, path: Path) -> None:
@@ -41,8 +41,10 @@ def _main(arguments: list[str] | None = None) -> None:
     except OSError as error:
         parser.error(f"cannot use {folder} for the plots ({error.strerror}): change --output")
 
+    # This model multiplies no matrices.
+    warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS installation")
     returns = _daily_returns()
-    print(f"Fitting {returns.size} daily returns. The first run compiles for about a minute.")
+    print(f"Fitting {returns.size} daily returns.")
     with pm.Model() as model:
         alpha = pm.Uniform("alpha", 0.5, 2)
         beta = pm.Uniform("beta", -1, 1)
