@@ -1,0 +1,98 @@
+"""The speed of StateSpace: python -m benchmarks.state_space [filter] [nile] [jumps]
+
+Sampling is by nutpie with its defaults, 2 chains of 1,000 draws, timed without the compilation.
+"""
+
+import sys
+import time
+import tracemalloc
+from functools import partial
+
+import arviz as az
+import numpy as np
+import nutpie
+import pymc as pm
+from statsmodels.datasets import nile
+
+import pymc_stable as pm_stable
+from benchmarks.timing import best_times
+from pymc_stable import stats
+from pymc_stable.kalman.entry import with_gradient
+from pymc_stable.kalman.filter import System
+
+
+def seasonal_system(n: int, d: int) -> System:
+    """A level, and d - 1 states of a seasonal pattern."""
+    transition, k = np.eye(d, k=-1), min(d, 2)
+    transition[0, 0] = 1
+    transition[1:2] = np.r_[0, -np.ones(d - 1)]
+    y, selection = np.random.default_rng(0).normal(size=n), np.eye(d, k)
+    terms = np.zeros(n), np.ones(n), np.zeros((k, n)), np.ones((k, n))
+    return System(y, *terms, transition, selection.sum(1), selection, np.zeros(d), np.eye(d))
+
+
+def filter_cost() -> None:
+    print("The filter with its gradient, for each point")
+    for d in (1, 4, 12):
+        lengths = (100, 1000, 10_000, 100_000)
+        calls = [partial(with_gradient, seasonal_system(n, d)) for n in lengths]
+        for n, call, seconds in zip(lengths, calls, best_times(calls), strict=True):
+            tracemalloc.start()
+            call()
+            size = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            print(f"{d:4} states{n:8} points{1e6 * seconds / n:7.2f} us{size / n:7.0f} bytes")
+
+
+def local_level(y: np.ndarray, *, centred: bool = False) -> pm.Model:
+    with pm.Model() as model:
+        alpha, sigma = pm.Uniform("alpha", 1.1, 1.95), pm.HalfNormal("sigma", 2)
+        shock, start = pm_stable.Stable.dist(alpha, sigma=sigma), pm.Normal.dist(10, 5)
+        noise = pm.HalfNormal("noise", 2)
+        if centred:
+            level = pm.RandomWalk("level", innovation_dist=shock, init_dist=start, steps=y.size - 1)
+            pm.Normal("y", level, noise, observed=y)
+        else:
+            pm_stable.StateSpace("y", shock, pm.Normal.dist(0, noise), start, observed=y)
+    return model
+
+
+def effective_rate(label: str, model: pm.Model, seeds: int) -> float:
+    """Print each run, and return the median of the worst parameter's effective draws a second."""
+    compiled, rates = nutpie.compile_pymc_model(model), []
+    for seed in range(seeds):
+        start = time.process_time()
+        idata = nutpie.sample(compiled, chains=2, cores=1, seed=seed, progress_bar=False)
+        seconds = time.process_time() - start
+        draws = [idata.posterior[name].values for name in ("alpha", "sigma", "noise")]
+        least = min(map(az.ess, draws))
+        rates.append(least / seconds)
+        print(
+            f"{label:12}{seconds:6.1f} s, ESS {least:5.0f}, R-hat {max(map(az.rhat, draws)):.3f}, "
+            f"{int(idata.sample_stats['diverging'].sum())} divergences, "
+            f"{float(idata.sample_stats['n_steps'].mean()):.0f} gradients a draw",
+            flush=True,
+        )
+    return float(np.median(rates))
+
+
+def nile_flow() -> None:
+    flow = nile.load().data["volume"].to_numpy() / 100
+    ours = effective_rate("StateSpace", local_level(flow), seeds=3)
+    centred = effective_rate("centred", local_level(flow, centred=True), seeds=3)
+    print(f"The Nile: {ours:.0f} effective draws a second, {ours / centred:.0f} times the centred")
+
+
+def large_jumps() -> None:
+    """1,000 points, with five jumps of 50 scales beside those that the law gives."""
+    rng = np.random.default_rng(0)
+    shocks = stats.rvs(1.5, sigma=0.2, size=1000, rng=rng)
+    shocks[100::200] = 50 * 0.2 * np.array([1, -1, -1, 1, -1])
+    y = 10 + shocks.cumsum() + rng.normal(0, 0.3, shocks.size)
+    effective_rate("large jumps", local_level(y), seeds=1)
+
+
+if __name__ == "__main__":
+    parts = {"filter": filter_cost, "nile": nile_flow, "jumps": large_jumps}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,190 @@
+"""The `StateSpace` distribution."""
+
+import types
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import pandas as pd
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
+from pymc.logprob.abstract import _logprob
+from pymc.printing import str_for_dist
+from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.basic import Variable
+from pytensor.tensor import TensorVariable
+
+from pymc_stable._types import TensorLike
+from pymc_stable.distributions.stable import StableRV
+from pymc_stable.distributions.state_space_inputs import read_dims, read_model, read_series
+from pymc_stable.distributions.state_space_mixing import with_mixing
+from pymc_stable.kalman.mixing import Model, Term
+from pymc_stable.ops.kalman import log_likelihood
+
+__all__ = ["StateSpace"]
+
+_PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma >= 0"
+
+
+class Labels(NamedTuple):
+    """What `sample_states` needs that a model's dims cannot hold."""
+
+    index: pd.Index | None  # of the observed pandas Series
+    state_dim: str | None
+
+
+class StateSpaceRV(SymbolicRandomVariable):
+    """The random variable behind `StateSpace`. Its inputs are a generator and a flattened Model.
+
+    The mixing variables serve only the log-density. A draw has fresh stable shocks and noise, so
+    that it is exact, and its law depends on the parameters alone.
+    """
+
+    name = "state_space"
+    _print_name = ("StateSpace", "\\operatorname{StateSpace}")
+    labels = Labels(None, None)
+
+    @classmethod
+    def rv_op(cls, *parameters: TensorVariable, rng: Variable | None = None) -> TensorVariable:
+        rng, inputs = normalize_rng_param(rng), [p.type() for p in parameters]
+        model = Model.from_flat(inputs)
+        n, k = model.noise.mu.shape[0], model.selection.shape[1]
+        standard_normal = Term(2.0, 0.0, 0.0, 0.5**0.5)
+        next_rng, start = _draw(standard_normal, (model.design.shape[0],), rng)
+        next_rng, shocks = _draw(model.shock, (k, n), next_rng)
+        next_rng, noise = _draw(model.noise, (n,), next_rng)
+        pushes = (model.selection @ shocks).T[0].set(model.start_mean + model.start_root @ start)
+        states = pytensor.scan(
+            lambda push, state, transition: transition @ state + push,
+            sequences=pushes,
+            outputs_info=pt.zeros_like(pushes[0]),
+            non_sequences=model.transition,
+            return_updates=False,
+        )
+        series = pt.specify_shape(states @ model.design + noise, model.noise.mu.type.shape)
+        return cls([rng, *inputs], [next_rng, series], ndim_supp=1)(rng, *parameters)[1]
+
+
+def _draw(
+    term: Term, size: tuple[TensorVariable, ...], rng: Variable
+) -> tuple[Variable, TensorVariable]:
+    standard = StableRV.rv_op(term.alpha, term.beta, 0.0, 1.0, size=size, rng=rng)
+    return standard.owner.outputs[0], term.mu + term.sigma * standard
+
+
+@_support_point.register(StateSpaceRV)
+def _state_space_support_point(
+    op: StateSpaceRV, rv: TensorVariable, rng: Variable, *parameters: TensorVariable
+) -> TensorVariable:
+    model = Model.from_flat(parameters)
+    return model.noise.mu + model.design @ model.start_mean
+
+
+@_logprob.register(StateSpaceRV)
+def _state_space_logp(
+    op: StateSpaceRV,
+    values: Sequence[TensorVariable],
+    rng: Variable,
+    *parameters: TensorVariable,
+    **kwargs: object,
+) -> TensorVariable:
+    model = Model.from_flat(parameters)
+    conditions = [pt.diagonal(model.start_root) >= 0]
+    for alpha, beta, _, sigma, _ in (model.shock, model.noise):
+        conditions += [alpha > 0, alpha <= 2, pt.abs(beta) <= 1, sigma >= 0]
+    return check_parameters(log_likelihood(model, values[0]), *conditions, msg=_PARAMETER_RULES)
+
+
+class StateSpace:
+    r"""A series that is a noisy view of hidden states, with stable or Gaussian shocks and noise.
+
+    .. math::
+
+        x_0 \sim \text{init\_dist}, \qquad x_t = T x_{t-1} + R e_t, \qquad
+        y_t = \mu_t + Z x_t + n_t
+
+    A Kalman filter integrates the states out, and :func:`pymc_stable.sample_states` draws them
+    afterwards. For each stable term the model gains free variables whose names begin with
+    ``{name}_mixing``. The defaults give a local level: a random walk under noise.
+
+    Parameters
+    ----------
+    name : str
+    innovation_dist : Stable.dist or Normal.dist
+        The law of the shocks :math:`e_t`, at every time. Its parameters are scalars, or have an
+        element for each of k independent shocks.
+    noise_dist : Stable.dist or Normal.dist
+        The law of the noise :math:`n_t`. Its parameters are scalars, or have an element for each
+        time.
+    init_dist : Normal.dist or MvNormal.dist
+        The law of the d states at the first observation.
+    transition : tensor_like of shape (d, d), default 1
+        :math:`T`. This and the other matrices may hold free variables.
+    design : tensor_like of shape (d,), default 1
+        :math:`Z`.
+    selection : tensor_like of shape (d, k), optional
+        :math:`R`. By default each state has a shock of its own.
+    mu : tensor_like, default 0
+        A scalar, or an element for each time, such as a regression.
+    observed : array_like or pm.Data, optional
+        One series. NaN is a missing value, which is integrated out and not imputed.
+    steps : int, optional
+        The number of transitions, which is **one less than the length**, as in ``pm.RandomWalk``.
+        It is needed only if neither `observed` nor `dims` gives the length.
+    dims : str, or a pair of them, optional
+        The dimension of time, and then that of the states.
+
+    Notes
+    -----
+    A predictive draw is a new series from the same parameters, with its own start, shocks and
+    noise. It does not follow the observed path.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pymc as pm
+    >>> import pymc_stable as pm_stable
+    >>> with pm.Model() as model:
+    ...     shock = pm_stable.Stable.dist(pm.Uniform("alpha", 1, 2), sigma=0.1)
+    ...     noise, start = pm.Normal.dist(0, 0.5), pm.Normal.dist(0, 5)
+    ...     y = pm_stable.StateSpace("y", shock, noise, start, observed=[0.2, np.nan, 0.4, 9.1])
+    >>> model.free_RVs
+    [alpha, y_mixing_shock]
+    """
+
+    def __new__(
+        cls,
+        name: str,
+        innovation_dist: TensorVariable,
+        noise_dist: TensorVariable,
+        init_dist: TensorVariable,
+        *,
+        transition: TensorLike = 1.0,
+        design: TensorLike = 1.0,
+        selection: "TensorLike | None" = None,
+        mu: TensorLike = 0.0,
+        observed: "TensorLike | None" = None,
+        steps: "int | TensorVariable | None" = None,
+        dims: str | Sequence[str] | None = None,
+    ) -> TensorVariable:
+        """Add the series, and its mixing variables, to the model on the context stack."""
+        if not isinstance(name, str):
+            raise TypeError(f"The first argument of StateSpace is its name, but got {name!r}")
+        context = pm.modelcontext(None)
+        time_dim, state_dim = read_dims(dims)
+        data, length = read_series(observed, steps, time_dim, context)
+        dists, matrices = (innovation_dist, noise_dist, init_dist), (transition, design, selection)
+        model = read_model(*dists, *matrices, mu, length, state_dim, context)
+        if time_dim is not None and time_dim not in context.dim_lengths:
+            context.add_coord(time_dim, length=length)
+
+        series = StateSpaceRV.rv_op(*with_mixing(model, name, data, length, time_dim).flatten())
+        index = observed.index if isinstance(observed, pd.Series) else None
+        series.owner.op.labels = Labels(index, state_dim)
+        series = context.register_rv(series, name, observed=data, dims=time_dim and (time_dim,))
+        series.str_repr = types.MethodType(str_for_dist, series)
+        series._repr_latex_ = types.MethodType(partial(str_for_dist, formatting="latex"), series)
+        return series

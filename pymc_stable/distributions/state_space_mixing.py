@@ -1,0 +1,85 @@
+"""The free variables that make a `StateSpace` Gaussian, and where they start."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.distribution import _support_point
+from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.basic import Variable
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.basic import LogisticRV
+
+from pymc_stable._compat import draw_with_next_rng
+from pymc_stable._types import Array, TensorLike
+from pymc_stable.distributions.state_space_inputs import is_always, is_fixed, shape_of, value_of
+from pymc_stable.kalman.mixing import Model, Term
+from pymc_stable.kalman.start import log_jumps, log_outliers
+
+_USUAL_ALPHA = 1.5  # for the start, if alpha is free
+
+
+class _Guess(NamedTuple):
+    """A term of size s has a mixing variable near alpha log(s)."""
+
+    data: TensorVariable
+    log_sizes: Callable[[Array], Array]
+    alpha: float
+
+
+class _SizeRV(LogisticRV):
+    """A standard logistic variable that starts high where the data are wild.
+
+    An `initval` would do that too, but neither survives pm.set_data nor lets a model be copied.
+    """
+
+    guess: _Guess | None = None
+
+
+@_support_point.register(_SizeRV)
+def _size_support_point(op: _SizeRV, rv: TensorVariable, *inputs: Variable) -> TensorVariable:
+    start = pt.zeros(inputs[1], dtype=rv.dtype)
+    if op.guess is None or len(y := value_of(op.guess.data)) != shape_of(rv)[0]:
+        return start
+    return (start.T + op.guess.alpha * op.guess.log_sizes(y)).T.astype(rv.dtype)
+
+
+def with_mixing(
+    model: Model, name: str, data: TensorVariable | None, length: TensorLike, time_dim: str | None
+) -> Model:
+    """Add the mixing variables to the PyMC model in context, and return `model` with them."""
+    k = model.selection.type.shape[1]
+    axes = [(length, time_dim), (k, time_dim and f"{name}_shock")][: 1 + (k > 1)]
+    jumps = partial(log_jumps, between_outliers=not is_always(model.noise.alpha, 2))
+    shock = _add(f"{name}_mixing_shock", model.shock, axes, data, jumps)
+    noise = _add(f"{name}_mixing_noise", model.noise, axes[:1], data, log_outliers)
+    return model._replace(
+        shock=model.shock._replace(mixing=tuple(pt.atleast_2d(v.T) for v in shock)),
+        noise=model.noise._replace(mixing=tuple(noise)),
+    )
+
+
+def _add(
+    name: str,
+    term: Term,
+    axes: list[tuple[TensorLike, str | None]],
+    data: TensorVariable | None,
+    log_sizes: Callable[[Array], Array],
+) -> list[TensorVariable]:
+    """As many variables as make the term Gaussian, whatever values the model's others take."""
+    if is_always(term.alpha, 2):
+        return []
+    shape, names = zip(*axes, strict=True)
+    dims = names if all(names) else None
+    _, size = draw_with_next_rng(_SizeRV(), 0.0, 1.0, size=shape, rng=normalize_rng_param(None))
+    if data is not None:
+        alpha = np.min(value_of(term.alpha)) if is_fixed(term.alpha) else _USUAL_ALPHA
+        size.owner.op.guess = _Guess(data, log_sizes, alpha)
+    variables = [pm.modelcontext(None).register_rv(size, name, dims=dims)]
+    if not is_always(term.beta, 0):
+        variables.append(pm.Logistic(f"{name}_second", shape=shape, dims=dims))
+        variables.append(pm.Normal(f"{name}_rest", shape=shape, dims=dims))
+    return [v.astype("float64") for v in variables]

@@ -1,0 +1,153 @@
+"""sample_states, and predictive draws, from posteriors that are written down and not sampled."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+import xarray as xr
+from scipy.stats import kstest
+from statsmodels.tsa.statespace.mlemodel import MLEModel
+
+from pymc_stable import Stable, StateSpace, sample_states, stats
+
+Y = np.array([0.3, np.nan, 1.1, 2.9, np.nan, 4.2])
+TREND = {"transition": [[1, 1], [0, 1]], "design": [1, 0]}
+
+
+def result(draws=1, groups=(), **values):
+    """Two chains, in which each variable keeps one value."""
+    repeated = {
+        name: (("chain", "draw", *[f"{name}_{i}" for i in range(np.ndim(value))]), filled)
+        for name, value in values.items()
+        for filled in [np.broadcast_to(value, (2, draws, *np.shape(value)))]
+    }
+    posterior = xr.Dataset(repeated, coords={"chain": [0, 1], "draw": np.arange(draws)})
+    return SimpleNamespace(posterior=posterior, **dict(groups))
+
+
+def gaussian(name="y", **options):
+    return StateSpace(name, *[pm.Normal.dist()] * 3, **options)
+
+
+def test_states_and_forecasts_match_the_smoother_of_statsmodels():
+    with pm.Model():
+        shock, noise = pm.Normal.dist(0, pm.HalfNormal("sd", shape=2)), pm.Normal.dist(0, 0.7)
+        StateSpace("y", shock, noise, pm.Normal.dist(1, 2), **TREND, mu=0.5, observed=Y)
+        states = sample_states(result(500, sd=[0.5, 0.2]), "y", horizon=2, random_seed=0)
+    reference = MLEModel(np.r_[Y - 0.5, np.nan, np.nan], k_states=2)
+    matrices = {"selection": np.eye(2), "state_cov": np.diag([0.25, 0.04]), "obs_cov": [[0.49]]}
+    for name, value in (TREND | matrices).items():
+        reference[name] = np.array(value, dtype=float)
+    reference.ssm.initialize_known(np.ones(2), 4 * np.eye(2))
+    smoothed = reference.ssm.smooth()
+    sd = np.sqrt(np.diagonal(smoothed.smoothed_state_cov))
+    white = ((states.values - smoothed.smoothed_state.T) / sd).reshape(1000, -1)
+    assert states.dims == ("chain", "draw", "time", "state")
+    assert np.abs(white.mean(0)).max() < 4 / 1000**0.5
+    assert np.abs(white.var(0) - 1).max() < 4 * (2 / 1000) ** 0.5
+
+
+def test_forecast_shocks_have_the_stable_law_and_a_seed_repeats_them():
+    law = {"alpha": 1.3, "beta": -0.8, "mu": 0.2, "sigma": 0.5, "parameterization": "S1"}
+    with pm.Model() as model:
+        StateSpace("y", Stable.dist(**law), pm.Normal.dist(), pm.Normal.dist(), observed=Y)
+    idata = result(**{rv.name: np.zeros(6) for rv in model.free_RVs})
+    first, again = (
+        sample_states(idata, "y", model=model, horizon=1500, random_seed=1) for _ in range(2)
+    )
+    assert first.identical(again)
+    shocks = np.diff(first.values[:, 0, 5:, 0]).ravel()
+    assert kstest(stats.cdf(shocks, **law), "uniform").pvalue > 1e-3
+
+
+def test_a_large_mixing_variable_puts_the_jump_at_its_own_time():
+    with pm.Model():
+        shock, noise = Stable.dist(1.5, sigma=0.01), pm.Normal.dist(0, 0.01)
+        StateSpace("y", shock, noise, pm.Normal.dist(), observed=[0, np.nan, np.nan, np.nan, 9])
+        states = sample_states(result(y_mixing_shock=[0, 0, 12, 0, 0]), "y", random_seed=0)
+    np.testing.assert_allclose(states[0, 0, :, 0], [0, 0, 9, 9, 9], atol=0.1)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.date_range("2020-01-31", periods=8, freq="ME"),
+        pd.bdate_range("2020-01-02", periods=8, tz="Europe/Paris"),
+        pd.period_range("2020Q1", periods=8, freq="Q"),
+        pd.to_datetime([f"2020-01-{day:02}" for day in (1, 2, 3, 7, 8, 10, 11, 12)]),
+        pd.Index(pd.date_range("2020-01-01", periods=8, freq="MS").date),
+        pd.Index(np.arange(1900, 1940, 5)),
+        pd.Index(np.arange(8) / 4),
+        pd.Index([*"abcdef", "f+1", "f+2"]),
+    ],
+    ids=["months", "workdays", "periods", "irregular", "dates", "years", "floats", "words"],
+)
+@pytest.mark.parametrize("source", ["coords", "Series"])
+def test_labels_run_on_into_the_forecast(labels, source):
+    with pm.Model(coords={"when": labels[:6]} if source == "coords" else {}):
+        gaussian(observed=pd.Series(Y, labels[:6] if source == "Series" else None), dims="when")
+        states = sample_states(result(), "y", horizon=2)
+    assert list(states.indexes["when"]) == list(labels)
+
+
+def test_named_states_in_a_nested_model_that_was_cloned():
+    with pm.Model("river", coords={"part": ["level", "slope"]}) as model:
+        gaussian(**TREND, observed=pd.Series(Y, range(10, 16)), dims=("year", "part"))
+    idata = result(4)
+    idata.posterior = idata.posterior.isel(draw=slice(None, None, 2))
+    states = sample_states(idata, "river::y", model=model.copy())
+    assert {dim: list(index) for dim, index in states.indexes.items()} == {
+        "chain": [0, 1],
+        "draw": [0, 2],
+        "year": [10, 11, 12, 13, 14, 15],
+        "part": ["level", "slope"],
+    }
+    assert sample_states(idata, "y", model=model).dims == states.dims
+
+
+def test_a_series_that_is_itself_latent():
+    with pm.Model():
+        StateSpace("y", pm.Normal.dist(), pm.Normal.dist(0, 1e-6), pm.Normal.dist(), steps=2)
+        states = sample_states(result(y=[1.0, 5, 2]), "y")
+    np.testing.assert_allclose(states[1, 0, :, 0], [1, 5, 2], atol=1e-4)
+
+
+def test_the_posterior_predictive_depends_on_the_parameters_alone():
+    with pm.Model():
+        shock, still = Stable.dist(pm.Uniform("alpha", 1, 2)), pm.Normal.dist(0, 0)
+        StateSpace("y", shock, still, pm.Normal.dist(), observed=np.r_[np.nan, np.ones(299)])
+        options = {"random_seed": 0, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+        prior = pm.sample_prior_predictive(2, **options)
+        posterior = result(3, alpha=1.1, y_mixing_shock=np.full(300, 5.0)).posterior
+        drawn = pm.sample_posterior_predictive(posterior, progressbar=False, **options)
+    assert prior.prior_predictive["y"].shape == (1, 2, 300)
+    shocks = np.diff(drawn.posterior_predictive["y"].values).ravel()
+    assert kstest(stats.cdf(shocks, 1.1), "uniform").pvalue > 1e-3
+
+
+def test_what_sample_states_refuses():
+    with pm.Model() as model:
+        data, x = pm.Data("data", np.ones(3)), pm.Data("x", np.zeros(3))
+        StateSpace("y", Stable.dist(1.5), pm.Normal.dist(), pm.Normal.dist(), mu=x, observed=data)
+    same = {"observed_data": {"y": xr.DataArray(np.ones(3))}}
+    good = result(groups=same, y_mixing_shock=np.zeros(3))
+    other = {"constant_data": {"x": xr.DataArray(np.ones(3))}}
+    assert sample_states(good, "y", model=model).shape == (2, 1, 3, 1)
+    with pytest.raises(TypeError, match="pass model="):
+        sample_states(good, "y")
+    for cause, idata, options in [
+        (r"no StateSpace named 'x'.*\['y'\]", good, {"name": "x"}),
+        ("horizon must be", good, {"horizon": -1}),
+        ("horizon must be", good, {"horizon": 1.5}),
+        ("no posterior", object(), {}),
+        (r"lacks \['y_mixing_shock'\]", result(), {}),
+        ("do not match", result(y_mixing_shock=np.zeros(4)), {}),
+        ("'x' is not what was sampled", result(groups=other, y_mixing_shock=np.zeros(3)), {}),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            sample_states(idata, model=model, **{"name": "y"} | options)
+    model.set_data("data", np.zeros(3))
+    with pytest.raises(ValueError, match="'y' is not what was sampled"):
+        sample_states(good, "y", model=model)
