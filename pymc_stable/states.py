@@ -16,6 +16,7 @@ from pymc_stable._types import Array, Result, Seed
 from pymc_stable.distributions.state_space import StateSpaceRV
 from pymc_stable.distributions.state_space_inputs import UNCOMPILED, shape_of
 from pymc_stable.kalman.entry import draw_path
+from pymc_stable.kalman.gaps import shuffle_gaps
 from pymc_stable.kalman.mixing import Model, Term, gaussian_system
 from pymc_stable.stats.draws import rvs
 
@@ -74,13 +75,11 @@ def sample_states(
     series, rng = _find_series(model, name), np.random.default_rng(random_seed)
     chains, draws = idata.posterior["chain"].values, idata.posterior["draw"].values
 
-    paths = np.empty(0)
-    for i, (y, *arrays) in enumerate(
-        _at_each_draw([series, *series.owner.inputs[1:]], idata, model)
-    ):
+    graphs, paths = [series, *series.owner.inputs[1:]], np.empty(0)
+    for i, (y, *arrays) in enumerate(_at_each_draw(graphs, idata, model)):
         drawn = Model.from_flat(arrays)
         future = _future_shocks(drawn.shock, (drawn.selection.shape[1], horizon), rng)
-        path = draw_path(gaussian_system(drawn, y, np), future.T, rng)
+        path = draw_path(shuffle_gaps(gaussian_system(drawn, y, np), rng), future.T, rng)
         if i == 0:
             paths = np.empty((chains.size * draws.size, *path.shape))
         paths[i] = path

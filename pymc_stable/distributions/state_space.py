@@ -32,7 +32,7 @@ _PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma >= 0"
 class Labels(NamedTuple):
     """What `sample_states` needs that a model's dims cannot hold."""
 
-    index: pd.Index | None  # of the observed pandas Series
+    times: pd.Index | None  # the index of the observed pandas Series
     state_dim: str | None
 
 

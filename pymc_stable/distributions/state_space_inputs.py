@@ -107,7 +107,7 @@ def read_model(
     states = f"the {d} state{'s' * (d > 1)} of transition"
     design = _fitted("design", _tensor("design", design), [(d,), (1, d)], f"weigh {states}")
     selection = _tensor("selection", np.eye(d) if selection is None else selection)
-    k = shape_of(selection)[-1] if selection.ndim > (d > 1) else 1
+    k = shape_of(selection)[-1] if len(shape_of(selection)) > (d > 1) else 1
     shapes = [(d, k), (d * k,)] if 1 in (d, k) else [(d, k)]
     selection = _fitted("selection", selection, shapes, f"have a row for each of {states}")
     if state_dim in context.dim_lengths and value_of(context.dim_lengths[state_dim]) != d:

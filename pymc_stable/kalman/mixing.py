@@ -95,4 +95,4 @@ def gaussian_system(
     n, k = model.noise.mu.shape[0], model.selection.shape[1]
     noise = (xp.broadcast_to(part, (n,)) for part in moments(model.noise, xp, compute))
     shock = (xp.broadcast_to(part, (k, n)) for part in moments(model.shock, xp, compute))
-    return System(y, *noise, *shock, *model[:5])
+    return System._make([y, *noise, *shock, *model[:5]])

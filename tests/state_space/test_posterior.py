@@ -93,6 +93,9 @@ def test_stable_shocks_against_the_grid_filter(data, beta):
     more[32] = y[29] - 0.5
     want = probabilities[kept] @ np.exp(log_posterior(more, points[kept]) - exact[kept])
     assert_mean(norm.pdf(more, states, draws[2][..., None])[..., [32, -1]].prod(-1), want)
+    # The jump in the last gap is as likely to be any of its three shocks.
+    for step in np.diff(states[..., 78:82]).transpose(2, 0, 1):
+        assert_mean(1.0 * (step == np.diff(states[..., 78:82]).max(-1)), 1 / 3)
 
 
 def test_stable_noise_with_a_free_beta():
@@ -101,7 +104,7 @@ def test_stable_noise_with_a_free_beta():
     with pm.Model() as model:
         noise = Stable.dist(pm.Uniform("alpha", 0.5, 2), pm.Uniform("beta", -1, 1))
         StateSpace("y", pm.Normal.dist(0, 0), noise, pm.Normal.dist(0, 10), observed=y)
-    idata = sample(nutpie.compile_pymc_model(model))
+        idata = pm.sample(chains=2, cores=1, random_seed=0, progressbar=False, nuts_sampler="pymc")
     level = sample_states(idata, "y", model=model, random_seed=0).values[:, :, 0, 0]
     draws = [idata.posterior["alpha"].values, idata.posterior["beta"].values, level]
     points, log_weights = legendre_grid(draws, [(0.5, 2), (-1, 1), (-np.inf, np.inf)], 16)

@@ -62,12 +62,17 @@ def test_forecast_shocks_have_the_stable_law_and_a_seed_repeats_them():
     assert kstest(stats.cdf(shocks, **law), "uniform").pvalue > 1e-3
 
 
-def test_a_large_mixing_variable_puts_the_jump_at_its_own_time():
+@pytest.mark.parametrize(("transition", "chances"), [(1.0, [0.25] * 4), (0.05, [0, 0, 0, 1])])
+def test_a_jump_in_a_gap_comes_at_any_time_that_the_data_allow(transition, chances):
+    """The sampler has left it at the gap's last time. A state that decays needs it there."""
     with pm.Model():
-        shock, noise = Stable.dist(1.5, sigma=0.01), pm.Normal.dist(0, 0.01)
-        StateSpace("y", shock, noise, pm.Normal.dist(), observed=[0, np.nan, np.nan, np.nan, 9])
-        states = sample_states(result(y_mixing_shock=[0, 0, 12, 0, 0]), "y", random_seed=0)
-    np.testing.assert_allclose(states[0, 0, :, 0], [0, 0, 9, 9, 9], atol=0.1)
+        shock, noise = Stable.dist(1.5, sigma=0.002), pm.Normal.dist(0, 0.01)
+        y = [0, np.nan, np.nan, np.nan, 9, 9 * transition]
+        StateSpace("y", shock, noise, pm.Normal.dist(), transition=transition, observed=y)
+        idata = result(150, y_mixing_shock=[0, 0, 0, 0, 12, 0])
+        states = sample_states(idata, "y", random_seed=0).values.reshape(300, 6)
+    times = np.bincount((states > 4).argmax(1), minlength=5)[1:]
+    assert np.all(np.abs(times / 300 - chances) <= 4 * np.sqrt(np.multiply(chances, 0.75) / 300))
 
 
 @pytest.mark.parametrize(
