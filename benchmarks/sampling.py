@@ -3,6 +3,7 @@
 Both are fitted to the demo's data under nutpie.
 """
 
+import argparse
 import os
 import resource
 import subprocess
@@ -32,6 +33,7 @@ MODELS = {
         "observed=returns)"
     ),
 }
+FIRST_VALUE = "from pymc_stable import stats; stats.logpdf(0.0, 1.7, 0.3)"
 FIRST_DRAW = """
 pm.sample(1, tune=1, chains=1, model=model, nuts_sampler="nutpie", progressbar=False,
           compute_convergence_checks=False)
@@ -51,33 +53,43 @@ def effective_samples() -> None:
     import arviz as az
     import nutpie
 
-    rates = {}
+    compiled, rates = {}, {name: [] for name in MODELS}
     for name, source in MODELS.items():
         exec(source, names := {})
-        compiled, runs = nutpie.compile_pymc_model(names["model"]), []
-        for seed in range(5):
+        compiled[name] = nutpie.compile_pymc_model(names["model"]), names["model"].free_RVs
+    for seed in range(9):  # in turns, so that a change in the machine's load falls on both
+        for name, (model, variables) in compiled.items():
             start = time.process_time()
             idata = nutpie.sample(
-                compiled, draws=2000, chains=4, cores=1, seed=seed, progress_bar=False
+                model, draws=2000, chains=4, cores=1, seed=seed, progress_bar=False
             )
             seconds = time.process_time() - start
-            least = min(az.ess(idata.posterior[rv.name].values) for rv in names["model"].free_RVs)
-            runs.append(least / seconds)
-        rates[name] = np.median(runs)
-        print(f"{name:10}{rates[name]:8.0f} effective samples a second (worst parameter)")
-    print(f"ratio {rates['Stable'] / rates['Student-t']:.2f}")
+            least = min(az.ess(idata.posterior[rv.name].values) for rv in variables)
+            rates[name].append(least / seconds)
+    for name, runs in rates.items():
+        print(f"{name:10}{np.median(runs):8.0f} effective samples a second (worst parameter)")
+    print(f"ratio {np.median(np.divide(rates['Stable'], rates['Student-t'])):.2f}")
+
+
+def from_nothing(*programs: str) -> list[float]:
+    """The CPU time of each program, run in turn with caches that begin empty."""
+    with tempfile.TemporaryDirectory() as empty:
+        cold = {"NUMBA_CACHE_DIR": empty, "PYTENSOR_FLAGS": f"base_compiledir={empty}"}
+        return [process_seconds(program, **cold) for program in programs]
 
 
 def start_up() -> None:
-    rounds = [[process_seconds(m + FIRST_DRAW) for m in MODELS.values()] for _ in range(4)]
-    ours, theirs = np.min(rounds, axis=0)
-    print(f"Process start to first draw, warm: Stable {ours:.1f} s, Student-t {theirs:.1f} s")
-    with tempfile.TemporaryDirectory() as empty:
-        cold = {"NUMBA_CACHE_DIR": empty, "PYTENSOR_FLAGS": f"base_compiledir={empty}"}
-        seconds = process_seconds(MODELS["Stable"] + FIRST_DRAW, **cold)
-    print(f"The same with every cache empty: Stable {seconds:.0f} s")
+    unit = min(process_seconds("import pymc") for _ in range(3))
+    print(f"Importing PyMC: {unit:.1f} s\n{'A whole process':28}{'first':>8}{'later':>8}")
+    programs = {f"{name} to a first draw": model + FIRST_DRAW for name, model in MODELS.items()}
+    for name, program in ({"stats.logpdf": FIRST_VALUE} | programs).items():
+        first, *later = from_nothing(program, program, program)
+        print(f"{name:28}{first:6.1f} s{min(later):6.1f} s")
 
 
 if __name__ == "__main__":
-    effective_samples()
-    start_up()
+    parts = {part.__name__: part for part in (effective_samples, start_up)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
+    for name in parser.parse_args().only:
+        parts[name]()
