@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from pymc_stable._types import Array, Mask
 
-P, R = ParamSpec("P"), TypeVar("R")
+P = ParamSpec("P")
+R = TypeVar("R")
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 _OUR_SPELLING = {
@@ -82,14 +83,22 @@ def checked_parameters(
     """Return the parameters as float64 arrays, or raise a ValueError that names the bad one."""
     a, b = as_floats("alpha", alpha), as_floats("beta", beta)
     m, s = as_floats("mu", mu), as_floats("sigma", sigma)
-    _require("alpha", "in (0, 2]", a, (a > 0) & (a <= 2))
-    _require("beta", "in [-1, 1]", b, np.abs(b) <= 1)
-    _require("mu", "finite", m, np.isfinite(m))
-    _require("sigma", "positive and finite", s, (s > 0) & (s < np.inf))
+    require("alpha", "in (0, 2]", a, (a > 0) & (a <= 2))
+    require("beta", "in [-1, 1]", b, np.abs(b) <= 1)
+    require("mu", "finite", m, np.isfinite(m))
+    require("sigma", "positive and finite", s, (s > 0) & (s < np.inf))
     return a, b, m, s
 
 
-def _require(name: str, rule: str, values: Array, holds: Mask) -> None:
+def checked_width(width: ArrayLike) -> Array:
+    """Return the width of rounded values' bins as a float64 array, or raise a ValueError."""
+    w = as_floats("width", width)
+    require("width", "positive and finite", w, (w > 0) & (w < np.inf))
+    return w
+
+
+def require(name: str, rule: str, values: Array, holds: Mask) -> None:
+    """Raise a ValueError that shows the first of `values` to break the rule."""
     if not holds.all():
         raise ValueError(f"{name} must be {rule}, but got {values[~holds].flat[0]}")
 

@@ -1,10 +1,12 @@
 import itertools
+import warnings
 
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 from scipy.special import ndtri
 
+from benchmarks.fitting import brute_force, gaussian_maximum, real_columns, simulated_sample
 from pymc_stable import convert, stats
 from pymc_stable.__main__ import _daily_returns
 from pymc_stable.stats.fitting import newton
@@ -54,6 +56,7 @@ def test_the_truth_is_within_four_standard_errors(law, size):
     assert result.loglik == pytest.approx(stats.logpdf(data, *estimates(result)).sum())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("law", "size"), [((0.25, 0.2), 150), ((0.7, 1.0), 300), ((1.97, 0), 100)])
 def test_no_lesser_summit_is_returned(law, size):
     rng = np.random.default_rng(2)
@@ -83,7 +86,9 @@ def test_one_sided_data(sign):
 
 
 @pytest.mark.parametrize("parameterization", ["S0", "S1", "B"])
-@pytest.mark.parametrize("alpha", [0.7, 1.0, 1.5])
+@pytest.mark.parametrize(
+    "alpha", [pytest.param(a, marks=pytest.mark.long) for a in (0.7, 1.0)] + [1.5]
+)
 def test_any_subset_can_be_held(alpha, parameterization):
     truth = np.array([alpha, 0.4, 0.7, 2.0])
     data = stats.rvs(*truth, size=300, rng=4, parameterization=parameterization)
@@ -120,6 +125,7 @@ def test_agrees_with_a_derivative_free_search():
         np.testing.assert_allclose(got, convert(*want, source="S0", target=target), rtol=1e-5)
 
 
+@pytest.mark.long
 def test_intervals_cover_at_their_rate():
     rng, law, runs = np.random.default_rng(5), np.array([1.4, 0.3, 0.0, 1.0]), 400
     fits = [stats.fit(stats.rvs(*law, size=1000, rng=rng)) for _ in range(runs)]
@@ -133,7 +139,7 @@ def test_intervals_cover_at_their_rate():
         (SAMPLE[:5], None, "Too few"),
         ([], None, "Too few"),
         (np.ones(50), None, "constant"),
-        (np.append(SAMPLE, np.nan), None, "NaN"),
+        (SAMPLE[:2], {"alpha": 1.5, "beta": 0}, "needs 3"),
         (np.append(SAMPLE, np.inf), None, "infinite"),
         (SAMPLE.reshape(-1, 2), None, "one sample"),
         (SAMPLE, {"scale": 1}, "'scale'"),
@@ -156,3 +162,85 @@ def test_a_failure_is_never_a_result(monkeypatch):
     monkeypatch.setattr(newton, "_MOST_ITERATIONS", 1)
     with pytest.raises(RuntimeError, match="converge"):
         stats.fit(SAMPLE)
+
+
+def test_a_failure_blames_fixed_values_only_if_there_are_some(monkeypatch):
+    monkeypatch.setattr(newton, "_MOST_ITERATIONS", 1)
+    for fixed in (None, {"beta": 0}):
+        with pytest.raises(RuntimeError) as failure:
+            stats.fit(SAMPLE, fixed=fixed)
+        assert ("the fixed values" in str(failure.value)) == bool(fixed)
+
+
+def assert_no_worse_than(law, data):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*has no maximum")
+        result = stats.fit(data)
+    found = stats.logpdf(data, *estimates(result)).sum()
+    assert found == pytest.approx(result.loglik, abs=1e-5)
+    assert found >= max(stats.logpdf(data, *law).sum(), gaussian_maximum(data)) - 1e-6
+
+
+@pytest.mark.parametrize("count", [12, pytest.param(150, marks=pytest.mark.long)])
+@pytest.mark.parametrize("size", [20, 100, 1000])
+def test_never_below_the_truth_or_the_gaussian(size, count):
+    for seed in range(count):
+        assert_no_worse_than(*simulated_sample(size, 100 * count + seed))
+
+
+def test_samples_with_a_lower_maximum_near_the_quantiles():
+    for size, seed in ((100, 13), (20, 4)):
+        rng = np.random.default_rng([seed, size, 2, 3])
+        assert_no_worse_than((0.5, 1), stats.rvs(0.5, 1, size=size, rng=rng))
+    assert_no_worse_than((2, 0), np.random.default_rng(122).normal(size=20))
+
+
+@pytest.mark.parametrize("count", [1, pytest.param(6, marks=pytest.mark.long)])
+def test_two_humps_against_brute_force(count):
+    rng = np.random.default_rng(count)
+    for _ in range(count):
+        data = np.append(rng.normal(0, 0.3, 25), rng.normal(5, rng.uniform(0.3, 2), 25))
+        assert stats.fit(data).loglik > brute_force(data, climbs=4) - 1e-3
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore:data has ties")
+def test_real_columns_against_brute_force():
+    for name, data in list(real_columns())[::8]:
+        assert stats.fit(data).loglik > brute_force(data) - 1e-3, name
+
+
+def test_a_small_sample_with_no_maximum_says_so():
+    data = np.append(np.geomspace(1e-6, 1e6, 10), -np.geomspace(2e-6, 2e6, 10))
+    with pytest.warns(UserWarning, match="has no maximum.*alpha = 0.2"):
+        result = stats.fit(data)
+    assert (result.alpha, result.on_boundary) == (0.2, ("alpha",))
+    assert result.loglik == pytest.approx(stats.fit(data, fixed={"alpha": 0.2}).loglik)
+
+
+def test_fixed_parameters_need_fewer_points():
+    result = stats.fit([1, 2, 6], fixed={"alpha": 2, "beta": 0})
+    assert [result.mu, result.sigma] == pytest.approx([3, np.sqrt(7 / 3)])
+    # With sigma fixed, a Cauchy likelihood has a maximum at each cluster.
+    data, grid = np.array([-30, 0, 0.5, 20, 20.2, 20.4]), np.linspace(-40, 40, 8001)
+    result = stats.fit(data, fixed={"alpha": 1, "beta": 0, "sigma": 1})
+    want = grid[np.log1p((data - grid[:, None]) ** 2).sum(axis=1).argmin()]
+    assert result.mu == pytest.approx(want, abs=0.01)
+    for name, value in zip(NAMES, (1.5, 0.4, 0.7, 2.0), strict=True):
+        result = stats.fit(SAMPLE[:9], fixed={name: value})
+        assert result.loglik > stats.logpdf(SAMPLE[:9], 1.5, 0.4, 0.7, 2.0).sum()
+
+
+@pytest.mark.parametrize(
+    ("mu", "sigma"), [(101325.45, 0.05), (0, 1), (-3e9, 2e6), (1e-12, 1e-17), (5e20, 1e15)]
+)
+def test_the_table_has_the_digits_that_the_standard_errors_support(mu, sigma):
+    result = stats.fit(mu + sigma * SAMPLE)
+    rows = [line.split() for line in str(result).splitlines()[2:]]
+    errors = np.sqrt(np.diag(result.cov))
+    assert (np.abs([float(row[1]) for row in rows] - estimates(result)) < errors / 190).all()
+    assert len(rows[2][1].split("e")[0].strip("-0.")) < 5 + np.log10(1 + abs(mu) / errors[2])
+
+
+def test_the_table_gives_a_fixed_value_whole():
+    assert "101325.45  fixed" in str(stats.fit(101325 + SAMPLE, fixed={"mu": 101325.45}))

@@ -1,21 +1,21 @@
 """The log-likelihood of a sample, in coordinates that do not depend on the data's unit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pymc_stable._types import Array
+from pymc_stable._types import Array, Mask
 from pymc_stable.density.entry import Request, with_partials
+from pymc_stable.density.interval import INTERVAL
 from pymc_stable.density.law import DENSITY
-from pymc_stable.parameterizations import standard_form
-from pymc_stable.stats.fitting.newton import Summit, climb
+from pymc_stable.parameterizations import Parameters, standard_form, translate
 
-# The likelihood of any sample grows without limit as alpha nears 0, with the peak on a point.
+ALPHA, BETA, MU, SIGMA = range(4)
 LEAST_ALPHA = 0.1
-_LOW = np.array([LEAST_ALPHA, -1, -np.inf, -100])
-_HIGH = np.array([2, 1, np.inf, 100])
+_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -23,50 +23,78 @@ class Likelihood:
     """Its coordinates are the free ones of (alpha, beta, mu / unit, log(sigma / unit))."""
 
     data: Array
+    width: Array | None  # of each point's bin, if the data are rounded
     unit: float
     parameterization: str
     held: Array  # (alpha, beta, mu, sigma), with NaN for each that is free
+    alphas: tuple[float, float] = (LEAST_ALPHA, 2.0)  # the range of a free alpha
 
-    @property
-    def free(self) -> Any:
+    @cached_property
+    def free(self) -> Mask:
         return np.isnan(self.held)
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        low, high = np.array([self.alphas, (-1, 1), (-np.inf, np.inf), (-100, 100)])[self.free].T
+        return low, high
+
+    def holding(self, index: int, value: float) -> "Likelihood":
+        return replace(self, held=np.where(np.arange(4) == index, value, self.held))
 
     def coordinates(self, parameters: Array) -> Array:
         alpha, beta, mu, sigma = parameters
         every = np.array([alpha, beta, mu / self.unit, np.log(sigma / self.unit)])
-        return np.clip(every, _LOW, _HIGH)[self.free]
+        return np.clip(every[self.free], *self.bounds)
 
     def parameters(self, coordinates: Array) -> Array:
         every = np.zeros(4)
         every[self.free] = coordinates
-        every[2:] = self.unit * every[2], self.unit * np.exp(every[3])
+        every[MU], every[SIGMA] = self.unit * every[MU], self.unit * np.exp(every[SIGMA])
         return np.where(self.free, every, self.held)
 
     def stretch(self, parameters: Array) -> Array:
         """The slope of each parameter in its coordinate."""
-        return np.array([1, 1, self.unit, parameters[3]])
-
-    def maximise(self, start: Array) -> Summit:
-        return climb(self, self.coordinates(start), _LOW[self.free], _HIGH[self.free])
+        return np.array([1, 1, self.unit, parameters[SIGMA]])
 
     def __call__(self, coordinates: Array) -> tuple[float, Array]:
         """The log-likelihood of the data in `unit`s, and each point's gradient."""
         parameters = self.parameters(coordinates)
-        alpha, *form, from_zeta = self._standard(*parameters)
-        beta, location, scale = form
-        z = (self.data - location) / scale
-        value, by_z, by_alpha, by_beta = with_partials(Request(DENSITY, from_zeta), z, alpha, beta)
-        scores = np.array([by_alpha, by_beta, -by_z / scale, -(1 + z * by_z) / scale])
+        alpha, beta, location, scale = self._standard(*parameters)
+        from_zeta, z = self.parameterization != "S0", (self.data - location) / scale
+        if self.width is None:
+            request = Request(DENSITY, from_zeta)
+            values, by_z, by_alpha, by_beta = with_partials(request, z, alpha, beta)
+            value, narrowing = values.sum() - z.size * np.log(scale / self.unit), 1.0
+        else:
+            bins = (z, alpha, beta, self.width / scale)
+            values, by_z, by_alpha, by_beta, by_width = INTERVAL.pointwise(bins, from_zeta)
+            value, narrowing = values.sum(), bins[3] * by_width
+        scores = np.array([by_alpha, by_beta, by_z / -scale, (narrowing + z * by_z) / -scale])
         if self.parameterization == "B" or (from_zeta and alpha == 1):
-            scores = jacobian(lambda *p: self._standard(*p)[:4], parameters).T @ scores
+            scores = jacobian(self._standard, parameters).T @ scores
         scores *= self.stretch(parameters)[:, None]
-        return value.sum() - z.size * np.log(scale / self.unit), scores[self.free]
+        return value, scores[self.free]
 
-    def _standard(self, alpha: Any, beta: Any, mu: Any, sigma: Any) -> tuple[Any, ...]:
-        return alpha, *standard_form(alpha, beta, mu, sigma, self.parameterization)
+    def _standard(self, alpha: Array, beta: Array, mu: Array, sigma: Array) -> Parameters:
+        return alpha, *standard_form(alpha, beta, mu, sigma, self.parameterization)[:3]
 
 
-def jacobian(function: Callable[..., Any], parameters: Array) -> Array:
+def unrounded(data: Array, width: Array | None) -> Array:
+    """The data in order, with rounded values spread evenly over their bins."""
+    if width is None:
+        return np.sort(data)
+    offsets = np.empty(data.size)
+    offsets[np.argsort(data, kind="stable")] = (0.5 + _GOLDEN * np.arange(data.size)) % 1 - 0.5
+    return np.sort(data + width * offsets)
+
+
+def translated(parameters: ArrayLike, source: str, target: str) -> Array:
+    """`translate` on parameters stacked along the first axis."""
+    alpha, beta, mu, sigma = np.asarray(parameters)
+    return np.array(translate(alpha, beta, mu, sigma, source=source, target=target))
+
+
+def jacobian(function: Callable[..., ArrayLike], parameters: Array) -> Array:
     """Differentiate a map between parameterizations, without crossing alpha = 1 or an edge."""
     alpha, _, mu, sigma = parameters
     steps = 1e-6 * np.array([min(alpha, abs(1 - alpha)), 1, sigma + abs(mu), sigma])

@@ -34,8 +34,9 @@ def warn_of_ties(name: str, observations: Array, remedies: str = TIE_REMEDIES) -
     """Warn if equal observations, all finite, can move an estimate by about its standard error.
 
     Of n points, each surplus one moves an estimate by its influence over sqrt(n), in standard
-    errors. A value's surplus is its count less what its neighbours' counts explain, so a fine grid
-    has next to none, however many points share a tick. Returns whether it warned.
+    errors, and a row has the influence of all its columns. A value's surplus is its count less what
+    its neighbours' counts explain, so a fine grid has next to none, however many points share a
+    tick. Returns whether it warned.
     """
     size = len(observations)
     axis = 0 if observations.ndim > 1 else None
@@ -47,7 +48,7 @@ def warn_of_ties(name: str, observations: Array, remedies: str = TIE_REMEDIES) -
     usual = (size - counts) / max(counts.size - 1, 1)  # above 1 in a bootstrap sample
     expected = np.maximum((padded[:-2] + padded[2:]) / 2, np.clip(usual, 1, 2))
     surplus = counts - expected - 3 * np.sqrt(expected - 1)  # beyond chance
-    shifts = surplus * _influence(values, observations) / np.sqrt(size)
+    shifts = surplus * values[0].size * _influence(values, observations) / np.sqrt(size)
     crowded = counts.max() >= max(_CROWDED * size, _FEWEST_IN_A_CROWD)
     if not crowded and shifts.max() < 1:
         return False

@@ -1,99 +1,205 @@
-"""Where a fit starts its climbs, and which summit it keeps."""
+"""Where a fit starts its climbs, and which summit it keeps.
 
-from dataclasses import replace
+Every start gets a rough climb, and only those that end near the top get an exact one.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pymc_stable._types import Array
-from pymc_stable.parameterizations import translate
-from pymc_stable.stats.fitting.likelihood import LEAST_ALPHA, Likelihood
-from pymc_stable.stats.fitting.newton import Summit
-from pymc_stable.stats.fitting.start import peak_starts, quantile_starts
+from pymc_stable.stats.fitting.likelihood import (
+    ALPHA,
+    BETA,
+    LEAST_ALPHA,
+    MU,
+    SIGMA,
+    Likelihood,
+    translated,
+)
+from pymc_stable.stats.fitting.newton import Objective, Summit, approach, climb
+from pymc_stable.stats.fitting.start import covering, hills, peak_starts
 
-_STARTS = 4  # how many of the best quantile matches are compared by likelihood
-_SHARP_PEAK = 0.6  # below this alpha, the search holds the peak still by working in S1
-_NEAR_EDGE = 0.9
-_MOST_HOPS = 10
+_SHARP_PEAK = 0.6  # below this alpha, each cluster of points can make a maximum
+_S1_BELOW, _S1_UP_TO = 0.7, 0.9  # S1 holds a sharp peak still, but breaks at alpha = 1
+_MANY = 200  # points
+_HILLS = (8, 3)  # the most to climb, with fewer points than that and with more
+_MOST_CLUSTERS, _MOST_HOPS = 3, 10
+_WORTH_A_HOP = 0.02
+_ALIKE = 2e-3  # in log-likelihood, alpha and beta
+_DEEPEST_START = 4.0  # in log-likelihood, below the best
+_DEEPEST_ROUGH = 0.3  # likewise, for the end of a rough climb
 
-
-def translated(parameters: ArrayLike, source: str, target: str) -> Array:
-    """`translate` on parameters stacked along the first axis."""
-    alpha, beta, mu, sigma = np.asarray(parameters)
-    return np.array(translate(alpha, beta, mu, sigma, source=source, target=target))
-
-
-def search(asked: Likelihood) -> tuple[Likelihood, Summit]:
-    """The highest summit found, and the likelihood in whose coordinates it is given."""
-    searched, summit = _search_smoothly(asked)
-    alpha, beta, mu, sigma = searched.parameters(summit.point)
-    if not asked.free[1] or abs(beta) < _NEAR_EDGE or alpha == 2:
-        return searched, summit
-
-    # A few points in the lighter tail can make one maximum on the edge and another just inside.
-    if abs(beta) == 1:
-        other, start = searched, np.array([alpha, _NEAR_EDGE * beta, mu, sigma])
-    else:
-        held = np.where([False, True, False, False], np.sign(beta), asked.held)
-        on_edge, best = _search_smoothly(replace(asked, held=held))
-        if not best.value > summit.value:
-            return searched, summit
-        other, start = replace(on_edge, held=asked.held), on_edge.parameters(best.point)
-    rival = other.maximise(start)
-    if rival.converged and rival.value > summit.value + 1e-6:
-        return other, rival
-    return searched, summit
+Method = Callable[[Objective, Array, Array, Array], Summit]
 
 
-def _search_smoothly(asked: Likelihood) -> tuple[Likelihood, Summit]:
-    """Climb in the parameterization that is smoothest, unless what is held forbids a change."""
-    starts = quantile_starts(asked.data, asked.unit, asked.held, asked.parameterization)
-    tied_to = {"S0": [], "S1": [2], "B": [1, 2, 3]}[asked.parameterization]
-    if not asked.free[tied_to].all():  # S1 and B break at alpha = 1, so try each side of it
-        sides = (starts[starts[:, 0] <= 1], starts[starts[:, 0] > 1])
-        summits = [_climb_from(asked, side) for side in sides if len(side)]
-        return asked, max(summits, key=lambda summit: (summit.converged, summit.value))
+class Climb(NamedTuple):
+    likelihood: Likelihood  # in whose coordinates the summit is given
+    summit: Summit
 
-    if starts[0, 0] < _SHARP_PEAK and asked.free[2]:
-        searched = replace(asked, parameterization="S1")
-        summit = _climb_from(searched, starts)
-        if searched.parameters(summit.point)[0] < 0.9:
-            return searched, summit
-    searched = replace(asked, parameterization="S0")
-    return searched, _climb_from(searched, starts)
+    @property
+    def value(self) -> float:
+        return self.summit.value if self.summit.value > -np.inf else -np.inf
 
+    @property
+    def parameters(self) -> Array:
+        return self.likelihood.parameters(self.summit.point)
 
-def _climb_from(likelihood: Likelihood, starts: Array) -> Summit:
-    starts = translated(starts.T, "S0", likelihood.parameterization).T
-    best, value = starts[0], -np.inf
-    for tried, start in enumerate(starts, 1):
-        if (found := likelihood(likelihood.coordinates(start))[0]) > value:
-            best, value = start, found
-        if tried >= _STARTS and value > -np.inf:
-            break
-    if value == -np.inf or not likelihood.free.any():
-        return Summit(likelihood.coordinates(best), value, np.zeros((0, 0)), value > -np.inf)
-    summit = likelihood.maximise(best)
+    @property
+    def on_floor(self) -> bool:
+        return self.likelihood.free[ALPHA] and self.parameters[ALPHA] == self.likelihood.alphas[0]
 
-    alpha, _, mu, sigma = likelihood.parameters(summit.point)
-    if alpha == 2 and likelihood.free[:2].all():  # the way down from 2 may need another beta
-        for beta in (-1.0, 1.0):
-            other = likelihood.maximise(np.array([alpha, beta, mu, sigma]))
-            if other.converged and other.value > summit.value + 1e-9:
-                summit = other
-    return _hop_between_peaks(likelihood, summit) if likelihood.free[2] else summit
+    def given_in(self, parameterization: str) -> Array:
+        return translated(self.parameters, self.likelihood.parameterization, parameterization)
 
 
-def _hop_between_peaks(likelihood: Likelihood, summit: Summit) -> Summit:
-    """A sharp peak makes a local maximum of each cluster of points. Move on while one is better."""
-    for _ in range(_MOST_HOPS):
-        parameters = likelihood.parameters(summit.point)
-        if not (summit.converged and LEAST_ALPHA < parameters[0] < _SHARP_PEAK):
-            break
-        starts = peak_starts(likelihood.data, parameters, likelihood.parameterization)
-        others = [likelihood.maximise(start) for start in starts[:_STARTS]]
-        better = [o for o in others if o.converged and o.value > summit.value + 1e-6]
-        if not better:
-            break
-        summit = max(better, key=lambda other: other.value)
-    return summit
+@dataclass(frozen=True)
+class Search:
+    asked: Likelihood  # its least alpha is the floor: below that, only a true maximum counts
+    ordered: Array  # the sample, sorted and unrounded
+    unbounded_below: float  # the alpha under which equal points make the likelihood unbounded
+    tied: bool  # then the floor is the brink of that, and any true maximum is better
+    climbs: list[Climb] = field(default_factory=list)  # the rough ones so far
+
+    def best(self) -> Climb:
+        """The highest summit found. It may be on the floor, or not have converged."""
+        for start in self._starts():
+            self._explore(start, self.asked.parameterization)
+        if self.asked.free[ALPHA]:
+            self._try_the_gaussian()
+        top = self._highest(self.climbs)
+        if top.value == -np.inf:
+            return top
+        if self.asked.free[BETA]:
+            self._try_the_edges(top)
+        for _ in range(_MOST_HOPS if self.asked.free[MU] else 0):
+            top = self._highest(self.climbs)
+            self._try_other_clusters(top)
+            if self._highest(self.climbs).value < top.value + _WORTH_A_HOP:
+                break
+        return self._finished()
+
+    def _starts(self) -> Array:
+        # With few points, the map's smallest alphas would show only the spike on each.
+        least = min(4 * self.unbounded_below, max(0.3, 2 * self.unbounded_below))
+        starts, depths = hills(self.asked, self.ordered, least)
+        kept = starts[depths < _DEEPEST_START][: _HILLS[self.ordered.size > _MANY]]
+        if self._is_bound() and self.asked.free[ALPHA]:  # no climb can cross alpha = 1
+            other_side = (starts[:, ALPHA] > 1) != (starts[0, ALPHA] > 1)
+            kept = np.vstack([kept, starts[other_side][:1]])
+        return kept
+
+    def _try_the_gaussian(self) -> None:
+        held, free = self.asked.held, self.asked.free
+        mu = self.ordered.mean() if free[MU] else held[MU]
+        sigma = np.sqrt(np.mean((self.ordered - mu) ** 2) / 2) if free[SIGMA] else held[SIGMA]
+        face = self.asked.holding(ALPHA, 2.0).holding(BETA, 0.0)
+        gaussian = _climbed(self._roughly(), face, np.array([2.0, 0.0, mu, sigma]))
+        if gaussian.value > self._to_beat() - _DEEPEST_ROUGH:
+            # The slope in alpha is linear in beta, so an edge has any way down from 2.
+            for beta in (-1.0, 1.0) if free[BETA] else (held[BETA],):
+                self._explore(
+                    gaussian.parameters + np.array([0, beta, 0, 0]), face.parameterization
+                )
+
+    def _try_the_edges(self, top: Climb) -> None:
+        """A few points in the lighter tail can make one maximum at an edge, and another inside."""
+        form, size = top.likelihood.parameterization, self.ordered.size
+        alpha, beta, mu, sigma = top.parameters
+        reach = 20 / size if alpha < 1 else 7 / np.sqrt(size * (2 - alpha))  # a few standard errors
+        alpha = min(alpha, 1.9) if self.asked.free[ALPHA] else alpha
+        reached = [c.parameters[BETA] for c in self.climbs if c.value > top.value - _DEEPEST_ROUGH]
+        for edge in (-1.0, 1.0):
+            if beta == edge and top.parameters[ALPHA] < 2:
+                self._explore(np.array([alpha, 0.85 * edge, mu, sigma]), form)
+            elif abs(edge - beta) < reach and edge not in reached:
+                face = replace(self, asked=self.asked.holding(BETA, edge))
+                rival = face._run(self._roughly(), np.array([alpha, edge, mu, sigma]), form)
+                if rival.value > self._to_beat() - _DEEPEST_ROUGH:
+                    self._explore(rival.parameters, rival.likelihood.parameterization)
+
+    def _try_other_clusters(self, top: Climb) -> None:
+        if top.parameters[ALPHA] < _SHARP_PEAK:
+            form = top.likelihood.parameterization
+            starts, depths = peak_starts(top.parameters, self.ordered, form)
+            # The more points there are, the less the other parameters can make up.
+            deepest = min(_DEEPEST_START, _DEEPEST_ROUGH + _MANY / self.ordered.size)
+            for start in starts[depths < deepest][:_MOST_CLUSTERS]:
+                self._explore(start, form)
+
+    def _finished(self) -> Climb:
+        done: list[Climb] = []
+        seen: list[Array] = []
+        for rough in sorted(self.climbs, key=self._rank, reverse=True):
+            mark = np.append(rough.parameters[:MU], rough.value)
+            if any(np.abs(mark - other).max() < _ALIKE for other in seen):
+                continue
+            seen.append(mark)
+            if any(self._is_settled_by(rough, other) for other in done):
+                continue
+            exact = self._run(climb, rough.parameters, rough.likelihood.parameterization)
+            if exact.on_floor:
+                alphas = (max(LEAST_ALPHA, self.unbounded_below), exact.likelihood.alphas[1])
+                lower = _climbed(climb, replace(exact.likelihood, alphas=alphas), exact.parameters)
+                exact = lower if lower.summit.converged and not lower.on_floor else exact
+            done.append(exact)
+        top = self._highest(done)
+        equals = [c for c in done if c.summit.converged and c.value > top.value - 1e-4]
+        return self._highest(equals or done)
+
+    def _is_settled_by(self, rough: Climb, exact: Climb) -> bool:
+        """Whether a rough climb is too low to overtake an exact one, or on the same hill."""
+        if not exact.summit.converged:
+            return False
+        if self._rank(exact) > (self._rank(rough)[0], rough.value + _DEEPEST_ROUGH):
+            return True
+        likelihood, summit = exact
+        gap = likelihood.coordinates(rough.given_in(likelihood.parameterization)) - summit.point
+        foreseen = -float(gap @ summit.hessian @ gap) / 2
+        return abs(exact.value - rough.value - foreseen) < 0.3 * foreseen + _ALIKE
+
+    def _rank(self, climbed: Climb) -> tuple[bool, float]:
+        return not (self.tied and climbed.on_floor), climbed.value
+
+    def _highest(self, climbs: list[Climb]) -> Climb:
+        return max(climbs, key=self._rank)
+
+    def _to_beat(self) -> float:
+        counts, value = max(map(self._rank, self.climbs), default=(False, 0.0))
+        return value if counts else -np.inf
+
+    def _roughly(self) -> Method:
+        return partial(approach, rival=self._to_beat())
+
+    def _explore(self, start: Array, form: str) -> None:
+        self.climbs.append(self._run(self._roughly(), start, form))
+
+    def _run(self, method: Method, start: Array, form: str) -> Climb:
+        """Climb from `start`, given in `form`, in the parameterization that is smoothest."""
+        if self.asked.free[MU] and method is not climb:
+            start = covering(start, self.ordered, form)
+        if self._is_bound() or not self.asked.free[MU]:
+            return _climbed(method, self.asked, start)
+        if start[ALPHA] < _S1_BELOW and self.asked.alphas[0] < _S1_BELOW:
+            in_s1 = replace(
+                self.asked, parameterization="S1", alphas=(self.asked.alphas[0], _S1_UP_TO)
+            )
+            first = _climbed(method, in_s1, translated(start, form, "S1"))
+            if first.parameters[ALPHA] < _S1_UP_TO - 0.05:
+                return first
+            start, form = first.parameters, "S1"
+        in_s0 = replace(self.asked, parameterization="S0")
+        return _climbed(method, in_s0, translated(start, form, "S0"))
+
+    def _is_bound(self) -> bool:
+        """Whether a held value means something only in S1 or B. An edge is one in every form."""
+        held, form = self.asked.held, self.asked.parameterization
+        special = {"S0": [], "S1": [MU], "B": [MU, SIGMA]}[form]
+        return not self.asked.free[special].all() or (form == "B" and abs(held[BETA]) < 1)
+
+
+def _climbed(method: Method, likelihood: Likelihood, start: Array) -> Climb:
+    return Climb(likelihood, method(likelihood, likelihood.coordinates(start), *likelihood.bounds))

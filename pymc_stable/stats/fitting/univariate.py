@@ -1,95 +1,94 @@
 """Maximum likelihood."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from pymc_stable._types import Array
-from pymc_stable._validation import as_floats, checked_parameters, refuses_scipy_keywords
+from pymc_stable._types import Array, Mask
+from pymc_stable._validation import (
+    as_floats,
+    checked_parameters,
+    checked_width,
+    refuses_scipy_keywords,
+    warn,
+)
 from pymc_stable.parameterizations import check_parameterization
-from pymc_stable.stats.fitting.likelihood import LEAST_ALPHA, Likelihood, jacobian
-from pymc_stable.stats.fitting.newton import Summit
-from pymc_stable.stats.fitting.search import search, translated
+from pymc_stable.stats.fitting.likelihood import (
+    ALPHA,
+    BETA,
+    LEAST_ALPHA,
+    MU,
+    SIGMA,
+    Likelihood,
+    jacobian,
+    translated,
+    unrounded,
+)
+from pymc_stable.stats.fitting.result import NAMES, StableFit
+from pymc_stable.stats.fitting.sample import TIE_REMEDIES, present, warn_of_ties
+from pymc_stable.stats.fitting.search import Climb, Search
 
-_NAMES = ("alpha", "beta", "mu", "sigma")
-_FEWEST_POINTS = 12  # with fewer, the likelihood is unbounded even at the least alpha
 _TIES_MATTER_BELOW = 0.5  # ties that leave the likelihood unbounded at this alpha are refused
+_CLEARANCE = 1.5  # the floor's least ratio to the alpha at which the likelihood is unbounded
+# The likelihood of any sample grows without limit as alpha nears 0, with a spike on one point. In
+# a small sample that can outbid every true maximum, so the search has a higher floor.
+_SMALL_SAMPLE, _ITS_FLOOR = 60, 0.2
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class StableFit:
-    """What :func:`fit` returns. It prints as a table.
+class _Pile(NamedTuple):
+    """The most equal points on which the peak can close.
 
-    Attributes
-    ----------
-    alpha, beta, mu, sigma : float
-        The estimates, in `parameterization`.
-    cov : ndarray of shape (4, 4)
-        Their covariance, from the observed information. A fixed parameter has zeros. One on the
-        boundary has NaN, and the others' entries are conditional on it.
-    loglik : float
-        The log-likelihood at the estimates.
-    parameterization : str
-    on_boundary : tuple of str
-        The estimates that have no standard error: alpha at 2, and beta at 1 or -1. At alpha = 2
-        beta has no effect, so it is listed too, and given as 0.
-
-    Examples
-    --------
-    >>> from pymc_stable import stats
-    >>> stats.fit(range(100)).on_boundary  # lighter tails than any stable law has
-    ('alpha', 'beta')
+    With k of n, the likelihood goes as sigma^(alpha (n - k) - k) near sigma = 0.
     """
 
-    alpha: float
-    beta: float
-    mu: float
-    sigma: float
-    cov: Array
-    loglik: float
-    parameterization: str
-    on_boundary: tuple[str, ...]
+    points: int
+    value: float
+    unbounded_below: float  # k / (n - k)
 
-    def __repr__(self) -> str:
-        lines = [
-            f"Stable fit in {self.parameterization}: log-likelihood {self.loglik:.4f}",
-            f"{'':6}{'estimate':>13}  std. error",
-        ]
-        for name, variance in zip(_NAMES, np.diag(self.cov), strict=True):
-            error = f"{np.sqrt(variance):.3g}" if variance else "fixed"
-            if name in self.on_boundary:
-                idle = name == "beta" and self.alpha == 2
-                error = "none: no effect at alpha = 2" if idle else "none: on the boundary"
-            lines.append(f"{name:6}{getattr(self, name):13.5g}  {error}")
-        return "\n".join(lines)
+    def refusal(self, size: int) -> ValueError:
+        return ValueError(
+            f"Too many ties: {self.points} of the {size} points equal {self.value + 0.0}, so the "
+            f"likelihood is unbounded as sigma shrinks. {TIE_REMEDIES}"
+        )
 
 
 @refuses_scipy_keywords
 def fit(
-    data: ArrayLike, *, parameterization: str = "S0", fixed: Mapping[str, float] | None = None
+    data: ArrayLike,
+    *,
+    parameterization: str = "S0",
+    fixed: Mapping[str, float] | None = None,
+    width: ArrayLike | None = None,
 ) -> StableFit:
     """Fit a stable law by maximum likelihood, with alpha between 0.1 and 2.
+
+    The likelihood can have several maxima, and the result is the highest that a wide search
+    finds. A UserWarning tells of missing values, of ties that can move the estimates, and of a
+    small sample whose likelihood has no maximum.
 
     Parameters
     ----------
     data : array_like
-        One sample of at least 12 finite values.
+        One sample. Missing values are left out. It needs 12 points, or fewer with `fixed`.
     parameterization : {"S0", "S1", "B"}
         That of the result, and of `fixed`.
     fixed : dict, optional
         Values to hold for any of "alpha", "beta", "mu" and "sigma".
+    width : float or array_like, optional
+        For rounded data: each value stands for the interval of this width around it. It may
+        differ by point.
 
     Returns
     -------
     StableFit
-        With the attributes `alpha`, `beta`, `mu`, `sigma`, `cov`, `loglik` and `on_boundary`.
+        With `alpha`, `beta`, `mu`, `sigma`, `cov`, `loglik`, `on_boundary` and `n`.
 
     Raises
     ------
     ValueError
-        If the data cannot be fitted: too few, constant, not finite, or with too many ties.
+        If the data cannot be fitted: too few, constant, infinite, or with too many ties.
     RuntimeError
         If the search finds no maximum.
 
@@ -100,96 +99,147 @@ def fit(
     >>> result = stats.fit(data, fixed={"beta": 0})
     >>> print(f"{result.alpha:.1f} {result.mu:.0f} {result.sigma:.0f}")
     1.5 10 2
+    >>> rounded = stats.fit(5 * (data / 5).round(), width=5)
+    >>> print(f"{rounded.alpha:.1f} {rounded.mu:.0f} {rounded.sigma:.0f}")
+    1.5 10 2
     """
     check_parameterization(parameterization)
-    sample, held = _checked_sample(data), _held(fixed or {})
-    centre = float(np.median(sample)) if np.isnan(held[2]) else held[2]
-    shift = np.array([0, 0, centre, 0])
-    unit = float(np.subtract(*np.quantile(sample, [0.75, 0.25])) or np.ptp(sample))
-    asked = Likelihood(sample - centre, unit, parameterization, held - shift)
+    held = _held(fixed or {})
+    sample, widths = _checked_sample(data, width, held)
+    pile = _largest_pile(sample, held) if widths is None else _Pile(0, 0.0, 0.0)
+    alpha = _TIES_MATTER_BELOW if np.isnan(held[ALPHA]) else held[ALPHA]
+    if pile.points > 1 and pile.unbounded_below >= alpha and alpha < 2:
+        raise pile.refusal(sample.size)
 
-    _check_ties(sample, held, _TIES_MATTER_BELOW if np.isnan(held[0]) else held[0])
+    centre = float(np.median(sample)) if np.isnan(held[MU]) else held[MU]
+    shift, ordered = np.array([0, 0, centre, 0]), unrounded(sample - centre, widths)
+    quartiles = np.subtract(*np.quantile(ordered, [0.75, 0.25]))
+    unit = float(quartiles or np.ptp(ordered) or held[SIGMA])
+    least = _ITS_FLOOR if sample.size < _SMALL_SAMPLE else LEAST_ALPHA
+    floor = max(least, _CLEARANCE * min(pile.unbounded_below, _TIES_MATTER_BELOW))
+    asked = Likelihood(sample - centre, widths, unit, parameterization, held - shift, (floor, 2.0))
+    tied = pile.points > 1 and floor > least
     with np.errstate(all="ignore"):
-        searched, summit = search(asked)
-    found = searched.parameters(summit.point)
-    _check_ties(sample, held, found[0])
-    if found[0] == LEAST_ALPHA and asked.free[0]:
+        best = Search(asked, ordered, pile.unbounded_below, tied).best()
+    if best.on_floor and tied:
+        raise pile.refusal(sample.size)
+    if best.on_floor and sample.size >= _SMALL_SAMPLE:
         raise RuntimeError(
             f"The likelihood is still rising at alpha = {LEAST_ALPHA}, the least that fit tries. "
-            "Check the data for near-ties, or pass fixed={'alpha': ...}"
+            "Check the data for stale values and near-ties, or pass fixed={'alpha': ...}"
         )
-    if not summit.converged:
-        raise RuntimeError(_no_maximum(found))
 
-    boundary = asked.free & [found[0] == 2, abs(found[1]) == 1 or found[0] == 2, False, False]
-    if found[0] == 2 and asked.free[1]:
-        found[1] = 0.0
-
-    def as_asked(*parameters: Array) -> Array:
-        return translated(parameters, searched.parameterization, parameterization)
-
-    slopes = jacobian(as_asked, found)
-    cov = slopes @ _covariance(searched, summit, boundary) @ slopes.T
-    cov[~asked.free] = cov[:, ~asked.free] = 0.0
-    cov[boundary] = cov[:, boundary] = np.nan
-    alpha, beta, mu, sigma = map(float, np.where(asked.free, as_asked(*found) + shift, held))
-    loglik = float(summit.value - sample.size * np.log(unit))
-    on_boundary = tuple(name for name, on in zip(_NAMES, boundary, strict=True) if on)
-    return StableFit(alpha, beta, mu, sigma, cov, loglik, parameterization, on_boundary)
-
-
-def _checked_sample(data: ArrayLike) -> Array:
-    sample = np.atleast_1d(as_floats("data", data).squeeze())
-    if sample.ndim != 1:
-        raise ValueError(f"data must be one sample, but has shape {sample.shape}: fit each column")
-    if bad := np.count_nonzero(~np.isfinite(sample)):
-        raise ValueError(f"data has {bad} NaN or infinite values: remove them before fitting")
-    if sample.size < _FEWEST_POINTS:
-        raise ValueError(f"Too few points: fit needs {_FEWEST_POINTS}, but got {sample.size}")
-    if np.ptp(sample) == 0:
-        raise ValueError("data is constant, so it has no scale to fit")
-    return sample
+    estimates, cov, boundary = _read_off(best, asked)
+    if best.on_floor:
+        warn(
+            f"The likelihood of these {sample.size} points has no maximum: it rises as alpha falls "
+            f"to 0, with a spike on one point. The result is the best with alpha = {floor:.3g}. "
+            "Sample a posterior instead, or pass fixed={'alpha': ...}"
+        )
+    if widths is None:
+        warn_of_ties("data", sample)
+    alpha, beta, mu, sigma = map(float, np.where(asked.free, estimates + shift, held))
+    loglik = float(best.value - (sample.size * np.log(unit) if widths is None else 0))
+    on_boundary = tuple(name for name, on in zip(NAMES, boundary, strict=True) if on)
+    return StableFit(
+        alpha, beta, mu, sigma, cov, loglik, parameterization, on_boundary, sample.size
+    )
 
 
 def _held(fixed: Mapping[str, float]) -> Array:
     for name, value in fixed.items():
-        if name not in _NAMES:
-            raise ValueError(f"Unknown name {name!r} in fixed: use {', '.join(_NAMES)}")
+        if name not in NAMES:
+            raise ValueError(f"Unknown name {name!r} in fixed: use {', '.join(NAMES)}")
         if np.ndim(value):
             raise ValueError(f"fixed[{name!r}] must be a single number")
-    values = checked_parameters(*(fixed.get(name, 1.0) for name in _NAMES))
-    return np.where([name in fixed for name in _NAMES], values, np.nan)
+    values = checked_parameters(*(fixed.get(name, 1.0) for name in NAMES))
+    return np.where([name in fixed for name in NAMES], values, np.nan)
 
 
-def _check_ties(sample: Array, held: Array, alpha: float) -> None:
-    """With k of n points tied, the likelihood goes as sigma^(alpha (n - k) - k) near sigma = 0."""
-    values, counts = np.unique(sample, return_counts=True)
-    if not np.isnan(held[2]):
-        counts = np.where(values == held[2], counts, 0)
-    ties = counts.max()
-    if np.isnan(held[3]) and alpha < 2 and ties > 1 and ties >= alpha * (sample.size - ties):
+def _checked_sample(
+    data: ArrayLike, width: ArrayLike | None, held: Array
+) -> tuple[Array, Array | None]:
+    """The points that are not missing, and their widths."""
+    given = np.atleast_1d(as_floats("data", data).squeeze())
+    if given.ndim != 1:
+        raise ValueError(f"data must be one sample, but has shape {given.shape}: fit each column")
+    kept = present("data", given)
+    sample, fewest = given[kept], _fewest_points(held)
+    if sample.size < fewest:
+        raise ValueError(f"Too few points: this fit needs {fewest}, but got {sample.size}")
+    if np.ptp(sample) == 0 and np.isnan(held[SIGMA]):
+        raise ValueError("data is constant, so it has no scale to fit")
+    if width is None:
+        return sample, None
+
+    widths = as_floats("width", width).squeeze()
+    if widths.shape not in ((), given.shape):
         raise ValueError(
-            f"Too many ties: {ties} of the {sample.size} points equal {values[counts.argmax()]}, "
-            "so the likelihood is unbounded as sigma shrinks. Model those points separately, "
-            "or fix sigma"
+            f"width must be one number, or one for each of the {given.size} points, but has "
+            f"shape {widths.shape}"
         )
+    return sample, checked_width(widths[kept] if widths.ndim else widths)
 
 
-def _covariance(likelihood: Likelihood, summit: Summit, boundary: NDArray[np.bool_]) -> Array:
-    parameters = likelihood.parameters(summit.point)
+def _fewest_points(held: Array) -> int:
+    """More than the free parameters, and enough that a spike on one point cannot pay."""
+    free = np.isnan(held)
+    if not (free[MU] and free[SIGMA]):
+        return free.sum() + 1
+    if free[ALPHA]:
+        return 12 if free[BETA] else 9
+    return max(free.sum() + 1, int(1 / held[ALPHA]) + 2)
+
+
+def _largest_pile(sample: Array, held: Array) -> _Pile:
+    values, counts = np.unique(sample, return_counts=True)
+    if not np.isnan(held[MU]):
+        counts = np.where(values == held[MU], counts, 0)
+    points = int(counts.max()) if np.isnan(held[SIGMA]) else 0
+    return _Pile(points, float(values[counts.argmax()]), points / (sample.size - points))
+
+
+def _read_off(best: Climb, asked: Likelihood) -> tuple[Array, Array, Mask]:
+    """The estimates as asked for, their covariance, and which are on the boundary."""
+    found, gaussian = best.parameters, best.parameters[ALPHA] == 2
+    if not best.summit.converged:
+        raise RuntimeError(_no_maximum(best))
+    edges = [gaussian or best.on_floor, gaussian or abs(found[BETA]) == 1, False, False]
+    boundary = asked.free & edges
+    if gaussian and asked.free[BETA]:
+        found[BETA] = 0.0
+
+    def as_asked(*parameters: Array) -> Array:
+        return translated(parameters, best.likelihood.parameterization, asked.parameterization)
+
+    slopes = jacobian(as_asked, found)
+    cov = slopes @ _covariance(best, boundary) @ slopes.T
+    cov[~asked.free] = cov[:, ~asked.free] = 0.0
+    cov[boundary] = cov[:, boundary] = np.nan
+    return as_asked(*found), cov, boundary
+
+
+def _covariance(best: Climb, boundary: Mask) -> Array:
+    likelihood, summit = best
     inside = likelihood.free & ~boundary
     kept = inside[likelihood.free]
     information = -summit.hessian[np.ix_(kept, kept)]
     size = np.sqrt(np.abs(np.diag(information)))
     if not (size.all() and (np.linalg.eigvalsh(information / np.outer(size, size)) > 0).all()):
-        raise RuntimeError(_no_maximum(parameters))
-    stretch, cov = likelihood.stretch(parameters)[inside], np.zeros((4, 4))
+        raise RuntimeError(_no_maximum(best))
+    stretch, cov = likelihood.stretch(best.parameters)[inside], np.zeros((4, 4))
     cov[np.ix_(inside, inside)] = np.linalg.inv(information) * np.outer(stretch, stretch)
     return cov
 
 
-def _no_maximum(parameters: Array) -> str:
+def _no_maximum(best: Climb) -> str:
+    if not best.likelihood.free.all():
+        advice = "Check that the fixed values suit the data, or fix more of them"
+    elif best.likelihood.width is not None:
+        advice = "The data may fill too few bins to tell four parameters: pass fixed={'beta': 0}"
+    else:
+        advice = "The data may say too little about the shape: pass fixed={'beta': 0}"
+    alpha, beta, _, _ = best.parameters
     return (
-        f"The fit did not converge; it stopped at alpha = {parameters[0]:.3g}, beta = "
-        f"{parameters[1]:.3g}. Check that the fixed values suit the data, or fix more of them"
+        f"The fit did not converge; it stopped at alpha = {alpha:.3g}, beta = {beta:.3g}. {advice}"
     )
