@@ -3,15 +3,22 @@
 Import it by name, as `pymc.dims` itself is: ``from pymc_stable import dims``.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import pytensor.tensor as pt
 from pymc.dims.distributions.core import DimDistribution
+from pytensor.graph.basic import Variable
 from pytensor.xtensor.random import as_xrv
+from pytensor.xtensor.type import XTensorVariable
+from xarray import DataArray
 
+from pymc_stable._validation import refuses_scipy_keywords
+from pymc_stable.distributions.data import check_for_ties, read_observed
 from pymc_stable.distributions.stable import rv_class
 
 __all__ = ["Stable"]
+
+Named: TypeAlias = Variable | DataArray | float  # with named dims, or a scalar
 
 
 class Stable(DimDistribution):
@@ -29,22 +36,33 @@ class Stable(DimDistribution):
     ('day', 'asset')
     """
 
+    def __new__(
+        cls, name: str, *args: Named, observed: Named | None = None, **kwargs: Any
+    ) -> XTensorVariable:
+        data = read_observed(name, observed)
+        if isinstance(observed, DataArray):
+            observed = observed.copy(data=data)
+        variable = super().__new__(cls, name, *args, observed=observed, **kwargs)
+        check_for_ties(name, data)
+        return variable
+
     @classmethod
+    @refuses_scipy_keywords
     def dist(
         cls,
-        alpha: Any,
-        beta: Any = 0.0,
-        mu: Any = 0.0,
-        sigma: Any = 1.0,
+        alpha: Named,
+        beta: Named = 0.0,
+        mu: Named = 0.0,
+        sigma: Named = 1.0,
         *,
         parameterization: str = "S0",
         **kwargs: Any,
-    ) -> Any:
+    ) -> XTensorVariable:
         """Return an unnamed stable variable."""
         parameters = [cls._as_xtensor(p).astype("float64") for p in (alpha, beta, mu, sigma)]
         return super().dist(parameters, parameterization=parameterization, **kwargs)
 
     @classmethod
-    def xrv_op(cls, *parameters: Any, parameterization: str, **kwargs: Any) -> Any:
+    def xrv_op(cls, *parameters: Named, parameterization: str, **kwargs: Any) -> XTensorVariable:
         core = rv_class(parameterization).rv_op(*(pt.dscalar() for _ in parameters))
         return as_xrv(core.owner.op)(*parameters, **kwargs)

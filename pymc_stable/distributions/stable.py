@@ -4,6 +4,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_icdf_parameters, check_parameters
 from pymc.distributions.distribution import Continuous, SymbolicRandomVariable, _support_point
@@ -11,61 +12,87 @@ from pymc.distributions.shape_utils import implicit_size_from_params, maybe_resi
 from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Variable
-from pytensor.tensor.random.basic import exponential, uniform
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.basic import ExponentialRV, UniformRV
 from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_stable._compat import draw_with_next_rng
+from pymc_stable._types import TensorLike
+from pymc_stable._validation import as_floats, refuses_scipy_keywords
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable.distributions.data import check_for_ties, read_observed
+from pymc_stable.ops.pointwise import Tensors
 from pymc_stable.ops.standard import StandardStable
 from pymc_stable.parameterizations import check_parameterization, standard_form, translate
 from pymc_stable.stats.draws import chambers_mallows_stuck
 
 __all__ = ["Stable"]
 
-_PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma > 0"
+PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma > 0"
+# In float32, an angle could round past pi / 2.
+_UNIFORM, _EXPONENTIAL = UniformRV(dtype="float64"), ExponentialRV(dtype="float64")
+_HALF_PI = np.float64(np.pi / 2)
 
 
-def _conditions(alpha: Any, beta: Any, mu: Any, sigma: Any) -> list[Any]:
+def conditions(alpha: TensorVariable, beta: TensorVariable, sigma: TensorVariable) -> Tensors:
     return [alpha > 0, alpha <= 2, beta >= -1, beta <= 1, sigma > 0]
 
 
-def _as_float64(parameter: Any) -> Any:
+def as_float64(parameter: TensorLike) -> TensorVariable:
     if isinstance(parameter, Variable):
         return parameter.astype("float64")
     if isinstance(parameter, list | tuple):  # it may hold variables
         return pt.as_tensor(parameter).astype("float64")
-    return pt.as_tensor(np.asarray(parameter, dtype="float64"))  # so that a model prints its value
+    return pt.as_tensor(as_floats("A parameter", parameter))  # so that a model prints its value
 
 
-class StableRV(SymbolicRandomVariable):
-    """The random variable behind `Stable`.
+def centre_of(parameters: Tensors, parameterization: str) -> TensorVariable:
+    """S0's location, which is near the mode, and inside the support of a one-sided law."""
+    alpha, beta, mu, sigma = parameters
+    return translate(alpha, beta, mu, sigma, source=parameterization, target="S0", xp=pt)[2]
 
-    Each parameterization is a subclass, since PyMC rebuilds a variable from its class alone.
+
+class Drawn(SymbolicRandomVariable):
+    """A variable made from a stable draw. Its parameters begin with alpha, beta, mu and sigma.
+
+    Each parameterization is a subclass, since PyMC rebuilds a variable from its class alone. The
+    arithmetic is in float64, and only the result is in floatX.
     """
 
-    name = "stable"
-    extended_signature = "[rng],[size],(),(),(),()->[rng],()"
-    _print_name = ("Stable", "\\operatorname{Stable}")
     parameterization = "S0"
+
+    @staticmethod
+    def recorded(draws: TensorVariable, *more: TensorVariable) -> TensorVariable:
+        """What is seen of the draws, given any further parameters."""
+        return draws
 
     @classmethod
     def rv_op(
-        cls, alpha: Any, beta: Any, mu: Any, sigma: Any, *, size: Any = None, rng: Any = None
-    ) -> Any:
-        parameters = [_as_float64(p) for p in (alpha, beta, mu, sigma)]
+        cls, *given: TensorLike, size: Variable | None = None, rng: Variable | None = None
+    ) -> TensorVariable:
+        parameters = [as_float64(p) for p in given]
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         if rv_size_is_none(size):
             size = implicit_size_from_params(*parameters, ndims_params=cls.ndims_params)
         # Fresh inputs, since one variable may stand for two parameters or feed another.
-        alpha, beta, mu, sigma = inputs = [p.type() for p in parameters]
-        next_rng, angle = draw_with_next_rng(uniform, -np.pi / 2, np.pi / 2, size=size, rng=rng)
-        next_rng, wait = draw_with_next_rng(exponential, 1.0, size=size, rng=next_rng)
+        alpha, beta, mu, sigma, *more = inputs = [p.type() for p in parameters]
+        next_rng, angle = draw_with_next_rng(_UNIFORM, -_HALF_PI, _HALF_PI, size=size, rng=rng)
+        next_rng, wait = draw_with_next_rng(_EXPONENTIAL, 1.0, size=size, rng=next_rng)
         draws = chambers_mallows_stuck(
             angle, wait, alpha, beta, mu, sigma, cls.parameterization, pt
         )
-        draws = pt.where(reduce(pt.and_, _conditions(*inputs)), draws, np.nan)
+        draws = pt.where(reduce(pt.and_, conditions(alpha, beta, sigma)), draws, np.nan)
+        draws = cls.recorded(draws, *more).astype(pytensor.config.floatX)
         op = cls(inputs=[rng, size, *inputs], outputs=[next_rng, draws])
         return op(rng, size, *parameters)
+
+
+class StableRV(Drawn):
+    """The random variable behind `Stable`."""
+
+    name = "stable"
+    extended_signature = "[rng],[size],(),(),(),()->[rng],()"
+    _print_name = ("Stable", "\\operatorname{Stable}")
 
 
 class StableS1RV(StableRV):
@@ -118,6 +145,11 @@ class Stable(Continuous):
         Only S0 is continuous at alpha = 1, so use it for inference. S1 is the default of
         ``scipy.stats.levy_stable``. See :func:`pymc_stable.convert`.
 
+    Warns
+    -----
+    UserWarning
+        If the observed data have enough ties to move the estimates. See :class:`RoundedStable`.
+
     References
     ----------
     J. P. Nolan (1997), Numerical calculation of stable densities and distribution functions.
@@ -135,37 +167,43 @@ class Stable(Continuous):
 
     rv_type = StableRV
 
+    def __new__(
+        cls, name: str, *args: TensorLike, observed: object = None, **kwargs: Any
+    ) -> TensorVariable:
+        data = read_observed(name, observed)
+        variable = super().__new__(cls, name, *args, observed=data, **kwargs)
+        check_for_ties(name, data)
+        return variable
+
     @staticmethod
-    def rv_op(*parameters: Any, parameterization: str = "S0", **kwargs: Any) -> Any:
+    def rv_op(*parameters: TensorLike, parameterization: str = "S0", **kwargs: Any) -> Variable:
         return rv_class(parameterization).rv_op(*parameters, **kwargs)
 
     @classmethod
+    @refuses_scipy_keywords
     def dist(
         cls,
-        alpha: Any,
-        beta: Any = 0.0,
-        mu: Any = 0.0,
-        sigma: Any = 1.0,
+        alpha: TensorLike,
+        beta: TensorLike = 0.0,
+        mu: TensorLike = 0.0,
+        sigma: TensorLike = 1.0,
         *,
         parameterization: str = "S0",
         **kwargs: Any,
-    ) -> Any:
+    ) -> TensorVariable:
         """Return an unnamed stable variable, for `pm.logp`, `pm.draw`, `pm.Mixture` and so on."""
         return super().dist([alpha, beta, mu, sigma], parameterization=parameterization, **kwargs)
 
 
 @_support_point.register(StableRV)
-def _stable_support_point(op: StableRV, rv: Any, rng: Any, size: Any, *parameters: Any) -> Any:
-    # S0's location is near the mode, and inside the support of a one-sided law.
-    alpha, beta, mu, sigma = parameters
-    _, _, centre, _ = translate(
-        alpha, beta, mu, sigma, source=op.parameterization, target="S0", xp=pt
-    )
-    return pt.full(size, centre)
+def _stable_support_point(
+    op: StableRV, rv: Variable, rng: Variable, size: Variable, *parameters: TensorVariable
+) -> TensorVariable:
+    return pt.full(size, centre_of(parameters, op.parameterization), dtype=rv.dtype)
 
 
-def _logarithm(kind: int, op: StableRV, value: Any, size: Any, parameters: Any) -> Any:
-    alpha, beta, mu, sigma = parameters
+def _logarithm(kind: int, op: StableRV, value: TensorVariable, inputs: Tensors) -> TensorVariable:
+    _, size, alpha, beta, mu, sigma = inputs
     skew, location, scale, from_zeta = standard_form(
         alpha, beta, mu, sigma, op.parameterization, pt
     )
@@ -177,35 +215,32 @@ def _logarithm(kind: int, op: StableRV, value: Any, size: Any, parameters: Any) 
     result = StandardStable(kind, from_zeta)(z, alpha, skew)[0]
     if kind == DENSITY:
         result -= pt.log(scale)
-    checked = check_parameters(result, *_conditions(*parameters), msg=_PARAMETER_RULES)
-    return maybe_resize(checked, size)
+    checked = check_parameters(result, *conditions(alpha, beta, sigma), msg=PARAMETER_RULES)
+    return maybe_resize(checked, size).astype(pytensor.config.floatX)
 
 
 @_logprob.register(StableRV)
-def _stable_logp(op: StableRV, values: Any, rng: Any, size: Any, *parameters: Any, **_: Any) -> Any:
-    return _logarithm(DENSITY, op, values[0], size, parameters)
+def _stable_logp(op: StableRV, values: Tensors, *inputs: Variable, **_: Any) -> TensorVariable:
+    return _logarithm(DENSITY, op, values[0], inputs)
 
 
 @_logcdf.register(StableRV)
-def _stable_logcdf(
-    op: StableRV, value: Any, rng: Any, size: Any, *parameters: Any, **_: Any
-) -> Any:
-    return _logarithm(CUMULATIVE, op, value, size, parameters)
+def _stable_logcdf(op: StableRV, value: Variable, *inputs: Variable, **_: Any) -> TensorVariable:
+    return _logarithm(CUMULATIVE, op, value, inputs)
 
 
 @_logccdf.register(StableRV)
-def _stable_logsf(op: StableRV, value: Any, rng: Any, size: Any, *parameters: Any, **_: Any) -> Any:
-    return _logarithm(SURVIVAL, op, value, size, parameters)
+def _stable_logsf(op: StableRV, value: Variable, *inputs: Variable, **_: Any) -> TensorVariable:
+    return _logarithm(SURVIVAL, op, value, inputs)
 
 
 @_icdf.register(StableRV)
-def _stable_icdf(op: StableRV, value: Any, rng: Any, size: Any, *parameters: Any, **_: Any) -> Any:
-    alpha, beta, mu, sigma = parameters
+def _stable_icdf(op: StableRV, value: Variable, *inputs: Variable, **kwargs: Any) -> TensorVariable:
+    _, size, alpha, beta, mu, sigma = inputs
     skew, location, scale, from_zeta = standard_form(
         alpha, beta, mu, sigma, op.parameterization, pt
     )
     z = StandardStable(CUMULATIVE, from_zeta, inverse=True)(value, alpha, skew)[0]
-    checked = check_icdf_parameters(
-        location + scale * z, *_conditions(*parameters), msg=_PARAMETER_RULES
-    )
-    return maybe_resize(checked, size)
+    rules = conditions(alpha, beta, sigma)
+    checked = check_icdf_parameters(location + scale * z, *rules, msg=PARAMETER_RULES)
+    return maybe_resize(checked, size).astype(pytensor.config.floatX)

@@ -12,12 +12,16 @@ from pymc_stable import Stable, stats
 
 PYTHON = pytensor.compile.mode.Mode("py", "fast_compile")
 EVERY_FORM = pytest.mark.parametrize("parameterization", ["S0", "S1", "B"])
+COMPILED_FORMS = pytest.mark.parametrize(
+    "parameterization",
+    ["S0", *(pytest.param(form, marks=pytest.mark.long) for form in ("S1", "B"))],
+)
 ALPHA = np.array([0.3, 0.7, 1.0, 1.0, 1.0, 1.5, 2.0])
 BETA = np.array([1.0, -1.0, 1.0, -1.0, 0.3, -0.6, 0.5])
 X = np.array([-np.inf, -40.0, -1.0, 2.5, 1e5, np.inf])[:, None]
 
 
-@EVERY_FORM
+@COMPILED_FORMS
 def test_the_graphs_agree_with_stats(parameterization):
     alpha, beta = pt.dvector(), pt.dvector()
     law = Stable.dist(alpha, beta, 1, 3, parameterization=parameterization)
@@ -43,7 +47,7 @@ def test_gradients_in_all_four_parameters(parameterization):
         assert np.isfinite(function(point)[1]).all()
 
 
-@EVERY_FORM
+@COMPILED_FORMS
 def test_draws_follow_the_cdf(parameterization):
     law = Stable.dist(ALPHA, BETA, 1, 3, shape=(20000, 7), parameterization=parameterization)
     draws = pm.draw(law, random_seed=0)

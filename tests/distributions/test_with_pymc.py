@@ -58,21 +58,25 @@ def test_nuts(idata):
     assert not idata.sample_stats["diverging"].any()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sampler", ["nutpie", "numpyro"])
 def test_other_nuts_samplers(model, sampler):
     assert_exact(pm.sample(model=model, **NUTS | {"nuts_sampler": sampler}))
 
 
+@pytest.mark.long
 def test_spawned_chains_repeat_those_of_one_process(model, idata):
     spawned = pm.sample(model=model, **NUTS | {"cores": 2, "mp_ctx": "spawn"})
     np.testing.assert_allclose(spawned.posterior["alpha"], idata.posterior["alpha"])
 
 
+@pytest.mark.long
 def test_smc(model):
     result = pm.sample_smc(1000, chains=4, cores=1, model=model, **QUIET)
     assert_exact(result)
 
 
+@pytest.mark.long
 def test_advi(model):
     approximation = pm.fit(4000, model=model, obj_optimizer=pm.adam(learning_rate=0.005), **QUIET)
     posterior = approximation.sample(2000, random_seed=2).posterior
@@ -81,6 +85,7 @@ def test_advi(model):
         assert 0.6 < posterior[name].std() / np.sqrt(variance) < 1.3
 
 
+@pytest.mark.long
 def test_map_and_hessian_are_those_of_fit():
     data = stats.rvs(1.5, 0.3, 1.0, 2.0, size=400, rng=3)
     result, names = stats.fit(data), ("alpha", "beta", "mu", "sigma")
@@ -101,6 +106,7 @@ def test_map_and_hessian_are_those_of_fit():
     assert float(np.squeeze(mode["sigma"])) == pytest.approx(result.sigma, rel=1e-3)
 
 
+@pytest.mark.long
 def test_log_likelihood_and_loo(model, idata):
     result = pm.compute_log_likelihood(idata.copy(), model=model, progressbar=False)
     alpha, sigma = (result.posterior[name].values[..., None] for name in ("alpha", "sigma"))
@@ -113,6 +119,7 @@ def test_log_likelihood_and_loo(model, idata):
     assert (loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo) == pytest.approx(exact, abs=0.5)
 
 
+@pytest.mark.long
 def test_prior_draws_and_predictions_on_new_data(model, idata):
     def assert_from_the_law(y, source):
         alpha, sigma = (source[name].values[..., None] for name in ("alpha", "sigma"))
@@ -127,6 +134,7 @@ def test_prior_draws_and_predictions_on_new_data(model, idata):
     assert_from_the_law(new.predictions["y"], idata.posterior)
 
 
+@pytest.mark.long
 def test_censored():
     with pm.Model():
         law = Stable.dist(*priors())
@@ -136,6 +144,7 @@ def test_censored():
     assert_exact(idata, np.where((DATA > -3) & (DATA < 4), stats.logpdf(DATA, *GRID), tails))
 
 
+@pytest.mark.long
 def test_truncated():
     kept = DATA[DATA > -2]
     with pm.Model():
@@ -151,6 +160,7 @@ def test_truncated_draws_far_in_a_tail():
     assert kstest(uniforms, "uniform").pvalue > 1e-4
 
 
+@pytest.mark.long
 def test_latent_and_missing_values():
     with pm.Model(coords={"day": range(3)}), pytest.warns(pm.exceptions.ImputationWarning):
         Stable("y", 1.9, 0.5, [0, 10, 20], observed=np.array([0.3, np.nan, 19]), dims="day")
@@ -165,6 +175,7 @@ def test_latent_and_missing_values():
             assert abs(values.mean() - want) < 4 * az.mcse(values)
 
 
+@pytest.mark.long
 def test_groups_sample_cleanly():
     group, truth = np.arange(1200) % 4, np.array([0.9, 1.3, 1.6, 1.8])
     data = stats.rvs(truth[group], 0, 0, 0.01 * (1 + group), rng=6)
@@ -178,6 +189,7 @@ def test_groups_sample_cleanly():
     assert (np.abs(draws.mean(axis=(0, 1)) - truth) < 4 * draws.std(axis=(0, 1))).all()
 
 
+@pytest.mark.long
 def test_mixture():
     batched = Stable.dist([0.7, 1.8], [0.5, 0], [-2, 1], parameterization="S1")
     mixture = pm.Mixture.dist([0.3, 0.7], batched)
@@ -189,6 +201,7 @@ def test_mixture():
     assert kstest(uniforms, "uniform").pvalue > 1e-4
 
 
+@pytest.mark.long
 def test_random_walk():
     walk = pm.RandomWalk.dist(Stable.dist(1.2, 0.3), Stable.dist(1.2, 0.3), steps=DATA.size - 1)
     logp = pm.logp(walk, DATA.cumsum()).eval()
@@ -205,6 +218,7 @@ def test_do_and_observe():
     assert fixed.compile_logp()({}) == pytest.approx(want)
 
 
+@pytest.mark.long
 def test_named_dims():
     data = DATA.reshape(2, 30)
     with pm.Model(coords={"asset": range(2), "day": range(30)}) as model:

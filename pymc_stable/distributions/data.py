@@ -1,0 +1,48 @@
+"""What a distribution does with `observed=` before PyMC sees it."""
+
+import numpy as np
+from pytensor.compile.mode import Mode
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.graph.basic import Constant, Variable
+from pytensor.graph.traversal import graph_inputs
+
+from pymc_stable._types import Array
+from pymc_stable._validation import as_floats
+from pymc_stable.stats.fitting.sample import warn_of_ties
+
+# For graphs that run too few times to be worth a compiler's time.
+UNCOMPILED = Mode("py", "fast_compile")
+_SHORTEST_SERIES = 100
+
+
+def read_observed(name: str, observed: object) -> Variable | Array | None:
+    """Pass numbers through the package's reader. PyMC would take a date for a number."""
+    if observed is None or isinstance(observed, Variable):
+        return observed
+    return as_floats(f"The observed data of {name}", observed)
+
+
+def numbers_in(observed: Variable | Array | None) -> Array | None:
+    """The present value of the data, unless they are random, as a minibatch is."""
+    if not isinstance(observed, Variable):
+        return observed
+    if isinstance(observed, Constant):
+        return np.asarray(observed.data, dtype=np.float64)
+    for source in graph_inputs([observed]):
+        is_data = isinstance(source, SharedVariable) and hasattr(source.type, "ndim")
+        if not (is_data or isinstance(source, Constant)):
+            return None
+    return np.asarray(observed.eval(mode=UNCOMPILED), dtype=np.float64)
+
+
+def check_for_ties(name: str, observed: Variable | Array | None) -> None:
+    """Warn once: of all the data, or of one series in a table, which may have its own law."""
+    values = numbers_in(observed)
+    if values is None or warn_of_ties(name, values[np.isfinite(values)]):
+        return
+    if values.ndim > 1 and max(values.shape) >= _SHORTEST_SERIES:
+        table = np.moveaxis(values, np.argmax(values.shape), -1)
+        for index in np.ndindex(table.shape[:-1]):
+            series = table[index][np.isfinite(table[index])]
+            if warn_of_ties(f"Series {', '.join(map(str, index))} of {name}", series):
+                return

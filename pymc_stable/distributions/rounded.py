@@ -1,0 +1,154 @@
+"""The `RoundedStable` distribution."""
+
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import Distribution, _support_point
+from pymc.distributions.shape_utils import maybe_resize
+from pymc.logprob.abstract import _logprob
+from pytensor.graph.basic import Variable
+from pytensor.tensor import TensorVariable
+
+from pymc_stable._types import TensorLike
+from pymc_stable._validation import checked_width, refuses_scipy_keywords
+from pymc_stable.distributions.data import read_observed
+from pymc_stable.distributions.stable import PARAMETER_RULES, Drawn, centre_of, conditions
+from pymc_stable.ops.interval import StandardInterval
+from pymc_stable.parameterizations import check_parameterization, standard_form
+
+__all__ = ["RoundedStable"]
+
+
+def _rounded(value: TensorVariable, width: TensorVariable) -> TensorVariable:
+    return pt.where(width > 0, width * pt.round(value / width, mode="half_to_even") + 0.0, np.nan)
+
+
+class RoundedStableRV(Drawn):
+    """The random variable behind `RoundedStable`. Its last parameter is the width."""
+
+    name = "rounded_stable"
+    extended_signature = "[rng],[size],(),(),(),(),()->[rng],()"
+    _print_name = ("RoundedStable", "\\operatorname{RoundedStable}")
+
+    @staticmethod
+    def recorded(draws: TensorVariable, *more: TensorVariable) -> TensorVariable:
+        return _rounded(draws, *more)
+
+
+class RoundedStableS1RV(RoundedStableRV):
+    name = "rounded_stable_s1"
+    _print_name = ("RoundedStableS1", "\\operatorname{RoundedStableS1}")
+    parameterization = "S1"
+
+
+class RoundedStableBRV(RoundedStableRV):
+    name = "rounded_stable_b"
+    _print_name = ("RoundedStableB", "\\operatorname{RoundedStableB}")
+    parameterization = "B"
+
+
+class RoundedStable(Distribution):
+    r"""A :class:`Stable` that is recorded only to the nearest `width`.
+
+    Each value stands for the interval of that width around it:
+
+    .. math::
+
+        P(y) = F(y + w / 2) - F(y - w / 2),
+
+    where :math:`F` is the stable distribution function. Use it as the likelihood of prices on a
+    tick, or of any data with many ties from rounding.
+
+    Draws are multiples of `width`. Observed values need not be.
+
+    Parameters
+    ----------
+    alpha, beta, mu, sigma : tensor_like of float
+        Those of the :class:`Stable` before rounding.
+    width : tensor_like of float
+        The width of each value's interval. It may differ by point: the return of a price on a
+        tick has a width of about the tick over the price.
+    parameterization : {"S0", "S1", "B"}, default "S0"
+
+    Notes
+    -----
+    Its log-likelihood is of probabilities, not densities. Add ``log(width)`` to that of a
+    continuous model, point by point, before you compare the two.
+
+    It has no `logcdf`, since `pm.Censored` and `pm.Truncated` would misplace the bins at their
+    bounds.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_stable as pm_stable
+    >>> with pm.Model() as model:
+    ...     sigma = pm.HalfNormal("sigma", 0.1)
+    ...     y = pm_stable.RoundedStable("y", 1.6, sigma=sigma, width=0.01, observed=[0, 0, -0.03])
+    >>> cauchy = pm_stable.RoundedStable.dist(1.0, width=2.0)
+    >>> print(pm.logp(cauchy, 0.0).eval().round(6))  # between the quartiles: log(1 / 2)
+    -0.693147
+    """
+
+    rv_type = RoundedStableRV
+
+    def __new__(
+        cls, name: str, *args: TensorLike, observed: object = None, **kwargs: Any
+    ) -> TensorVariable:
+        return super().__new__(cls, name, *args, observed=read_observed(name, observed), **kwargs)
+
+    @staticmethod
+    def rv_op(*parameters: TensorLike, parameterization: str = "S0", **kwargs: Any) -> Variable:
+        check_parameterization(parameterization)
+        classes = {"S0": RoundedStableRV, "S1": RoundedStableS1RV, "B": RoundedStableBRV}
+        return classes[parameterization].rv_op(*parameters, **kwargs)
+
+    @classmethod
+    @refuses_scipy_keywords
+    def dist(
+        cls,
+        alpha: TensorLike,
+        beta: TensorLike = 0.0,
+        mu: TensorLike = 0.0,
+        sigma: TensorLike = 1.0,
+        *,
+        width: TensorLike,
+        parameterization: str = "S0",
+        **kwargs: Any,
+    ) -> TensorVariable:
+        """Return an unnamed variable, for `pm.logp`, `pm.draw`, `pm.Mixture` and so on."""
+        if not isinstance(width, Variable):
+            width = checked_width(width)
+        parameters = [alpha, beta, mu, sigma, width]
+        return super().dist(parameters, parameterization=parameterization, **kwargs)
+
+
+@_support_point.register(RoundedStableRV)
+def _rounded_support_point(
+    op: RoundedStableRV, rv: Variable, rng: Variable, size: Variable, *parameters: TensorVariable
+) -> TensorVariable:
+    *law, width = parameters
+    return pt.full(size, _rounded(centre_of(law, op.parameterization), width), dtype=rv.dtype)
+
+
+@_logprob.register(RoundedStableRV)
+def _rounded_logp(
+    op: RoundedStableRV,
+    values: list[TensorVariable],
+    rng: Variable,
+    size: Variable,
+    *parameters: TensorVariable,
+    **_: Any,
+) -> TensorVariable:
+    alpha, beta, mu, sigma, width = parameters
+    skew, location, scale, from_zeta = standard_form(
+        alpha, beta, mu, sigma, op.parameterization, pt
+    )
+    z = (values[0] - location) / scale
+    result = StandardInterval(from_zeta)(z, alpha, skew, width / scale)[0]
+    rules = [*conditions(alpha, beta, sigma), width > 0]
+    checked = check_parameters(result, *rules, msg=f"{PARAMETER_RULES}, width > 0")
+    return maybe_resize(checked, size).astype(pytensor.config.floatX)
