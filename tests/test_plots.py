@@ -6,8 +6,9 @@ import pymc.dims as pmd
 import pytest
 import xarray as xr
 from matplotlib import pyplot
+from scipy.stats import binom
 
-from pymc_stable import Stable, dims, plot_fit, stats
+from pymc_stable import RoundedStable, Stable, dims, plot_fit, stats
 
 DATA = np.append(stats.rvs(1.3, 0.5, 2, 3, size=500, rng=0, parameterization="S1"), 1e9)
 
@@ -18,8 +19,8 @@ def close_figures():
     pyplot.close("all")
 
 
-def result(data, **posterior):
-    """The two groups that the plot reads, for a posterior whose mass is all on one point."""
+def result(data, name="y", constants=None, **posterior):
+    """The groups that the plot reads, for a posterior whose mass is all on one point."""
 
     def variable(name, value, leading=()):
         axes = [*leading, *(f"{name}_{i}" for i in range(np.ndim(value)))]
@@ -27,7 +28,8 @@ def result(data, **posterior):
 
     return SimpleNamespace(
         posterior=xr.Dataset({n: variable(n, v, ("chain", "draw")) for n, v in posterior.items()}),
-        observed_data=xr.Dataset({"y": variable("y", data)}),
+        observed_data=xr.Dataset({name: variable(name, data)}),
+        constant_data=xr.Dataset({n: variable(n, v) for n, v in (constants or {}).items()}),
     )
 
 
@@ -107,3 +109,130 @@ def test_without_a_model_nothing_is_guessed():
 def test_bad_input(options, cause):
     with pytest.raises(ValueError, match=cause):
         plot_fit(result(DATA, alpha=1.3, beta=0.0, mu=2.0, sigma=3.0), **options)
+
+
+LAW = (1.4, 0.3, 1.0, 2.0)
+MANY = stats.rvs(*LAW, size=20000, rng=2)
+
+
+def law():
+    return pm.Flat("alpha"), *LAW[1:]
+
+
+def bars(axis):
+    return axis.patches[0].get_data()[:2]
+
+
+def assert_the_data_follow_the_curves(axes, size):
+    """Every bar and tail dot is a plausible count under the curve drawn through it."""
+    heights, edges = bars(axes[0])
+    widths = np.diff(edges)
+    expected = np.interp(edges[:-1] + widths / 2, *curve(axes[0]))
+    counts, chances = [heights * widths * size], [expected * widths]
+    for axis in axes[1:]:
+        distances, farther = axis.lines[0].get_data()
+        x, y = curve(axis)
+        inner = distances < x[y > 0].max(initial=0)
+        counts.append(farther[inner] * size + 0.5)
+        chances.append(
+            np.exp(np.interp(np.log(distances[inner]), np.log(x[y > 0]), np.log(y[y > 0])))
+        )
+    counts, chances = np.concatenate(counts).round(), np.concatenate(chances)
+    assert counts.size > 15
+    assert (
+        np.minimum(binom.cdf(counts, size, chances), binom.sf(counts - 1, size, chances)).min()
+        > 1e-5
+    )
+
+
+@pytest.mark.parametrize("kind", ["censored", "truncated"])
+def test_bounds(kind):
+    data = MANY.clip(-2, 30) if kind == "censored" else MANY[(MANY > -2) & (MANY < 30)]
+    with pm.Model():
+        bounded = pm.Censored if kind == "censored" else pm.Truncated
+        bounded("y", Stable.dist(*law()), lower=-2, upper=30, observed=data)
+        axes = plot_fit(result(data, alpha=LAW[0]))
+    assert_the_data_follow_the_curves(axes, data.size)
+    assert curve(axes[2])[1][-1] == 0
+
+
+@pytest.mark.parametrize("width", [0.01, 0.7, 6.0])
+def test_rounded_data(width):
+    data = width * np.round(MANY / width)
+    with pm.Model():
+        RoundedStable("y", *law(), width=width, observed=data)
+        axes = plot_fit(result(data, alpha=LAW[0]))
+    assert_the_data_follow_the_curves(axes, data.size)
+    np.testing.assert_allclose(bars(axes[0])[1] / width % 1, 0.5)
+
+
+def test_a_width_for_each_point():
+    widths = np.linspace(0.2, 0.6, MANY.size)
+    data = widths * np.round(MANY / widths)
+    with pm.Model():
+        RoundedStable("y", *law(), width=widths, observed=data)
+        heights, edges = bars(plot_fit(result(data, alpha=LAW[0]))[0])
+    assert np.abs(heights - stats.pdf((edges[1:] + edges[:-1]) / 2, *LAW)).max() < 0.02
+
+
+@pytest.mark.parametrize("tick", [0.125, 0.3, 1.0])
+def test_bars_follow_a_grid_that_nobody_declared(tick):
+    prices = 1000.01 + np.cumsum(tick * np.round(MANY / tick))
+    changes = np.append(np.diff(prices), 1.234)  # equal only to rounding, and one is off the grid
+    parameters = dict(zip(("alpha", "beta", "mu", "sigma"), LAW, strict=True))
+    heights, edges = bars(plot_fit(result(changes, alpha=1.4), parameters=parameters)[0])
+    np.testing.assert_allclose(edges / tick % 1, 0.5, atol=1e-6)
+    assert np.abs(heights - np.diff(stats.cdf(edges, *LAW)) / np.diff(edges)).max() < 0.02
+
+
+@pytest.mark.parametrize("tied", [250, 450])
+def test_most_values_tied(tied):
+    data = np.append(MANY[: 500 - tied], np.ones(tied))
+    heights, edges = bars(plot_fit(result(data, alpha=1.4, beta=0.3, mu=1.0, sigma=2.0))[0])
+    assert np.ptp(edges) > 10
+    assert (heights * np.diff(edges)).max() == pytest.approx(tied / 500, abs=0.1)
+
+
+@pytest.mark.parametrize("rounded", [False, True])
+def test_missing_values(rounded):
+    trend = np.linspace(0, 500, 3000)
+    data = np.where(np.arange(3000) % 7 == 0, np.nan, (trend + MANY[:3000] - 1).round(2))
+    kept = data[np.isfinite(data)]
+    with pm.Model(), pytest.warns(pm.exceptions.ImputationWarning):
+        family, options = (RoundedStable, {"width": 0.01}) if rounded else (Stable, {})
+        family("y", pm.Flat("alpha"), 0.3, trend, 2, observed=data, **options)
+        axes = plot_fit(result(kept, "y_observed", alpha=1.4), "y")
+    assert axes[0].get_xlabel() == "scaled residuals of y"
+    assert_the_data_follow_the_curves(axes, kept.size)
+    axes = plot_fit(result(data, alpha=1.4), parameters={"beta": 0.3, "mu": trend, "sigma": 2})
+    assert_the_data_follow_the_curves(axes, kept.size)
+
+
+@pytest.mark.parametrize("new_size", [7, 3000])
+def test_the_data_are_those_that_were_sampled(new_size):
+    x = np.linspace(0, 100, 3000)
+    data = 3 * x + MANY[:3000] - 1
+    with pm.Model():
+        mu = pm.Flat("slope") * pm.Data("x", x)
+        observed = pm.Data("data", data)
+        Stable("y", 1.4, 0.3, mu, pm.Data("s", 2.0), observed=observed, shape=mu.shape)
+        pm.set_data({"x": np.ones(new_size), "data": np.zeros(new_size), "s": 9.0})
+        axes = plot_fit(result(data, constants={"x": x, "s": [2.0]}, slope=3.0))
+    assert_the_data_follow_the_curves(axes, data.size)
+
+
+@pytest.mark.long
+def test_a_sampled_autoregression_after_set_data():
+    series = MANY[:201].cumsum()
+    with pm.Model(coords={"day": range(200)}):
+        before, after = (
+            pm.Data("before", series[:-1], dims="day"),
+            pm.Data("after", series[1:], dims="day"),
+        )
+        Stable("y", 1.4, 0.3, before + pm.Normal("drift"), 2, observed=after, dims="day")
+        idata = pm.sample(
+            30, tune=30, chains=1, nuts_sampler="pymc", progressbar=False, random_seed=1
+        )
+        want = bars(plot_fit(idata)[0])
+        pm.set_data({"before": np.zeros(3), "after": np.ones(3)}, coords={"day": range(3)})
+        np.testing.assert_equal(bars(plot_fit(idata)[0]), want)

@@ -1,0 +1,5 @@
+"""Private: the fit plot."""
+
+from pymc_stable.plots.fit import plot_fit
+
+__all__ = ["plot_fit"]

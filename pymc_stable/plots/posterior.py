@@ -1,0 +1,185 @@
+"""Read an observed Stable's data, and draws of its parameters, out of a result."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor
+from numpy.typing import ArrayLike
+from pymc.distributions.distribution import PartialObservedRV
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.graph.basic import Variable
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import ancestors
+
+from pymc_stable._types import Array, Result
+from pymc_stable.distributions.data import UNCOMPILED
+from pymc_stable.distributions.observed import _where_present, observed_stables
+from pymc_stable.distributions.rounded import RoundedStableRV
+from pymc_stable.stats.fitting.result import NAMES
+
+Sources = Mapping[str, str | ArrayLike]  # for each parameter, a variable's name or a value
+_GROUPS = ("posterior", "constant_data", "observed_data")
+
+
+class FittedStable(NamedTuple):
+    """Each parameter or limit has a row for each draw, and one column or one for each point."""
+
+    name: str
+    data: Array  # flat and finite
+    parameterization: str
+    kind: str  # "plain", "censored", "truncated" or "rounded"
+    parameters: list[Array]  # alpha, beta, mu and sigma
+    limits: list[Array]  # the lower and upper bounds, or the width; none if it is plain
+
+
+class _Law(NamedTuple):
+    parameterization: str
+    kind: str
+    graphs: Sequence[Variable]  # the parameters, then the limits
+
+
+def fitted_stable(
+    idata: Result,
+    var_name: str | None,
+    model: pm.Model | None,
+    parameters: Sources | None,
+    parameterization: str | None,
+    count: int,
+) -> FittedStable:
+    """Take up to `count` evenly spaced draws. The arguments are those of `plot_fit`."""
+    if not (hasattr(idata, "posterior") and hasattr(idata, "observed_data")):
+        raise ValueError("idata needs a posterior and observed data: pass what pm.sample returned")
+    available = idata.posterior.sizes["chain"] * idata.posterior.sizes["draw"]
+    kept = np.linspace(0, available - 1, min(count, available)).astype(int)
+    posterior = {
+        name: values.values.reshape(available, *values.shape[2:])[kept]
+        for name, values in idata.posterior.data_vars.items()
+    }
+    if model is None and parameters is None:
+        model = pm.Model.get_context(error_if_none=False)
+
+    if model is None or parameters is not None:
+        name = _choose(var_name, list(idata.observed_data.data_vars), "variable")
+        draws = _by_name(posterior, parameters or {}, kept.size)
+        law = _Law(parameterization or "S0", "plain", ())
+    else:
+        laws = _observed_laws(model)
+        name = _choose(var_name, list(laws), "Stable")
+        law = laws[name]
+        if parameterization not in (None, law.parameterization):
+            raise ValueError(
+                f"The model's {name} is in {law.parameterization}: leave out `parameterization`"
+            )
+        draws = _from_model(model, law.graphs, posterior, _stored_data(model, idata), kept.size)
+
+    data = np.asarray(idata.observed_data[name].values, dtype=float)
+    finite = np.isfinite(data).ravel()
+    draws = [_by_point(d, data.shape) for d in draws]
+    draws = [d if d.shape[1] == 1 else d[:, finite] for d in draws]
+    label, points = name.removesuffix("_observed"), data.ravel()[finite]
+    return FittedStable(label, points, law.parameterization, law.kind, draws[:4], draws[4:])
+
+
+def _observed_laws(model: pm.Model) -> dict[str, _Law]:
+    laws = {}
+    for found in observed_stables(model):
+        graphs = [*found.parameters, *(found.bounds if found.kind != "plain" else [])]
+        laws[found.variable.name] = _Law(found.parameterization, found.kind, graphs)
+    for variable in model.observed_RVs:
+        has_gaps = isinstance(variable.owner.op, PartialObservedRV)
+        node = variable.owner.inputs[0].owner if has_gaps else variable.owner
+        if isinstance(node.op, RoundedStableRV):
+            graphs = node.inputs[-5:]
+            if has_gaps:
+                graphs = [_where_present(graph, variable.owner.inputs[1]) for graph in graphs]
+            laws[variable.name] = _Law(node.op.parameterization, "rounded", graphs)
+    return laws
+
+
+def _choose(name: str | None, choices: list[str], kind: str) -> str:
+    if not choices:
+        raise ValueError(
+            f"There is no observed {kind} to plot. One inside a mixture or a time series has "
+            "another law, and does not count"
+        )
+    if name is None and len(choices) == 1:
+        return choices[0]
+    for choice in (name, f"{name}_observed"):  # PyMC renames a variable that has missing values
+        if choice in choices:
+            return choice
+    raise ValueError(f"Set var_name to the observed {kind} to plot, one of {choices}")
+
+
+def _by_name(posterior: dict[str, Array], given: Sources, count: int) -> list[Array]:
+    if unknown := set(given) - set(NAMES):
+        raise ValueError(f"Unknown names {sorted(unknown)} in parameters: use {', '.join(NAMES)}")
+    draws = []
+    for name in NAMES:
+        source = given.get(name, name)
+        if not isinstance(source, str):
+            draws.append(np.broadcast_to(source, (count, *np.shape(source))))
+        elif source in posterior:
+            draws.append(posterior[source])
+        else:
+            raise ValueError(
+                f"The posterior has no variable {source!r}. Pass model=, or give {name} a "
+                "variable's name or a value in parameters="
+            )
+    return draws
+
+
+def _stored_data(model: pm.Model, idata: Result) -> dict[Variable, Array]:
+    """The model's data as they were when it was sampled: `pm.set_data` may have changed them."""
+    groups = [getattr(idata, name) for name in _GROUPS if hasattr(idata, name)]
+    arrays = {name: a.values for group in groups[1:] for name, a in group.data_vars.items()}
+    sizes = {dim: np.array(size) for group in groups for dim, size in group.sizes.items()}
+    stored = {model.dim_lengths[dim]: sizes[dim] for dim in sizes.keys() & model.dim_lengths.keys()}
+    stored |= {v: arrays[v.name] for v in model.data_vars if v.name in arrays}
+    stored = {v: value for v, value in stored.items() if isinstance(v, SharedVariable)}
+    for rv in model.observed_RVs:  # as in an autoregression
+        if rv.name in arrays:
+            stored[rv] = arrays[rv.name]
+            if isinstance(model.rvs_to_values[rv], SharedVariable):
+                stored[model.rvs_to_values[rv]] = arrays[rv.name]
+    return stored
+
+
+def _from_model(
+    model: pm.Model,
+    graphs: Sequence[Variable],
+    posterior: dict[str, Array],
+    stored: dict[Variable, Array],
+    count: int,
+) -> list[Array]:
+    needed = set(ancestors(graphs, blockers=model.basic_RVs))
+    free = [rv for rv in model.free_RVs if rv in needed]
+    absent = needed.intersection(model.basic_RVs).difference(stored)
+    if missing := sorted(rv.name for rv in absent if rv.name not in posterior):
+        raise ValueError(f"The posterior lacks {missing}: pass the model that was sampled")
+
+    fixed = [v for v in needed if v in stored]
+    replacements = {v: v.type() for v in (*free, *fixed)}
+    function = pytensor.function(
+        list(replacements.values()),
+        graph_replace(graphs, replacements, strict=False),
+        mode=UNCOMPILED,
+        allow_input_downcast=True,
+        on_unused_input="ignore",
+    )
+    data = [stored[v] if v.ndim else stored[v].reshape(()) for v in fixed]  # ArviZ adds an axis
+    rows = [function(*(posterior[rv.name][i] for rv in free), *data) for i in range(count)]
+    return [np.array(column) for column in zip(*rows, strict=True)]
+
+
+def _by_point(draws: Array, shape: tuple[int, ...]) -> Array:
+    if draws[0].size == 1:
+        return draws.reshape(-1, 1)
+    try:
+        return np.array([np.broadcast_to(draw, shape).ravel() for draw in draws])
+    except ValueError:
+        raise ValueError(
+            f"A parameter of shape {draws.shape[1:]} does not fit data of shape {shape}. "
+            "Pass the model that was sampled"
+        ) from None
