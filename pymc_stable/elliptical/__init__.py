@@ -1,0 +1,1 @@
+"""Private: kernels for the elliptical stable density. Read `law.py`, then `point.py`."""
