@@ -1,7 +1,7 @@
 """Alpha-stable distributions and samplers for PyMC.
 
-The public interface is what `__all__` lists here, in `pymc_stable.stats` and in
-`pymc_stable.dims`. Every other module is private, and may change in any release.
+The public interface is what `__all__` lists here and in the modules `stats`, `dims` and `bambi`.
+Every other module is private, and may change in any release.
 """
 
 from typing import TYPE_CHECKING

@@ -12,12 +12,12 @@ import pytest
 
 import pymc_stable
 from pymc_stable import __main__ as demo
-from pymc_stable import _jit, dims, stats
+from pymc_stable import _jit, bambi, dims, stats
 
 PACKAGE = Path(pymc_stable.__file__).parent
 # Each part may import those after it.
 LAYERS = [
-    *("__main__", "__init__", "bambi", "plots", "states", "_posterior", "steps", "dims"),
+    *("__main__", "__init__", "bambi", "plots", "states", "steps", "dims"),
     *("distributions", "ops", "_compat", "stats", "proposals", "kalman", "poisson", "buckle"),
     *("elliptical", "density", "vectors"),
     *("parameterizations", "_options", "_validation", "_angles", "_entry", "_jit"),
@@ -123,7 +123,7 @@ def test_imports_run_one_way(path):
                 assert top not in ("pymc", "pytensor")
 
 
-@pytest.mark.parametrize("module", [pymc_stable, stats, dims], ids=lambda module: module.__name__)
+@pytest.mark.parametrize("module", [pymc_stable, stats, dims, bambi], ids=lambda module: module.__name__)
 def test_every_public_name_has_an_example_and_is_in_the_manual(module):
     manual = (PACKAGE.parent / "docs" / "api.md").read_text(encoding="utf-8")
     for name in set(module.__all__) - {"stats"}:
