@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from flint import arb
 
+from benchmarks import multivariate
 from pymc_stable import stats
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
 from tests.reference import make_table, oracle
@@ -25,6 +26,20 @@ def report(title: str, table: dict) -> None:
         got = function(np.exp(table[column][rows]), table["alpha"][rows], table["beta"][rows])
         worst = max(worst, error(got, table["x"][rows]).max())
     print(f"{title + ', ppf and isf':32}{worst:10.1e}")
+
+
+def among_many_alphas(table: dict) -> None:
+    """Each row beside 500 other alphas with its beta, between which the kernel interpolates."""
+    rng, worst = np.random.default_rng(0), np.zeros(4)
+    for i in np.flatnonzero((table["alpha"] >= 1) & (np.abs(table["x"]) < 14)):
+        x, alpha, beta = (table[name][i] for name in ("x", "alpha", "beta"))
+        alphas = np.append(alpha, np.clip(alpha + rng.uniform(-0.1, 0.1, 500), 1, 2))
+        got = standard(DENSITY, np.full(alphas.size, x), alphas, beta)[:, 0]
+        worst = np.maximum(
+            worst, error(got, np.array([table[n][i] for n in ("logpdf", *PARTIALS)]))
+        )
+    cells = [f"{w:10.1e}" for w in worst]
+    print(f"{'among many alphas':32}{cells[0]}{'':20}{''.join(cells[1:])}")
 
 
 def small_alpha(low: float, high: float, rows: int, rng: np.random.Generator) -> None:
@@ -52,5 +67,7 @@ if __name__ == "__main__":
     print(" " * 32 + "".join(f"{name:>10}" for name in VALUES + PARTIALS))
     report("stored rows", read_table())
     report("fresh rows", fresh)
+    among_many_alphas(fresh)
     for bounds in ((0.01, 0.1), (1e-4, 0.01)):
         small_alpha(*bounds, options.rows // 2, np.random.default_rng(options.seed))
+    multivariate.accuracy(options.rows // 10, options.seed)

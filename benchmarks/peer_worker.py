@@ -42,6 +42,13 @@ def pylevy():
     return "levy-stable", lambda x, a, b: np.log(levy.pdf(x, alpha=a, beta=b)), None
 
 
+def aub_htp():
+    from aub_htp import alpha_stable
+
+    alpha_stable.with_parametrization("S0")
+    return "AUB-HTP", lambda x, a, b: np.log(alpha_stable.pdf(x, a, b)), None
+
+
 def levy_stable_jax():
     import jax
     import levy_stable_jax as library
@@ -80,6 +87,7 @@ CONTESTANTS = {
     "scipy": scipy,
     "scipy (FFT)": lambda: scipy("fft-simpson"),
     "pylevy": pylevy,
+    "AUB-HTP": aub_htp,
     "levy-stable-jax": levy_stable_jax,
     "pyro": pyro,
     "pyro (5,001 nodes)": lambda: pyro(5001),

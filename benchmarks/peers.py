@@ -2,7 +2,7 @@
 
 Their requirements conflict, so each can live in an environment of its own:
 
-    pip install levy-stable pyro-ppl                               # pylevy and Pyro
+    pip install levy-stable AUB-HTP pyro-ppl                       # the first is pylevy
     pip install levy-stable-jax==0.2.1 jax==0.4.38 numpyro==0.19.0 # fastest on its own pins
 
 Name those environments' interpreters with --python. A library found in none is shown as not run.

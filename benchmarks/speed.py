@@ -15,6 +15,7 @@ import numpy as np
 import pymc as pm
 
 import pymc_stable as pm_stable
+from benchmarks import multivariate
 from benchmarks.timing import best_times
 from pymc_stable import stats
 
@@ -39,8 +40,9 @@ CASES = [
     Case("An alpha for each point", 15, groups=1000),
     Case("Censored at +-5", 4.5, kind="Censored"),
     Case("Truncated at +-5", 4.5, kind="Truncated"),
+    Case("Rounded to 0.1", 6, kind="Rounded"),
 ]
-BOUND = 5.0
+BOUND, TICK = 5.0, 0.1
 MAP_ALPHAS = (0.3, 0.39, 0.4, 0.5, 0.65, 0.79, 0.8, 0.9, 1.0, 1.1, 1.3, 1.5, 1.7, 1.9, 1.99, 2.0)
 MAP_BETAS = (-1.0, -0.999, -0.9, -0.5, 0.0, 0.5, 0.9, 0.999, 1.0)
 
@@ -51,7 +53,7 @@ class Likelihood:
     def __init__(self, kind: str, points: int, groups: int) -> None:
         self.stable = stable = kind != "StudentT"
         with pm.Model() as self.model:
-            y = pm.Data("y", np.zeros(points))
+            y = pm.Data("y", np.arange(points, dtype=float))
             shape = pm.Flat("shape", shape=groups if groups > 1 else None)
             if 1 < groups < points:
                 shape = shape[np.arange(points) % groups]
@@ -59,6 +61,8 @@ class Likelihood:
             mu, sigma = pm.Flat("mu"), pm.HalfFlat("sigma")
             if kind == "Stable":
                 pm_stable.Stable("obs", shape, beta, mu, sigma, observed=y)
+            elif kind == "Rounded":
+                pm_stable.RoundedStable("obs", shape, beta, mu, sigma, width=TICK, observed=y)
             elif stable:
                 law = pm_stable.Stable.dist(shape, beta, mu, sigma)
                 getattr(pm, kind)("obs", law, lower=-BOUND, upper=BOUND, observed=y)
@@ -102,6 +106,8 @@ def table() -> None:
         data = stats.rvs(np.resize(alphas, points), beta, rng=rng)
         if kind == "Censored":
             data = data.clip(-BOUND, BOUND)
+        elif kind == "Rounded":
+            data = TICK * np.round(data / TICK)
         elif kind == "Truncated":
             data = np.resize(data[np.abs(data) < BOUND], points)
         calls = [model.near(data, alphas, beta) for model in pair(points, groups, kind)]
@@ -129,6 +135,11 @@ def maps() -> None:
     ratio_map("A bad fit: data from (1.7, 0.3), with mu = 2 and sigma = 0.05", 2, 0.05, (1.7, 0.3))
 
 
+def elliptical() -> None:
+    print()
+    multivariate.speed()
+
+
 def functions() -> None:
     x = stats.rvs(1.7, 0.3, size=1000, rng=3)
     q = np.random.default_rng(4).uniform(size=1000)
@@ -137,11 +148,12 @@ def functions() -> None:
         "cdf": lambda: stats.cdf(x, 1.7, 0.3),
         "ppf": lambda: stats.ppf(q, 1.7, 0.3),
         "fit": lambda: stats.fit(x),
+        "expected_shortfall": lambda: stats.expected_shortfall(0.01, 1.6 + 0.2 * q, 0.3),
     }
     times = best_times(list(calls.values()), 2)
     print("\n1,000 points at (1.7, 0.3)")
     for name, seconds in zip(calls, times, strict=True):
-        print(f"stats.{name:8}{seconds * 1e6:9.0f} us{seconds / times[0]:8.1f} x logpdf")
+        print(f"stats.{name:20}{seconds * 1e6:9.0f} us{seconds / times[0]:8.1f} x logpdf")
 
 
 def scaling() -> None:
@@ -159,7 +171,7 @@ def scaling() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (table, maps, functions, scaling)}
+    parts = {part.__name__: part for part in (table, elliptical, maps, functions, scaling)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
     for name in parser.parse_args().only:

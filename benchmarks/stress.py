@@ -9,7 +9,9 @@ import warnings
 
 import numpy as np
 
+from benchmarks import multivariate
 from pymc_stable import convert, stats
+from pymc_stable.density.interval import INTERVAL
 
 BATCH = 4000
 MIRROR_TOLERANCE = 1e-9
@@ -74,6 +76,36 @@ def _faults(rng: np.random.Generator, law: list, x: np.ndarray, name: str) -> di
     }
 
 
+def _further_faults(rng: np.random.Generator, law: list, x: np.ndarray, name: str) -> dict:
+    """Those of bins and shortfalls, for the first points only."""
+    few, options = BATCH // 40, {"parameterization": name}
+    alpha, beta, mu, sigma = law = [p[:few] for p in law]
+    z = np.clip((x[:few] - mu) / sigma, -1e200, 1e200)
+    width = 10 ** rng.uniform(-9, 3, few)
+    log_p, mirrored = (
+        INTERVAL.pointwise((side * z, alpha, side * beta, width), name != "S0") for side in (1, -1)
+    )
+    q = _pick(rng, few, rng.uniform(size=few), 10 ** rng.uniform(-100, 0, few))
+    quantile, shortfall = (f(q, *law, **options) for f in (stats.ppf, stats.expected_shortfall))
+    return {
+        "a bin's probability is NaN or over 1": ~(log_p[0] <= 1e-12),
+        "a bin's partial is NaN": np.isnan(log_p).any(axis=0),
+        "a bin breaks the mirror": _differ(log_p[0], mirrored[0]),
+        "a shortfall is NaN or above its quantile": ~(shortfall <= quantile)
+        & _differ(shortfall, quantile, sigma + np.abs(mu)),
+        "the mode is NaN": np.isnan(stats.mode(*law, **options)),
+    }
+
+
+def _faults_among_many_alphas(law: list, x: np.ndarray, name: str) -> dict:
+    """A single beta lets the kernel interpolate between alphas. One for each point does not."""
+    alpha, beta, mu, sigma = law
+    shared, separate = (
+        stats.logpdf(x, alpha, b, mu, sigma, parameterization=name) for b in (beta[0], beta)
+    )
+    return {"a shared beta changes logpdf": _differ(shared, separate)}
+
+
 def run(inputs: int, seed: int) -> dict[str, tuple]:
     """Return one example of each kind of fault found."""
     rng, found = np.random.default_rng(seed), {}
@@ -83,10 +115,15 @@ def run(inputs: int, seed: int) -> dict[str, tuple]:
             name = ("S0", "S1", "B")[batch % 3]
             # A law for each point, or a few laws that are dense enough to be tabulated.
             law = [np.resize(p, BATCH) for p in _laws(rng, BATCH if batch % 4 == 0 else 4)]
+            if shares_beta := batch % 8 == 4:
+                law[1] = np.full(BATCH, law[1][0])
             x = _points(rng, law, name)
-            for fault, where in _faults(rng, law, x, name).items():
+            faults = _faults(rng, law, x, name) | _further_faults(rng, law, x, name)
+            if shares_beta:
+                faults |= _faults_among_many_alphas(law, x, name)
+            for fault, where in faults.items():
                 if where.any():
-                    found[fault] = (name, *(float(v[where][0]) for v in (x, *law)))
+                    found[fault] = (name, *(float(v[where.argmax()]) for v in (x, *law)))
     return found
 
 
@@ -98,5 +135,9 @@ if __name__ == "__main__":
     faults = run(options.inputs, options.seed)
     for fault, example in faults.items():
         print(f"{fault}, as at (parameterization, x, alpha, beta, mu, sigma) = {example}")
+    elliptical = multivariate.stress(options.inputs // 10, options.seed)
+    for fault, example in elliptical.items():
+        print(f"MvStable: {fault}, as at (r, alpha, d) = {example}")
+    faults |= elliptical
     print(f"{options.inputs:,} inputs, {len(faults)} faults, {time.process_time() - start:.0f} s")
     raise SystemExit(bool(faults))

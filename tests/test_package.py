@@ -123,7 +123,9 @@ def test_imports_run_one_way(path):
                 assert top not in ("pymc", "pytensor")
 
 
-@pytest.mark.parametrize("module", [pymc_stable, stats, dims, bambi], ids=lambda module: module.__name__)
+@pytest.mark.parametrize(
+    "module", [pymc_stable, stats, dims, bambi], ids=lambda module: module.__name__
+)
 def test_every_public_name_has_an_example_and_is_in_the_manual(module):
     manual = (PACKAGE.parent / "docs" / "api.md").read_text(encoding="utf-8")
     for name in set(module.__all__) - {"stats"}:
