@@ -8,7 +8,6 @@ import pandas as pd
 import pymc as pm
 import pytensor
 import xarray as xr
-from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
@@ -103,7 +102,7 @@ def _at_each_draw(
 ) -> Iterator[Sequence[Array]]:
     """Evaluate the graphs at each draw, chain by chain. An observed variable is its data."""
     needed = set(ancestors(graphs, blockers=model.basic_RVs))
-    free = {rv: rv.type() for rv in model.free_RVs if rv in needed}
+    free = [rv for rv in model.free_RVs if rv in needed]
     if missing := [rv.name for rv in free if rv.name not in idata.posterior]:
         raise ValueError(
             f"The posterior lacks {missing}. Pass the model that was sampled, and keep its mixing "
@@ -114,9 +113,9 @@ def _at_each_draw(
     _check_same_data(idata, "observed_data", {rv.name: data for rv, data in observed.items()})
     _check_same_data(idata, "constant_data", stored)
 
-    known = free | {rv: rv.type.filter_variable(data) for rv, data in observed.items()}
-    graphs = graph_replace([graph.copy() for graph in graphs], known, strict=False)
-    function = pytensor.function(list(free.values()), graphs, mode=UNCOMPILED)
+    inputs = [rv.type() for rv in free]
+    known = dict(zip(free, inputs, strict=True)) | observed
+    function = pytensor.function(inputs, graphs, givens=known, mode=UNCOMPILED)
     values = [idata.posterior[rv.name].transpose("chain", "draw", ...).values for rv in free]
     for rv, drawn in zip(free, values, strict=True):
         if drawn.shape[2:] != (shape := shape_of(rv)):

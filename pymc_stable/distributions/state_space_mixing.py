@@ -51,8 +51,12 @@ def with_mixing(
     model: Model, name: str, data: TensorVariable | None, length: TensorLike, time_dim: str | None
 ) -> Model:
     """Add the mixing variables to the PyMC model in context, and return `model` with them."""
-    k = model.selection.type.shape[1]
-    axes = [(length, time_dim), (k, time_dim and f"{name}_shock")][: 1 + (k > 1)]
+    k, context = model.selection.type.shape[1], pm.modelcontext(None)
+    axes: list[tuple[TensorLike, str | None]] = [(length, time_dim)]
+    if k > 1:
+        axes.append((k, context.name_for(f"{name}_mixing_component")))
+        if time_dim is not None:
+            context.add_coord(axes[1][1], range(k))
     jumps = partial(log_jumps, between_outliers=not is_always(model.noise.alpha, 2))
     shock = _add(f"{name}_mixing_shock", model.shock, axes, data, jumps)
     noise = _add(f"{name}_mixing_noise", model.noise, axes[:1], data, log_outliers)

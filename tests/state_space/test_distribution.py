@@ -6,6 +6,7 @@ import pymc as pm
 import pytensor
 import pytest
 from pymc.distributions.distribution import support_point
+from pymc.model.transform.optimization import freeze_dims_and_data
 from pytensor.compile.mode import Mode
 from scipy.stats import kstest, norm
 from statsmodels.tsa.statespace.mlemodel import MLEModel
@@ -131,7 +132,7 @@ def test_free_parameters_may_sit_on_special_values(trend, alpha, beta):
 @pytest.mark.parametrize("backend", ["JAX", pytest.param("NUMBA", marks=pytest.mark.long)])
 def test_other_back_ends(trend, backend):
     model, point, graphs, function = trend
-    frozen = pm.model.transform.optimization.freeze_dims_and_data(model)
+    frozen = freeze_dims_and_data(model)
     graphs = [logp := frozen.logp(), *pytensor.grad(logp, frozen.value_vars)]
     inputs = [frozen.rvs_to_values[frozen[rv.name]] for rv in model.free_RVs]
     results = pytensor.function(inputs, graphs, mode=backend)(*point)
@@ -155,7 +156,7 @@ def test_jax_differentiates_a_model_that_has_only_the_filter():
 def test_mixing_variables_are_named_after_the_series_and_carry_its_dims(trend):
     model = trend[0]
     assert model.named_vars_to_dims == {
-        "y_mixing_shock": ("time", "y_shock"),
+        "y_mixing_shock": ("time", "y_mixing_component"),
         **dict.fromkeys(["y_mixing_noise", "y_mixing_noise_second"], ("time",)),
         **dict.fromkeys(["y_mixing_noise_rest", "y"], ("time",)),
     }
