@@ -13,6 +13,7 @@ from typing import Any
 import arviz as az
 import numpy as np
 import pymc as pm
+from pymc.step_methods.compound import BlockedStep
 
 from pymc_stable import (
     BuckleGibbsStep,
@@ -24,6 +25,7 @@ from pymc_stable import (
     Stable,
     stats,
 )
+from pymc_stable._types import Result
 
 # Riabiz's lags for alpha and beta: table 1 by (G, M), and the v-Gibbs sampler's from her text.
 PUBLISHED_LAGS = {
@@ -42,7 +44,9 @@ PUBLISHED_ABBEY = {
 }
 
 
-def sample(step: Any, *, tune: int, draws: int, seed: int, chains: int = 1, **options: Any) -> Any:
+def sample(
+    step: BlockedStep, *, tune: int, draws: int, seed: int, chains: int = 1, **options: Any
+) -> Result:
     return pm.sample(
         draws,
         tune=tune,
@@ -72,7 +76,7 @@ def first_lag_in_band(draws: np.ndarray) -> int:
     return int(np.argmax(autocovariance <= 1.96 / np.sqrt(draws.size) * autocovariance[0]))
 
 
-def summarise(label: str, idata: Any) -> list[int]:
+def summarise(label: str, idata: Result) -> list[int]:
     """Print a chain's line, and return its lags."""
     chains = [idata.posterior[name].values[0] for name in ("alpha", "beta")]
     lags = [first_lag_in_band(chain) for chain in chains]
@@ -85,7 +89,7 @@ def summarise(label: str, idata: Any) -> list[int]:
     return lags
 
 
-def riabiz_step(scheme: Any) -> Any:
+def riabiz_step(scheme: str | tuple[int, int]) -> BlockedStep:
     options: dict[str, Any] = {"joint": False, "proposal": MixtureProposal()}
     if scheme == "v-Gibbs":
         return BuckleGibbsStep(**options)
@@ -95,7 +99,9 @@ def riabiz_step(scheme: Any) -> Any:
 def riabiz(seeds: int) -> None:
     print("Riabiz, section 5: mean (sd) of alpha and beta. She reports at most 6 candidates.")
 
-    def run(truth: tuple[float, float], start: float, scheme: Any, seed: int) -> list[int]:
+    def run(
+        truth: tuple[float, float], start: float, scheme: str | tuple[int, int], seed: int
+    ) -> list[int]:
         with standard_model(*truth, size=1000, seed=seed):
             initvals = {"alpha": start, "beta": 0.4}
             idata = sample(riabiz_step(scheme), tune=500, draws=4500, seed=seed, initvals=initvals)

@@ -156,7 +156,7 @@ def paper() -> None:
         model, pm.NUTS(model=model), draws=5000, initvals={"alpha": 0.7, "beta": -0.5}
     )
     start = dict(zip(("alpha", "beta", "sigma"), (0.4, *to_stable(0.4, -3.0, 3.0)), strict=False))
-    # The default proposal first climbs to the mode. The other leaves that journey to the chain.
+    # The default proposal starts at the mode. The other leaves that journey to the chain.
     for label, options in {
         "defaults": {},
         "no climb, one round": {"proposal": pm_stable.MixtureProposal(), "inner_steps": 1},

@@ -1,8 +1,8 @@
 """Profile the four steps, and set their effective samples a second beside NUTS's.
 
-    python -m benchmarks.steps [profile] [efficiency] [large]
+    python -m benchmarks.steps [profile] [efficiency] [ends] [search] [large]
 
-With no argument all three run, in about seven CPU-minutes. Times are CPU times.
+With no argument all run, in about nine CPU-minutes. Times are CPU times.
 """
 
 import logging
@@ -10,7 +10,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
 from unittest import mock
 
 import arviz as az
@@ -27,26 +26,29 @@ from pymc_stable import (
     Stable,
     stats,
 )
+from pymc_stable.steps.base import StableStep
+from tests.steps.chains import Runner
 
 STEPS = [MarginalStep, PseudoMarginalStep, BuckleGibbsStep, PoissonSeriesStep]
 
 
-def make_model(size: int, *parameters: float) -> pm.Model:
+def make_model(size: int, *parameters: float, least_alpha: float = 0.5) -> pm.Model:
     with pm.Model() as model:
-        alpha, beta = pm.Uniform("alpha", 0.5, 2), pm.Uniform("beta", -1, 1)
+        alpha, beta = pm.Uniform("alpha", least_alpha, 2), pm.Uniform("beta", -1, 1)
         mu, sigma = pm.Normal("mu", 0, 10), pm.HalfNormal("sigma", 10)
-        Stable("y", alpha, beta, mu, sigma, observed=stats.rvs(*parameters, size=size, rng=1))
+        y = pm.Data("data", stats.rvs(*parameters, size=size, rng=1))
+        Stable("y", alpha, beta, mu, sigma, observed=y)
     return model
 
 
-def seconds_an_iteration(step: Any, point: dict[str, np.ndarray], iterations: int) -> float:
+def seconds_an_iteration(step: StableStep, point: dict[str, np.ndarray], iterations: int) -> float:
     start = time.process_time()
     for _ in range(iterations):
         point, _ = step.step(point)
     return (time.process_time() - start) / iterations
 
 
-def tuned_point(step: Any, model: pm.Model, tune: int = 200) -> dict[str, np.ndarray]:
+def tuned_point(step: StableStep, model: pm.Model, tune: int = 200) -> dict[str, np.ndarray]:
     point = model.initial_point()
     for _ in range(tune):
         point, _ = step.step(point)
@@ -58,8 +60,8 @@ def tuned_point(step: Any, model: pm.Model, tune: int = 200) -> dict[str, np.nda
 def timing_kernels(spent: list[float]) -> Iterator[None]:
     """Add to `spent` the time of each call from Python to one of the package's latent kernels."""
 
-    def timed(kernel: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any) -> Any:
+    def timed(kernel: Callable[..., object]) -> Callable[..., object]:
+        def call(*arguments: object) -> object:
             start = time.process_time()
             result = kernel(*arguments)
             spent.append(time.process_time() - start)
@@ -69,7 +71,7 @@ def timing_kernels(spent: list[float]) -> Iterator[None]:
 
     with ExitStack() as stack:
         for name, module in list(sys.modules.items()):
-            if name.startswith(("pymc_stable.steps", "pymc_stable.latent")):
+            if name.startswith(("pymc_stable.steps", "pymc_stable.buckle", "pymc_stable.poisson")):
                 for attribute, value in list(vars(module).items()):
                     if isinstance(value, Dispatcher):
                         stack.enter_context(mock.patch.object(module, attribute, timed(value)))
@@ -87,7 +89,7 @@ def profile(iterations: int = 300) -> None:
             total = seconds_an_iteration(step, point, iterations)
             position, start = step._split.enter(point), time.process_time()
             for nudge in np.linspace(0, 1e-3, iterations * (1 + step._inner_steps)):
-                step._graphs(position + nudge)
+                step._posterior._graphs(position + nudge)
             inside = time.process_time() - start
         else:
             spent: list[float] = []
@@ -124,6 +126,41 @@ def efficiency() -> None:
         print(f"| `{kind.__name__}` | {' | '.join(cells)} |", flush=True)
 
 
+def ends() -> None:
+    """Run one chain where each step mixes worst, and take the least bulk ESS."""
+    print("| Step, 1,000 points | alpha, beta | ESS of 2,000 | A second |\n|---|---|---|---|")
+    runner = Runner(model := make_model(1000, 1.5, least_alpha=0.1))
+    for kind, laws in {
+        PoissonSeriesStep: [(1.7, 0.3)],
+        BuckleGibbsStep: [(1.9, 0.3)],
+        MarginalStep: [(0.3, 0.5), (0.2, 0.5)],
+    }.items():
+        runner.run([step := kind(model=model)], draws=1, tune=1)
+        for law in laws:
+            pm.set_data({"data": stats.rvs(*law, size=1000, rng=1)}, model=model)
+            start = time.process_time()
+            draws, _ = runner.run([step], draws=2000, tune=400)
+            seconds = time.process_time() - start
+            ess = min(float(az.ess(values[None])) for values in draws.values())
+            print(f"| `{kind.__name__}` | {law} | {ess:.0f} | {ess / seconds:.3g} |", flush=True)
+
+
+def search() -> None:
+    """Set the start of a chain, with its search for modes, against 2,000 bare iterations."""
+    model = make_model(1000, 1.5, 0.3)
+    for kind in STEPS:
+        tuned_point(step := kind(model=model, rng=1), model, tune=1)
+        shares = []
+        for size in (30, 1000):
+            pm.set_data({"data": stats.rvs(1.5, 0.3, size=size, rng=1)}, model=model)
+            step.reset_tuning()
+            start, point = time.process_time(), step._split.initial_point
+            point, _ = step.step(point)
+            first = time.process_time() - start
+            shares.append(first / (2000 * seconds_an_iteration(step, point, 100)))
+        print(f"{kind.__name__}, on 30 and 1,000 points: {shares[0]:.0%}, {shares[1]:.0%}")
+
+
 def large() -> None:
     """Time Lombardi's audio example, on data drawn from his estimates."""
     model = make_model(44_487, 1.8174, -0.2306, 0.2179, 3.5881)
@@ -138,7 +175,13 @@ def large() -> None:
 
 if __name__ == "__main__":
     logging.getLogger("pymc").setLevel(logging.CRITICAL)
-    parts = {"profile": profile, "efficiency": efficiency, "large": large}
+    parts = {
+        "profile": profile,
+        "efficiency": efficiency,
+        "ends": ends,
+        "search": search,
+        "large": large,
+    }
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     for part in sys.argv[1:] or parts:

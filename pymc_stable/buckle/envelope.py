@@ -14,6 +14,7 @@ import math
 import numpy as np
 
 from pymc_stable._jit import inline, inner, kernel
+from pymc_stable._types import Array
 from pymc_stable.buckle.representation import (
     Integrand,
     first_law,
@@ -29,7 +30,7 @@ _MAX_CANDIDATES = 4000
 
 
 @kernel
-def allocate_envelope(cells: int = _MAX_CANDIDATES + 1) -> np.ndarray:
+def allocate_envelope(cells: int = _MAX_CANDIDATES + 1) -> Array:
     """Return room for an envelope; by default, enough for `draw_angle`."""
     return np.empty((5, cells))
 
@@ -40,7 +41,7 @@ def _log_peak(integrand: Integrand) -> float:
 
 
 @inner
-def _flatten(envelope: np.ndarray, integrand: Integrand) -> None:
+def _flatten(envelope: Array, integrand: Integrand) -> None:
     """Start with one cell as high as the peak. Heights are relative to that."""
     envelope[_NEAR, 0] = envelope[_FAR, 0] = 0.0
     envelope[_WIDTH, 0] = envelope[_CUMULATIVE_MASS, 0] = integrand.span
@@ -49,7 +50,7 @@ def _flatten(envelope: np.ndarray, integrand: Integrand) -> None:
 
 @inline
 def _draw_candidate(
-    envelope: np.ndarray, cells: int, rng: np.random.Generator
+    envelope: Array, cells: int, rng: np.random.Generator
 ) -> tuple[int, float, float, float]:
     """Return a cell, the share of it that lies before the candidate, and the candidate's angle."""
     mass = rng.random() * envelope[_CUMULATIVE_MASS, cells - 1]
@@ -64,7 +65,7 @@ def _draw_candidate(
 
 @inline
 def _split(
-    envelope: np.ndarray, cells: int, cell: int, share: float, log_w: float, height: float
+    envelope: Array, cells: int, cell: int, share: float, log_w: float, height: float
 ) -> None:
     """Cut `cell` at a candidate, and lower the part that lies away from the peak to `height`."""
     width = envelope[_WIDTH, cell]
@@ -83,7 +84,7 @@ def _split(
 
 
 @inner
-def _locate(envelope: np.ndarray, cells: int, near: float, far: float) -> int:
+def _locate(envelope: Array, cells: int, near: float, far: float) -> int:
     """Return the cell that holds an angle, judged from the end that is closer to it."""
     row, distance = (_NEAR, near) if near < far else (_FAR, far)
     found, start = 0, -1.0
@@ -95,7 +96,7 @@ def _locate(envelope: np.ndarray, cells: int, near: float, far: float) -> int:
 
 @inner
 def draw_angle(
-    integrand: Integrand, envelope: np.ndarray, rng: np.random.Generator
+    integrand: Integrand, envelope: Array, rng: np.random.Generator
 ) -> tuple[float, float, float, int]:
     """Draw exactly from the integrand by adaptive rejection.
 
@@ -115,8 +116,8 @@ def draw_angle(
 
 @kernel
 def estimate_with_envelopes(
-    observations: np.ndarray, levels: int, draws: int, conditional: bool, rng: np.random.Generator
-) -> np.ndarray:
+    observations: Array, levels: int, draws: int, conditional: bool, rng: np.random.Generator
+) -> Array:
     """Return the log of an unbiased estimate of each density (Riabiz et al., algorithms 1, 3).
 
     If `conditional`, one draw comes from the integrand itself. The estimate then has the law that

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_stable._options import checked_count
+from pymc_stable._types import Array, Seed
 from pymc_stable._validation import as_floats, checked_parameters
 from pymc_stable.buckle.envelope import estimate_with_envelopes
 from pymc_stable.buckle.stratified import draw_conditional_offsets, estimate_with_strata
@@ -21,7 +21,7 @@ def tabulate(
     mu: ArrayLike = 0.0,
     sigma: ArrayLike = 1.0,
     parameterization: str = "S0",
-) -> np.ndarray:
+) -> Array:
     """Check data and parameters, and lay them out as the `observations` that kernels take."""
     check_parameterization(parameterization)
     data = as_floats("y", y)
@@ -44,7 +44,7 @@ class Estimator(ABC):
         sigma: ArrayLike = 1.0,
         *,
         parameterization: str = "S0",
-        rng: Any = None,
+        rng: Seed = None,
     ) -> float:
         """Return the log of an unbiased estimate of the likelihood.
 
@@ -78,8 +78,8 @@ class Estimator(ABC):
 
     @abstractmethod
     def _log_densities(
-        self, observations: np.ndarray, rng: np.random.Generator, conditional: bool = False
-    ) -> np.ndarray:
+        self, observations: Array, rng: np.random.Generator, conditional: bool = False
+    ) -> Array:
         """Return the log of each point's estimate.
 
         If `conditional`, the random numbers behind it are drawn in proportion to the estimate
@@ -122,8 +122,8 @@ class EnvelopeEstimator(Estimator):
         checked_count("draws", self.draws)
 
     def _log_densities(
-        self, observations: np.ndarray, rng: np.random.Generator, conditional: bool = False
-    ) -> np.ndarray:
+        self, observations: Array, rng: np.random.Generator, conditional: bool = False
+    ) -> Array:
         levels, draws = int(self.levels), int(self.draws)
         return estimate_with_envelopes(observations, levels, draws, conditional, rng)
 
@@ -151,8 +151,8 @@ class StratifiedEstimator(Estimator):
         checked_count("draws", self.draws)
 
     def _log_densities(
-        self, observations: np.ndarray, rng: np.random.Generator, conditional: bool = False
-    ) -> np.ndarray:
+        self, observations: Array, rng: np.random.Generator, conditional: bool = False
+    ) -> Array:
         if conditional:
             offsets = draw_conditional_offsets(observations, int(self.draws), rng)
         else:

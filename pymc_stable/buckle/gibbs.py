@@ -3,8 +3,10 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pymc_stable._jit import kernel
+from pymc_stable._types import Array
 from pymc_stable.buckle.envelope import allocate_envelope, draw_angle
 from pymc_stable.buckle.representation import (
     angle_at,
@@ -20,9 +22,7 @@ _LOGIT_TOLERANCE = 1e-7
 
 
 @kernel
-def draw_latents(
-    observations: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, float]:
+def draw_latents(observations: Array, rng: np.random.Generator) -> tuple[Array, Array, float]:
     """Draw each latent exactly. Returns the logits, log w, and the mean number of candidates."""
     count = observations.shape[1]
     logits, log_ws = np.zeros(count), np.zeros(count)
@@ -39,9 +39,7 @@ def draw_latents(
 
 
 @kernel
-def log_density_given_w(
-    observations: np.ndarray, log_ws: np.ndarray, guesses: np.ndarray
-) -> tuple[float, np.ndarray]:
+def log_density_given_w(observations: Array, log_ws: Array, guesses: Array) -> tuple[float, Array]:
     """Return log p(observations | w), and the logits at which each w is reached.
 
     A priori w is a standard exponential variable whatever the parameters are, so this is all
@@ -64,8 +62,8 @@ def log_density_given_w(
 
 @kernel
 def log_density_with_angles(
-    observations: np.ndarray, logits: np.ndarray
-) -> tuple[float, np.ndarray, np.ndarray]:
+    observations: Array, logits: Array
+) -> tuple[float, Array, NDArray[np.int8]]:
     """Return log p(observations, logits), each log w, and each point's branch.
 
     The branch says on which side of zeta the point lies, and on which side of 1 its alpha.

@@ -21,6 +21,7 @@ import numpy as np
 
 from pymc_stable._angles import half_turn
 from pymc_stable._jit import inline, inner
+from pymc_stable._types import Array
 from pymc_stable.buckle.observations import ALPHA, BETA, IS_S1, LOCATION, SIGMA, Y
 
 # The representation has no alpha = 1, but the S0 law is smooth there. Keeping alpha this far from
@@ -117,7 +118,7 @@ def first_law() -> Law:
 
 
 @inline
-def make_integrand(observations: np.ndarray, index: int, law: Law) -> tuple[Integrand, Law]:
+def make_integrand(observations: Array, index: int, law: Law) -> tuple[Integrand, Law]:
     """Return an observation's integrand and its law, reusing `law` if that is the same."""
     column = observations[:, index]
     alpha, beta, sigma = column[ALPHA], column[BETA], column[SIGMA]

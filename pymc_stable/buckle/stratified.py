@@ -14,6 +14,7 @@ import math
 import numpy as np
 
 from pymc_stable._jit import inline, inner, kernel
+from pymc_stable._types import Array
 from pymc_stable.buckle.envelope import allocate_envelope, draw_angle
 from pymc_stable.buckle.representation import (
     Integrand,
@@ -117,7 +118,7 @@ def _log_estimate(integrand: Integrand, draws: int, offset: float) -> float:
 
 
 @kernel
-def estimate_with_strata(observations: np.ndarray, draws: int, offsets: np.ndarray) -> np.ndarray:
+def estimate_with_strata(observations: Array, draws: int, offsets: Array) -> Array:
     """Return the log of each density's estimate, which is unbiased if its offset is uniform."""
     estimates = np.full(offsets.size, -math.inf)
     law = first_law()
@@ -129,9 +130,7 @@ def estimate_with_strata(observations: np.ndarray, draws: int, offsets: np.ndarr
 
 
 @kernel
-def draw_conditional_offsets(
-    observations: np.ndarray, draws: int, rng: np.random.Generator
-) -> np.ndarray:
+def draw_conditional_offsets(observations: Array, draws: int, rng: np.random.Generator) -> Array:
     """Draw each offset in proportion to the estimate that it gives.
 
     That is the offset which puts one of the nodes on an exact draw from the integrand.
@@ -153,8 +152,3 @@ def draw_conditional_offsets(
                 u = second_u
         offsets[index] = (draws * u) % 1.0
     return offsets
-
-
-def log_likelihood_by_quadrature(observations: np.ndarray) -> float:
-    """Return a repeatable log-likelihood, good enough to find the mode and its curvature."""
-    return float(estimate_with_strata(observations, 24, np.full(observations.shape[1], 0.5)).sum())

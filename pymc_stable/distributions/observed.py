@@ -31,6 +31,7 @@ class ObservedStable(NamedTuple):
     kind: Kind
     bounds: list[TensorVariable]  # lower and upper; infinite where there is none
     imputed: Variable | None  # "y_unobserved", the free variable of the missing values
+    size: TensorVariable | None  # the shape to which the data broadcast, if the law has its own
 
 
 def observed_stables(model: pm.Model) -> list[ObservedStable]:
@@ -42,19 +43,28 @@ def observed_stables(model: pm.Model) -> list[ObservedStable]:
             node, missing, imputed = _node_of(node.inputs[0]), node.inputs[1], node.outputs[1]
         if not (law := _read_law(node)):
             continue
-        op, kind, inputs = law
+        op, kind, size, inputs = law
         observed, *graphs = (
             as_plain_tensor(graph, getattr(variable, "dims", ())).astype("float64")
             for graph in (model.rvs_to_values[variable], *inputs)
         )
         if missing is not None:
             graphs = [_where_present(graph, missing) for graph in graphs]
+        if missing is not None or hasattr(variable, "dims"):
+            size = None
+        parameters, bounds = graphs[:4], graphs[4:]
         found.append(
             ObservedStable(
-                variable, op.parameterization, observed, graphs[:4], kind, graphs[4:], imputed
+                variable, op.parameterization, observed, parameters, kind, bounds, imputed, size
             )
         )
     return found
+
+
+def imputed_parameters(imputed: Variable) -> list[TensorVariable]:
+    """Return those of a plain Stable's missing values."""
+    whole, missing = imputed.owner.inputs[:2]
+    return [select(graph, missing) for graph in whole.owner.inputs[-4:]]
 
 
 def as_plain_tensor(graph: Variable, dims: Sequence[str] = ()) -> TensorVariable:
@@ -63,6 +73,17 @@ def as_plain_tensor(graph: Variable, dims: Sequence[str] = ()) -> TensorVariable
         return pt.as_tensor(graph)
     axes = [graph.dims.index(dim) if dim in graph.dims else "x" for dim in dims or graph.dims]
     return graph.values.dimshuffle(axes)
+
+
+def select(graph: TensorVariable, mask: TensorVariable) -> TensorVariable:
+    """Return the entries of a graph that broadcasts to `mask`. A scalar stays one."""
+    if all(graph.type.broadcastable):
+        return graph.squeeze()
+    return pt.broadcast_to(graph, mask.shape)[mask]
+
+
+def _where_present(graph: TensorVariable, missing: Variable) -> TensorVariable:
+    return select(graph, ~pt.as_tensor(missing))
 
 
 def _node_of(variable: Variable) -> Apply:
@@ -75,23 +96,17 @@ def _core_op(node: Apply) -> Op:
     return getattr(node.op, "core_op", node.op)
 
 
-def _read_law(node: Apply) -> tuple[StableRV, Kind, list[Variable]] | None:
-    """Return the Stable behind a node, what was done to it, and its parameters and bounds."""
+def _read_law(node: Apply) -> tuple[StableRV, Kind, Variable, list[Variable]] | None:
+    """Return the Stable behind a node, what was done to it, its size, parameters and bounds."""
     op = _core_op(node)
     if isinstance(op, StableRV):
-        return op, "plain", [*node.inputs[-4:], pt.constant(-np.inf), pt.constant(np.inf)]
+        unbounded = pt.constant(-np.inf), pt.constant(np.inf)
+        return op, "plain", node.inputs[1], [*node.inputs[-4:], *unbounded]
     if isinstance(op, TruncatedRV) and isinstance(op.base_rv_op, StableRV):
-        return op.base_rv_op, "truncated", node.inputs[2:8]  # after the generator and the size
+        return op.base_rv_op, "truncated", node.inputs[1], node.inputs[2:8]
     if type(op).__name__ in ("CensoredRV", "DimCensoredRV"):
         whole, lower, upper = node.inputs[:3]
         law = _read_law(_node_of(whole))
         if law and law[1] == "plain":
-            return law[0], "censored", [*law[2][:4], lower, upper]
+            return law[0], "censored", law[2], [*law[3][:4], lower, upper]
     return None
-
-
-def _where_present(graph: TensorVariable, missing: Variable) -> TensorVariable:
-    if all(graph.type.broadcastable):
-        return graph.squeeze()
-    missing = pt.as_tensor(missing)
-    return pt.broadcast_to(graph, missing.shape)[~missing]

@@ -11,10 +11,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
+from pymc_stable._types import Array, Mask
 from pymc_stable.buckle.observations import ALPHA, BETA, LOCATION, SIGMA
 from pymc_stable.poisson.conjugate import Block
 
-ObservationsAt = Callable[[np.ndarray], np.ndarray]
+ObservationsAt = Callable[[Array], Array]
 
 # Where a link is tabulated, about its coordinate's start. A logit's slope is then right to 12%.
 _KNOTS = np.linspace(-12.0, 12.0, 97)
@@ -31,11 +32,11 @@ class _Role(NamedTuple):
 
     kind: Literal["coefficient", "scale", "skew"]
     coordinate: int
-    effect: np.ndarray  # On each observation, for a unit of the link.
-    link: np.ndarray  # At the coordinate's knots.
+    effect: Array  # On each observation, for a unit of the link.
+    link: Array  # At the coordinate's knots.
 
 
-def find_blocks(observations_at: ObservationsAt, start: np.ndarray) -> list[Block]:
+def find_blocks(observations_at: ObservationsAt, start: Array) -> list[Block]:
     """Return a block for each scale, with the skewness and coefficients that act on its rows only.
 
     Coefficients that are left over make one more block.
@@ -73,7 +74,7 @@ def find_blocks(observations_at: ObservationsAt, start: np.ndarray) -> list[Bloc
 
 
 def _make_block(
-    centre: np.ndarray, inside: np.ndarray, coefficients: list[_Role], others: list[_Role]
+    centre: Array, inside: Mask, coefficients: list[_Role], others: list[_Role]
 ) -> Block:
     design = np.zeros((inside.sum(), 0))
     if coefficients:
@@ -96,7 +97,7 @@ def _make_block(
     )
 
 
-def _linearised(observations: np.ndarray) -> np.ndarray:
+def _linearised(observations: Array) -> Array:
     """Return alpha and the three quantities that a conjugate draw shifts."""
     return np.array(
         [
@@ -109,11 +110,11 @@ def _linearised(observations: np.ndarray) -> np.ndarray:
 
 
 def _find_role(
-    observations_at: ObservationsAt, centre: np.ndarray, observations: np.ndarray, index: int
+    observations_at: ObservationsAt, centre: Array, observations: Array, index: int
 ) -> _Role | None:
     base = _linearised(observations)
 
-    def change_at(offset: float) -> np.ndarray:
+    def change_at(offset: float) -> Array:
         position = centre.copy()
         position[index] += offset
         change = _linearised(observations_at(position)) - base

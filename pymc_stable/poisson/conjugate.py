@@ -4,15 +4,18 @@ Given the latents, the observations are a Gaussian regression on m, with coeffic
 sigma_w. Any coefficients of the location join that regression. A draw is expressed as a *shift*
 from the present state: one entry for each coefficient, then one for ``log(sigma)`` and one for
 ``atanh(beta)`` if those take part. The way back is then minus the shift.
+
+The regression takes s as fixed, though part of it moves with beta; the acceptance ratio mends that.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pymc_stable._jit import inner, kernel
+from pymc_stable._types import Array, Indices
+from pymc_stable.poisson.series import Points
 from pymc_stable.poisson.weights import to_stable, to_weights
 
 # Columns that follow the design in the regression.
@@ -36,11 +39,11 @@ class Block(NamedTuple):
         Whether sigma takes part, and whether beta does too.
     """
 
-    coordinates: NDArray[np.int64]
-    knots: NDArray[np.float64]
-    links: NDArray[np.float64]
-    rows: NDArray[np.int64]
-    design: NDArray[np.float64]
+    coordinates: Indices
+    knots: Array
+    links: Array
+    rows: Indices
+    design: Array
     has_scale: bool
     has_skew: bool
 
@@ -48,7 +51,7 @@ class Block(NamedTuple):
 class _Fit(NamedTuple):
     """The regression, in units of the present sigma_w."""
 
-    factor: NDArray[np.float64]  # the design's rows of the Gram matrix's Cholesky factor
+    factor: Array  # the design's rows of the Gram matrix's Cholesky factor
     precision: float  # A of eq. 15
     mean: float  # B / A
     shape: float  # of the variance's inverse gamma law
@@ -68,7 +71,7 @@ def _skew_slope(alpha: float, beta: float, ratio: float) -> float:
 
 
 @kernel
-def _fit(block: Block, points: NDArray[Any]) -> _Fit:
+def _fit(block: Block, points: Points) -> _Fit:
     size, width = block.design.shape
     lead = points[block.rows[0]]
     ratio = lead.mu_w / lead.sigma_w if block.has_skew else 1.0
@@ -120,9 +123,7 @@ def _fit(block: Block, points: NDArray[Any]) -> _Fit:
 
 
 @inner
-def _weights_after(
-    block: Block, fit: _Fit, shift: NDArray[np.float64]
-) -> tuple[float, float, float]:
+def _weights_after(block: Block, fit: _Fit, shift: Array) -> tuple[float, float, float]:
     """Return mu_w and sigma_w after a shift, and the location's drift beyond its linear part."""
     width = block.design.shape[1]
     if not block.has_scale:
@@ -136,9 +137,7 @@ def _weights_after(
 
 
 @inner
-def _coefficient_gap(
-    fit: _Fit, j: int, shift: NDArray[np.float64], mu_w: float, drift: float
-) -> float:
+def _coefficient_gap(fit: _Fit, j: int, shift: Array, mu_w: float, drift: float) -> float:
     """Return row j of the triangular system for the coefficients: Gaussian noise of sd sigma_w."""
     width = fit.factor.shape[0] - 3
     row = fit.factor[j]
@@ -149,7 +148,7 @@ def _coefficient_gap(
 
 
 @kernel
-def _draw_shift(block: Block, fit: _Fit, rng: np.random.Generator) -> NDArray[np.float64]:
+def _draw_shift(block: Block, fit: _Fit, rng: np.random.Generator) -> Array:
     width = block.design.shape[1]
     shift = np.zeros(block.coordinates.size)
     if block.has_scale:
@@ -170,7 +169,7 @@ def _draw_shift(block: Block, fit: _Fit, rng: np.random.Generator) -> NDArray[np
 
 
 @kernel
-def _log_shift_density(block: Block, fit: _Fit, shift: NDArray[np.float64]) -> float:
+def _log_shift_density(block: Block, fit: _Fit, shift: Array) -> float:
     """Return the log density of `_draw_shift`, up to a constant of the block."""
     mu_w, sigma_w, drift = _weights_after(block, fit, shift)
     total = 0.0
@@ -190,7 +189,7 @@ def _log_shift_density(block: Block, fit: _Fit, shift: NDArray[np.float64]) -> f
 
 
 @inner
-def _interpolate(x: float, xs: NDArray[np.float64], ys: NDArray[np.float64]) -> tuple[float, float]:
+def _interpolate(x: float, xs: Array, ys: Array) -> tuple[float, float]:
     """Return the value and slope of the broken line through a table, continued past both ends."""
     rising = xs[-1] > xs[0]
     low, high = 0, xs.size - 1
@@ -205,9 +204,7 @@ def _interpolate(x: float, xs: NDArray[np.float64], ys: NDArray[np.float64]) -> 
 
 
 @kernel
-def _log_move_density(
-    block: Block, fit: _Fit, start: NDArray[np.float64], end: NDArray[np.float64]
-) -> float:
+def _log_move_density(block: Block, fit: _Fit, start: Array, end: Array) -> float:
     shift = np.empty(block.coordinates.size)
     log_jacobian = 0.0
     for j, coordinate in enumerate(block.coordinates):
@@ -220,10 +217,10 @@ def _log_move_density(
 @kernel
 def propose(
     block: Block,
-    points: NDArray[Any],
-    start: NDArray[np.float64],
+    points: Points,
+    start: Array,
     rng: np.random.Generator,
-) -> tuple[NDArray[np.float64], float]:
+) -> tuple[Array, float]:
     """Redraw a block's coordinates in the vector `start`, whose conditionals are given.
 
     Return the new vector and its log proposal density, which is NaN if the draw failed.
@@ -240,9 +237,9 @@ def propose(
 @kernel
 def log_proposal_density(
     block: Block,
-    points: NDArray[Any],
-    start: NDArray[np.float64],
-    end: NDArray[np.float64],
+    points: Points,
+    start: Array,
+    end: Array,
 ) -> float:
     """Return the log density with which `propose` would give the block's coordinates in `end`."""
     return _log_move_density(block, _fit(block, points), start, end)

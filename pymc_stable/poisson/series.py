@@ -6,25 +6,28 @@ Given the arrival times ``G < c`` of a unit Poisson process and a Gaussian resid
     m = sum(G**(-1 / alpha)) + R1,    s = sum(G**(-2 / alpha)) + |R2|,
 
 where mu is the S1 location. Folding R2 keeps the variance positive and needs no normalising
-constant.
+constant. The part of R1 that is independent of R2 is Gaussian like y, so it is integrated out: it
+leaves m and joins s. Held, it would pin beta as alpha nears 2.
 
 Two choices of coordinates decide what stays put while alpha moves:
 
-- The residual is kept as two standard normal variables, whose density is free of alpha.
+- The residual is kept as a standard normal variable, whose density is free of alpha.
 - An arrival is kept as its *level*: ``log(G)`` if G > 1, and ``log(G) / alpha`` if not. So a large
   term ``G**(-1 / alpha)`` keeps its size, and the observation that it explains does not pin alpha.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pymc_stable._jit import inline, inner, kernel
+from pymc_stable._types import Array, Indices, Record
 from pymc_stable.buckle.observations import ALPHA, BETA, IS_S1, LOCATION, SIGMA, Y
 from pymc_stable.buckle.representation import make_law
 from pymc_stable.poisson.weights import to_weights
+from pymc_stable.vectors.elementary import exp, log
+from pymc_stable.vectors.lanes import load4, quad, repeat4, store, total, where_below
 
 # One observation's Gaussian law, given its latents.
 CONDITIONAL = np.dtype(
@@ -47,17 +50,20 @@ CONDITIONAL = np.dtype(
     ]
 )
 
+Points: TypeAlias = np.ndarray  # of CONDITIONAL
+
 # How many distinct (alpha, beta) pairs `condition` remembers, for groups that are interleaved.
 _REMEMBERED_PAIRS = 32
+_LANES = 4  # Levels are handled this many at a time, so each row has as many to spare.
 
 
 class Latents(NamedTuple):
     """The latent variables of all observations, one a row."""
 
     cutoff: float
-    levels: NDArray[np.float64]
-    counts: NDArray[np.int64]
-    noise: NDArray[np.float64]
+    levels: Array
+    counts: Indices
+    noise: Array
 
 
 class Residual(NamedTuple):
@@ -96,95 +102,98 @@ def residual_law(alpha: float, cutoff: float) -> Residual:
 
 
 @inline
-def residual_at(law: Residual, noise1: float, noise2: float) -> tuple[float, float]:
-    """Return R1 and |R2| for two standard normal variables."""
-    return law.mean1 + law.shared1 * noise2 + law.own1 * noise1, abs(law.mean2 + law.sd2 * noise2)
+def own_variance(point: Record, law: Residual) -> float:
+    """Return what the part of R1 that is integrated out adds to s."""
+    return (law.own1 * point.mu_w / point.sigma_w) ** 2
 
 
 @inline
-def add_residual(point: Any, law: Residual, noise1: float, noise2: float) -> None:
+def residual_at(point: Record, law: Residual, noise: float) -> tuple[float, float]:
+    """Return what the residual adds to m and to s, for a standard normal variable."""
+    r2 = abs(law.mean2 + law.sd2 * noise)
+    return law.mean1 + law.shared1 * noise, r2 + own_variance(point, law)
+
+
+@inline
+def add_residual(point: Record, law: Residual, noise: float) -> None:
     """Complete a conditional's m and s from its sums."""
-    r1, r2 = residual_at(law, noise1, noise2)
+    r1, r2 = residual_at(point, law, noise)
     point.m, point.s = point.terms + r1, point.squares + r2
 
 
 @inline
-def term_at(level: float, alpha: float) -> float:
-    """Return ``G**(-1 / alpha)`` for the arrival at a level."""
-    return math.exp(-level if level < 0 else -level / alpha)
+def _sum_terms(levels: Array, count: int, alpha: float) -> tuple[float, float]:
+    """Return the sums of ``G**(-1 / alpha)`` and of its square, over the first `count` levels."""
+    terms = squares = repeat4(0.0)
+    for start in range(0, count, _LANES):
+        level = load4(levels, start)
+        term = exp(where_below(level, 0.0, -level, level * (-1 / alpha)))
+        term = where_below(quad(0.0, 1.0, 2.0, 3.0), float(count - start), term, 0.0)
+        terms, squares = terms + term, squares + term * term
+    return total(terms), total(squares)
 
 
 @inner
 def draw_arrivals(
-    levels: NDArray[np.float64],
-    first: float,
-    alpha: float,
-    cutoff: float,
-    most_squares: float,
-    rng: np.random.Generator,
+    levels: Array, first: float, alpha: float, cutoff: float, rng: np.random.Generator
 ) -> tuple[int, float, float]:
     """Fill `levels` with a Poisson process whose first arrival is given.
 
-    Return the number of arrivals and the sums of their terms and of the squares. Give up, with the
-    sums so far, once the squares exceed `most_squares`.
+    Return the number of arrivals and the sums of their terms and of the squares.
     """
-    arrival, count, terms, squares = first, 0, 0.0, 0.0
-    while arrival < cutoff and count < levels.size and squares <= most_squares:
-        level = math.log(arrival) / alpha if arrival < 1 else math.log(arrival)
-        term = term_at(level, alpha)
-        levels[count] = level
+    arrival, count = first, 0
+    while arrival < cutoff and count < levels.size - _LANES:
+        levels[count] = arrival
         count += 1
-        terms += term
-        squares += term * term
         arrival += rng.standard_exponential()
+    store(levels, count, repeat4(1.0))
+    for start in range(0, count, _LANES):
+        log_times = log(load4(levels, start))
+        store(levels, start, where_below(log_times, 0.0, log_times * (1 / alpha), log_times))
+    terms, squares = _sum_terms(levels, count, alpha)
     return count, terms, squares
 
 
 @kernel
-def draw_latents(alpha: NDArray[np.float64], cutoff: float, rng: np.random.Generator) -> Latents:
+def draw_latents(alpha: Array, cutoff: float, rng: np.random.Generator) -> Latents:
     """Draw the latents from their prior, for one observation at each alpha."""
     # More arrivals than this have a probability below 1e-15.
-    capacity = int(cutoff + 8 * math.sqrt(cutoff) + 12)
+    capacity = int(cutoff + 8 * math.sqrt(cutoff) + 12) + _LANES
     size = alpha.size
-    latents = Latents(
-        cutoff, np.zeros((size, capacity)), np.zeros(size, np.int64), np.zeros((size, 2))
-    )
+    latents = Latents(cutoff, np.zeros((size, capacity)), np.zeros(size, np.int64), np.zeros(size))
     for n in range(size):
         first = rng.standard_exponential()
-        latents.counts[n] = draw_arrivals(latents.levels[n], first, alpha[n], cutoff, np.inf, rng)[
-            0
-        ]
-        latents.noise[n, 0] = rng.standard_normal()
-        latents.noise[n, 1] = rng.standard_normal()
+        count, _, _ = draw_arrivals(latents.levels[n], first, alpha[n], cutoff, rng)
+        latents.counts[n], latents.noise[n] = count, rng.standard_normal()
     return latents
 
 
 @inline
 def level_log_prior(latents: Latents, n: int, alpha: float) -> float:
     """Return the log intensity of the negative levels; the other levels' is free of alpha."""
-    total = 0.0
+    log_prior = 0.0
     for i in range(latents.counts[n]):
         if latents.levels[n, i] >= 0:
             break
-        total += math.log(alpha) + alpha * latents.levels[n, i]
-    return total
+        log_prior += math.log(alpha) + alpha * latents.levels[n, i]
+    return log_prior
 
 
 @inline
-def log_likelihood(point: Any, m: float, s: float) -> float:
+def log_likelihood(point: Record, m: float, s: float) -> float:
     """Return the log density of one observation given m and s, up to a constant."""
     spread = point.sigma_w * math.sqrt(s)
     return -0.5 * ((point.centred - point.mu_w * m) / spread) ** 2 - math.log(spread)
 
 
 @inner
-def log_density(points: NDArray[Any]) -> float:
+def log_density(points: Points) -> float:
     """Return the joint log density of the data and the latents, up to a constant."""
-    total = 0.0
+    joint = 0.0
     for n in range(points.size):
         point = points[n]
-        total += log_likelihood(point, point.m, point.s) + point.log_prior
-    return total if math.isfinite(total) else -np.inf
+        joint += log_likelihood(point, point.m, point.s) + point.log_prior
+    return joint if math.isfinite(joint) else -np.inf
 
 
 @inner
@@ -197,7 +206,7 @@ def _solve(alpha: float, beta: float) -> tuple[float, float, float, float, float
 
 
 @kernel
-def _set_laws(points: NDArray[Any], observations: NDArray[np.float64]) -> None:
+def _set_laws(points: Points, observations: Array) -> None:
     """Set all that is free of the latents, solving once for each distinct (alpha, beta)."""
     pairs = np.full(_REMEMBERED_PAIRS, complex(np.nan, np.nan))
     solutions = np.empty((_REMEMBERED_PAIRS, 5))
@@ -224,9 +233,7 @@ def _set_laws(points: NDArray[Any], observations: NDArray[np.float64]) -> None:
 
 
 @kernel
-def condition(
-    observations: NDArray[np.float64], latents: Latents, known: NDArray[Any]
-) -> tuple[NDArray[Any], float]:
+def condition(observations: Array, latents: Latents, known: Points) -> tuple[Points, float]:
     """Return each observation's `CONDITIONAL`, and their `log_density`.
 
     `known` holds the conditionals of the same latents under other parameters, or zeros. Their
@@ -237,16 +244,12 @@ def condition(
     residual = residual_law(np.nan, latents.cutoff)
     for n in range(points.size):
         point = points[n]
-        if point.alpha == known[n].alpha:
-            continue
         if point.alpha != residual.alpha:
             residual = residual_law(point.alpha, latents.cutoff)
-        terms = squares = 0.0
-        for i in range(latents.counts[n]):
-            term = term_at(latents.levels[n, i], point.alpha)
-            terms += term
-            squares += term * term
-        point.terms, point.squares = terms, squares
-        add_residual(point, residual, latents.noise[n, 0], latents.noise[n, 1])
-        point.log_prior = level_log_prior(latents, n, point.alpha)
+        if point.alpha != known[n].alpha:
+            point.terms, point.squares = _sum_terms(
+                latents.levels[n], latents.counts[n], point.alpha
+            )
+            point.log_prior = level_log_prior(latents, n, point.alpha)
+        add_residual(point, residual, latents.noise[n])
     return points, log_density(points)

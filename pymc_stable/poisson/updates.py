@@ -4,20 +4,21 @@ Each update changes one observation's row of the latents and its conditional, in
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pymc_stable._jit import inline, kernel
+from pymc_stable._types import Array, Record
 from pymc_stable.poisson.series import (
     Latents,
+    Points,
     Residual,
     add_residual,
     draw_arrivals,
     level_log_prior,
     log_density,
     log_likelihood,
+    own_variance,
     residual_at,
     residual_law,
 )
@@ -32,10 +33,10 @@ _LARGE_ARRIVAL = 0.5
 
 @inline
 def _keep_arrivals(
-    point: Any,
+    point: Record,
     latents: Latents,
     n: int,
-    levels: NDArray[np.float64],
+    levels: Array,
     arrivals: tuple[int, float, float],
     residual: Residual,
 ) -> None:
@@ -43,12 +44,12 @@ def _keep_arrivals(
     latents.counts[n] = count
     for i in range(count):
         latents.levels[n, i] = levels[i]
-    add_residual(point, residual, latents.noise[n, 0], latents.noise[n, 1])
+    add_residual(point, residual, latents.noise[n])
 
 
 @inline
 def _needed_log_likelihood(
-    point: Any, least_s: float, under_envelope: bool, rng: np.random.Generator
+    point: Record, least_s: float, under_envelope: bool, rng: np.random.Generator
 ) -> float:
     """Draw the height that a candidate must beat: under the envelope or the present value."""
     if under_envelope:
@@ -58,24 +59,22 @@ def _needed_log_likelihood(
 
 @inline
 def _update_arrivals(
-    point: Any,
+    point: Record,
     latents: Latents,
     n: int,
     residual: Residual,
     candidates: int,
-    levels: NDArray[np.float64],
+    levels: Array,
     rng: np.random.Generator,
 ) -> bool:
     """Try `candidates` under the envelope of eq. 24, then the Metropolis update of eq. 22."""
-    r1, r2 = residual_at(residual, latents.noise[n, 0], latents.noise[n, 1])
+    r1, r2 = residual_at(point, residual, latents.noise[n])
     for tried in range(candidates + 1):
         needed = _needed_log_likelihood(point, r2, tried < candidates, rng)
-        # With a larger variance even the Gaussian's peak falls short, so the draw can stop early.
-        most_squares = (math.exp(-needed) / point.sigma_w) ** 2 - r2
-        first = rng.standard_exponential()
-        arrivals = draw_arrivals(levels, first, point.alpha, latents.cutoff, most_squares, rng)
-        _, terms, squares = arrivals
-        if squares <= most_squares and log_likelihood(point, terms + r1, squares + r2) > needed:
+        arrivals = draw_arrivals(
+            levels, rng.standard_exponential(), point.alpha, latents.cutoff, rng
+        )
+        if log_likelihood(point, arrivals[1] + r1, arrivals[2] + r2) > needed:
             _keep_arrivals(point, latents, n, levels, arrivals, residual)
             return True
     return False
@@ -83,7 +82,7 @@ def _update_arrivals(
 
 @inline
 def _update_residual(
-    point: Any,
+    point: Record,
     latents: Latents,
     n: int,
     residual: Residual,
@@ -91,23 +90,24 @@ def _update_residual(
     rng: np.random.Generator,
 ) -> None:
     """Try `candidates` under the envelope of eq. 25, then the Metropolis update of eq. 23."""
+    least_s = point.squares + own_variance(point, residual)
     for tried in range(candidates + 1):
-        needed = _needed_log_likelihood(point, point.squares, tried < candidates, rng)
-        noise1, noise2 = rng.standard_normal(), rng.standard_normal()
-        r1, r2 = residual_at(residual, noise1, noise2)
+        needed = _needed_log_likelihood(point, least_s, tried < candidates, rng)
+        noise = rng.standard_normal()
+        r1, r2 = residual_at(point, residual, noise)
         if log_likelihood(point, point.terms + r1, point.squares + r2) > needed:
-            latents.noise[n, 0], latents.noise[n, 1] = noise1, noise2
-            add_residual(point, residual, noise1, noise2)
+            latents.noise[n] = noise
+            add_residual(point, residual, noise)
             return
 
 
 @inline
 def _update_if_large(
-    point: Any,
+    point: Record,
     latents: Latents,
     n: int,
     residual: Residual,
-    levels: NDArray[np.float64],
+    levels: Array,
     rng: np.random.Generator,
 ) -> None:
     """Propose all the latents of a large observation at once, aiming the first arrival at it.
@@ -132,9 +132,9 @@ def _update_if_large(
     new = centre + width * rng.standard_normal() / math.sqrt(rng.standard_exponential())
     if not new < math.log(latents.cutoff):
         return
-    arrivals = draw_arrivals(levels, math.exp(new), alpha, latents.cutoff, np.inf, rng)
-    noise1, noise2 = rng.standard_normal(), rng.standard_normal()
-    r1, r2 = residual_at(residual, noise1, noise2)
+    arrivals = draw_arrivals(levels, math.exp(new), alpha, latents.cutoff, rng)
+    noise = rng.standard_normal()
+    r1, r2 = residual_at(point, residual, noise)
     level = latents.levels[n, 0]
     old = level * alpha if level < 0 else level
     log_ratio = (
@@ -144,7 +144,7 @@ def _update_if_large(
         - _log_prior_over_proposal(old, centre, width)
     )
     if log_ratio > -rng.standard_exponential():
-        latents.noise[n, 0], latents.noise[n, 1] = noise1, noise2
+        latents.noise[n] = noise
         _keep_arrivals(point, latents, n, levels, arrivals, residual)
 
 
@@ -156,7 +156,7 @@ def _log_prior_over_proposal(log_first: float, centre: float, width: float) -> f
 
 @kernel
 def update_latents(
-    points: NDArray[Any], latents: Latents, sweeps: int, candidates: int, rng: np.random.Generator
+    points: Points, latents: Latents, sweeps: int, candidates: int, rng: np.random.Generator
 ) -> tuple[float, float]:
     """Update every observation's latents `sweeps` times.
 

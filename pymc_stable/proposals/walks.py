@@ -6,17 +6,18 @@ from statistics import NormalDist
 
 import numpy as np
 
-from pymc_stable.proposals.mode_search import Mode
+from pymc_stable._types import Array, Indices
+from pymc_stable.proposals.supports import constrain_all, unconstrain_all
 
 # Roberts, Gelman and Gilks (1997): the best step on a Gaussian, times sqrt(dimension).
 OPTIMAL_STEP = 2.38
-_LARGEST_LOG = math.log(np.finfo(float).max)
+DEGREES_OF_FREEDOM = 5.0  # A t's tails outlast a log or logit posterior's: no chain sticks there.
 
 
 class Walk(ABC):
     """Proposes new values for the coordinates `block` of a flat, unconstrained position."""
 
-    def __init__(self, block: np.ndarray) -> None:
+    def __init__(self, block: Indices) -> None:
         self.block = block
 
     @property
@@ -25,10 +26,10 @@ class Walk(ABC):
         """The geometric mean of the random walk's standard deviations."""
 
     @abstractmethod
-    def propose(self, values: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+    def propose(self, values: Array, rng: np.random.Generator) -> tuple[Array, float]:
         """Return a candidate for the block, and the log of its Hastings ratio."""
 
-    def adapt(self, values: np.ndarray, acceptance: float, attainable: float) -> None:  # noqa: B027
+    def adapt(self, values: Array, acceptance: float, attainable: float) -> None:  # noqa: B027
         """Learn from a tuning move that ended at `values`.
 
         `attainable` is the acceptance of a move of length zero: below 1 if the density is noisy.
@@ -38,65 +39,40 @@ class Walk(ABC):
         """Settle on what has been learned."""
 
 
-def _geometric_mean_of_diagonal(factor: np.ndarray) -> float:
+def _geometric_mean_of_diagonal(factor: Array) -> float:
     return math.exp(np.log(factor.diagonal()).mean())
 
 
-def cholesky(covariance: np.ndarray) -> np.ndarray:
+def cholesky(covariance: Array) -> Array:
     """Factor a covariance that rounding may have left just short of positive definite."""
     return np.linalg.cholesky(covariance + np.diag(1e-12 * covariance.diagonal()))
 
 
+def draw_standard_t(size: int, rng: np.random.Generator) -> Array:
+    return rng.normal(0.0, math.sqrt(DEGREES_OF_FREEDOM / rng.chisquare(DEGREES_OF_FREEDOM)), size)
+
+
 class _StudentT:
-    """A multivariate t, whose tails outlast a log or logit posterior's: no chain sticks there."""
-
-    _NU = 5.0
-
-    def __init__(self, centre: np.ndarray, covariance: np.ndarray) -> None:
+    def __init__(self, centre: Array, covariance: Array) -> None:
         self._centre = centre.copy()
         self.factor = cholesky(covariance)
         self.spread = _geometric_mean_of_diagonal(self.factor)
         self._inverse_factor = np.linalg.inv(self.factor)
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
-        stretch = math.sqrt(self._NU / rng.chisquare(self._NU))
-        return self._centre + self.factor.dot(rng.normal(0.0, stretch, self._centre.size))
+    def draw(self, rng: np.random.Generator) -> Array:
+        return self._centre + self.factor.dot(draw_standard_t(self._centre.size, rng))
 
-    def log_density(self, values: np.ndarray) -> float:
-        """Return it up to a constant that depends on the dimension alone."""
+    def log_density(self, values: Array) -> float:
+        """Return it up to a constant."""
         standard = self._inverse_factor.dot(values - self._centre)
-        log_kernel = -(self._NU + values.size) / 2 * math.log(self._NU + standard.dot(standard))
-        return log_kernel - values.size * math.log(self.spread)
-
-
-class ModeJump(Walk):
-    """An independent draw from around one of several modes, which no random walk would connect."""
-
-    def __init__(self, modes: list[Mode]) -> None:
-        super().__init__(np.arange(modes[0].position.size))
-        heaviest, *others = modes
-        # A lesser mode often leans on the wall at alpha = 1, where curvature understates its reach.
-        self._components = [
-            _StudentT(heaviest.position, heaviest.covariance),
-            *(_StudentT(mode.position, mode.covariance + heaviest.covariance) for mode in others),
-        ]
-
-    @property
-    def scale(self) -> float:
-        return self._components[0].spread
-
-    def propose(self, values: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-        candidate = self._components[int(rng.random() * len(self._components))].draw(rng)
-        return candidate, self._log_density(values) - self._log_density(candidate)
-
-    def _log_density(self, values: np.ndarray) -> float:
-        return float(np.logaddexp.reduce([part.log_density(values) for part in self._components]))
+        power = (DEGREES_OF_FREEDOM + values.size) / 2
+        return -power * math.log(DEGREES_OF_FREEDOM + standard.dot(standard))
 
 
 class GaussianWalk(Walk):
     """A random walk with a fixed covariance."""
 
-    def __init__(self, block: np.ndarray, covariance: np.ndarray) -> None:
+    def __init__(self, block: Indices, covariance: Array) -> None:
         super().__init__(block)
         self._factor = cholesky(covariance)
 
@@ -104,7 +80,7 @@ class GaussianWalk(Walk):
     def scale(self) -> float:
         return _geometric_mean_of_diagonal(self._factor)
 
-    def propose(self, values: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+    def propose(self, values: Array, rng: np.random.Generator) -> tuple[Array, float]:
         return values + self._factor @ rng.standard_normal(values.size), 0.0
 
 
@@ -115,7 +91,7 @@ class AdaptiveWalk(Walk):
     _PRIOR_MOVES = 100
     _REFIT_EVERY = 20
 
-    def __init__(self, block: np.ndarray, mean: np.ndarray, covariance: np.ndarray) -> None:
+    def __init__(self, block: Indices, mean: Array, covariance: Array) -> None:
         super().__init__(block)
         self._mean, self._covariance = mean.copy(), covariance.copy()
         self._stretch = OPTIMAL_STEP / math.sqrt(block.size)
@@ -130,7 +106,7 @@ class AdaptiveWalk(Walk):
     def scale(self) -> float:
         return self._stretch * self._fit.spread
 
-    def propose(self, values: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+    def propose(self, values: Array, rng: np.random.Generator) -> tuple[Array, float]:
         fit = self._fit
         self._was_independent = rng.random() < self._independent_share
         if self._was_independent:
@@ -138,7 +114,7 @@ class AdaptiveWalk(Walk):
             return candidate, fit.log_density(values) - fit.log_density(candidate)
         return values + fit.factor.dot(rng.normal(0.0, self._stretch, values.size)), 0.0
 
-    def adapt(self, values: np.ndarray, acceptance: float, attainable: float) -> None:
+    def adapt(self, values: Array, acceptance: float, attainable: float) -> None:
         # Weights that grow with time forget the approach to the posterior.
         if self._was_independent:
             self._independent_moves += 1
@@ -170,34 +146,34 @@ class MixtureWalk(Walk):
 
     _MIN_DISTINCT_DRAWS = 10  # For each dimension, before a covariance is trusted.
 
-    def __init__(self, block: np.ndarray, widths: np.ndarray, p: float, scale: float) -> None:
+    def __init__(self, block: Indices, widths: Array, p: float, scale: float) -> None:
         super().__init__(block)
-        self._widths: list[float] = widths.tolist()
+        self._widths = widths
         self._bounded = np.flatnonzero(np.isfinite(widths))
         self._walk_probability = p if self._bounded.size else 1.0
         self._factor = scale * np.eye(block.size)
-        self._tuning_draws: list[np.ndarray] = []
+        self._tuning_draws: list[Array] = []
 
     @property
     def scale(self) -> float:
         return _geometric_mean_of_diagonal(self._factor)
 
-    def propose(self, values: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-        start, start_log_jacobian = self._constrain(values)
+    def propose(self, values: Array, rng: np.random.Generator) -> tuple[Array, float]:
+        start, start_log_jacobian = constrain_all(values, self._widths)
         if rng.random() < self._walk_probability:
             end, log_ratio = self._walk(start, rng)
         else:
             end, log_ratio = start.copy(), 0.0
             for index in self._bounded:
                 end[index] = self._widths[index] * rng.random()
-        if log_ratio == -math.inf or not all(map(is_inside, end, self._widths)):
+        candidate = unconstrain_all(end, self._widths)
+        if log_ratio == -math.inf or not np.isfinite(candidate).all():
             return values, -math.inf
-        candidate = np.array(list(map(unconstrain, end, self._widths)))
-        return candidate, log_ratio + start_log_jacobian - self._constrain(candidate)[1]
+        return candidate, log_ratio + start_log_jacobian - constrain_all(candidate, self._widths)[1]
 
-    def adapt(self, values: np.ndarray, acceptance: float, attainable: float) -> None:
+    def adapt(self, values: Array, acceptance: float, attainable: float) -> None:
         if values.size > 1:
-            self._tuning_draws.append(self._constrain(values)[0])
+            self._tuning_draws.append(constrain_all(values, self._widths)[0])
 
     def stop_tuning(self) -> None:
         """Take the covariance of the later tuning draws: the "short run" of Riabiz's manual."""
@@ -207,12 +183,7 @@ class MixtureWalk(Walk):
         if draws.size and all(np.unique(column).size >= needed for column in draws.T):
             self._factor = cholesky(np.cov(draws.T))
 
-    def _constrain(self, values: np.ndarray) -> tuple[np.ndarray, float]:
-        """Return the variables on their own scale, and the log Jacobian of that map."""
-        constrained, log_jacobians = zip(*map(constrain, values, self._widths), strict=True)
-        return np.array(constrained), sum(log_jacobians)
-
-    def _walk(self, start: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+    def _walk(self, start: Array, rng: np.random.Generator) -> tuple[Array, float]:
         """Draw each coordinate from its truncated Gaussian, given those before it.
 
         The move back takes the opposite innovations, so the Hastings ratio is that of the
@@ -220,7 +191,7 @@ class MixtureWalk(Walk):
         """
         normal = NormalDist()
         end, innovations, log_ratio = start.copy(), np.zeros(start.size), 0.0
-        for index, width in enumerate(self._widths):
+        for index, width in enumerate(self._widths.tolist()):
             drift, spread = self._factor[index] @ innovations, self._factor[index, index]
             below, kept = _truncate(start[index] + drift, spread, width)
             quantile = below + kept * rng.random()
@@ -242,27 +213,3 @@ def _truncate(mean: float, spread: float, width: float) -> tuple[float, float]:
     normal = NormalDist(mean, spread)
     below = normal.cdf(0.0)
     return below, normal.cdf(width) - below
-
-
-def constrain(value: float, width: float) -> tuple[float, float]:
-    """Return the variable behind a coordinate, measured from its bound, and the log Jacobian.
-
-    A coordinate is the logit of a variable on (0, width) if its width is finite, the log of a
-    positive variable if the width is infinite, and the variable itself if the width is NaN.
-    """
-    if math.isnan(width):
-        return value, 0.0
-    if math.isinf(width):
-        return math.exp(value) if value < _LARGEST_LOG else math.inf, value
-    log_share = min(value, 0.0) - math.log1p(math.exp(-abs(value)))
-    return width * math.exp(log_share), 2 * log_share - value
-
-
-def is_inside(constrained: float, width: float) -> bool:
-    return math.isnan(width) or 0.0 < constrained < width
-
-
-def unconstrain(constrained: float, width: float) -> float:
-    if math.isnan(width):
-        return constrained
-    return math.log(constrained if math.isinf(width) else constrained / (width - constrained))

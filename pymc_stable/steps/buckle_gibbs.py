@@ -1,25 +1,35 @@
 """Gibbs sampling between Buckle's latent variables and the parameters."""
 
 from functools import partial
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 import pymc as pm
+from numpy.typing import NDArray
 
+from pymc_stable._types import Array, Indices, Seed
+from pymc_stable.buckle.centred import log_density_with_offsets, to_offsets
 from pymc_stable.buckle.gibbs import draw_latents, log_density_given_w, log_density_with_angles
+from pymc_stable.buckle.observations import ALPHA
 from pymc_stable.proposals.choices import Proposal
-from pymc_stable.steps.base import LatentStep, State
-from pymc_stable.steps.model_split import Point
+from pymc_stable.steps.base import State, StatisticTypes
+from pymc_stable.steps.latent import LatentStep
+from pymc_stable.steps.model_split import CompileOptions, Point
+from pymc_stable.steps.variables import Variables
+
+# Above this alpha, offsets leave the parameters more room than w does.
+_NEAR_GAUSSIAN = 1.5
+_CENTRED_SHARE = 0.7  # Of the inner steps, there.
 
 
 class _Angles(NamedTuple):
-    observations: np.ndarray
-    logits: np.ndarray
-    log_ws: np.ndarray
-    branches: np.ndarray
+    observations: Array
+    logits: Array
+    log_ws: Array
+    branches: NDArray[np.int8]
 
 
-def _weigh_angles(observations: np.ndarray, logits: np.ndarray) -> tuple[float, _Angles]:
+def _weigh_angles(observations: Array, logits: Array) -> tuple[float, _Angles]:
     log_density, log_ws, branches = log_density_with_angles(observations, logits)
     return log_density, _Angles(observations, logits, log_ws, branches)
 
@@ -37,8 +47,9 @@ class BuckleGibbsStep(LatentStep):
         all of them. PyMC gives the other variables their own steps.
     latent : {"v", "y"}, default "v"
         With "v" the parameters move with ``w = |z / v|^(alpha / (alpha - 1))`` held. That takes
-        the place of Buckle's v, which would stop mu passing a data point and alpha passing 1. With
-        "y" they move with his angle held, which mixes badly and is here for comparison.
+        the place of Buckle's v, which would stop mu passing a data point and alpha passing 1.
+        Above alpha = 1.5 most moves hold the latent's offset from its peak instead. With "y" they
+        move with his angle held, which mixes badly and is here for comparison.
     inner_steps : int, default 10
         Joint moves, or sweeps, for each draw of the latents.
     joint : bool, default True
@@ -67,22 +78,22 @@ class BuckleGibbsStep(LatentStep):
     """
 
     name = "stable_buckle_gibbs"
-    stats_dtypes_shapes: ClassVar[dict[str, Any]] = LatentStep.stats_dtypes_shapes | {
+    stats_dtypes_shapes: ClassVar[StatisticTypes] = LatentStep.stats_dtypes_shapes | {
         "stable_candidates": (np.float64, [])
     }
 
     def __init__(
         self,
-        vars: Any = None,
+        vars: Variables = None,
         *,
         latent: Literal["v", "y"] = "v",
         inner_steps: int = 10,
         joint: bool = True,
         proposal: Proposal | None = None,
         model: pm.Model | None = None,
-        rng: Any = None,
+        rng: Seed = None,
         initial_point: Point | None = None,
-        compile_kwargs: dict[str, Any] | None = None,
+        compile_kwargs: CompileOptions | None = None,
     ) -> None:
         if latent not in ("v", "y"):
             raise ValueError(f'latent must be "v" or "y"; got {latent!r}.')
@@ -98,23 +109,48 @@ class BuckleGibbsStep(LatentStep):
             compile_kwargs=compile_kwargs,
         )
 
-    def _transition(self, position: np.ndarray) -> tuple[State, float]:
-        log_prior, observations = self._log_prior_and_observations(position)
+    def _blocks_near(self, mode: Array) -> list[Indices]:
+        """Give the moves that hold offsets their own walks, if there are to be any."""
+        is_near_gaussian = (self._posterior.observations_at(mode)[ALPHA] > _NEAR_GAUSSIAN).any()
+        return self._blocks * (2 if self._latent == "v" and is_near_gaussian else 1)
+
+    def _transition(self, position: Array) -> tuple[State, float]:
+        position = self._jump(position)
+        log_prior, observations = self._posterior.log_prior_and_observations(position)
         logits, log_ws, self._chain.memory = draw_latents(observations, self.rng)
+        moves, count = self._chain.plan.moves, len(self._blocks)
         if self._latent == "y":
             state = State(position, log_prior, *_weigh_angles(observations, logits))
-            return self._metropolis(state, self._evaluate_holding_angles)
-        state = State(position, log_prior, *log_density_given_w(observations, log_ws, logits))
-        return self._metropolis(state, partial(self._evaluate_holding_w, log_ws))
+            return self._metropolis(state, self._evaluate_holding_angles, self._inner_steps * moves)
 
-    def _evaluate_holding_w(
-        self, log_ws: np.ndarray, position: np.ndarray, current: State
-    ) -> State:
-        log_prior, observations = self._log_prior_and_observations(position)
+        # Yu and Meng's interweaving: the same latents are held in one form, and then in the other.
+        steps, early_acceptance = self._inner_steps, 0.0
+        early_steps = int(_CENTRED_SHARE * steps + self.rng.random()) if len(moves) > count else 0
+        if early_steps:
+            offsets, centres = to_offsets(observations, logits)
+            evaluate = partial(self._evaluate_holding_offsets, offsets)
+            state = evaluate(position, State(position, log_prior, 0.0, (centres, logits)))
+            state, early_acceptance = self._metropolis(state, evaluate, early_steps * moves[count:])
+            position, log_prior, _, (_, logits), _ = state
+            observations = self._posterior.observations_at(position)
+            _, log_ws, _ = log_density_with_angles(observations, logits)
+
+        state = State(position, log_prior, *log_density_given_w(observations, log_ws, logits))
+        evaluate = partial(self._evaluate_holding_w, log_ws)
+        state, acceptance = self._metropolis(state, evaluate, (steps - early_steps) * moves[:count])
+        return state, acceptance + (early_acceptance - acceptance) * early_steps / steps
+
+    def _evaluate_holding_offsets(self, offsets: Array, position: Array, current: State) -> State:
+        log_prior, observations = self._posterior.log_prior_and_observations(position)
+        log_density, *logits = log_density_with_offsets(observations, offsets, current.extra[0])
+        return State(position, log_prior, log_density, logits)
+
+    def _evaluate_holding_w(self, log_ws: Array, position: Array, current: State) -> State:
+        log_prior, observations = self._posterior.log_prior_and_observations(position)
         return State(position, log_prior, *log_density_given_w(observations, log_ws, current.extra))
 
-    def _evaluate_holding_angles(self, position: np.ndarray, current: State) -> State:
-        log_prior, observations = self._log_prior_and_observations(position)
+    def _evaluate_holding_angles(self, position: Array, current: State) -> State:
+        log_prior, observations = self._posterior.log_prior_and_observations(position)
         held = current.extra
         log_density, angles = _weigh_angles(observations, held.logits)
         if np.array_equal(angles.branches, held.branches):
@@ -128,10 +164,10 @@ class BuckleGibbsStep(LatentStep):
         log_jacobian = (after - before) - (log_density - current.log_likelihood)
         return State(position, log_prior, log_density, angles, log_jacobian)
 
-    def _extra_stats(self) -> dict[str, Any]:
+    def _extra_stats(self) -> dict[str, float]:
         return {"stable_candidates": self._chain.memory}
 
-    def _remedy_for_sticking(self) -> str:
+    def _remedy(self) -> str:
         if self._latent == "y":
             return 'Use latent="v": the angles leave the parameters almost no room to move.'
-        return super()._remedy_for_sticking()
+        return super()._remedy()

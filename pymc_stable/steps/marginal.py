@@ -1,13 +1,12 @@
 """Metropolis-Hastings on the computed density."""
 
-from typing import Any
-
-import numpy as np
 import pymc as pm
 
+from pymc_stable._types import Array, Seed
 from pymc_stable.proposals.choices import Proposal
 from pymc_stable.steps.base import StableStep, State
-from pymc_stable.steps.model_split import Point
+from pymc_stable.steps.model_split import CompileOptions, Point
+from pymc_stable.steps.variables import Variables
 
 
 class MarginalStep(StableStep):
@@ -54,15 +53,15 @@ class MarginalStep(StableStep):
 
     def __init__(
         self,
-        vars: Any = None,
+        vars: Variables = None,
         *,
         joint: bool = True,
         inner_steps: int | None = None,
         proposal: Proposal | None = None,
         model: pm.Model | None = None,
-        rng: Any = None,
+        rng: Seed = None,
         initial_point: Point | None = None,
-        compile_kwargs: dict[str, Any] | None = None,
+        compile_kwargs: CompileOptions | None = None,
     ) -> None:
         super().__init__(
             vars,
@@ -74,14 +73,9 @@ class MarginalStep(StableStep):
             initial_point=initial_point,
             compile_kwargs=compile_kwargs,
         )
-        self._graphs = self._split.compile([self._split.log_prior(), self._split.log_likelihood()])
 
-    def _transition(self, position: np.ndarray) -> tuple[State, float]:
-        return self._metropolis(self._evaluate(position), self._evaluate)
+    def _transition(self, position: Array) -> tuple[State, float]:
+        return self._jump_and_walk(self._evaluate(position), self._evaluate)
 
-    def _evaluate(self, position: np.ndarray, current: State | None = None) -> State:
-        return State(position, *self._log_prior_and_likelihood(position))
-
-    def _log_prior_and_likelihood(self, position: np.ndarray) -> tuple[float, float]:
-        log_prior, log_likelihood = self._graphs(position)
-        return float(log_prior), float(log_likelihood)
+    def _evaluate(self, position: Array, current: State | None = None) -> State:
+        return State(position, *self._posterior.log_prior_and_likelihood(position))

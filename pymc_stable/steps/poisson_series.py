@@ -4,32 +4,35 @@ import math
 from dataclasses import dataclass, field
 from functools import partial
 from numbers import Real
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import pymc as pm
 
+from pymc_stable._types import Array, Seed
 from pymc_stable.buckle.observations import ALPHA, BETA
 from pymc_stable.poisson.blocks import find_blocks
 from pymc_stable.poisson.conjugate import Block, log_proposal_density, propose
 from pymc_stable.poisson.series import (
     CONDITIONAL,
     Latents,
+    Points,
     condition,
     default_cutoff,
     draw_latents,
 )
 from pymc_stable.poisson.updates import MOST_CANDIDATES, update_latents
 from pymc_stable.proposals.choices import Proposal
-from pymc_stable.proposals.walks import Walk
-from pymc_stable.steps.base import LatentStep, State, acceptance_probability
-from pymc_stable.steps.model_split import Point
+from pymc_stable.steps.base import State, StatisticTypes
+from pymc_stable.steps.latent import LatentStep
+from pymc_stable.steps.model_split import CompileOptions, Point
+from pymc_stable.steps.variables import Variables
 
 # Beyond this range the series is a poor likeness of the law, or its storage runs to gigabytes.
 _CUTOFFS = (1.0, 10_000.0)
 # Candidates for the rejection samplers, and sweeps of the latents in a round.
 _LATENT_UPDATES = {"metropolis": (0, 2), "rejection": (MOST_CANDIDATES, 1)}
-# Metropolis sweeps that fit fresh latents to the data before the parameters may move.
+# Metropolis sweeps that fit the latents to the data at the start, and after each jump.
 _SETTLING_SWEEPS = 50
 # A strong prior defeats a conjugate draw. Below this acceptance its coordinates are walked too.
 _USEFUL = 0.4
@@ -45,9 +48,9 @@ class _Memory:
     blocks: list[Block]
     rates: list[float]  # Each block's recent acceptance, as of the end of tuning.
     latents: Latents | None = None
-    observations: np.ndarray | None = None
-    points: np.ndarray | None = None
-    position: np.ndarray | None = None
+    observations: Array | None = None
+    points: Points | None = None
+    position: Array | None = None
     stats: dict[str, float] = field(default_factory=dict)
 
 
@@ -99,23 +102,24 @@ class PoissonSeriesStep(LatentStep):
     """
 
     name = "stable_poisson_series"
-    stats_dtypes_shapes: ClassVar[dict[str, Any]] = LatentStep.stats_dtypes_shapes | {
+    stats_dtypes_shapes: ClassVar[StatisticTypes] = LatentStep.stats_dtypes_shapes | {
         "stable_conjugate_acceptance": (np.float64, []),
         "stable_latent_acceptance": (np.float64, []),
     }
+    _FOLLOWS_RIDGES: ClassVar[bool] = False  # The conjugate draws do.
 
     def __init__(
         self,
-        vars: Any = None,
+        vars: Variables = None,
         *,
         cutoff: float | None = None,
         latent_update: Literal["metropolis", "rejection"] = "metropolis",
         inner_steps: int = 5,
         proposal: Proposal | None = None,
         model: pm.Model | None = None,
-        rng: Any = None,
+        rng: Seed = None,
         initial_point: Point | None = None,
-        compile_kwargs: dict[str, Any] | None = None,
+        compile_kwargs: CompileOptions | None = None,
     ) -> None:
         low, high = _CUTOFFS
         if cutoff is not None and not (isinstance(cutoff, Real) and low <= cutoff <= high):
@@ -136,19 +140,16 @@ class PoissonSeriesStep(LatentStep):
             initial_point=initial_point,
             compile_kwargs=compile_kwargs,
         )
-        self._blocks.append(np.arange(self._split.size))
+        self._blocks.append(np.arange(self._split.own_size))
         self._refuse_shared_parameters()
-        start = self._split.enter(initial_point or self._split.model.initial_point(0))
-        if reason := _edge_of(self._observations_at(start)):
+        start = self._split.enter(self._split.initial_point)
+        if reason := _edge_of(self._posterior.observations_at(start)):
             raise ValueError(reason)
 
-    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+    def step(self, point: Point) -> tuple[Point, list[dict[str, object]]]:
         """Make one iteration from `point`; PyMC calls this."""
         position = self._split.enter(point)
-        if self._chain.memory is None:
-            blocks = find_blocks(self._observations_at, position)
-            self._chain.memory = _Memory(blocks, rates=[1.0] * len(blocks))
-        elif not np.array_equal(position, self._chain.memory.position):
+        if self._started and not np.array_equal(position, self._chain.memory.position):
             raise RuntimeError(
                 "Something else has moved a variable of PoissonSeriesStep, which leaves its "
                 "latents stale and biases the draws. Give each variable to one step only."
@@ -160,8 +161,7 @@ class PoissonSeriesStep(LatentStep):
     def _refuse_shared_parameters(self) -> None:
         """Refuse to share: Metropolis updates cannot restore the latents after another's move."""
         split = self._split
-        needed = split.inputs_of(p for found in split.likelihoods for p in found.parameters)
-        missing = [var for var in needed if var not in self.vars]
+        missing = [var for var in split.feeders_of(split.likelihoods) if var not in self.vars]
         if not missing:
             return
         names = ", ".join(split.model.values_to_rvs[var].name for var in missing)
@@ -174,11 +174,14 @@ class PoissonSeriesStep(LatentStep):
             "or BuckleGibbsStep, which can share a Stable with other steps."
         )
 
-    def _transition(self, position: np.ndarray) -> tuple[State, float]:
+    def _transition(self, position: Array) -> tuple[State, float]:
+        if self._chain.memory is None:
+            blocks = find_blocks(self._posterior.observations_at, position)
+            self._chain.memory = _Memory(blocks, rates=[1.0] * len(blocks))
         memory = self._chain.memory
-        state = self._resume(position)
+        state = self._resume(self._jump(position))
         walked, conjugate, latent = [], [], []
-        for _ in range(self._inner_steps):
+        for turn in range(self._inner_steps):
             log_density, acceptance = update_latents(
                 state.extra, memory.latents, self._sweeps, self._candidates, self.rng
             )
@@ -187,54 +190,57 @@ class PoissonSeriesStep(LatentStep):
 
             for index, block in enumerate(memory.blocks):
                 candidate = self._redraw(block, state.position, state)
-                acceptance = acceptance_probability(state, candidate, 0.0)
-                if self.rng.random() < acceptance:
-                    state = candidate
+                state, acceptance = self._accept_or_stay(state, candidate)
                 conjugate.append(acceptance)
                 if self.tune:
                     memory.rates[index] += _RATE_WEIGHT * (acceptance - memory.rates[index])
 
-            state, acceptance = self._walk_the_rest(state)
+            state, acceptance = self._walk_the_rest(state, is_first=turn == 0)
             walked.append(acceptance)
-            for jump in self._chain.jumps:
-                state, _ = self._walk(jump, state, None, 1.0)
 
-        memory.observations, memory.points = self._observations_at(state.position), state.extra
+        memory.observations, memory.points = (
+            self._posterior.observations_at(state.position),
+            state.extra,
+        )
         memory.stats = {
             "stable_conjugate_acceptance": _mean(conjugate),
             "stable_latent_acceptance": _mean(latent),
         }
         return state, _mean(walked)
 
-    def _walk_the_rest(self, state: State) -> tuple[State, float]:
+    def _walk_the_rest(self, state: State, is_first: bool) -> tuple[State, float]:
         """Walk each coordinate that no conjugate draw moves well, and then all of them at once."""
-        memory, (*singles, joint) = self._chain.memory, self._chain.walks
+        memory, (*singles, joint) = self._chain.memory, self._chain.plan.moves
         useful = [
             pair for pair in zip(memory.blocks, memory.rates, strict=True) if pair[1] > _USEFUL
         ]
         drawn = {index for block, _ in useful for index in block.coordinates.tolist()}
         acceptances = []
-        for index, walk in enumerate(singles):
+        for index, move in enumerate(singles):
             if index not in drawn:
                 block, rate = useful[int(self.rng.random() * len(useful))] if useful else (None, 1)
-                state, acceptance = self._walk(walk, state, block, rate)
+                evaluate = self._evaluate if block is None else partial(self._redraw, block)
+                state, acceptance = self._metropolis(state, evaluate, [move], rate)
                 acceptances.append(acceptance)
-        state, acceptance = self._walk(joint, state, None, 1.0)
-        return state, _mean([*acceptances, acceptance])
+        if is_first or len(acceptances) != 1:  # Else the rest has just moved along with that one.
+            state, acceptance = self._metropolis(state, self._evaluate, [joint])
+            acceptances.append(acceptance)
+        return state, _mean(acceptances)
 
-    def _resume(self, position: np.ndarray) -> State:
-        """Return the state at `position`, with new latents if the old ones belong elsewhere."""
+    def _resume(self, position: Array) -> State:
+        """Return the state at `position`, with the latents refitted if they belong elsewhere."""
         memory = self._chain.memory
         memory.position = position
-        log_prior, observations = self._log_prior_and_observations(position)
+        log_prior, observations = self._posterior.log_prior_and_observations(position)
         if not np.array_equal(observations, memory.observations):
             if reason := _edge_of(observations):
                 raise ValueError(reason)
             size = observations.shape[1]
             if memory.points is not None and memory.points.size != size:
                 raise RuntimeError("The number of observations changed while a chain was running.")
-            cutoff = float(self._cutoff or default_cutoff(size))
-            memory.latents = draw_latents(observations[ALPHA], cutoff, self.rng)
+            if memory.latents is None:
+                cutoff = float(self._cutoff or default_cutoff(size))
+                memory.latents = draw_latents(observations[ALPHA], cutoff, self.rng)
             memory.points, _ = condition(observations, memory.latents, np.zeros(size, CONDITIONAL))
             log_density, _ = update_latents(
                 memory.points, memory.latents, _SETTLING_SWEEPS, 0, self.rng
@@ -247,24 +253,23 @@ class PoissonSeriesStep(LatentStep):
         points, log_density = condition(observations, memory.latents, memory.points)
         return State(position, log_prior, log_density, points)
 
-    def _observations_at(self, position: np.ndarray) -> np.ndarray:
-        return self._log_prior_and_observations(position)[1]
-
-    def _evaluate(self, position: np.ndarray, near: State) -> State:
-        log_prior, observations = self._log_prior_and_observations(position)
+    def _evaluate(self, position: Array, near: State) -> State:
+        log_prior, observations = self._posterior.log_prior_and_observations(position)
         points, log_density = condition(observations, self._chain.memory.latents, near.extra)
         if log_density == -math.inf and (reason := _edge_of(observations)):
             self._refuse_if_probable(position, reason)
         return State(position, log_prior, log_density, points)
 
-    def _refuse_if_probable(self, position: np.ndarray, reason: str) -> None:
+    def _refuse_if_probable(self, position: Array, reason: str) -> None:
         """Refuse an edge where a clipped or saturated parameter has mass that chains miss."""
-        prior, likelihood = self._log_prior_and_likelihood(position)
-        own_prior, own_likelihood = self._log_prior_and_likelihood(self._chain.memory.position)
+        prior, likelihood = self._posterior.log_prior_and_likelihood(position)
+        own_prior, own_likelihood = self._posterior.log_prior_and_likelihood(
+            self._chain.memory.position
+        )
         if prior - own_prior + min(likelihood - own_likelihood, 0.0) > -_NEGLIGIBLE:
             raise ValueError(reason)
 
-    def _redraw(self, block: Block, position: np.ndarray, current: State) -> State:
+    def _redraw(self, block: Block, position: Array, current: State) -> State:
         """Return a candidate whose block is drawn by conjugacy, with the rest at `position`.
 
         Moving the rest and then redrawing the block integrates it out (eq. 19 to 21). The way back
@@ -283,16 +288,7 @@ class PoissonSeriesStep(LatentStep):
         log_back = log_proposal_density(block, origin.extra, origin.position, current.position)
         return candidate._replace(log_jacobian=log_back - log_forward)
 
-    def _walk(
-        self, walk: Walk, state: State, block: Block | None, attainable: float
-    ) -> tuple[State, float]:
-        evaluate = self._evaluate if block is None else partial(self._redraw, block)
-        state, acceptance = self._move(walk, state, evaluate)
-        if self.tune:
-            walk.adapt(state.position[walk.block], acceptance, attainable)
-        return state, acceptance
-
-    def _extra_stats(self) -> dict[str, Any]:
+    def _extra_stats(self) -> dict[str, float]:
         return self._chain.memory.stats
 
 
@@ -300,7 +296,7 @@ def _mean(values: list[float]) -> float:
     return sum(values) / len(values) if values else math.nan
 
 
-def _edge_of(observations: np.ndarray) -> str | None:
+def _edge_of(observations: Array) -> str | None:
     """Say why no series with Gaussian weights has these laws, if that is so."""
     if (observations[ALPHA] == 2).any():
         return (

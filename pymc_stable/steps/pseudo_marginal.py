@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pymc as pm
 
+from pymc_stable._types import Array, Seed
 from pymc_stable.buckle.estimators import Estimator, StratifiedEstimator
 from pymc_stable.proposals.choices import Proposal
-from pymc_stable.steps.base import LatentStep, State
-from pymc_stable.steps.model_split import Point
+from pymc_stable.steps.base import State, StatisticTypes
+from pymc_stable.steps.latent import LatentStep
+from pymc_stable.steps.model_split import CompileOptions, Point
+from pymc_stable.steps.variables import Variables
 
 # Iterations between redraws of the estimate in hand, each of which also measures the noise.
 _REFRESH_EVERY = 10
@@ -23,7 +26,7 @@ _HARMFUL_ATTAINABLE = 0.5
 class _Memory:
     """The estimate in hand, the observations that it is of, and its noise when last measured."""
 
-    observations: np.ndarray
+    observations: Array
     log_likelihood: float = math.nan
     noise: float = math.nan
     attainable: float = 1.0  # The recent acceptance of moves of length zero.
@@ -73,22 +76,22 @@ class PseudoMarginalStep(LatentStep):
     """
 
     name = "stable_pseudo_marginal"
-    stats_dtypes_shapes: ClassVar[dict[str, Any]] = LatentStep.stats_dtypes_shapes | {
+    stats_dtypes_shapes: ClassVar[StatisticTypes] = LatentStep.stats_dtypes_shapes | {
         "stable_log_likelihood_sd": (np.float64, [])
     }
 
     def __init__(
         self,
-        vars: Any = None,
+        vars: Variables = None,
         *,
         estimator: Estimator | None = None,
         joint: bool = True,
         inner_steps: int | None = None,
         proposal: Proposal | None = None,
         model: pm.Model | None = None,
-        rng: Any = None,
+        rng: Seed = None,
         initial_point: Point | None = None,
-        compile_kwargs: dict[str, Any] | None = None,
+        compile_kwargs: CompileOptions | None = None,
     ) -> None:
         if not isinstance(estimator, Estimator | None):
             raise TypeError(
@@ -107,11 +110,11 @@ class PseudoMarginalStep(LatentStep):
             compile_kwargs=compile_kwargs,
         )
 
-    def _transition(self, position: np.ndarray) -> tuple[State, float]:
-        log_prior, observations = self._log_prior_and_observations(position)
+    def _transition(self, position: Array) -> tuple[State, float]:
+        log_prior, observations = self._posterior.log_prior_and_observations(position)
         memory = self._chain.memory = self._chain.memory or _Memory(observations)
         # The schedule is fixed: one that looked at the estimate or at rejections would bias it.
-        is_due = self._chain.iteration % _REFRESH_EVERY == 0
+        is_due = self._chain.iteration % _REFRESH_EVERY == 0 or math.isnan(memory.noise)
         if is_due or not np.array_equal(observations, memory.observations):
             held = self._estimator._log_densities(observations, self.rng, conditional=True)
             memory.log_likelihood = float(held.sum())
@@ -119,16 +122,11 @@ class PseudoMarginalStep(LatentStep):
                 self._measure_noise(observations, held)
 
         state = State(position, log_prior, memory.log_likelihood, observations)
-        state, acceptance = self._metropolis(state, self._evaluate, memory.attainable)
+        state, acceptance = self._jump_and_walk(state, self._estimate, memory.attainable)
         memory.observations, memory.log_likelihood = state.extra, state.log_likelihood
         return state, acceptance
 
-    def _evaluate(self, position: np.ndarray, current: State) -> State:
-        log_prior, observations = self._log_prior_and_observations(position)
-        estimates = self._estimator._log_densities(observations, self.rng)
-        return State(position, log_prior, float(estimates.sum()), observations)
-
-    def _measure_noise(self, observations: np.ndarray, held: np.ndarray) -> None:
+    def _measure_noise(self, observations: Array, held: Array) -> None:
         """Compare the estimate in hand with a fresh one. Independent points make one enough."""
         memory = self._chain.memory
         with np.errstate(invalid="ignore"):
@@ -139,13 +137,13 @@ class PseudoMarginalStep(LatentStep):
         weight = max(1 / (1 + self._chain.iteration / _REFRESH_EVERY), _SMOOTHING)
         memory.attainable += weight * (acceptance - memory.attainable)
 
-    def _extra_stats(self) -> dict[str, Any]:
+    def _extra_stats(self) -> dict[str, float]:
         return {"stable_log_likelihood_sd": self._chain.memory.noise}
 
-    def _remedy_for_sticking(self) -> str:
+    def _remedy(self) -> str:
         noise = self._chain.memory.noise
         if self._chain.memory.attainable > _HARMFUL_ATTAINABLE:
-            return super()._remedy_for_sticking()
+            return super()._remedy()
         options = " and ".join(f"`{name}`" for name in vars(self._estimator))
         return (
             f"The likelihood estimate is too noisy: its log has an sd of {noise:.2g}. "

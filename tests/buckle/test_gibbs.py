@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 from pymc_stable import stats
+from pymc_stable.buckle.centred import log_density_with_offsets, to_offsets
 from pymc_stable.buckle.estimators import tabulate
 from pymc_stable.buckle.gibbs import draw_latents, log_density_given_w, log_density_with_angles
 
@@ -43,6 +44,21 @@ def test_both_joint_densities_integrate_to_the_density(x, alpha, beta):
 
     joint = [log_density_with_angles(point, np.array([t]))[0] for t in np.arange(-70, 70, 0.02)]
     assert np.exp(joint).sum() * 0.02 == pytest.approx(expected, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("x", "alpha", "beta"),
+    [(0.3, 1.9, 0.3), (-5.0, 1.97, 0.0), (40.0, 1.6, -0.9), (3.0, 2.0, 0.0), (-2.0, 0.6, 0.5)],
+)
+def test_offsets_integrate_to_the_density_and_lead_back_to_their_angles(x, alpha, beta):
+    point, zero = tabulate(x, alpha, beta), np.zeros(1)
+    offsets = np.arange(-90, 90, 0.1)
+    joint = [log_density_with_offsets(point, np.array([t]), zero)[0] for t in offsets]
+    assert np.exp(joint).sum() * 0.1 == pytest.approx(stats.pdf(x, alpha, beta), 1e-5)
+
+    logits, _, _ = draw_latents(point, np.random.default_rng(0))
+    offset, _ = to_offsets(point, logits)
+    assert log_density_with_offsets(point, offset, zero)[2] == pytest.approx(logits, abs=1e-5)
 
 
 def test_density_given_w_is_continuous_across_zeta_and_alpha_one():

@@ -37,6 +37,13 @@ class Regression:
         observations = tabulate(self.y, *law, self.parameterization)
         return condition(observations, self.latents, np.zeros(SIZE, CONDITIONAL))
 
+    def evaluate_given_s(self, position):
+        """As in the paper, whose s has no part that moves with beta."""
+        points, _ = self.evaluate(position)
+        points["s"] = self.points["s"]
+        spread = points["sigma_w"] * np.sqrt(points["s"])
+        return points, norm.logpdf(points["centred"], points["mu_w"] * points["m"], spread).sum()
+
     def propose(self):
         return propose(self.block, self.points, self.start, self.rng)
 
@@ -72,10 +79,11 @@ def test_under_the_papers_flat_prior_every_draw_is_accepted(parameterization, fi
 
         steps = 1e-6 * np.eye(position.size)[2:]
         jacobian = np.linalg.det([flat(position + h) - flat(position - h) for h in steps])
-        return problem.evaluate(position)[1] + np.log(abs(jacobian))
+        return problem.evaluate_given_s(position)[1] + np.log(abs(jacobian))
 
     for _ in range(20):
         end, log_forward = problem.propose()
-        log_back = log_proposal_density(problem.block, problem.evaluate(end)[0], end, problem.start)
+        points, _ = problem.evaluate_given_s(end)
+        log_back = log_proposal_density(problem.block, points, end, problem.start)
         gain = log_posterior(end) - log_posterior(problem.start)
         assert gain == pytest.approx(log_forward - log_back, abs=1e-6)

@@ -94,7 +94,7 @@ def test_the_residual_has_the_moments_of_the_terms_left_out(alpha):
 def test_a_negative_residual_leaves_the_variance_positive():
     latents = draw_latents(np.full(2000, 0.5), 1.0, np.random.default_rng(0))
     law = residual_law(0.5, 1.0)
-    is_negative = law.mean2 + law.sd2 * latents.noise[:, 1] < 0
+    is_negative = law.mean2 + law.sd2 * latents.noise < 0
     assert (is_negative & (latents.counts == 0)).sum() > 50
     assert (conditionals(latents, 0.0, 0.5, 0.3)["s"] > 0).all()
 
@@ -109,6 +109,7 @@ def test_interleaved_groups_each_get_their_own_law(groups):
         assert points[n] == conditionals(latents, 1.0, alpha[n], beta[n])[n]
 
 
+@pytest.mark.long
 @UPDATES
 @pytest.mark.parametrize(
     "alpha, beta, cutoff", [(0.6, 0.9, 10.0), (1.5, -0.8, 10.0), (1, 0.5, 2.0)]
@@ -131,7 +132,7 @@ def test_updates_keep_the_joint_law_of_latents_and_data(candidates, alpha, beta,
     first = np.exp(np.where(level < 0, alpha * level, level))
     uniforms = [
         np.expm1(-first) / np.expm1(-cutoff),
-        *norm.cdf([standardised(points), *latents.noise.T]),
+        *norm.cdf([standardised(points), latents.noise]),
     ]
     assert min(kstest(values, "uniform").pvalue for values in uniforms) > 1e-4
     assert abs(latents.counts.mean() - cutoff) < 4 * np.sqrt(cutoff / size)

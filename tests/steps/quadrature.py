@@ -1,4 +1,4 @@
-"""A four-parameter model small enough for its posterior to be integrated on a grid."""
+"""Posteriors integrated on a grid, and a four-parameter model small enough for that."""
 
 import numpy as np
 import pymc as pm
@@ -53,3 +53,20 @@ def exact_moments(y, nodes=20):
         mean = marginal @ values
         moments[name] = mean, marginal @ (values - mean) ** 2
     return moments
+
+
+def grid_moments(log_posterior, **axes):
+    """Return each axis's posterior mean and variance, by the midpoint rule.
+
+    An axis is its two ends, and its number of cells if that is not 40.
+    """
+    edges = [np.linspace(low, high, (*cells, 40)[0] + 1) for low, high, *cells in axes.values()]
+    middles = [(ends[1:] + ends[:-1]) / 2 for ends in edges]
+    grids = np.meshgrid(*middles, indexing="ij")
+    log_mass = log_posterior(*(grid[..., None] for grid in grids))
+    mass = np.exp(log_mass - log_mass.max())
+    means = [np.average(grid, weights=mass) for grid in grids]
+    return {
+        name: (mean, np.average((grid - mean) ** 2, weights=mass))
+        for name, grid, mean in zip(axes, grids, means, strict=True)
+    }

@@ -62,6 +62,7 @@ def small_problem():
     return Problem(8)
 
 
+@pytest.mark.long
 def test_quadrature_has_converged(problem):
     coarse = exact_moments(make_data(40), nodes=16)
     for name, (mean, variance) in problem.exact.items():
@@ -69,10 +70,13 @@ def test_quadrature_has_converged(problem):
         assert coarse[name][1] == pytest.approx(variance, rel=0.005)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("beside_nuts", [False, True], ids=["alone", "beside NUTS"])
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_posterior_is_exact(problem, scheme, beside_nuts):
-    draws, statistics = problem.sample(SCHEMES[scheme], beside_nuts, draws=1600)
+    # A noisy chain rests for long spells, and a short one misjudges its own standard errors.
+    length = 5000 if scheme.startswith("noisy") else 1600
+    draws, statistics = problem.sample(SCHEMES[scheme], beside_nuts, draws=length)
     assert 0.1 < np.mean(draws["alpha"] < 1) < 0.9
     assert_mixed(draws, least=60)
     assert_within_four(errors_from_exact(draws, problem.exact))
@@ -80,6 +84,7 @@ def test_posterior_is_exact(problem, scheme, beside_nuts):
         assert np.median(statistics["stable_log_likelihood_sd"]) > 0.8
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("beside_nuts", [False, True], ids=["alone", "beside NUTS"])
 def test_holding_the_angles_is_exact_on_few_points(small_problem, beside_nuts):
     scheme = partial(BuckleGibbsStep, latent="y")
@@ -95,6 +100,7 @@ class FreshOnEntry(EnvelopeEstimator):
         return super()._log_densities(observations, rng, conditional=False)
 
 
+@pytest.mark.long
 def test_fresh_auxiliary_variables_on_entry_fail_the_same_check(problem):
     def errors(estimator):
         scheme = partial(PseudoMarginalStep, estimator=estimator, inner_steps=1)

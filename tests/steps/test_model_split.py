@@ -10,6 +10,7 @@ from pytensor.xtensor import as_xtensor
 import pymc_stable as pm_stable
 from pymc_stable import BuckleGibbsStep, MarginalStep, PseudoMarginalStep, Stable, dims
 from pymc_stable.buckle.stratified import estimate_with_strata
+from pymc_stable.buckle.table import as_table
 from pymc_stable.steps.model_split import ModelSplit
 
 STEPS = [BuckleGibbsStep, MarginalStep, PseudoMarginalStep]
@@ -53,11 +54,18 @@ def named_dims_model():
     return model, None
 
 
+def undrawable_model():
+    with pm.Model() as model:
+        alpha = pm.Truncated("alpha", pm.Gamma.dist(6, 4), 0.5, 2)
+        Stable("y", alpha, 0, pm.Flat("mu"), pm.HalfFlat("sigma"), observed=Y)
+    return model, None
+
+
 @pytest.mark.parametrize("make", [crowded_model, named_dims_model])
 def test_split_changes_as_the_model_does(make):
     model, variables = make()
     split = ModelSplit(model, variables, "Step")
-    terms = split.interpret([split.log_prior(), split.log_likelihood(), split.observations()])
+    terms = split.interpret([split.log_prior(), split.log_likelihood(), *split.rows()])
     logp, rng = model.compile_logp(mode="FAST_COMPILE"), np.random.default_rng(1)
     start = model.initial_point(0)
 
@@ -67,19 +75,40 @@ def test_split_changes_as_the_model_does(make):
             start |= {"top_log__": rng.normal(size=()), "switch": rng.integers(2, size=())}
         totals = []
         for position in split.enter(start) + rng.normal(size=(2, split.size)):
-            log_prior, log_likelihood, observations = terms(position)
+            log_prior, log_likelihood, *rows = terms(position)
+            observations = as_table(rows)
             offsets = np.full(observations.shape[1], 0.5)
-            latent = estimate_with_strata(np.ascontiguousarray(observations), 200, offsets).sum()
+            latent = estimate_with_strata(observations, 200, offsets).sum()
             assert latent == pytest.approx(log_likelihood, abs=1e-5)
             totals.append(log_prior + log_likelihood - logp(split.leave(start, position)))
         assert totals[0] == pytest.approx(totals[1], abs=1e-9)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("make", [crowded_model, named_dims_model, undrawable_model])
+def test_a_step_passes_its_own_check_and_moves(make):
+    model, variables = make()
+    step, start = PseudoMarginalStep(variables, model=model, rng=0), model.initial_point(0)
+    point, (statistics,) = step.step(start)
+    assert np.isfinite(statistics["stable_log_likelihood"])
+    assert all(np.all(point[var.name] != start[var.name]) for var in step.vars)
 
 
 def test_support_widths_follow_the_transforms():
     model, variables = crowded_model()
     split = ModelSplit(model, [model["alpha"], *variables[1:]], "Step")
     position = split.enter(model.initial_point(0) | {"top_log__": np.log(np.array(3.0))})
-    expected = [1.5, 1.5, 1.5, 1, np.nan, np.nan, np.nan, 4]
+    expected = [
+        1.5,
+        1.5,
+        1.5,
+        1,
+        np.nan,
+        np.nan,
+        np.nan,
+        4,
+        np.inf,
+    ]  # top bounds sigma, so it joins
     np.testing.assert_allclose(split.support_widths(position), expected)
 
     split = ModelSplit(named_dims_model()[0], None, "Step")
@@ -119,15 +148,14 @@ def test_variables_that_cannot_be_sampled_are_refused(step):
             step([top])
 
 
-@pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
 @pytest.mark.parametrize(
     ("build", "message"),
     [
         (lambda mu: pm.Normal("y", mu, observed=Y), "needs an observed Stable"),
         (lambda mu: Stable("y", 1.5, mu=mu), "needs an observed Stable"),
-        (lambda mu: Stable("y", 1.5, mu=mu, observed=[1.0, np.nan]), "imputed"),
         (lambda mu: Stable("y", 1.5, mu=mu, observed=Y, total_size=60), "minibatched"),
-        (lambda mu: pm.Censored("y", Stable.dist(1.5, mu=mu), None, 12, observed=Y), "censored"),
+        (lambda mu: pm.Censored("y", Stable.dist(1.5), None, mu + 12, observed=Y), "censored"),
+        (lambda mu: pm_stable.MvStable("y", 1.5, mu=mu, scale=np.eye(6), observed=Y), "for NUTS"),
         (lambda mu: Stable("y", 1.5, observed=Y), "nothing to sample"),
     ],
 )

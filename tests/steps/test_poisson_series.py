@@ -13,7 +13,7 @@ from tests.steps.chains import (
     errors_between,
     errors_from_exact,
 )
-from tests.steps.quadrature import exact_moments, make_data, make_model
+from tests.steps.quadrature import exact_moments, grid_moments, make_data, make_model
 
 
 class Series(Runner):
@@ -45,20 +45,7 @@ def nuts(series):
     return pm.NUTS(model=series.model)
 
 
-def grid_moments(log_posterior, **axes):
-    """Return each axis's posterior mean and variance, by the midpoint rule."""
-    edges = np.linspace(0, 1, 41)
-    middles = [low + (high - low) * (edges[1:] + edges[:-1]) / 2 for low, high in axes.values()]
-    grids = np.meshgrid(*middles, indexing="ij")
-    log_mass = log_posterior(*(grid[..., None] for grid in grids))
-    mass = np.exp(log_mass - log_mass.max())
-    means = [np.average(grid, weights=mass) for grid in grids]
-    return {
-        name: (mean, np.average((grid - mean) ** 2, weights=mass))
-        for name, grid, mean in zip(axes, grids, means, strict=True)
-    }
-
-
+@pytest.mark.long
 @pytest.mark.parametrize("latent_update", ["metropolis", "rejection"])
 def test_posterior_matches_quadrature_across_alpha_one(latent_update):
     y = make_data(40)
@@ -70,6 +57,7 @@ def test_posterior_matches_quadrature_across_alpha_one(latent_update):
     assert_within_four(errors_from_exact(draws, exact_moments(y, nodes=16)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "alpha, beta, prior",
     [(0.8, -0.8, (0.0, 5.0)), (1.5, 0.5, (0.0, 5.0)), (1.5, 0.0, (np.log(1.4), 0.02))],
@@ -85,6 +73,7 @@ def test_defaults_agree_with_nuts(series, nuts, alpha, beta, prior):
         assert draws[name].std() == pytest.approx(theirs.std(), rel=0.2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "parameterization, fixed, free",
     [
@@ -112,6 +101,7 @@ def test_fixed_parameters_in_each_parameterization(parameterization, fixed, free
     assert_within_four(errors_from_exact(draws, grid_moments(log_posterior, **free)))
 
 
+@pytest.mark.long
 def test_both_modes_of_an_s1_posterior_get_their_share():
     """The S1 location leaps from minus to plus infinity as alpha passes 1."""
     y = stats.rvs(1.0, 0.5, size=20, rng=1)
@@ -131,6 +121,7 @@ def test_both_modes_of_an_s1_posterior_get_their_share():
     assert_within_four(errors_from_exact(draws, {"alpha": exact["alpha"]}))
 
 
+@pytest.mark.long
 def test_a_symmetric_regression_beside_nuts_on_a_hyperprior():
     x = np.linspace(0, 2, 25)
     y = stats.rvs(1.3, mu=1 - x, size=25, rng=1)
@@ -154,6 +145,7 @@ def test_a_symmetric_regression_beside_nuts_on_a_hyperprior():
     assert_within_four(errors_from_exact(draws, exact))
 
 
+@pytest.mark.long
 def test_two_stables_with_their_own_scales_and_one_alpha():
     first, second = stats.rvs(1.2, 0.5, sigma=[[1], [10]], size=(2, 12), rng=1)
     free = {"alpha": (0.6, 2), "small": (0.2, 4), "large": (2, 40)}
@@ -174,6 +166,7 @@ def test_two_stables_with_their_own_scales_and_one_alpha():
     assert_within_four(errors_from_exact(draws, grid_moments(log_posterior, **free)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("latent_update", ["metropolis", "rejection"])
 def test_an_outlier_leaves_the_chain_mixing_and_right(series, nuts, latent_update):
     series.use(np.append(stats.rvs(1.5, 0.5, size=100, rng=1), 1e6))
@@ -182,8 +175,9 @@ def test_an_outlier_leaves_the_chain_mixing_and_right(series, nuts, latent_updat
     assert_within_four(errors_between(draws, series.run([nuts], draws=1000)[0]))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scale", [0.005, 5000])
-def test_the_chain_finds_data_of_any_scale_without_a_search_for_the_mode(series, scale):
+def test_the_chain_finds_data_of_any_scale_from_its_initial_point(series, scale):
     y = stats.rvs(1.5, 0.5, 6 * scale, scale, size=100, rng=1)
     series.use(y)
     step = PoissonSeriesStep(proposal=MixtureProposal(), model=series.model)
@@ -192,6 +186,7 @@ def test_the_chain_finds_data_of_any_scale_without_a_search_for_the_mode(series,
         assert abs(draws[name].mean() - truth) < 4 * draws[name].std() < scale
 
 
+@pytest.mark.long
 def test_seeded_runs_repeat_on_one_core_or_two(series):
     series.use(stats.rvs(1.5, 0.5, size=20, rng=1))
 
@@ -221,12 +216,14 @@ def test_sharing_a_stable_is_refused_by_name(series):
         PoissonSeriesStep([model["alpha"], model["beta"]], model=model)
 
 
+@pytest.mark.long
 def test_a_variable_given_to_two_steps_is_caught(series, nuts):
     series.use(make_data(10))
     with pytest.raises(RuntimeError, match="one step only"):
         series.run([series.steps["metropolis"], nuts], draws=1, tune=50)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "alpha, beta, cause", [(2.0, 0.0, "alpha = 2"), (1.5, 1.0, "beta = 1"), (0.7, -1.0, "or -1")]
 )
@@ -236,6 +233,7 @@ def test_laws_without_a_series_are_refused(alpha, beta, cause):
         PoissonSeriesStep()
 
 
+@pytest.mark.long
 def test_posterior_mass_on_the_edge_is_refused_and_not_left_out():
     with pm.Model() as model:
         beta = pm.math.clip(pm.Normal("unclipped"), -1, 1)

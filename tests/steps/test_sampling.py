@@ -1,6 +1,7 @@
 """The steps as a user meets them: through pm.sample, and on awkward data."""
 
 import logging
+import multiprocessing
 
 import arviz as az
 import cloudpickle
@@ -72,6 +73,7 @@ def test_bare_class_samples_and_reports(runner, step):
         assert np.abs(errors).max() < (1e-8 if step is MarginalStep else 0.05)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("step", STEPS)
 def test_seed_fixes_the_draws_whatever_the_cores_and_however_often_a_step_is_used(runner, step):
     method = step([runner.model["alpha"], runner.model["beta"]])
@@ -87,6 +89,40 @@ def test_seed_fixes_the_draws_whatever_the_cores_and_however_often_a_step_is_use
     assert not np.array_equal(*sequential)
 
 
+@pytest.mark.long
+def test_a_step_reused_beside_nuts_gives_the_same_draws_however_processes_start(runner):
+    step = PseudoMarginalStep([runner.model["alpha"], runner.model["beta"]])
+
+    def sample(**options):
+        idata = pm.sample(10, tune=30, chains=2, step=step, random_seed=7, **options, **QUIET)
+        return np.array([idata.posterior[name].values for name in ("alpha", "mu")])
+
+    sequential = sample(cores=1)
+    for method in {"fork", "spawn"}.intersection(multiprocessing.get_all_start_methods()):
+        np.testing.assert_array_equal(sample(cores=2, mp_ctx=method), sequential, err_msg=method)
+
+
+def test_bare_class_needs_no_with_block_and_in_a_list_says_what_to_write(shared_runner):
+    model = shared_runner.model
+    idata = pm.sample(2, tune=2, chains=1, step=MarginalStep, model=model, **QUIET)
+    assert "stable_acceptance" in idata.sample_stats
+    with pytest.raises(ValueError, match=r"in a list, write MarginalStep\(\)"):
+        pm.sample(step=[MarginalStep], model=model)
+    with pytest.raises(TypeError, match=r"write MarginalStep\(model=model\)"):
+        MarginalStep()
+    assert f"{MarginalStep}" == repr(MarginalStep)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("step", "law", "least"), [(MarginalStep, (0.3, 0.5), 150), (BuckleGibbsStep, (1.9, 0.3), 40)]
+)
+def test_mixing_at_either_end_of_alpha(runner, step, law, least):
+    pm.set_data({"data": stats.rvs(*law, size=500, rng=1)})
+    assert_mixed(runner.run([step()], draws=1000, tune=300)[0], least)
+
+
+@pytest.mark.long
 def test_nuts_takes_the_rest(runner):
     step = PseudoMarginalStep([runner.model["alpha"]])
     idata = pm.sample(50, tune=50, chains=2, cores=1, step=step, random_seed=1)
@@ -95,6 +131,7 @@ def test_nuts_takes_the_rest(runner):
     assert all(array.dtype != object for array in idata.sample_stats.values())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("step", STEPS)
 def test_step_survives_pickling_and_follows_set_data(runner, step):
     method = step()
@@ -108,6 +145,7 @@ def test_step_survives_pickling_and_follows_set_data(runner, step):
     assert reused["mu"].min() > 3
 
 
+@pytest.mark.long
 def test_held_estimate_is_redrawn_when_the_data_change_in_mid_chain(runner):
     step = PseudoMarginalStep(rng=0)
     point, _ = step.step(runner.start)
@@ -117,15 +155,19 @@ def test_held_estimate_is_redrawn_when_the_data_change_in_mid_chain(runner):
     assert statistics["stable_log_likelihood"] == pytest.approx(exact, abs=0.05)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("step", [BuckleGibbsStep, PseudoMarginalStep])
 def test_latent_steps_do_not_use_the_density(runner, step, monkeypatch):
     monkeypatch.delattr(ModelSplit, "log_likelihood")
     method = step(proposal=LaplaceProposal())
     runner.run([method], draws=2, tune=2)
-    nodes = method._graphs.function.maker.fgraph.apply_nodes
+    monkeypatch.delattr("pymc_stable.buckle.table.with_partials")  # It served the search.
+    method.step(runner.start)
+    nodes = method._posterior._graphs.function.maker.fgraph.apply_nodes
     assert not [node for node in nodes if type(node.op).__module__.startswith("pymc_stable")]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("step", STEPS)
 def test_defaults_serve_any_scale(runner, step):
     method, results = step(), []
@@ -148,6 +190,7 @@ def fixed_mu_runner():
     return Runner(model)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("odd_point", [0.0, 1e12, -1e200])
 @pytest.mark.parametrize(
     ("step", "options"),
@@ -161,6 +204,7 @@ def test_outlier_or_point_at_mu_leaves_the_chain_moving(fixed_mu_runner, step, o
     assert np.unique(draws["alpha"]).size > 30
 
 
+@pytest.mark.long
 def test_form_b_chain_crosses_alpha_one_as_often_as_it_should():
     """The reference is an S0 chain, weighted by the Jacobian of the priors' coordinates."""
     y = stats.rvs(1.0, 0.4, size=200, rng=1)
@@ -183,6 +227,7 @@ def test_form_b_chain_crosses_alpha_one_as_often_as_it_should():
     assert abs(share - expected) < 4 * np.hypot(error, expected_error)
 
 
+@pytest.mark.long
 def test_noise_statistic_is_the_sd_of_the_log_estimate(runner):
     estimator, rng = EnvelopeEstimator(30, 10), np.random.default_rng(2)
     draws, statistics = runner.run([PseudoMarginalStep(estimator=estimator)], draws=300, tune=50)
@@ -191,6 +236,7 @@ def test_noise_statistic_is_the_sd_of_the_log_estimate(runner):
     assert np.median(statistics["stable_log_likelihood_sd"]) == pytest.approx(actual, rel=0.25)
 
 
+@pytest.mark.long
 def test_noisy_chain_warns_once_and_says_what_to_raise(runner, caplog):
     step = PseudoMarginalStep(estimator=EnvelopeEstimator(levels=3, draws=2))
     with caplog.at_level(logging.WARNING, logger="pymc"):
@@ -200,6 +246,7 @@ def test_noisy_chain_warns_once_and_says_what_to_raise(runner, caplog):
     assert "Raise `levels` and `draws` in EnvelopeEstimator(levels=3, draws=2)" in message
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("options", "advice"),
     [

@@ -1,0 +1,84 @@
+"""Lay out all the moves of a chain, from a search of its posterior."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_stable._types import Array, Indices
+from pymc_stable.proposals.chart_moves import plan_chart_moves
+from pymc_stable.proposals.choices import Proposal
+from pymc_stable.proposals.climb import Mode
+from pymc_stable.proposals.mode_jump import ModeJump, draw_index
+from pymc_stable.proposals.mode_search import Survey
+from pymc_stable.proposals.target import LogDensity, Target
+from pymc_stable.proposals.walks import Walk, cholesky
+
+
+class Move(NamedTuple):
+    """One walk, or one for each mode, so that each can suit its own."""
+
+    walks: Sequence[Walk]
+    modes: ModeJump | None = None
+
+    def choose(self, position: Array, rng: np.random.Generator) -> tuple[int, float]:
+        """Return the number of a walk, and the log of its chance."""
+        if self.modes is None:
+            return 0, 0.0
+        log_shares = self.modes.log_shares(position)
+        number = draw_index(log_shares, rng)
+        return number, log_shares[number]
+
+    def log_chance(self, number: int, position: Array) -> float:
+        """Return that of the same choice at another position, which the way back needs."""
+        return 0.0 if self.modes is None else self.modes.log_shares(position)[number]
+
+
+class Plan(NamedTuple):
+    """A chain's moves, and what is known of their limits."""
+
+    survey: Survey
+    start: Array | None  # Where to begin tuning, if not at the initial point.
+    moves: list[Move]  # One for each block.
+    jumps: list[Move]  # Long moves, between modes or in a chart.
+    modes: ModeJump | None
+    may_miss_an_arm: bool
+
+
+def make_plan(
+    target: Target,
+    survey: Survey,
+    proposal: Proposal,
+    blocks: Sequence[Indices],
+    follows_ridges: bool,
+    rng: np.random.Generator,
+) -> Plan:
+    modes = ModeJump(survey.modes) if len(survey.modes) > 1 else None
+    with np.errstate(all="ignore"):
+        walks = [proposal._walks(target, mode, blocks) for mode in survey.modes]
+    charted = plan_chart_moves(target, survey.modes[0], follows_ridges)
+    start = None
+    if proposal._STARTS_AT_MODE or not survey.has_one_peak:
+        # Each chain picks its own mode, so that chains disagree if the jumps should fail.
+        start = _draw_near(survey.modes[modes.pick(rng) if modes else 0], target.log_posterior, rng)
+    return Plan(
+        survey,
+        start,
+        [Move(by_mode, modes) for by_mode in zip(*walks, strict=True)],
+        [Move([jump]) for jump in (modes, *charted.walks) if jump],
+        modes,
+        charted.may_miss_an_arm,
+    )
+
+
+def _draw_near(mode: Mode, log_density: LogDensity, rng: np.random.Generator) -> Array:
+    """Draw from the Laplace approximation, so that chains start apart and off the very peak."""
+    centre = mode.position
+    offset = cholesky(mode.covariance) @ rng.standard_normal(centre.size)
+    # A Gaussian draw lies dimension / 2 below the mode on average, and hardly ever this far.
+    lowest = log_density(centre) - centre.size - 10
+    for _ in range(10):
+        if log_density(centre + offset) > lowest:
+            return centre + offset
+        offset /= 2
+    return centre

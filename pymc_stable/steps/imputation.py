@@ -1,0 +1,28 @@
+"""Exact draws of missing values, whose tails are too heavy for NUTS to explore."""
+
+import numpy as np
+
+from pymc_stable._types import Array
+from pymc_stable.distributions.observed import imputed_parameters
+from pymc_stable.stats.draws import rvs
+from pymc_stable.steps.likelihoods import StableLikelihood
+from pymc_stable.steps.model_split import ModelSplit, Point
+
+
+class Imputation:
+    """Draws the missing values of one of `ModelSplit.imputed`, given the parameters."""
+
+    def __init__(self, split: ModelSplit, law: StableLikelihood) -> None:
+        model, imputed = split.model, law.found.imputed
+        self.var = model.rvs_to_values[imputed]
+        self._parameterization = law.found.parameterization
+        self._parameters = split.compile(model.replace_rvs_by_values(imputed_parameters(imputed)))
+
+    def redraw(self, point: Point, position: Array, rng: np.random.Generator) -> None:
+        draws = rvs(
+            *self._parameters(position),
+            size=point[self.var.name].shape,
+            rng=rng,
+            parameterization=self._parameterization,
+        )
+        point[self.var.name] = np.asarray(draws, self.var.dtype)

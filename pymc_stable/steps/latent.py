@@ -1,0 +1,32 @@
+"""What the steps with latent variables share."""
+
+from typing import ClassVar
+
+from pymc_stable._types import Array
+from pymc_stable.buckle.estimators import Estimator, StratifiedEstimator
+from pymc_stable.steps.base import StableStep, State
+
+
+class LatentStep(StableStep):
+    """A step that accepts or rejects through latent variables, never through the density."""
+
+    _USES_DENSITY: ClassVar[bool] = False
+    _estimator: Estimator = StratifiedEstimator()
+
+    def _estimate(self, position: Array, current: State) -> State:
+        """Return a state with an unbiased estimate of its likelihood, and its observations."""
+        log_prior, observations = self._posterior.log_prior_and_observations(position)
+        estimates = self._estimator._log_densities(observations, self.rng)
+        return State(position, log_prior, float(estimates.sum()), observations)
+
+    def _jump(self, position: Array) -> Array:
+        """Make the plan's jumps with the latents integrated out: held, they would reject them all.
+
+        If the position changes, the latents must be drawn afresh.
+        """
+        if not (jumps := self._chain.plan.jumps):
+            return position
+        log_prior, observations = self._posterior.log_prior_and_observations(position)
+        held = self._estimator._log_densities(observations, self.rng, conditional=True)
+        state = State(position, log_prior, float(held.sum()))
+        return self._metropolis(state, self._estimate, jumps)[0].position
