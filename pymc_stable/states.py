@@ -12,8 +12,8 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array, Result, Seed
-from pymc_stable.distributions.state_space import StateSpaceRV
-from pymc_stable.distributions.state_space_inputs import UNCOMPILED, shape_of
+from pymc_stable.distributions.state_space.distribution import StateSpaceRV
+from pymc_stable.distributions.state_space.inputs import UNCOMPILED, shape_of
 from pymc_stable.kalman.entry import draw_path
 from pymc_stable.kalman.gaps import shuffle_gaps
 from pymc_stable.kalman.mixing import Model, Term, gaussian_system

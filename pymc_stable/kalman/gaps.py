@@ -1,4 +1,4 @@
-"""Move a large shock about within a run of missing values.
+"""Move a large shock about within a gap: a run of values that are missing, or are wild noise.
 
 The data say little of when in a gap a jump came, but NUTS keeps it at one time: to move it, two
 shocks must be large at once. The shocks' prior is the same in any order, so a Metropolis step
@@ -16,7 +16,7 @@ _MOST_GAPS = 10  # each costs a pass of the filter
 
 def shuffle_gaps(system: System, rng: np.random.Generator) -> System:
     """Take that step in each of the gaps that hold the largest shocks."""
-    seen = ~np.isnan(system.y)
+    seen = ~np.isnan(system.y) & (system.noise_sd <= _LARGE * np.median(system.noise_sd))
     if seen.all():
         return system
     gap_of = np.cumsum(seen) - seen  # the shocks from one observation to the next share a number

@@ -1,5 +1,7 @@
 """StateSpace in a model: its log-density, its draws, and what it refuses."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -287,3 +289,14 @@ def test_chains_start_with_an_outlier_as_noise_and_a_jump_as_a_shock():
     shock, noise = starts(model.copy())
     assert np.argwhere(shock > 1).tolist() == [[20, 0], [20, 1]]
     assert np.flatnonzero(noise > 1).tolist() == [10]
+
+
+def test_a_wild_end_gets_a_warning_if_either_term_could_explain_it():
+    y, stable, normal = np.cos(np.arange(30.0)), Stable.dist(1.5), pm.Normal.dist()
+    with pm.Model():
+        for end, series in {"first": np.r_[99, y], "last": np.r_[y, 99, np.nan]}.items():
+            with pytest.warns(UserWarning, match=f"The {end} value of '{end}'"):
+                StateSpace(end, stable, stable, normal, observed=series)
+        with warnings.catch_warnings(action="error", category=UserWarning):
+            StateSpace("inside", stable, stable, normal, observed=np.r_[y, 99, y])
+            StateSpace("jump", stable, normal, normal, observed=np.r_[y, 99])

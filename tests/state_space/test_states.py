@@ -66,8 +66,11 @@ def test_forecast_shocks_have_the_stable_law_and_a_seed_repeats_them():
 def test_a_jump_in_a_gap_comes_at_any_time_that_the_data_allow(transition, chances):
     """The sampler has left it at the gap's last time. A state that decays needs it there."""
     with pm.Model():
-        shock, noise = Stable.dist(1.5, sigma=0.002), pm.Normal.dist(0, 0.01)
-        y = [0, np.nan, np.nan, np.nan, 9, 9 * transition]
+        shock, noise = (
+            Stable.dist(1.5, sigma=0.002),
+            pm.Normal.dist(0, [0.01, 0.01, 1e4, 0.01, 0.01, 0.01]),
+        )
+        y = [0, np.nan, -9999, np.nan, 9, 9 * transition]
         StateSpace("y", shock, noise, pm.Normal.dist(), transition=transition, observed=y)
         idata = result(150, y_mixing_shock=[0, 0, 0, 0, 12, 0])
         states = sample_states(idata, "y", random_seed=0).values.reshape(300, 6)

@@ -15,11 +15,13 @@ from pytensor.tensor.random.basic import LogisticRV
 
 from pymc_stable._compat import draw_with_next_rng
 from pymc_stable._types import Array, TensorLike
-from pymc_stable.distributions.state_space_inputs import is_always, is_fixed, shape_of, value_of
+from pymc_stable._validation import warn
+from pymc_stable.distributions.state_space.inputs import is_always, is_fixed, shape_of, value_of
 from pymc_stable.kalman.mixing import Model, Term
 from pymc_stable.kalman.start import log_jumps, log_outliers
 
 _USUAL_ALPHA = 1.5  # for the start, if alpha is free
+_STUCK = np.log(5)  # a point with a larger mark is seldom read in two ways by one chain
 
 
 class _Guess(NamedTuple):
@@ -60,10 +62,25 @@ def with_mixing(
     jumps = partial(log_jumps, between_outliers=not is_always(model.noise.alpha, 2))
     shock = _add(f"{name}_mixing_shock", model.shock, axes, data, jumps)
     noise = _add(f"{name}_mixing_noise", model.noise, axes[:1], data, log_outliers)
+    if shock and noise and data is not None:
+        _warn_of_wild_ends(name, value_of(data))
     return model._replace(
         shock=model.shock._replace(mixing=tuple(pt.atleast_2d(v.T) for v in shock)),
         noise=model.noise._replace(mixing=tuple(noise)),
     )
+
+
+def _warn_of_wild_ends(name: str, y: Array) -> None:
+    """Inside a series, a lone wild point is far likelier to be noise than two jumps that cancel."""
+    marks = log_outliers(y[~np.isnan(y)])
+    for end, mark in (("first", marks[0]), ("last", marks[-1])):
+        if mark > _STUCK:
+            warn(
+                f"The {end} value of {name!r} lies far from its neighbours. With stable shocks and "
+                "stable noise it could be a jump or noise, but the chains will mostly keep to "
+                "noise, and R-hat will not show it. The states there, and any forecast from them, "
+                "may miss the other case. Set it to NaN if you know that it is noise"
+            )
 
 
 def _add(
