@@ -166,6 +166,14 @@ def test_rounded_data(width):
     np.testing.assert_allclose(bars(axes[0])[1] / width % 1, 0.5)
 
 
+def test_one_parameter_in_the_prior_of_another():
+    with pm.Model():
+        sigma = pm.HalfNormal("sigma")
+        Stable("y", 1.4, 0.3, pm.Normal("mu", 0, sigma), sigma, observed=MANY)
+        x, density = curve(plot_fit(result(MANY, mu=1.0, sigma=2.0))[0])
+    np.testing.assert_allclose(density, stats.pdf(x, *LAW))
+
+
 def test_a_width_for_each_point():
     widths = np.linspace(0.2, 0.6, MANY.size)
     data = widths * np.round(MANY / widths)

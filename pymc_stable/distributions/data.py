@@ -8,7 +8,7 @@ from pytensor.graph.traversal import graph_inputs
 
 from pymc_stable._types import Array
 from pymc_stable._validation import as_floats
-from pymc_stable.stats.fitting.sample import warn_of_ties
+from pymc_stable.stats.fitting.sample import warn_of_stale_values, warn_of_ties
 
 # For graphs that run too few times to be worth a compiler's time.
 UNCOMPILED = Mode("py", "fast_compile")
@@ -46,3 +46,11 @@ def check_for_ties(name: str, observed: Variable | Array | None) -> None:
             series = table[index][np.isfinite(table[index])]
             if warn_of_ties(f"Series {', '.join(map(str, index))} of {name}", series):
                 return
+
+
+def check_for_stale_values(name: str, observed: Variable | Array | None, width: object) -> None:
+    """The same for rounded data, if their width is known."""
+    values, widths = numbers_in(observed), numbers_in(read_observed(name, width))
+    if values is not None and widths is not None:
+        values, widths = np.broadcast_arrays(values, widths)
+        warn_of_stale_values(name, values[np.isfinite(values)], widths[np.isfinite(values)])

@@ -14,7 +14,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import TensorLike
 from pymc_stable._validation import checked_width, refuses_scipy_keywords
-from pymc_stable.distributions.data import read_observed
+from pymc_stable.distributions.data import check_for_stale_values, read_observed
 from pymc_stable.distributions.stable import PARAMETER_RULES, Drawn, centre_of, conditions
 from pymc_stable.ops.interval import StandardInterval
 from pymc_stable.parameterizations import check_parameterization, standard_form
@@ -73,6 +73,11 @@ class RoundedStable(Distribution):
         tick has a width of about the tick over the price.
     parameterization : {"S0", "S1", "B"}, default "S0"
 
+    Warns
+    -----
+    UserWarning
+        If one observed value is far commoner than rounding explains, as stale prices are.
+
     Notes
     -----
     Its log-likelihood is of probabilities, not densities. Add ``log(width)`` to that of a
@@ -98,7 +103,10 @@ class RoundedStable(Distribution):
     def __new__(
         cls, name: str, *args: TensorLike, observed: object = None, **kwargs: Any
     ) -> TensorVariable:
-        return super().__new__(cls, name, *args, observed=read_observed(name, observed), **kwargs)
+        data = read_observed(name, observed)
+        variable = super().__new__(cls, name, *args, observed=data, **kwargs)
+        check_for_stale_values(name, data, kwargs["width"])
+        return variable
 
     @staticmethod
     def rv_op(*parameters: TensorLike, parameterization: str = "S0", **kwargs: Any) -> Variable:

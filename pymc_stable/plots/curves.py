@@ -21,6 +21,7 @@ class Laws(NamedTuple):
     kind: str
     parameters: list[Array]  # in S0
     limits: list[Array]
+    on_one_grid: bool = False
 
     def density(self, x: Array) -> Array:
         """A row for each draw. For rounded data, it is the height of a bar centred on x."""
@@ -42,7 +43,11 @@ class Laws(NamedTuple):
             inside = np.clip(x, lower, upper)
             part = self._between(inside, upper) if side > 0 else self._between(lower, inside)
             return (part / self._between(lower, upper)).mean(axis=1)
-        tail = self._of(stats.sf if side > 0 else stats.cdf, x)
+        function = stats.sf if side > 0 else stats.cdf
+        if self.kind == "rounded" and not self.on_one_grid:  # x may lie anywhere in a point's bin
+            tails = [self._of(function, x + self.limits[0] * by) for by in (-1 / 3, 0, 1 / 3)]
+            return np.mean(tails, axis=(0, 2))
+        tail = self._of(function, x)
         if self.kind == "censored":
             near, far = self.limits[::side]
             tail = np.where(side * x <= side * near, 1.0, tail * (side * x <= side * far))
@@ -91,4 +96,5 @@ def on_one_axis(fitted: FittedStable) -> Comparison:
         return Comparison(label, data, data[in_bars], 0.0, laws)
     widths = np.median(limits[0], axis=0)
     common = 0.0 if residuals or np.ptp(widths) else float(widths[0])
+    laws = laws._replace(on_one_grid=common > 0)
     return Comparison(label, data, unrounded(data, widths), common, laws)

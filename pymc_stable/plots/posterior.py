@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from pymc.distributions.distribution import PartialObservedRV
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Variable
-from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
 from pymc_stable._types import Array, Result
@@ -163,7 +162,8 @@ def _from_model(
     replacements = {v: v.type() for v in (*free, *fixed)}
     function = pytensor.function(
         list(replacements.values()),
-        graph_replace(graphs, replacements, strict=False),
+        list(graphs),
+        givens=replacements,
         mode=UNCOMPILED,
         allow_input_downcast=True,
         on_unused_input="ignore",

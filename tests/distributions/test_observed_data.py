@@ -44,6 +44,13 @@ def test_ties_in_one_series_of_a_table():
         Stable("y", 1.5, sigma=pm.HalfNormal("sigma", shape=30), observed=table)
 
 
+def test_stale_values_among_rounded_ones():
+    with pm.Model(), pytest.warns(UserWarning, match="y has ties that rounding does not explain"):
+        RoundedStable("y", 1.5, width=pm.Data("tick", 1e-4), observed=STALE.round(4))
+    with pm.Model():  # a width that is itself unknown says nothing
+        RoundedStable("y", 1.5, width=pm.HalfNormal("tick"), observed=STALE.round(4))
+
+
 def test_what_gets_no_warning():
     with pm.Model() as model:
         Stable("demo", 1.5, observed=_daily_returns())

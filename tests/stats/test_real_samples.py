@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.optimize import minimize
 
 from pymc_stable import convert, stats
-from pymc_stable.stats.fitting.sample import present, warn_of_ties
+from pymc_stable.stats.fitting.sample import present, warn_of_stale_values, warn_of_ties
 from tests.stats.test_fitting import estimates
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -62,6 +62,32 @@ def test_stale_values_get_a_warning_with_both_remedies():
         stats.fit(data)
     with pytest.raises(ValueError, match=r"600 of the 1600.*equal 0.0.*width=.*aside"):
         stats.fit(np.append(SAMPLE, np.zeros(600)))
+
+
+@pytest.mark.parametrize("stale", [100, 200, 230, 250, 300])
+def test_ties_never_leave_a_meaningless_maximum(stale):
+    data = np.append(SAMPLE[stale:], np.zeros(stale))
+    if stale < 250:
+        with pytest.warns(UserWarning, match="has ties"):
+            assert stats.fit(data).loglik > stats.logpdf(data, *TRUTH).sum()
+    else:  # the Gaussian fit is still a local maximum
+        with pytest.raises(ValueError, match="Too many ties"):
+            stats.fit(data)
+
+
+@pytest.mark.parametrize("width", [1e-5, 2e-3])
+def test_a_width_does_not_hide_stale_values(width):
+    data = np.append(width * np.round(SAMPLE[250:] / width), np.zeros(250))
+    with pytest.warns(UserWarning, match="rounding does not explain.*equal 0.0.*aside"):
+        stats.fit(data, width=width)
+
+
+@pytest.mark.parametrize("alpha", [0.5, 1.0, 2.0])
+def test_rounding_alone_is_not_taken_for_staleness(alpha):
+    for size in (50, 1000):
+        data = stats.rvs(alpha, size=size, rng=size)
+        for width in np.geomspace(1e-3, 100, 16):
+            warn_of_stale_values("data", width * np.round(data / width), width)  # a warning fails
 
 
 @pytest.mark.parametrize("value", [0.0, -9.99])

@@ -13,7 +13,7 @@ TIE_REMEDIES = (
     "stale, as prices are on days with no trade, set them aside"
 )
 _CROWDED = 0.25  # a share of equal values that lets a spike with alpha near 0.5 outbid the truth
-_FEWEST_IN_A_CROWD = 5
+_FEWEST_IN_A_CROWD, _FEWEST_OTHERS = 5, 20
 
 
 def present(name: str, observations: Array) -> Mask:
@@ -59,6 +59,25 @@ def warn_of_ties(name: str, observations: Array, remedies: str = TIE_REMEDIES) -
         f"estimates of alpha and sigma by a standard error or far more. {remedies}"
     )
     return True
+
+
+def warn_of_stale_values(name: str, values: Array, width: Array) -> None:
+    """Warn of a pile of rounded values, all finite, that rounding does not explain.
+
+    One bin towers over its neighbours only if the bins are wide. Then those neighbours hold a
+    share 1 - 3^-alpha of the other points, which is over a quarter for any alpha above 0.3.
+    """
+    distinct, counts = np.unique(values, return_counts=True)
+    if values.size - counts.max(initial=0) < _FEWEST_OTHERS:
+        return
+    value, pile = distinct[counts.argmax()], counts.max()
+    beside = np.count_nonzero(np.abs(values - value) < 1.5 * width) - pile
+    if pile > 2 * beside + np.sqrt(values.size) and beside < 0.15 * (values.size - pile):
+        warn(
+            f"{name} has ties that rounding does not explain: {pile} of its {values.size} "
+            f"observations equal {value + 0.0}, but only {beside} are in the next bins. They can "
+            "pull alpha and sigma far down. If they are stale, set them aside; else check width"
+        )
 
 
 def _influence(values: Array, observations: Array) -> Array:

@@ -25,6 +25,7 @@ from pymc_stable.stats.fitting.start import covering, hills, peak_starts
 
 _SHARP_PEAK = 0.6  # below this alpha, each cluster of points can make a maximum
 _S1_BELOW, _S1_UP_TO = 0.7, 0.9  # S1 holds a sharp peak still, but breaks at alpha = 1
+_CLEAR_OF_TIES = 1.1  # an alpha at which no sample that fit accepts is unbounded
 _MANY = 200  # points
 _HILLS = (8, 3)  # the most to climb, with fewer points than that and with more
 _MOST_CLUSTERS, _MOST_HOPS = 3, 10
@@ -66,6 +67,17 @@ class Search:
 
     def best(self) -> Climb:
         """The highest summit found. It may be on the floor, or not have converged."""
+        if not (self.tied and self.asked.free[ALPHA]):
+            return self._summit()
+        # Ties can wipe out the body's maximum and leave one that means nothing, at alpha = 2 say.
+        body = replace(self, asked=self.asked.holding(ALPHA, _CLEAR_OF_TIES), climbs=[]).best()
+        self._explore(body.parameters, body.likelihood.parameterization)
+        top = self._summit()
+        if top.value > body.value - _ALIKE:
+            return top
+        return self._run(climb, body.parameters, body.likelihood.parameterization)
+
+    def _summit(self) -> Climb:
         for start in self._starts():
             self._explore(start, self.asked.parameterization)
         if self.asked.free[ALPHA]:

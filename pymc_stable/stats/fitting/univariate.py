@@ -27,7 +27,12 @@ from pymc_stable.stats.fitting.likelihood import (
     unrounded,
 )
 from pymc_stable.stats.fitting.result import NAMES, StableFit
-from pymc_stable.stats.fitting.sample import TIE_REMEDIES, present, warn_of_ties
+from pymc_stable.stats.fitting.sample import (
+    TIE_REMEDIES,
+    present,
+    warn_of_stale_values,
+    warn_of_ties,
+)
 from pymc_stable.stats.fitting.search import Climb, Search
 
 _TIES_MATTER_BELOW = 0.5  # ties that leave the likelihood unbounded at this alpha are refused
@@ -138,6 +143,8 @@ def fit(
         )
     if widths is None:
         warn_of_ties("data", sample)
+    else:
+        warn_of_stale_values("data", sample, widths)
     alpha, beta, mu, sigma = map(float, np.where(asked.free, estimates + shift, held))
     loglik = float(best.value - (sample.size * np.log(unit) if widths is None else 0))
     on_boundary = tuple(name for name, on in zip(NAMES, boundary, strict=True) if on)
