@@ -269,8 +269,7 @@ def test_the_posterior_against_importance_sampling(sampler):
     posterior = idata.posterior
     draws = [posterior["alpha"], *np.moveaxis(posterior["chol_stds"].values, -1, 0)]
     for got, exact in zip([*draws, posterior["chol_corr"][..., 0, 1]], box.T, strict=True):
-        got, mean = np.asarray(got), weights @ exact
-        assert abs(got.mean() - mean) < 4 * az.mcse(got)
-        assert abs(got.std() - np.sqrt(weights @ (exact - mean) ** 2)) < 4 * az.mcse(
-            got, method="sd"
-        )
+        mean = weights @ exact
+        for power in (1, 2):
+            moments = (np.asarray(got) - mean) ** power
+            assert abs(moments.mean() - weights @ (exact - mean) ** power) < 4 * az.mcse(moments)
