@@ -99,9 +99,9 @@ def test_nuts_and_loo_with_most_values_at_zero(model, sampler):
 
 @pytest.mark.long
 def test_the_hessian_is_that_of_fit():
-    result, names = stats.fit(DATA, width=5), ("alpha", "beta", "mu", "sigma")
-    with pm.Model() as model:
-        RoundedStable("y", *map(pm.Flat, names), width=5, observed=DATA)
-    best = {name: np.float64(getattr(result, name)) for name in names}
-    hessian = model.compile_fn(model.d2logp(negate_output=False), mode=PYTHON)(best)
+    result, v, direction = stats.fit(DATA, width=5), pt.dvector(), pt.dvector()
+    gradient = pt.grad(pm.logp(RoundedStable.dist(v[0], v[1], v[2], v[3], width=5), DATA).sum(), v)
+    row = pytensor.function([v, direction], pt.grad((gradient * direction).sum(), v), mode=PYTHON)
+    best = [result.alpha, result.beta, result.mu, result.sigma]
+    hessian = np.array([row(best, axis) for axis in np.eye(4)])
     np.testing.assert_allclose(np.linalg.inv(-hessian), result.cov, atol=1e-4)
