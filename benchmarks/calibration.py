@@ -45,7 +45,9 @@ def make_model() -> pm.Model:
         beta = pm.Uniform("beta", -1, 1)
         mu = pm.Normal("mu", 0, 1)
         sigma = pm.LogNormal("sigma", 0, 0.5)
-        pm_stable.Stable("y", alpha, beta, mu, sigma, observed=pm.Data("data", np.zeros(POINTS)))
+        pm_stable.Stable(
+            "y", alpha, beta, mu, sigma, observed=pm.Data("data", np.arange(1.0 * POINTS))
+        )
     return model
 
 

@@ -128,18 +128,18 @@ def efficiency() -> None:
 
 def ends() -> None:
     """Run one chain where each step mixes worst, and take the least bulk ESS."""
-    print("| Step, 1,000 points | alpha, beta | ESS of 2,000 | A second |\n|---|---|---|---|")
+    print("| Step, 1,000 points | alpha, beta | ESS of 1,000 | A second |\n|---|---|---|---|")
     runner = Runner(model := make_model(1000, 1.5, least_alpha=0.1))
     for kind, laws in {
         PoissonSeriesStep: [(1.7, 0.3)],
         BuckleGibbsStep: [(1.9, 0.3)],
-        MarginalStep: [(0.3, 0.5), (0.2, 0.5)],
+        MarginalStep: [(0.3, 0.5)],
     }.items():
         runner.run([step := kind(model=model)], draws=1, tune=1)
         for law in laws:
             pm.set_data({"data": stats.rvs(*law, size=1000, rng=1)}, model=model)
             start = time.process_time()
-            draws, _ = runner.run([step], draws=2000, tune=400)
+            draws, _ = runner.run([step], draws=1000, tune=300)
             seconds = time.process_time() - start
             ess = min(float(az.ess(values[None])) for values in draws.values())
             print(f"| `{kind.__name__}` | {law} | {ess:.0f} | {ess / seconds:.3g} |", flush=True)

@@ -26,7 +26,7 @@ class Series(Runner):
             mu = pm.Normal("mu", 0, 1e5)
             prior = pm.Data("prior", [0.0, 5.0])
             sigma = pm.LogNormal("sigma", prior[0], prior[1])
-            Stable("y", alpha, beta, mu, sigma, observed=pm.Data("data", np.zeros(5)))
+            Stable("y", alpha, beta, mu, sigma, observed=pm.Data("data", np.arange(5.0)))
             self.steps = {"metropolis": PoissonSeriesStep()}
             self.steps["rejection"] = PoissonSeriesStep(latent_update="rejection", inner_steps=3)
         super().__init__(model)
