@@ -73,9 +73,13 @@ def test_stable_shocks_against_the_grid_filter(data, beta):
     points, log_weights = legendre_grid(draws, RANGES.values(), 13 if data == "Nile" else 11)
     log_weights += norm.logpdf(points[:, 1:], 0, 2).sum(1)
 
+    def on_grid(series, alpha, sigma, noise):
+        period, least = (128, 1024) if data == "Nile" else (300, 2048)
+        size = max(least, 2 ** int(np.ceil(np.log2(0.8 * period / noise))))  # resolve the noise
+        return log_likelihood(series, alpha, beta, sigma, noise, 10, 5, period, size)
+
     def log_posterior(series, at):
-        grid = {"period": 128.0, "size": 1024} if data == "Nile" else {"period": 300, "size": 2048}
-        return np.array([log_likelihood(series, a, beta, s, n, 10, 5, **grid) for a, s, n in at])
+        return np.array([on_grid(series, *point) for point in at])
 
     exact = log_posterior(y, points)
     probabilities = softmax(exact + log_weights)
