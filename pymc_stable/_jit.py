@@ -27,12 +27,12 @@ def kernel(function: Callable[..., object]) -> Dispatcher:
         return cast(Dispatcher, _Disabled())
     # numba watches only the function's own file, so it would miss a changed callee.
     function.__qualname__ += "_" + fingerprint(inspect.getfile(function))
+    # It may allocate even if a piece, which may not, is the first to call it.
+    options = {"nogil": True, "_nrt": True, "pipeline_class": KernelCompiler, **_STRICT}
     try:
-        return numba.njit(cache=True, nogil=True, pipeline_class=KernelCompiler, **_STRICT)(
-            function
-        )
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:
-        return numba.njit(nogil=True, pipeline_class=KernelCompiler, **_STRICT)(function)
+        return numba.njit(**options)(function)
 
 
 class _Disabled:

@@ -9,11 +9,9 @@ those polynomials' nodes, meet the rules of `bin_rules` in turn:
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 from numba import types
-from numba.core.compiler import CompileResult
 
 from pymc_stable._angles import HALF_PI
 from pymc_stable._entry import MATRIX, VECTOR, Entry
@@ -29,7 +27,6 @@ from pymc_stable.density.bin_rules import (
     by_splitting,
     item,
 )
-from pymc_stable.density.entry import EVALUATE
 from pymc_stable.density.law import Y_FRAME_BELOW
 from pymc_stable.vectors.chebyshev import FITTING_SPACE
 from pymc_stable.vectors.lanes import bits
@@ -146,14 +143,5 @@ def log_probabilities(
     return 1
 
 
-class _AfterTheDensity(Entry):
-    """Compiled for a piece, which may not allocate, `evaluate` would inherit that ban."""
-
-    @cached_property
-    def compiled(self) -> CompileResult:
-        _ = EVALUATE.compiled
-        return super().compiled
-
-
 _ARGUMENT_TYPES = (VECTOR, VECTOR, VECTOR, VECTOR, types.boolean, MATRIX)
-INTERVAL = _AfterTheDensity(f"{__name__}:INTERVAL", log_probabilities, _ARGUMENT_TYPES)
+INTERVAL = Entry(f"{__name__}:INTERVAL", log_probabilities, _ARGUMENT_TYPES)
