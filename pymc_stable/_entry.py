@@ -1,7 +1,7 @@
 """The way into a kernel, from Python and from other compiled code."""
 
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -43,6 +43,13 @@ class Entry:
     def __reduce__(self) -> tuple[Callable[[str], object], tuple[str]]:
         return pkgutil.resolve_name, (self.path,)
 
+    def pieces(self, count: int, parameters: list[Array]) -> Iterator[tuple[slice, list[Array]]]:
+        """Cut `count` points into calls. A parameter has an element for each point, or just one."""
+        step = self.points_a_call * (8 if all(p.size == 1 for p in parameters) else 1)
+        for first in range(0, count, step):
+            span = slice(first, first + step)
+            yield span, [p if p.size == 1 else p[span] for p in parameters]
+
     def pointwise(self, arrays: tuple[Array, ...], *options: int) -> Array:
         """Run `kernel(*vectors, *options, out)`: a value, then its partial in each of `arrays`.
 
@@ -56,12 +63,10 @@ class Entry:
         if count <= self.points_a_call:
             self.compiled.entry_point(*vectors, *options, out)
         else:
-            step = self.points_a_call * (8 if all(p.size == 1 for p in vectors[1:]) else 1)
-            for first in range(0, count, step):
-                part = [p if p.size == 1 else p[first : first + step] for p in vectors]
-                results = np.empty((len(out), part[0].size))
-                self(*part, *options, results)
-                out[:, first : first + step] = results
+            for span, parameters in self.pieces(count, vectors[1:]):
+                results = np.empty(out[:, span].shape)
+                self(vectors[0][span], *parameters, *options, results)
+                out[:, span] = results
         return out.reshape(len(out), *shape)
 
 

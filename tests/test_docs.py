@@ -14,6 +14,7 @@ PAGES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("page", PAGES)
 def test_examples_run_and_print_what_they_say(page, capsys):
     """A comment after a call of print gives its output."""

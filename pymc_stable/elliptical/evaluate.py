@@ -111,7 +111,9 @@ def evaluate(z: Array, alpha: Array, dimensions: Array, out: Array, gradient: Ar
     return holder.size  # 1. numba frees an array after its last use, and a record is not a use
 
 
-EVALUATE = Entry(f"{__name__}:EVALUATE", evaluate, (MATRIX, VECTOR, VECTOR, MATRIX, MATRIX))
+EVALUATE = Entry(
+    f"{__name__}:EVALUATE", evaluate, (MATRIX, VECTOR, VECTOR, MATRIX, MATRIX), points_a_call=2**13
+)
 
 
 def with_gradient(z: Array, alpha: Array, dimensions: Array) -> tuple[Array, Array, Array]:
@@ -119,9 +121,12 @@ def with_gradient(z: Array, alpha: Array, dimensions: Array) -> tuple[Array, Arr
     shape = np.broadcast_shapes(z.shape[:-1], alpha.shape, dimensions.shape)
     count, width = math.prod(shape), z.shape[-1]
     rows = _laid_out(z, (*shape, width)).reshape(count, width)
-    laws = (_laid_out(p, p.shape if p.size == 1 else shape).ravel() for p in (alpha, dimensions))
+    laws = [_laid_out(p, p.shape if p.size == 1 else shape).ravel() for p in (alpha, dimensions)]
     out, gradient = np.empty((2, count)), np.empty((count, width))
-    EVALUATE(rows, *laws, out, gradient)
+    for span, parameters in EVALUATE.pieces(count, laws):
+        results = np.empty(out[:, span].shape)
+        EVALUATE(rows[span], *parameters, results, gradient[span])
+        out[:, span] = results
     return out[0].reshape(shape), gradient.reshape(*shape, width), out[1].reshape(shape)
 
 

@@ -4,12 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
-from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.op import Op
-from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
@@ -18,6 +15,7 @@ from pymc_stable._types import Array, TensorLike
 from pymc_stable.kalman.entry import MISFIT_MESSAGE, with_gradient
 from pymc_stable.kalman.filter import DONE, LOG_LIKELIHOOD, MISFIT
 from pymc_stable.kalman.mixing import Model, gaussian_system, kernel_of, with_partials
+from pymc_stable.ops.lazy_jax import load_for_jax
 from pymc_stable.ops.pointwise import Pointwise, Tensors
 from pymc_stable.ops.symbols import by_symbol
 
@@ -114,11 +112,4 @@ def _filter_in_numba(op: KalmanFilter, node: Apply, **kwargs: object) -> tuple[C
     return kalman_filter, int(fingerprint(__file__), 16)
 
 
-@node_rewriter([KalmanFilter])
-def _load_jax_dispatch(fgraph: FunctionGraph, node: Apply) -> None:
-    """As for Pointwise, which a model with only Gaussian terms does not have."""
-    from pymc_stable.ops import kalman_jax  # noqa: F401
-
-
-if "kalman_jax_dispatch" not in optdb:
-    optdb.register("kalman_jax_dispatch", in2out(_load_jax_dispatch), "jax", position=100)
+load_for_jax(KalmanFilter, "pymc_stable.ops.kalman_jax")

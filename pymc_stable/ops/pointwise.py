@@ -15,6 +15,7 @@ from pytensor.graph.replace import _vectorize_node
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array, TensorLike
+from pymc_stable.ops.lazy_jax import load_for_jax
 
 Tensors = Sequence[TensorVariable]
 
@@ -72,3 +73,6 @@ class Pointwise(Op):
 @_vectorize_node.register(Pointwise)
 def _vectorize(op: Pointwise, node: Apply, *batched: TensorVariable) -> Apply:
     return op.make_node(*batched)  # it broadcasts already; Blockwise would call it row by row
+
+
+load_for_jax(Pointwise, "pymc_stable.ops.jax_dispatch")

@@ -9,19 +9,17 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType, disconnected_grad
 from pytensor.graph.basic import Apply
-from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.op import Op
 from pytensor.graph.replace import _vectorize_node
-from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._jit import fingerprint
 from pymc_stable._types import Array, TensorLike
 from pymc_stable.elliptical.evaluate import EVALUATE, with_gradient
+from pymc_stable.ops.lazy_jax import load_for_jax
 from pymc_stable.ops.pointwise import Tensors
 from pymc_stable.ops.symbols import by_symbol
 
@@ -125,11 +123,4 @@ def _in_numba(op: Radial, node: Apply, **kwargs: object) -> tuple[Callable, int]
     return radial, int(fingerprint(__file__), 16)
 
 
-@node_rewriter([Radial])
-def _load_jax_dispatch(fgraph: FunctionGraph, node: Apply) -> None:
-    """Rewrites nothing. It runs only when a graph is compiled for JAX."""
-    from pymc_stable.ops import radial_jax  # noqa: F401
-
-
-if "radial_jax_dispatch" not in optdb:
-    optdb.register("radial_jax_dispatch", in2out(_load_jax_dispatch), "jax", position=100)
+load_for_jax(Radial, "pymc_stable.ops.radial_jax")
