@@ -77,6 +77,7 @@ def test_lazy_names_are_those_that_a_type_checker_sees(package):
         package.Stabel  # noqa: B018
 
 
+@pytest.mark.long
 def test_only_the_first_compilation_is_announced(tmp_path):
     (tmp_path / "kernels.py").write_text(
         "from pymc_stable._jit import kernel\n"

@@ -36,5 +36,5 @@ def log_likelihood_by_density(observations: Array) -> float:
         return sum(log_likelihood_by_density(observations[:, is_s1 == flag]) for flag in (0, 1))
     y, alpha, beta, location, sigma, _ = observations
     with np.errstate(all="ignore"):
-        standard = with_partials(Request(DENSITY, count > 0), (y - location) / sigma, alpha, beta)
+        standard = with_partials(Request(DENSITY, bool(count)), (y - location) / sigma, alpha, beta)
         return float((standard[0] - np.log(sigma)).sum())

@@ -49,7 +49,7 @@ def observed_stables(model: pm.Model) -> list[ObservedStable]:
             for graph in (model.rvs_to_values[variable], *inputs)
         )
         if missing is not None:
-            graphs = [_where_present(graph, missing) for graph in graphs]
+            graphs = [where_present(graph, missing) for graph in graphs]
         if missing is not None or hasattr(variable, "dims"):
             size = None
         parameters, bounds = graphs[:4], graphs[4:]
@@ -82,7 +82,7 @@ def select(graph: TensorVariable, mask: TensorVariable) -> TensorVariable:
     return pt.broadcast_to(graph, mask.shape)[mask]
 
 
-def _where_present(graph: TensorVariable, missing: Variable) -> TensorVariable:
+def where_present(graph: TensorVariable, missing: Variable) -> TensorVariable:
     return select(graph, ~pt.as_tensor(missing))
 
 

@@ -14,7 +14,7 @@ from pytensor.graph.traversal import ancestors
 
 from pymc_stable._types import Array, Result
 from pymc_stable.distributions.data import UNCOMPILED
-from pymc_stable.distributions.observed import _where_present, observed_stables
+from pymc_stable.distributions.observed import observed_stables, where_present
 from pymc_stable.distributions.rounded import RoundedStableRV
 from pymc_stable.stats.fitting.result import NAMES
 
@@ -92,7 +92,7 @@ def _observed_laws(model: pm.Model) -> dict[str, _Law]:
         if isinstance(node.op, RoundedStableRV):
             graphs = node.inputs[-5:]
             if has_gaps:
-                graphs = [_where_present(graph, variable.owner.inputs[1]) for graph in graphs]
+                graphs = [where_present(graph, variable.owner.inputs[1]) for graph in graphs]
             laws[variable.name] = _Law(node.op.parameterization, "rounded", graphs)
     return laws
 

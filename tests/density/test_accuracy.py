@@ -14,7 +14,7 @@ from tests.reference.compare import FOLDER, PARTIALS, VALUES, error, errors, rea
 VALUE_TOLERANCE, PARTIAL_TOLERANCE = 1e-11, 1e-6
 
 
-@pytest.fixture(scope="module", params=["stored", "fresh"])
+@pytest.fixture(scope="module", params=["stored", pytest.param("fresh", marks=pytest.mark.long)])
 def table(request, tmp_path_factory):
     if request.param == "stored":
         return read_table()

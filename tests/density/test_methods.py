@@ -97,6 +97,7 @@ def test_a_long_call_is_cut_into_pieces_that_ctrl_c_can_come_between(monkeypatch
     assert sizes == [300, 300, 300, 100]
 
 
+@pytest.mark.long
 def test_scratch_space_outlives_its_last_use():
     """These settings make glibc unmap the space when it is freed, so a late read would crash."""
     program = (

@@ -98,6 +98,7 @@ def test_numba_refuses_mismatched_shapes_and_takes_scalars_and_empties():
         function(np.ones(5), np.ones(3), 0.0)
 
 
+@pytest.mark.long
 def test_a_compiled_function_runs_in_a_fresh_process():
     z = pt.dvector()
     function = pytensor.function([z], StandardStable(DENSITY, False)(z, 1.0, 0.0)[0], mode="NUMBA")

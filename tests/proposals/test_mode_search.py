@@ -113,6 +113,7 @@ def test_a_narrow_frequency_is_found_among_its_side_lobes(seed):
     assert 10 * expit(heaviest.position[0]) == pytest.approx(7.3, abs=0.05)
 
 
+@pytest.mark.long
 def test_too_many_modes_are_owned_up_to():
     y = stats.rvs(1.5, mu=0.5, sigma=0.1, size=20, rng=1)
     target = stable_target(y, lambda x: (1.5, 0.0, np.sin(x[0]), 0.1), [1000], "m")

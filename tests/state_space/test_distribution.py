@@ -143,6 +143,7 @@ def test_other_back_ends(trend, backend):
         np.testing.assert_allclose(got[name], want, rtol=1e-9, atol=1e-12)
 
 
+@pytest.mark.long
 def test_jax_differentiates_a_model_that_has_only_the_filter():
     import jax
     from pymc.sampling.jax import get_jaxified_logp
