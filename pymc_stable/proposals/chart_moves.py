@@ -1,6 +1,7 @@
 """Decide which moves in a chart a model needs, and whether they get it across alpha = 1."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,17 +19,21 @@ from pymc_stable.proposals.walks import AdaptiveWalk, Walk
 _REACH, _MARGIN = 4.8, 0.05
 _FAR = 20.0  # A move this long takes a transformed variable to the end of its support.
 _NUDGE = 1e-3
+_HILL = 6.0  # In standard deviations. The search keeps modes down to about five.
 _SPIKY_ALPHA = 0.5  # Below this, S0's ridge is much thinner than it is bent.
 
 
 class ChartMoves(NamedTuple):
     walks: list[Walk]
     may_miss_an_arm: bool  # An alpha may lie either side of 1, and these are not sure to cross.
+    joins_modes: bool = False  # The modes are points of a bent ridge: one hill, in the chart.
 
 
 @np.errstate(all="ignore")
-def plan_chart_moves(target: Target, mode: Mode, follows_ridges: bool = True) -> ChartMoves:
-    """Return the moves for a posterior with this heaviest mode."""
+def plan_chart_moves(
+    target: Target, mode: Mode, follows_ridges: bool = True, others: Sequence[Mode] = ()
+) -> ChartMoves:
+    """Return the moves for a posterior with this heaviest mode, and these lighter ones."""
     # Symmetric points, such as a free beta of zero, hide effects.
     position = mode.position + 0.01 * mode.spreads
     observations = target.observations_at(position)
@@ -59,7 +64,8 @@ def plan_chart_moves(target: Target, mode: Mode, follows_ridges: bool = True) ->
         for block in blocks
     ]
     may_miss = has_arms.any() and not _is_s0(target, chart, position, has_arms)
-    return ChartMoves(walks, bool(may_miss))
+    distances = (peak.distance_to(chart.forward(each.position)[0]) for each in (mode, *others))
+    return ChartMoves(walks, bool(may_miss), all(distance < _HILL for distance in distances))
 
 
 def _may_cross_one(target: Target, position: Array, alpha: Array) -> Mask:

@@ -43,6 +43,7 @@ class Plan(NamedTuple):
     jumps: list[Move]  # Long moves, between modes or in a chart.
     modes: ModeJump | None
     may_miss_an_arm: bool
+    may_miss_modes: bool
 
 
 def make_plan(
@@ -56,7 +57,7 @@ def make_plan(
     modes = ModeJump(survey.modes) if len(survey.modes) > 1 else None
     with np.errstate(all="ignore"):
         walks = [proposal._walks(target, mode, blocks) for mode in survey.modes]
-    charted = plan_chart_moves(target, survey.modes[0], follows_ridges)
+    charted = plan_chart_moves(target, survey.modes[0], follows_ridges, survey.modes[1:])
     start = None
     if proposal._STARTS_AT_MODE or not survey.has_one_peak:
         # Each chain picks its own mode, so that chains disagree if the jumps should fail.
@@ -68,6 +69,7 @@ def make_plan(
         [Move([jump]) for jump in (modes, *charted.walks) if jump],
         modes,
         charted.may_miss_an_arm,
+        survey.is_unfinished and not charted.joins_modes,
     )
 
 

@@ -56,7 +56,7 @@ class Watch:
                 f"{self.step_name} may never cross. Use parameterization='S0', or a prior that "
                 "keeps alpha on one side."
             )
-        if plan.survey.is_unfinished:
+        if plan.may_miss_modes:
             self._warn(
                 f"The posterior has many modes: {self.step_name} kept {len(plan.survey.modes)}, "
                 "and has likely missed others. Rule modes out with priors or constraints, or "
