@@ -38,8 +38,8 @@ def local_level(beta):
     return model, nutpie.compile_pymc_model(model)
 
 
-def sample(compiled):
-    return nutpie.sample(compiled, chains=2, cores=1, seed=0, progress_bar=False)
+def sample(compiled, draws):
+    return nutpie.sample(compiled, draws=draws, chains=2, cores=1, seed=0, progress_bar=False)
 
 
 def legendre_grid(draws, ranges, count):
@@ -68,7 +68,8 @@ def assert_moments(draws, points, probabilities):
 @pytest.mark.parametrize(("data", "beta"), [("Nile", 0.0), ("jumps", 0.0), ("jumps", 0.7)])
 def test_stable_shocks_against_the_grid_filter(data, beta):
     y, (model, compiled) = FLOW if data == "Nile" else simulated(beta), local_level(beta)
-    idata = sample(compiled.with_data(series=y))
+    # With jumps and skew, only about one draw in nine is effective.
+    idata = sample(compiled.with_data(series=y), draws=1000 if data == "Nile" else 2000)
     draws = [idata.posterior[name].values for name in RANGES]
     points, log_weights = legendre_grid(draws, RANGES.values(), 13 if data == "Nile" else 11)
     log_weights += norm.logpdf(points[:, 1:], 0, 2).sum(1)
