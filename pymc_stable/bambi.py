@@ -68,13 +68,13 @@ def priors(y: ArrayLike) -> dict[str, bmb.Prior]:
     With `s` the distance between the quartiles over 1.349, which is a Gaussian's standard
     deviation:
 
-    =======================  ======================================================
-    ``"Intercept"``          StudentT(3, median, 2.5 s)
-    ``"common"``             Cauchy(0, 2.5 s)
-    ``"group_specific"``     Normal, with a HalfStudentT(3, s) standard deviation
-    ``"sigma"``              HalfStudentT(3, s)
-    The terms of ``sigma ~`` As the first three, with log(s) for the median and s = 1
-    =======================  ======================================================
+    =========================  ========================================================
+    ``"Intercept"``            StudentT(3, median, 2.5 s)
+    ``"common"``               Cauchy(0, 2.5 s)
+    ``"group_specific"``       Normal, with a HalfStudentT(3, s) standard deviation
+    ``"sigma"``                HalfStudentT(3, s)
+    The terms of ``sigma ~``   As the first three, with log(s) for the median and s = 1
+    =========================  ========================================================
 
     They cannot know the predictors' units. Cauchy's tails let clear evidence overrule a slope's
     prior, but standardize a predictor whose spread is far from 1, as in ``y ~ scale(x)``.

@@ -157,7 +157,10 @@ def by_difference(
         low, high = low * (from_low * (1 / share)), high * (from_high * (1 / share))
         write_result(out, i, base, low + high, lane(high - low, 1) / 2)
     for j, i in enumerate(chosen):  # in a loop of its own, it need not wait for the exponential
-        out[0, np.uint64(i)] += math.log(scratch.spare[j])
+        centre, width = item(bins.centre, i), item(bins.width, i)
+        # Far from 0, as in S1 near alpha = 1, rounding the edges changes the width between them.
+        ratio = width / ((centre + 0.5 * width) - (centre - 0.5 * width))
+        out[0, np.uint64(i)] += math.log(scratch.spare[j] * (ratio if 0.5 < ratio < 2 else 1.0))
     return count
 
 

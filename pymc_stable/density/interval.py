@@ -13,7 +13,7 @@ import math
 import numpy as np
 from numba import types
 
-from pymc_stable._angles import HALF_PI
+from pymc_stable._angles import half_turn
 from pymc_stable._entry import MATRIX, VECTOR, Entry
 from pymc_stable._jit import inline, inner, kernel
 from pymc_stable._types import Array, Indices
@@ -46,8 +46,8 @@ _BATCH = 2**12  # bins at a time: few enough to stay in cache
 @inline
 def _landmarks(alpha: float, beta: float, from_zeta: bool) -> tuple[float, float, float]:
     """Where x = 0 and the peak lie, and roughly the peak's width."""
-    sharp = alpha < Y_FRAME_BELOW
-    tau = beta * math.tan(HALF_PI * alpha) if sharp or (from_zeta and alpha != 1) else 0.0
+    sharp, (sine, cosine) = alpha < Y_FRAME_BELOW, half_turn(alpha, np)
+    tau = beta * (sine / cosine) if sharp or (from_zeta and alpha != 1) else 0.0
     middle = tau if from_zeta else 0.0
     peak_width = 4 * (alpha / 4) ** (1 / alpha) if alpha < 1 else 1.0
     return middle, middle - tau if sharp else middle, peak_width

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 
 from pymc_stable.density.interval import INTERVAL
+from pymc_stable.parameterizations import tangent
 from tests.reference import oracle
 from tests.reference.compare import error
 from tests.strategies import alphas, betas
@@ -94,6 +95,17 @@ def test_the_partials(law, width, from_zeta):
         )
         want = (8 * (c - b) - (d - a)) / (12 * step)
         assert (np.abs(got[i + 1] - want) < 1e-5 * np.abs(want) + 1e-10 / step).all()
+
+
+@pytest.mark.parametrize("gap", [1e-7, 2e-12])
+def test_s1_near_alpha_one_loses_only_the_rounding_of_the_centre(gap):
+    alpha, widths = np.float64(1 + gap), np.geomspace(1e-6, 100, 33)
+    shift = 0.8 * tangent(alpha)
+    centre = shift - 4.77
+    want = bins(centre - shift, alpha, 0.8, widths)[0]
+    for side in (1, -1):
+        got = bins(side * centre, alpha, side * 0.8, widths, from_zeta=True)[0]
+        np.testing.assert_allclose(got, want, rtol=0, atol=1e-9 + np.spacing(abs(centre)))
 
 
 def test_repeats_and_mixed_laws_change_nothing():
