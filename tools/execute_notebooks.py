@@ -20,6 +20,7 @@ def execute(path: Path, store: bool) -> None:
         for output in cell.get("outputs", []):
             if "text" in output:  # a warning names the file that it came from
                 output.text = re.sub(r"\S*[/\\]site-packages[/\\]", "", output.text)
+                output.text = re.sub(r"\S*ipykernel_\d+[/\\]\d+\.py", "cell", output.text)
     if store:
         nbformat.write(notebook, path)
 
