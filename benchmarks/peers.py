@@ -45,8 +45,9 @@ def main() -> None:
     print("Error in log pdf on the reference table; CPU time for 1,000 points near (1.7, 0.3).")
     print(f"{'':20}{'version':>8}  rows>1e-3  core median  core largest     value  with gradient")
     for name in CONTESTANTS:
-        # SciPy's FFT sizes its grid by the largest |x|, so it gets only the ordinary rows.
-        rows = core if name == "scipy (FFT)" else np.ones_like(core)
+        # These get only the ordinary rows. SciPy's FFT sizes its grid by the largest |x|, and
+        # AUB-HTP had not finished the whole table after two minutes.
+        rows = core if name in ("scipy (FFT)", "AUB-HTP") else np.ones_like(core)
         triples = np.column_stack([table[c][rows] for c in ("x", "alpha", "beta")]).tolist()
         work = json.dumps({"rows": triples, "sample": sample})
         if (result := run(name, [sys.executable, *options.python], work)) is None:
