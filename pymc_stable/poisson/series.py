@@ -180,19 +180,32 @@ def level_log_prior(latents: Latents, n: int, alpha: float) -> float:
 
 
 @inline
+def misfit(point: Record, m: float, s: float) -> float:
+    """Return the square of an observation's distance from its mean, in standard deviations."""
+    gap = (point.centred - point.mu_w * m) / point.sigma_w
+    return gap * (gap / s)
+
+
+@inline
 def log_likelihood(point: Record, m: float, s: float) -> float:
     """Return the log density of one observation given m and s, up to a constant."""
-    spread = point.sigma_w * math.sqrt(s)
-    return -0.5 * ((point.centred - point.mu_w * m) / spread) ** 2 - math.log(spread)
+    return -0.5 * misfit(point, m, s) - math.log(point.sigma_w * math.sqrt(s))
 
 
 @inner
 def log_density(points: Points) -> float:
     """Return the joint log density of the data and the latents, up to a constant."""
-    joint = 0.0
+    joint, spreads = 0.0, 1.0
     for n in range(points.size):
         point = points[n]
-        joint += log_likelihood(point, point.m, point.s) + point.log_prior
+        joint += point.log_prior - 0.5 * misfit(point, point.m, point.s)
+        # One logarithm serves as many points as a double can hold the product of.
+        spread = point.sigma_w * math.sqrt(point.s)
+        if 1e-300 < spreads * spread < 1e300:
+            spreads *= spread
+        else:
+            joint, spreads = joint - math.log(spreads), spread
+    joint -= math.log(spreads)
     return joint if math.isfinite(joint) else -np.inf
 
 

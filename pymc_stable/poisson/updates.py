@@ -18,6 +18,7 @@ from pymc_stable.poisson.series import (
     level_log_prior,
     log_density,
     log_likelihood,
+    misfit,
     own_variance,
     residual_at,
     residual_law,
@@ -28,7 +29,7 @@ from pymc_stable.poisson.series import (
 # not depend on the value being replaced.
 MOST_CANDIDATES = 100
 # An observation is large if its first arrival should come before this time.
-_LARGE_ARRIVAL = 0.5
+_LARGE_ARRIVAL = 0.2
 
 
 @inline
@@ -48,13 +49,21 @@ def _keep_arrivals(
 
 
 @inline
-def _needed_log_likelihood(
+def _draw_bar(
     point: Record, least_s: float, under_envelope: bool, rng: np.random.Generator
-) -> float:
-    """Draw the height that a candidate must beat: under the envelope or the present value."""
+) -> tuple[float, float]:
+    """Draw the likelihood to beat, under the envelope or the present value, as a misfit and s."""
+    slack = 2 * rng.standard_exponential()
     if under_envelope:
-        return -math.log(point.sigma_w * math.sqrt(least_s)) - rng.standard_exponential()
-    return log_likelihood(point, point.m, point.s) - rng.standard_exponential()
+        return slack, least_s
+    return slack + misfit(point, point.m, point.s), point.s
+
+
+@inline
+def _beats(bar: tuple[float, float], point: Record, m: float, s: float) -> bool:
+    gain, ratio = bar[0] - misfit(point, m, s), s / bar[1]
+    # Two bounds on the logarithm nearly always spare it.
+    return gain > ratio - 1 or (gain > 1 - 1 / ratio and gain > math.log(ratio))
 
 
 @inline
@@ -70,11 +79,11 @@ def _update_arrivals(
     """Try `candidates` under the envelope of eq. 24, then the Metropolis update of eq. 22."""
     r1, r2 = residual_at(point, residual, latents.noise[n])
     for tried in range(candidates + 1):
-        needed = _needed_log_likelihood(point, r2, tried < candidates, rng)
+        bar = _draw_bar(point, r2, tried < candidates, rng)
         arrivals = draw_arrivals(
             levels, rng.standard_exponential(), point.alpha, latents.cutoff, rng
         )
-        if log_likelihood(point, arrivals[1] + r1, arrivals[2] + r2) > needed:
+        if _beats(bar, point, arrivals[1] + r1, arrivals[2] + r2):
             _keep_arrivals(point, latents, n, levels, arrivals, residual)
             return True
     return False
@@ -92,10 +101,10 @@ def _update_residual(
     """Try `candidates` under the envelope of eq. 25, then the Metropolis update of eq. 23."""
     least_s = point.squares + own_variance(point, residual)
     for tried in range(candidates + 1):
-        needed = _needed_log_likelihood(point, least_s, tried < candidates, rng)
+        bar = _draw_bar(point, least_s, tried < candidates, rng)
         noise = rng.standard_normal()
         r1, r2 = residual_at(point, residual, noise)
-        if log_likelihood(point, point.terms + r1, point.squares + r2) > needed:
+        if _beats(bar, point, point.terms + r1, point.squares + r2):
             latents.noise[n] = noise
             add_residual(point, residual, noise)
             return
@@ -160,19 +169,25 @@ def update_latents(
 ) -> tuple[float, float]:
     """Update every observation's latents `sweeps` times.
 
-    With no `candidates` for the rejection samplers, the updates are the Metropolis ones. Return the
-    new `log_density`, and how often eq. 22 or 24 replaced the arrivals.
+    With no `candidates` for the rejection samplers, the updates are the Metropolis ones, and twice
+    as many below alpha = 1. Return the new `log_density`, and how often eq. 22 or 24 replaced the
+    arrivals.
     """
     levels = np.empty(latents.levels.shape[1])
     residual = residual_law(np.nan, latents.cutoff)
-    moves = 0
+    moves = tries = 0
     for n in range(points.size):
         point = points[n]
         if point.alpha != residual.alpha:
             residual = residual_law(point.alpha, latents.cutoff)
-        for _ in range(sweeps):
+        # Below alpha = 1 the data pin the arrivals closely, and fewer proposals are accepted.
+        turns = 2 * sweeps if point.alpha < 1 and not candidates else sweeps
+        for _ in range(turns):
             _update_if_large(point, latents, n, residual, levels, rng)
             moves += _update_arrivals(point, latents, n, residual, candidates, levels, rng)
             _update_residual(point, latents, n, residual, candidates, rng)
+        # The large observations are few, and hold the parameters most.
+        _update_if_large(point, latents, n, residual, levels, rng)
+        tries += turns
         point.log_prior = level_log_prior(latents, n, point.alpha)
-    return log_density(points), moves / (sweeps * points.size)
+    return log_density(points), moves / tries

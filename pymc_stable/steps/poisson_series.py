@@ -30,8 +30,7 @@ from pymc_stable.steps.variables import Variables
 
 # Beyond this range the series is a poor likeness of the law, or its storage runs to gigabytes.
 _CUTOFFS = (1.0, 10_000.0)
-# Candidates for the rejection samplers, and sweeps of the latents in a round.
-_LATENT_UPDATES = {"metropolis": (0, 2), "rejection": (MOST_CANDIDATES, 1)}
+_CANDIDATES = {"metropolis": 0, "rejection": MOST_CANDIDATES}
 # Metropolis sweeps that fit the latents to the data at the start, and after each jump.
 _SETTLING_SWEEPS = 50
 # A strong prior defeats a conjugate draw. Below this acceptance its coordinates are walked too.
@@ -124,12 +123,12 @@ class PoissonSeriesStep(LatentStep):
         low, high = _CUTOFFS
         if cutoff is not None and not (isinstance(cutoff, Real) and low <= cutoff <= high):
             raise ValueError(f"cutoff must be from {low:g} to {high:g}, or None; got {cutoff!r}.")
-        if latent_update not in tuple(_LATENT_UPDATES):
+        if latent_update not in tuple(_CANDIDATES):
             raise ValueError(
                 f'latent_update must be "metropolis" or "rejection"; got {latent_update!r}.'
             )
         self._cutoff = cutoff
-        self._candidates, self._sweeps = _LATENT_UPDATES[latent_update]
+        self._candidates = _CANDIDATES[latent_update]
         super().__init__(
             vars,
             joint=False,
@@ -183,7 +182,7 @@ class PoissonSeriesStep(LatentStep):
         walked, conjugate, latent = [], [], []
         for turn in range(self._inner_steps):
             log_density, acceptance = update_latents(
-                state.extra, memory.latents, self._sweeps, self._candidates, self.rng
+                state.extra, memory.latents, 1, self._candidates, self.rng
             )
             state = State(state.position, state.log_prior, log_density, state.extra)
             latent.append(acceptance)
