@@ -130,7 +130,7 @@ def _scipy_advice(function: Callable[..., object], keywords: list[str]) -> str:
 
 def warn(message: str) -> None:
     """Give a UserWarning that points at the user's own line, however deep the call."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("pymc_stable", "pymc"):
+    frame, level, libraries = inspect.currentframe(), 1, ("pymc_stable", "pymc", "pytensor")
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in libraries:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, UserWarning, stacklevel=level)

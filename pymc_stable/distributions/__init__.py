@@ -1,5 +1,5 @@
 """Private: the PyMC distributions, one a file."""
 
-# Both register rewrites, which every model with a Stable should have.
-from pymc_stable.distributions import censoring  # noqa: F401
+# These register rewrites, which every model with a Stable should have.
+from pymc_stable.distributions import censoring, late_data  # noqa: F401
 from pymc_stable.ops import repeats  # noqa: F401

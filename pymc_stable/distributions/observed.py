@@ -41,7 +41,7 @@ def observed_stables(model: pm.Model) -> list[ObservedStable]:
         node, missing, imputed = _node_of(variable), None, None
         if isinstance(node.op, PartialObservedRV):
             node, missing, imputed = _node_of(node.inputs[0]), node.inputs[1], node.outputs[1]
-        if not (law := _read_law(node)):
+        if not (law := read_law(node)):
             continue
         op, kind, size, inputs = law
         observed, *graphs = (
@@ -96,7 +96,7 @@ def _core_op(node: Apply) -> Op:
     return getattr(node.op, "core_op", node.op)
 
 
-def _read_law(node: Apply) -> tuple[StableRV, Kind, Variable, list[Variable]] | None:
+def read_law(node: Apply) -> tuple[StableRV, Kind, Variable, list[Variable]] | None:
     """Return the Stable behind a node, what was done to it, its size, parameters and bounds."""
     op = _core_op(node)
     if isinstance(op, StableRV):
@@ -106,7 +106,7 @@ def _read_law(node: Apply) -> tuple[StableRV, Kind, Variable, list[Variable]] | 
         return op.base_rv_op, "truncated", node.inputs[1], node.inputs[2:8]
     if type(op).__name__ in ("CensoredRV", "DimCensoredRV"):
         whole, lower, upper = node.inputs[:3]
-        law = _read_law(_node_of(whole))
+        law = read_law(_node_of(whole))
         if law and law[1] == "plain":
             return law[0], "censored", law[2], [*law[3][:4], lower, upper]
     return None

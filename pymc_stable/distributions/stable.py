@@ -1,6 +1,7 @@
 """The `Stable` distribution."""
 
-from functools import reduce
+import zlib
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,10 @@ from pytensor.tensor.random.basic import ExponentialRV, UniformRV
 from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_stable._compat import draw_with_next_rng
-from pymc_stable._types import TensorLike
+from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import as_floats, refuses_scipy_keywords
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
-from pymc_stable.distributions.data import check_for_ties, read_observed
+from pymc_stable.distributions.data import check_for_ties, numbers_in, read_observed
 from pymc_stable.ops.pointwise import Tensors
 from pymc_stable.ops.standard import StandardStable
 from pymc_stable.parameterizations import check_parameterization, standard_form, translate
@@ -93,6 +94,17 @@ class StableRV(Drawn):
     name = "stable"
     extended_signature = "[rng],[size],(),(),(),()->[rng],()"
     _print_name = ("Stable", "\\operatorname{Stable}")
+
+    @cached_property
+    def _checksums_seen(self) -> set[int]:
+        return set()
+
+    def is_first_sight(self, data: Array) -> bool:
+        """Whether these data are new to this variable: one run derives its logp many times."""
+        checksum = zlib.crc32(data.astype(pytensor.config.floatX).tobytes())
+        is_new = checksum not in self._checksums_seen
+        self._checksums_seen.add(checksum)
+        return is_new
 
 
 class StableS1RV(StableRV):
@@ -172,7 +184,9 @@ class Stable(Continuous):
     ) -> TensorVariable:
         data = read_observed(name, observed)
         variable = super().__new__(cls, name, *args, observed=data, **kwargs)
-        check_for_ties(name, data)
+        op, values = variable.owner.op, numbers_in(data)
+        if values is not None and (not isinstance(op, StableRV) or op.is_first_sight(values)):
+            check_for_ties(name, values)
         return variable
 
     @staticmethod

@@ -32,9 +32,55 @@ def test_ties_get_one_warning_at_the_users_line(kind):
     with pm.Model(coords={"day": range(1000)}):
         BUILDERS[kind](CLEAN)
     advice = "y has ties: 250 of its 1000.*equal 0.0.*RoundedStable.*aside"
-    with pm.Model(coords={"day": range(1000)}), pytest.warns(UserWarning, match=advice) as caught:
+    model = pm.Model(coords={"day": range(1000)})
+    with model, pytest.warns(UserWarning, match=advice) as caught:
         BUILDERS[kind](STALE)
     assert [w.filename for w in caught if "ties" in str(w.message)] == [__file__]
+    model.logp()
+
+
+def _set_later(y):
+    Stable("y", 1.5, observed=pm.Data("d", CLEAN[::-1]))
+    pm.set_data({"d": y})
+    return pm.modelcontext(None)
+
+
+def _observed_later(y):
+    Stable("y", 1.5, shape=1000)
+    return pm.observe(pm.modelcontext(None), {"y": y})
+
+
+def _wrapped(wrapper, y, *more):
+    data = np.concatenate([y, *more])
+    wrapper("y", Stable.dist(1.5), lower=-9, upper=9, observed=data)
+    return pm.modelcontext(None)
+
+
+LATE_BUILDERS = {
+    "set_data": _set_later,
+    "observe": _observed_later,
+    "truncated": lambda y: _wrapped(pm.Truncated, y),
+    "truncated, with gaps": lambda y: _wrapped(pm.Truncated, y, [np.nan]),
+    "censored": lambda y: _wrapped(pm.Censored, y, [9] * 400, [-9] * 400),
+}
+
+
+@pytest.mark.parametrize("kind", LATE_BUILDERS)
+def test_late_ties_get_one_warning_at_the_users_line(kind):
+    with pm.Model():
+        LATE_BUILDERS[kind](CLEAN).logp()
+    with pm.Model():
+        model = LATE_BUILDERS[kind](STALE)
+    with pytest.warns(UserWarning, match="has ties: 250 of its 1000.*equal 0.0") as caught:
+        model.logp()
+    assert [w.filename for w in caught if "ties" in str(w.message)] == [__file__]
+    model.logp()
+
+
+def test_placeholders_for_prediction_get_no_warning():
+    with pm.Model():
+        _set_later(np.zeros(50))
+        assert pm.sample_prior_predictive(2).prior_predictive["y"].shape == (1, 2, 50)
 
 
 def test_ties_in_one_series_of_a_table():
@@ -58,7 +104,7 @@ def test_what_gets_no_warning():
         RoundedStable("rounded", 1.5, width=0.02, observed=0.02 * (CLEAN / 0.02).round())
         Stable("batch", 1.5, observed=pm.Minibatch(CLEAN, batch_size=500), total_size=1000)
         Stable("one", 1.5, observed=0.0)
-    assert len(model.observed_RVs) == 5
+    assert len(model.logp(sum=False)) == 5
 
 
 @pytest.mark.parametrize(("family", "options"), [(Stable, {}), (RoundedStable, {"width": 1})])
