@@ -155,7 +155,7 @@ def lombardi(datasets: int = 11) -> None:
         alpha = 2 * pm.Beta("half_alpha", 200, 30)
         beta = 2 * pm.Beta("beta_share", 30, 100) - 1
         mu, sigma = pm.Normal("mu", 0, 5**0.5), pm.InverseGamma("sigma", 2, 3)
-        Stable("y", alpha, beta, mu, sigma, observed=pm.Data("data", np.zeros(50)))
+        Stable("y", alpha, beta, mu, sigma, observed=pm.Data("data", np.arange(50.0)))
         for at, his in [("mle", 0.935), ("map", 0.588)]:
             step, rates = MarginalStep(proposal=LaplaceProposal(at), inner_steps=1), []
             for seed in range(1, datasets + 1):
