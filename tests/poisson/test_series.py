@@ -1,5 +1,6 @@
 """The cut series against the stable law, and the updates of its latents against their target."""
 
+import numba
 import numpy as np
 import pytest
 from scipy import integrate, special
@@ -12,6 +13,7 @@ from pymc_stable.poisson.series import (
     condition,
     default_cutoff,
     draw_latents,
+    log_density,
     residual_law,
 )
 from pymc_stable.poisson.updates import MOST_CANDIDATES, update_latents
@@ -152,3 +154,14 @@ def test_an_outliers_latents_reach_their_conditional_law(candidates, y):
     mass = integrate.cumulative_trapezoid(grid**alpha * norm.pdf(grid, ratio), initial=0)
     weights = abs(y) * np.exp(latents.levels[:, 0]) / sigma_w
     assert kstest(np.interp(weights, grid, mass / mass[-1]), "uniform").pvalue > 1e-4
+
+
+@pytest.mark.parametrize("decades", [(-1, 1), (-140, -100), (100, 140), (-140, 140)])
+def test_the_joint_density_where_the_product_of_spreads_leaves_a_double(decades):
+    rng, points = np.random.default_rng(0), np.zeros(500, CONDITIONAL)
+    points["sigma_w"], points["s"] = 10 ** rng.uniform(*decades, (2, 500))
+    spread = points["sigma_w"] * np.sqrt(points["s"])
+    points["centred"], points["log_prior"] = rng.normal(0, spread), rng.normal(size=500)
+    terms = norm.logpdf(points["centred"], 0, spread) + np.log(2 * np.pi) / 2 + points["log_prior"]
+    found = numba.njit(lambda points: log_density(points))(points)
+    assert found == pytest.approx(terms.sum(), rel=1e-12)
