@@ -14,8 +14,18 @@ from pymc_stable._jit import inline, inner
 from pymc_stable._types import Array, Indices
 from pymc_stable.density.evaluate import evaluate
 from pymc_stable.density.law import DENSITY, SURVIVAL
-from pymc_stable.vectors.elementary import exp
-from pymc_stable.vectors.lanes import Quad, lane, quad
+from pymc_stable.vectors.elementary import exp, log
+from pymc_stable.vectors.lanes import (
+    Octet,
+    Quad,
+    greatest,
+    lane,
+    load8,
+    quad,
+    repeat4,
+    store,
+    where_below,
+)
 
 _GAUSS_NODE = 0.5 / math.sqrt(3)  # in widths from the centre
 # Limits on the first three derivatives of log f across a bin, which keep that rule within 5e-10.
@@ -27,6 +37,7 @@ _NODES, _WEIGHTS = np.hstack([np.polynomial.legendre.leggauss(n) for n in (_COAR
 _TOLERANCE = 1e-9  # on the coarse rule, so the fine one is far better
 _MOST_SPLITS = 100
 FEWEST_NODES = 2 * (_MOST_SPLITS + 1)  # that the scratch space must have room for
+OVERHANG = 8
 
 
 class Bins(NamedTuple):
@@ -40,16 +51,19 @@ class Bins(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Room for a batch: an element for each node, and four in `results`."""
+    """Room for a batch: an element for each node, and four in `results`.
+
+    Lanes are read past the last bin, so `results` and `ranked` end with `OVERHANG` more.
+    """
 
     nodes: Array
     alpha: Array
     beta: Array
     results: Array
     owners: Indices  # a node's bin
-    places: Indices  # where an edge's node is
     middles: Array  # where x = 0 lies: one for each law in `Bins`
     spare: Array
+    ranked: Array  # a column for each bin: its five results, and its share of a tail
 
 
 @inline
@@ -116,6 +130,22 @@ def by_gauss(bins: Bins, scratch: Scratch, chosen: Indices, out: Array, refused:
     return count
 
 
+class _Run(NamedTuple):
+    """Where the results lie for one edge of each bin in a run, all on one side of the middle."""
+
+    offset: int  # from a bin's rank
+    stride: int
+    side: float
+
+
+@inline
+def _edges(bins: Bins, scratch: Scratch, i: int) -> tuple[float, float, int, int]:
+    """Bin i's two edges, then for each a 1 if it is left of its law's middle."""
+    centre, half, middle = item(bins.centre, i), 0.5 * item(bins.width, i), item(scratch.middles, i)
+    low, high = centre - half, centre + half
+    return low, high, int(low < middle), int(high < middle)
+
+
 @inner
 def by_difference(
     bins: Bins, scratch: Scratch, chosen: Indices, out: Array, refused: Indices
@@ -124,54 +154,78 @@ def by_difference(
 
     Lists in `refused` the bins for which it cancels, and counts them.
     """
-    size = 2 * chosen.size
-    rights, lefts = 0, size  # right edges fill the nodes from the front, and left from the back
-    for j, i in enumerate(chosen):
-        for k in range(2):
-            edge = item(bins.centre, i) + (k - 0.5) * item(bins.width, i)
-            is_left = int(edge < item(scratch.middles, i))
-            place = rights + is_left * (lefts - 1 - rights)
-            scratch.nodes[np.uint64(place)] = (1 - 2 * is_left) * edge
-            scratch.owners[np.uint64(place)], scratch.places[np.uint64(2 * j + k)] = i, place
-            rights, lefts = rights + 1 - is_left, lefts - is_left
-    _evaluate(bins, scratch, SURVIVAL, 0, rights, 1.0)
-    _evaluate(bins, scratch, SURVIVAL, rights, size, -1.0)
-
-    count = 0
-    for j, i in enumerate(chosen):
-        low, low_side = _tail(scratch, 2 * j, rights, size)
-        high, high_side = _tail(scratch, 2 * j + 1, rights, size)
-        across = (high_side - low_side) / 2  # 1 if the bin holds the middle, and else 0
-        base = max(lane(low, 0), lane(high, 0), -1e308) * (1 - across)
-        tails = exp(quad(lane(low, 0), lane(high, 0), 0.0, 0.0) - base)
-        from_low, from_high = low_side * lane(tails, 0), -high_side * lane(tails, 1)
-        share = across + from_low + from_high
-        scratch.spare[np.uint64(j)] = share
-        if share < _LEAST_SHARE:
-            if base > -1e308:
-                refused[count], count = i, count + 1
-            else:
-                write_result(out, i, -math.inf, quad(0.0, 0.0, 0.0, 0.0), 0.0)
-            scratch.spare[j] = 1.0
-            continue
-        low, high = low * (from_low * (1 / share)), high * (from_high * (1 / share))
-        write_result(out, i, base, low + high, lane(high - low, 1) / 2)
-    for j, i in enumerate(chosen):  # in a loop of its own, it need not wait for the exponential
-        centre, width = item(bins.centre, i), item(bins.width, i)
+    # Bins are ranked: those right of the middle, those across it, then those left of it. Each kind
+    # then has its edges in two runs, which can be read eight bins at a time.
+    total = first_across = first_left = chosen.size
+    for i in chosen:
+        _, _, low_is_left, high_is_left = _edges(bins, scratch, i)
+        first_across, first_left = first_across - low_is_left, first_left - high_is_left
+    right, across, left = 0, first_across, first_left
+    for i in chosen:
+        low, high, low_is_left, high_is_left = _edges(bins, scratch, i)
+        rank = right + low_is_left * (across - right) + high_is_left * (left - across)
+        right, left = right + 1 - low_is_left, left + high_is_left
+        across += low_is_left - high_is_left
+        at_low, at_high = np.uint64(rank + first_left), np.uint64(rank + high_is_left * total)
+        scratch.nodes[at_low], scratch.owners[at_low] = low, i
+        scratch.nodes[at_high], scratch.owners[at_high] = high, i
         # Far from 0, as in S1 near alpha = 1, rounding the edges changes the width between them.
-        ratio = width / ((centre + 0.5 * width) - (centre - 0.5 * width))
-        out[0, np.uint64(i)] += math.log(scratch.spare[j] * (ratio if 0.5 < ratio < 2 else 1.0))
+        scratch.spare[np.uint64(rank)] = item(bins.width, i) / (high - low)
+    rights = first_across + first_left
+    for j in range(rights, 2 * total):
+        scratch.nodes[np.uint64(j)] *= -1
+    _evaluate(bins, scratch, SURVIVAL, 0, rights, 1.0)
+    _evaluate(bins, scratch, SURVIVAL, rights, 2 * total, -1.0)
+
+    lefts, past = 2 * total - rights, 3 * rights  # the right edges' partials come between
+    right_lows, left_lows = _Run(first_left, rights, 1.0), _Run(first_left + past, lefts, -1.0)
+    right_highs, left_highs = _Run(0, rights, 1.0), _Run(total + past, lefts, -1.0)
+    _subtract(scratch, right_lows, right_highs, 0, first_across)
+    _subtract(scratch, left_lows, right_highs, first_across, first_left)
+    _subtract(scratch, left_lows, left_highs, first_left, total)
+
+    count, owners, ranked = 0, scratch.owners[first_left : first_left + total], scratch.ranked
+    for rank, i in enumerate(owners):
+        if not ranked[5, np.uint64(rank)] < _LEAST_SHARE:
+            for row in range(5):
+                out[row, np.uint64(i)] = ranked[row, np.uint64(rank)]
+        elif ranked[0, rank] > -1e308:
+            refused[count], count = i, count + 1
+        else:
+            write_result(out, i, -math.inf, repeat4(0.0), 0.0)
     return count
 
 
 @inline
-def _tail(scratch: Scratch, edge: int, rights: int, size: int) -> tuple[Quad, float]:
-    """An edge's log tail probability, with partials for the law unmirrored, and its side."""
-    place = scratch.places[np.uint64(edge)]
-    is_left = int(place >= rights)
-    side = 1.0 - 2 * is_left
-    result = _result(scratch, place + 3 * rights * is_left, rights + is_left * (size - 2 * rights))
-    return result * quad(1.0, side, 1.0, side), side
+def _tails(scratch: Scratch, run: _Run, rank: int) -> tuple[Octet, Octet, Octet, Octet]:
+    """Eight bins' log tail probabilities, then each partial for the law unmirrored."""
+    results, at, stride = scratch.results, run.offset + rank, run.stride
+    return (
+        load8(results, at),
+        load8(results, at + stride) * run.side,
+        load8(results, at + 2 * stride),
+        load8(results, at + 3 * stride) * run.side,
+    )
+
+
+@inner
+def _subtract(scratch: Scratch, lows: _Run, highs: _Run, first: int, stop: int) -> None:
+    """Fill `ranked` from `first` to `stop`. Up to seven columns after that are spoilt."""
+    across = (highs.side - lows.side) / 2  # 1 if the bins hold the middle, and else 0
+    ranked, row = scratch.ranked, scratch.ranked.shape[1]
+    for rank in range(first, stop, 8):
+        low, high = _tails(scratch, lows, rank), _tails(scratch, highs, rank)
+        base = greatest(greatest(low[0], high[0]), -1e308) * (1 - across)
+        from_low, from_high = exp(low[0] - base) * lows.side, exp(high[0] - base) * -highs.side
+        share, stretch = across + from_low + from_high, load8(scratch.spare, rank)
+        stretch = where_below(0.5, stretch, where_below(stretch, 2.0, stretch, 1.0), 1.0)
+        store(ranked, rank, where_below(share, _LEAST_SHARE, base, base + log(share * stretch)))
+        from_low, from_high = from_low / share, from_high / share
+        store(ranked, row + rank, high[1] * from_high + low[1] * from_low)
+        store(ranked, 2 * row + rank, high[2] * from_high + low[2] * from_low)
+        store(ranked, 3 * row + rank, high[3] * from_high + low[3] * from_low)
+        store(ranked, 4 * row + rank, (high[1] * from_high - low[1] * from_low) * 0.5)
+        store(ranked, 5 * row + rank, share)
 
 
 @inner

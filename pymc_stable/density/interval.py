@@ -20,6 +20,7 @@ from pymc_stable._types import Array, Indices
 from pymc_stable.density.bin_panels import CELL_SIZE, CELLS, Panels, plan, read
 from pymc_stable.density.bin_rules import (
     FEWEST_NODES,
+    OVERHANG,
     Bins,
     Scratch,
     by_difference,
@@ -120,10 +121,11 @@ def log_probabilities(
     distinct = _sort_out_repeats(bins, order, originals, np.zeros(2**_SLOT_BITS, np.int64))
 
     size = max(2 * min(distinct, _BATCH), FEWEST_NODES)
-    floats, links = np.empty((4, size)), np.empty((4, size), np.int64)
-    results, middles = np.empty(4 * size), np.empty(laws)
+    floats, links = np.empty((4, size)), np.empty((3, size), np.int64)
+    results, middles = np.empty(4 * size + OVERHANG), np.empty(laws)
+    ranked = np.empty((6, size // 2 + OVERHANG))
     scratch = Scratch(
-        floats[0], floats[1], floats[2], results, links[0], links[1], middles, floats[3]
+        floats[0], floats[1], floats[2], results, links[0], middles, floats[3], ranked
     )
     left = distinct
     if laws == width.size == 1 and distinct >= _FEWEST_FOR_PANELS:
@@ -136,9 +138,9 @@ def log_probabilities(
                 Bins(centres[:count], alpha, beta, width, from_zeta),
                 np.empty((5, count)),
             )
-            _by_rules(planned, np.arange(count), found, scratch, links[2:])
+            _by_rules(planned, np.arange(count), found, scratch, links[1:])
             left = read(panels, bins, order[:distinct], found, out, np.empty(1, FITTING_SPACE))
-    _by_rules(bins, order[:left], out, scratch, links[2:])
+    _by_rules(bins, order[:left], out, scratch, links[1:])
     _copy_to_repeats(order[distinct:], originals[distinct:], out)
     return 1
 
