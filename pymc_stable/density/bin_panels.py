@@ -11,7 +11,8 @@ import numpy as np
 
 from pymc_stable._jit import inline, inner
 from pymc_stable._types import Array, Indices, Record
-from pymc_stable.density.bin_rules import Bins, item, write_result
+from pymc_stable.density.bin_rules import Bins, write_result
+from pymc_stable.density.groups import element
 from pymc_stable.vectors.chebyshev import POLYNOMIAL_SIZE, TERMS, fit, node, value_at
 from pymc_stable.vectors.lanes import bits, from_bits, lane, quad, store
 
@@ -52,7 +53,7 @@ def plan(panels: Panels, bins: Bins, chosen: Indices, centres: Array) -> int:
     states, count = panels.states, 0
     states[:] = 0
     for i in chosen:
-        states[np.uint64(_cell(panels, item(bins.centre, i)))] += 1
+        states[np.uint64(_cell(panels, element(bins.centre, i)))] += 1
     for cell in range(CELLS):
         crowded = states[cell] >= _CROWDED and cell % _A_SIDE < _A_SIDE - 1
         states[cell] = _FITTED if crowded else _SPARSE
@@ -60,8 +61,8 @@ def plan(panels: Panels, bins: Bins, chosen: Indices, centres: Array) -> int:
         for j in range(TERMS * crowded):
             centres[count], count = node(near, far, j), count + 1
     for i in chosen:
-        if states[np.uint64(_cell(panels, item(bins.centre, i)))] == _SPARSE:
-            centres[count], count = item(bins.centre, i), count + 1
+        if states[np.uint64(_cell(panels, element(bins.centre, i)))] == _SPARSE:
+            centres[count], count = element(bins.centre, i), count + 1
     return count
 
 
@@ -89,7 +90,7 @@ def read(
 
     refused, to_width = 0, _PARTIAL_SLACK / width
     for i in chosen:
-        centre = item(bins.centre, i)
+        centre = element(bins.centre, i)
         cell = _cell(panels, centre)
         if states[np.uint64(cell)] == _FITTED:
             four = value_at(polynomials, cell * CELL_SIZE, centre) * slack

@@ -13,6 +13,7 @@ import numpy as np
 from pymc_stable._jit import inline, inner
 from pymc_stable._types import Array, Indices
 from pymc_stable.density.evaluate import evaluate
+from pymc_stable.density.groups import element
 from pymc_stable.density.law import DENSITY, SURVIVAL
 from pymc_stable.vectors.elementary import exp, log
 from pymc_stable.vectors.lanes import (
@@ -66,20 +67,14 @@ class Scratch(NamedTuple):
     ranked: Array  # a column for each bin: its five results, and its share of a tail
 
 
-@inline
-def item(vector: Array, i: int) -> float:
-    """Unsigned, which spares the hot loops numba's test for a negative index."""
-    return vector[np.uint64(min(i, vector.size - 1))]
-
-
 @inner
 def _evaluate(bins: Bins, scratch: Scratch, kind: int, first: int, stop: int, side: float) -> None:
     """Store four rows for a run of nodes, from `results[4 * first]` on. Side -1 mirrors the law."""
     shared = bins.alpha.size == bins.beta.size == 1
     laws = min(stop - first, 1) if shared else stop - first
     for j in range(laws):
-        scratch.alpha[j] = item(bins.alpha, scratch.owners[first + j])
-        scratch.beta[j] = side * item(bins.beta, scratch.owners[first + j])
+        scratch.alpha[j] = element(bins.alpha, scratch.owners[first + j])
+        scratch.beta[j] = side * element(bins.beta, scratch.owners[first + j])
     out = scratch.results[4 * first : 4 * stop].reshape(4, stop - first)
     alpha, beta = scratch.alpha[:laws], scratch.beta[:laws]
     evaluate(scratch.nodes[first:stop], alpha, beta, bins.from_zeta, kind, out)
@@ -106,15 +101,15 @@ def by_gauss(bins: Bins, scratch: Scratch, chosen: Indices, out: Array, refused:
     size = 2 * chosen.size
     for j, i in enumerate(chosen):
         for k in range(2):
-            reach = (2 * k - 1) * _GAUSS_NODE * item(bins.width, i)
-            scratch.nodes[np.uint64(2 * j + k)] = item(bins.centre, i) + reach
+            reach = (2 * k - 1) * _GAUSS_NODE * element(bins.width, i)
+            scratch.nodes[np.uint64(2 * j + k)] = element(bins.centre, i) + reach
             scratch.owners[np.uint64(2 * j + k)] = i
     _evaluate(bins, scratch, DENSITY, 0, size, 1.0)
 
     count, width, log_width, inverse = 0, 1.0, 0.0, 1.0
     for j, i in enumerate(chosen):
-        if item(bins.width, i) != width:
-            width = item(bins.width, i)
+        if element(bins.width, i) != width:
+            width = element(bins.width, i)
             log_width, inverse = math.log(width), 1 / width
         low, high = _result(scratch, 2 * j, size), _result(scratch, 2 * j + 1, size)
         mean, gap = (low + high) * 0.5, (high - low) * 0.5
@@ -141,8 +136,8 @@ class _Run(NamedTuple):
 @inline
 def _edges(bins: Bins, scratch: Scratch, i: int) -> tuple[float, float, int, int]:
     """Bin i's two edges, then for each a 1 if it is left of its law's middle."""
-    centre, half, middle = item(bins.centre, i), 0.5 * item(bins.width, i), item(scratch.middles, i)
-    low, high = centre - half, centre + half
+    centre, half = element(bins.centre, i), 0.5 * element(bins.width, i)
+    low, high, middle = centre - half, centre + half, element(scratch.middles, i)
     return low, high, int(low < middle), int(high < middle)
 
 
@@ -170,7 +165,7 @@ def by_difference(
         scratch.nodes[at_low], scratch.owners[at_low] = low, i
         scratch.nodes[at_high], scratch.owners[at_high] = high, i
         # Far from 0, as in S1 near alpha = 1, rounding the edges changes the width between them.
-        scratch.spare[np.uint64(rank)] = item(bins.width, i) / (high - low)
+        scratch.spare[np.uint64(rank)] = element(bins.width, i) / (high - low)
     rights = first_across + first_left
     for j in range(rights, 2 * total):
         scratch.nodes[np.uint64(j)] *= -1
@@ -231,7 +226,7 @@ def _subtract(scratch: Scratch, lows: _Run, highs: _Run, first: int, stop: int) 
 @inner
 def by_splitting(bins: Bins, scratch: Scratch, i: int, out: Array) -> None:
     """Halve each piece of bin i until two Gauss rules agree on it."""
-    width, size, pieces = item(bins.width, i), _NODES.size, scratch.spare
+    width, size, pieces = element(bins.width, i), _NODES.size, scratch.spare
     scratch.owners[:size] = i
     pieces[0], pieces[1], waiting, splits = 0.0, 1.0, 1, 0  # each a centre and a length, in widths
     total, by_width, partials, top = 0.0, 0.0, quad(0.0, 0.0, 0.0, 0.0), -1e308  # over exp(top)
@@ -239,7 +234,7 @@ def by_splitting(bins: Bins, scratch: Scratch, i: int, out: Array) -> None:
         waiting -= 1
         middle, length = pieces[2 * waiting], pieces[2 * waiting + 1]
         for k in range(size):
-            scratch.nodes[k] = item(bins.centre, i) + width * (middle + length * _NODES[k])
+            scratch.nodes[k] = element(bins.centre, i) + width * (middle + length * _NODES[k])
         _evaluate(bins, scratch, DENSITY, 0, size, 1.0)
         before = top
         for k in range(size):

@@ -6,20 +6,21 @@ from pymc_stable._jit import inline, inner
 from pymc_stable._types import Array, Indices
 from pymc_stable.vectors.lanes import bits
 
-_MIX = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: Fibonacci hashing
+MIX = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: Fibonacci hashing
 
 
 @inline
 def element(parameter: Array, i: int | np.int64) -> float:
     """The parameter of point i, from a vector of one element or one for each point."""
-    return parameter[i if parameter.size > 1 else 0]
+    # Unsigned, which spares the hot loops numba's test for a negative index.
+    return parameter[np.uint64(i if parameter.size > 1 else 0)]
 
 
 @inline
 def hash_of(alpha: float, beta: float) -> np.uint64:
     a, b = bits(alpha), bits(beta)
-    mixed = np.uint64(a ^ (a >> 32)) * _MIX + np.uint64(b ^ (b >> 32))
-    return ((mixed ^ (mixed >> np.uint64(29))) * _MIX) >> np.uint64(32)
+    mixed = np.uint64(a ^ (a >> 32)) * MIX + np.uint64(b ^ (b >> 32))
+    return ((mixed ^ (mixed >> np.uint64(29))) * MIX) >> np.uint64(32)
 
 
 @inner

@@ -26,8 +26,8 @@ from pymc_stable.density.bin_rules import (
     by_difference,
     by_gauss,
     by_splitting,
-    item,
 )
+from pymc_stable.density.groups import MIX, element
 from pymc_stable.density.law import Y_FRAME_BELOW
 from pymc_stable.vectors.chebyshev import FITTING_SPACE
 from pymc_stable.vectors.lanes import bits
@@ -40,7 +40,6 @@ _NARROW, _NARROW_IN_A_TAIL = 8e-3, 1e-3
 _FEWEST_FOR_PANELS = 400
 _WIDEST_FOR_PANELS = 16.0  # in peak widths; a wider bin's shoulder could hide between two nodes
 _SLOT_BITS = 11  # of the table that finds repeated bins
-_MIX = np.uint64(0x9E3779B97F4A7C15)
 _BATCH = 2**12  # bins at a time: few enough to stay in cache
 
 
@@ -62,15 +61,15 @@ def _sort_out_repeats(bins: Bins, order: Indices, originals: Indices, table: Ind
     """
     distinct, back = 0, order.size
     for i in range(order.size):
-        centre, width = item(bins.centre, i), item(bins.width, i)
-        slot = (np.uint64(bits(centre + width)) * _MIX) >> np.uint64(64 - _SLOT_BITS)
+        centre, width = element(bins.centre, i), element(bins.width, i)
+        slot = (np.uint64(bits(centre + width)) * MIX) >> np.uint64(64 - _SLOT_BITS)
         twin = table[slot]
         if (
-            item(bins.centre, twin) == centre
+            element(bins.centre, twin) == centre
             and twin != i
-            and item(bins.width, twin) == width
-            and item(bins.alpha, twin) == item(bins.alpha, i)
-            and item(bins.beta, twin) == item(bins.beta, i)
+            and element(bins.width, twin) == width
+            and element(bins.alpha, twin) == element(bins.alpha, i)
+            and element(bins.beta, twin) == element(bins.beta, i)
         ):
             back -= 1
             order[np.uint64(back)], originals[np.uint64(back)] = i, twin
@@ -94,14 +93,14 @@ def _by_rules(bins: Bins, chosen: Indices, out: Array, scratch: Scratch, lists: 
     for first in range(0, chosen.size, _BATCH):
         narrows = wides = 0
         for i in chosen[first : first + _BATCH]:
-            if item(bins.alpha, i) != alpha or item(bins.beta, i) != beta:
-                alpha, beta = item(bins.alpha, i), item(bins.beta, i)
+            if element(bins.alpha, i) != alpha or element(bins.beta, i) != beta:
+                alpha, beta = element(bins.alpha, i), element(bins.beta, i)
                 middle, peak, peak_width = _landmarks(alpha, beta, bins.from_zeta)
                 in_a_tail = _NARROW if alpha < Y_FRAME_BELOW else _NARROW_IN_A_TAIL
-            middles[np.uint64(min(i, middles.size - 1))], width = middle, item(bins.width, i)
+            middles[np.uint64(min(i, middles.size - 1))], width = middle, element(bins.width, i)
             if not width > 0:
                 out[:, i] = math.nan
-            elif width < max(_NARROW * peak_width, in_a_tail * abs(item(bins.centre, i) - peak)):
+            elif width < max(_NARROW * peak_width, in_a_tail * abs(element(bins.centre, i) - peak)):
                 narrow[np.uint64(narrows)], narrows = i, narrows + 1
             else:
                 wide[np.uint64(wides)], wides = i, wides + 1
