@@ -1,4 +1,4 @@
-"""What release 0.1.0 stored still opens. Both files are of stats.rvs(1.5, 0.3, size=40, rng=0)."""
+"""What earlier releases stored, in `released/`, still opens."""
 
 import pickle
 from pathlib import Path
@@ -9,7 +9,7 @@ import pymc as pm
 import pytest
 from matplotlib import pyplot
 
-from pymc_stable import Stable, plot_fit, stats
+from pymc_stable import Stable, StateSpace, plot_fit, sample_states, stats
 
 FOLDER = Path(__file__).parent / "released"
 
@@ -35,3 +35,41 @@ def test_an_arviz_file():
     pyplot.close("all")
     alpha, sigma = (idata.posterior[name].values.reshape(-1, 1) for name in ("alpha", "sigma"))
     np.testing.assert_allclose(density, np.median(stats.pdf(x, alpha, 0.3, 0, sigma), axis=0))
+
+
+def test_a_pickled_fit_of_rounded_data():
+    old = pickle.loads((FOLDER / "rounded_fit.pickle").read_bytes())
+    assert str(old) == str(stats.fit(stats.rvs(1.5, 0.3, size=40, rng=0).round(), width=1.0))
+
+
+def test_a_pickled_multivariate_fit():
+    old = pickle.loads((FOLDER / "mv_fit.pickle").read_bytes())
+    data = stats.mv_rvs(1.5, [0, 10], [[1, 1], [1, 4]], size=60, rng=0)
+    assert type(old) is type(stats.mv_fit(data))
+    assert old.n == 60
+    assert old.loglik == pytest.approx(stats.mv_logpdf(data, old.alpha, old.mu, old.scale).sum())
+
+
+def test_a_pickled_frozen_law():
+    law, x = pickle.loads((FOLDER / "frozen.pickle").read_bytes()), [-3.0, 0.5, 40.0]
+    assert law.parameterization == "S0"
+    np.testing.assert_array_equal(law.logpdf(x), stats.logpdf(x, 1.5, 0.5, 1.0, 2.0))
+    assert law.mean() == pytest.approx(2.0)
+
+
+@pytest.mark.parametrize(("kind", "beta"), [("symmetric", 0.0), ("skewed", 0.5)])
+def test_a_state_space_result(kind, beta):
+    """The stored mixing variables still have the density that they had, and give the states."""
+    pytest.importorskip("h5netcdf")
+    idata = az.from_netcdf(str(FOLDER / f"series_{kind}.nc"))
+    y, draw = idata.observed_data["y"].values, idata.posterior.isel(chain=0, draw=0)
+    with pm.Model() as model:
+        shock = Stable.dist(1.5, beta, sigma=pm.HalfNormal("sigma"))
+        StateSpace("y", shock, pm.Normal.dist(0, 0.2), pm.Normal.dist(0, 5), observed=y)
+        level = sample_states(idata, "y", random_seed=0).values[..., 0]
+    assert np.nanmax(np.abs(level.mean(axis=(0, 1)) - y)) < 0.4
+    point = {v.name: draw[v.name].values for v in model.free_RVs[1:]}
+    logp = model.compile_logp(mode="FAST_COMPILE")(
+        point | {"sigma_log__": np.log(draw["sigma"].item())}
+    )
+    assert logp == pytest.approx(idata.sample_stats["lp"].values[0, 0], abs=1e-8)
