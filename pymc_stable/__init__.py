@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from pymc_stable.distributions.multivariate import MvStable
     from pymc_stable.distributions.rounded import RoundedStable
     from pymc_stable.distributions.stable import Stable
-    from pymc_stable.distributions.state_space import StateSpace
     from pymc_stable.parameterizations import convert
     from pymc_stable.plots import plot_fit
     from pymc_stable.proposals.choices import AdaptiveProposal, LaplaceProposal, MixtureProposal
-    from pymc_stable.states import sample_states
+    from pymc_stable.series.state_space import StateSpace
+    from pymc_stable.series.states import sample_states
     from pymc_stable.steps.buckle_gibbs import BuckleGibbsStep
     from pymc_stable.steps.marginal import MarginalStep
     from pymc_stable.steps.poisson_series import PoissonSeriesStep
@@ -31,11 +31,11 @@ else:
             "distributions.multivariate": ["MvStable"],
             "distributions.rounded": ["RoundedStable"],
             "distributions.stable": ["Stable"],
-            "distributions.state_space": ["StateSpace"],
             "parameterizations": ["convert"],
             "plots": ["plot_fit"],
             "proposals.choices": ["AdaptiveProposal", "LaplaceProposal", "MixtureProposal"],
-            "states": ["sample_states"],
+            "series.state_space": ["StateSpace"],
+            "series.states": ["sample_states"],
             "stats": [],
             "steps.buckle_gibbs": ["BuckleGibbsStep"],
             "steps.marginal": ["MarginalStep"],

@@ -2,8 +2,8 @@
 
 import math
 
-from pymc_stable._jit import shared
 from pymc_stable._types import Namespace, Numeric
+from pymc_stable.compilation.jit import shared
 
 HALF_PI = math.pi / 2
 

@@ -12,16 +12,16 @@ import pytest
 
 import pymc_stable
 from pymc_stable import __main__ as demo
-from pymc_stable import _jit, bambi, dims, stats
+from pymc_stable import bambi, dims, stats
+from pymc_stable.compilation import jit
 
 PACKAGE = Path(pymc_stable.__file__).parent
 # Each part may import those after it.
 LAYERS = [
-    *("__main__", "__init__", "bambi", "plots", "states", "steps", "dims"),
-    *("distributions", "ops", "_compat", "stats", "proposals", "kalman", "poisson", "buckle"),
-    *("elliptical", "density", "vectors"),
-    *("parameterizations", "_options", "_validation", "_angles", "_entry", "_jit"),
-    *("_compiler", "_lazy", "_types"),
+    *("__main__", "__init__", "bambi", "plots", "steps", "series", "dims", "distributions"),
+    *("rewrites", "ops", "graphs", "_compat", "stats", "proposals", "kalman", "poisson", "buckle"),
+    *("observations", "elliptical", "density", "vectors"),
+    *("parameterizations", "_options", "_validation", "_angles", "compilation", "_lazy", "_types"),
 ]
 
 
@@ -80,7 +80,7 @@ def test_lazy_names_are_those_that_a_type_checker_sees(package):
 @pytest.mark.long
 def test_only_the_first_compilation_is_announced(tmp_path):
     (tmp_path / "kernels.py").write_text(
-        "from pymc_stable._jit import kernel\n"
+        "from pymc_stable.compilation.jit import kernel\n"
         "@kernel\ndef double(x):\n    return 2 * x\n"
         "@kernel\ndef halve(x):\n    return x / 2\n"
         "print(double(halve(3.0)))"
@@ -98,7 +98,7 @@ def test_a_kernel_runs_where_nothing_can_be_cached(monkeypatch):
     monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", _refuse)
     with pytest.raises(RuntimeError, match="cannot cache"):
         numba.njit(cache=True)(double)
-    assert _jit.kernel(double)(4) == 8
+    assert jit.kernel(double)(4) == 8
 
 
 def _refuse(locator):
@@ -107,9 +107,9 @@ def _refuse(locator):
 
 def test_the_cache_key_follows_a_kernels_callees(monkeypatch):
     entry, read = str(PACKAGE / "density" / "evaluate.py"), Path.read_bytes
-    before = _jit.fingerprint(entry)
+    before = jit.fingerprint(entry)
     monkeypatch.setattr(Path, "read_bytes", lambda p: read(p) + b"#" * (p.name == "fft.py"))
-    assert _jit.fingerprint(entry) != before
+    assert jit.fingerprint(entry) != before
 
 
 @pytest.mark.parametrize("path", sorted(PACKAGE.rglob("*.py")), ids=lambda path: path.stem)

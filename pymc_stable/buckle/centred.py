@@ -10,7 +10,6 @@ import math
 
 import numpy as np
 
-from pymc_stable._jit import inner, kernel
 from pymc_stable._types import Array
 from pymc_stable.buckle.representation import (
     Integrand,
@@ -22,6 +21,7 @@ from pymc_stable.buckle.representation import (
     make_integrand,
     plateau_w,
 )
+from pymc_stable.compilation.jit import inner, kernel
 
 # These minimise what the offsets tell of the parameters, for alpha from 1.5 to 1.97.
 _HIGH_PLATEAU, _LEAST_SLOPE = 7.0, 1.25

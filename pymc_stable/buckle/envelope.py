@@ -13,7 +13,6 @@ import math
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner, kernel
 from pymc_stable._types import Array
 from pymc_stable.buckle.representation import (
     Integrand,
@@ -22,6 +21,7 @@ from pymc_stable.buckle.representation import (
     log_w_at,
     make_integrand,
 )
+from pymc_stable.compilation.jit import inline, inner, kernel
 
 _NEAR, _FAR, _WIDTH, _HEIGHT, _CUMULATIVE_MASS = range(5)
 # Each rejection cuts the peak's cell by a random share, so even one exp(-700) wide is found in

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_stable._jit import kernel
 from pymc_stable._types import Array
 from pymc_stable.buckle.envelope import allocate_envelope, draw_angle
 from pymc_stable.buckle.representation import (
@@ -16,6 +15,7 @@ from pymc_stable.buckle.representation import (
     log_w_at,
     make_integrand,
 )
+from pymc_stable.compilation.jit import kernel
 
 # The log-density's error is about that of the logit.
 _LOGIT_TOLERANCE = 1e-7

@@ -20,9 +20,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_stable._angles import half_turn
-from pymc_stable._jit import inline, inner
 from pymc_stable._types import Array
-from pymc_stable.buckle.observations import ALPHA, BETA, IS_S1, LOCATION, SIGMA, Y
+from pymc_stable.compilation.jit import inline, inner
+from pymc_stable.observations.rows import ALPHA, BETA, IS_S1, LOCATION, SIGMA, Y
 
 # The representation has no alpha = 1, but the S0 law is smooth there. Keeping alpha this far from
 # 1 changes the density by about as much as k amplifies rounding: the square root of epsilon.

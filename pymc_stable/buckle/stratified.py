@@ -13,7 +13,6 @@ import math
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner, kernel
 from pymc_stable._types import Array
 from pymc_stable.buckle.envelope import allocate_envelope, draw_angle
 from pymc_stable.buckle.representation import (
@@ -26,6 +25,7 @@ from pymc_stable.buckle.representation import (
     make_integrand,
     plateau_w,
 )
+from pymc_stable.compilation.jit import inline, inner, kernel
 
 # These only affect the noise. They minimise it at 16 draws over 18 laws, with alpha from 0.3 to 2.
 # The lower tail is the longer because w exp(-w) falls far more slowly towards w = 0.

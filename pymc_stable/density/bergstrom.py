@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner
 from pymc_stable._types import Array, Record
+from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.density.law import (
     DENSITY,
     Law,

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner
 from pymc_stable._types import Array, Indices, Record
+from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.density.bin_rules import Bins, write_result
 from pymc_stable.density.groups import element
 from pymc_stable.vectors.chebyshev import POLYNOMIAL_SIZE, TERMS, fit, node, value_at

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner
 from pymc_stable._types import Array, Indices
+from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.density.evaluate import evaluate
 from pymc_stable.density.groups import element
 from pymc_stable.density.law import DENSITY, SURVIVAL

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner
 from pymc_stable._types import Array, Record
+from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.density.bergstrom import COARSE_NODES, NODES, U, fill_rule, integral_sums
 from pymc_stable.density.law import (
     DENSITY,

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from numba import types
 
-from pymc_stable._entry import MATRIX, VECTOR, Entry
 from pymc_stable._types import Array
+from pymc_stable.compilation.entry import MATRIX, VECTOR, Entry
 from pymc_stable.density.evaluate import evaluate
 from pymc_stable.density.law import DENSITY
 from pymc_stable.density.quantile import quantile

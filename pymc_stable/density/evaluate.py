@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner, kernel
 from pymc_stable._types import Array, Indices, Record
+from pymc_stable.compilation.jit import inline, inner, kernel
 from pymc_stable.density.groups import element, link_groups
 from pymc_stable.density.law import (
     CUMULATIVE,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner
 from pymc_stable._types import Array, Indices
+from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.vectors.lanes import bits
 
 MIX = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: Fibonacci hashing

@@ -14,9 +14,9 @@ import numpy as np
 from numba import types
 
 from pymc_stable._angles import half_turn
-from pymc_stable._entry import MATRIX, VECTOR, Entry
-from pymc_stable._jit import inline, inner, kernel
 from pymc_stable._types import Array, Indices
+from pymc_stable.compilation.entry import MATRIX, VECTOR, Entry
+from pymc_stable.compilation.jit import inline, inner, kernel
 from pymc_stable.density.bin_panels import CELL_SIZE, CELLS, Panels, plan, read
 from pymc_stable.density.bin_rules import (
     FEWEST_NODES,

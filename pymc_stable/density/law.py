@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_stable._angles import HALF_PI, half_turn
-from pymc_stable._jit import inline, inner
+from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.vectors.elementary import exp, exp_remainder, norm
 from pymc_stable.vectors.lanes import Octet, Quad, greatest, lane, least, quad, where_below
 

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner
 from pymc_stable._types import Array, Record
+from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.density.body import FEWEST_FOR_FFT
 from pymc_stable.density.law import Law
 from pymc_stable.density.point import at_point, begin_law

@@ -2,8 +2,8 @@
 
 import math
 
-from pymc_stable._jit import inline, inner
 from pymc_stable._types import Array, Record
+from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.density.bergstrom import TAILS, forget_tails, integral_sums, series
 from pymc_stable.density.body import BODY, SMALLEST_ALPHA, invert, open_window
 from pymc_stable.density.law import (

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner, kernel
 from pymc_stable._types import Array, Record
+from pymc_stable.compilation.jit import inline, inner, kernel
 from pymc_stable.density.evaluate import evaluate
 from pymc_stable.density.groups import element
 from pymc_stable.density.law import CUMULATIVE, SURVIVAL, in_range, make_law

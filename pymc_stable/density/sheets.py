@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner, kernel
 from pymc_stable._types import Array, Indices, Record
+from pymc_stable.compilation.jit import inline, inner, kernel
 from pymc_stable.density.body import in_window, prepare_window
 from pymc_stable.density.evaluate import evaluate
 from pymc_stable.density.groups import hash_of

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner
+from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.density.law import (
     DENSITY,
     Exponent,

@@ -1,17 +1,13 @@
 """What a distribution does with `observed=` before PyMC sees it."""
 
 import numpy as np
-from pytensor.compile.mode import Mode
-from pytensor.compile.sharedvalue import SharedVariable
-from pytensor.graph.basic import Constant, Variable
-from pytensor.graph.traversal import graph_inputs
+from pytensor.graph.basic import Variable
 
 from pymc_stable._types import Array
 from pymc_stable._validation import as_floats
+from pymc_stable.graphs.evaluation import numbers_in
 from pymc_stable.stats.fitting.sample import warn_of_stale_values, warn_of_ties
 
-# For graphs that run too few times to be worth a compiler's time.
-UNCOMPILED = Mode("py", "fast_compile")
 _SHORTEST_SERIES = 100
 
 
@@ -20,19 +16,6 @@ def read_observed(name: str, observed: object) -> Variable | Array | None:
     if observed is None or isinstance(observed, Variable):
         return observed
     return as_floats(f"The observed data of {name}", observed)
-
-
-def numbers_in(observed: Variable | Array | None) -> Array | None:
-    """The present value of the data, unless they are random, as a minibatch is."""
-    if not isinstance(observed, Variable):
-        return observed
-    if isinstance(observed, Constant):
-        return np.asarray(observed.data, dtype=np.float64)
-    for source in graph_inputs([observed]):
-        is_data = isinstance(source, SharedVariable) and hasattr(source.type, "ndim")
-        if not (is_data or isinstance(source, Constant)):
-            return None
-    return np.asarray(observed.eval(mode=UNCOMPILED), dtype=np.float64)
 
 
 def check_for_ties(name: str, observed: Variable | Array | None) -> None:

@@ -16,8 +16,9 @@ from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_stable._compat import PYTENSOR_3, draw_with_next_rng
 from pymc_stable._types import Array, TensorLike
-from pymc_stable.distributions.data import numbers_in, read_observed
+from pymc_stable.distributions.data import read_observed
 from pymc_stable.distributions.stable import as_float64
+from pymc_stable.graphs.evaluation import numbers_in
 from pymc_stable.ops.radial import Radial
 from pymc_stable.ops.whitening import are_constant, inverse, pivots, whitened
 from pymc_stable.stats.fitting.multivariate import ROW_REMEDIES

@@ -1,20 +1,16 @@
 """Find the Stables that a model observes."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import PartialObservedRV
-from pymc.distributions.truncated import TruncatedRV
-from pytensor.graph.basic import Apply, Variable
-from pytensor.graph.op import Op
+from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_stable.distributions.stable import StableRV
-
-Kind = Literal["plain", "censored", "truncated"]
+from pymc_stable.graphs.wrappers import Kind, node_of, read_law
 
 
 class ObservedStable(NamedTuple):
@@ -38,10 +34,10 @@ def observed_stables(model: pm.Model) -> list[ObservedStable]:
     """Return them in the model's order, with or without named dims."""
     found = []
     for variable in model.observed_RVs:
-        node, missing, imputed = _node_of(variable), None, None
+        node, missing, imputed = node_of(variable), None, None
         if isinstance(node.op, PartialObservedRV):
-            node, missing, imputed = _node_of(node.inputs[0]), node.inputs[1], node.outputs[1]
-        if not (law := read_law(node)):
+            node, missing, imputed = node_of(node.inputs[0]), node.inputs[1], node.outputs[1]
+        if not (law := read_law(node, StableRV)):
             continue
         op, kind, size, inputs = law
         observed, *graphs = (
@@ -84,29 +80,3 @@ def select(graph: TensorVariable, mask: TensorVariable) -> TensorVariable:
 
 def where_present(graph: TensorVariable, missing: Variable) -> TensorVariable:
     return select(graph, ~pt.as_tensor(missing))
-
-
-def _node_of(variable: Variable) -> Apply:
-    node = variable.owner
-    # `pymc.dims` puts the dims in the order asked.
-    return node.inputs[0].owner if type(node.op).__name__ == "Transpose" else node
-
-
-def _core_op(node: Apply) -> Op:
-    return getattr(node.op, "core_op", node.op)
-
-
-def read_law(node: Apply) -> tuple[StableRV, Kind, Variable, list[Variable]] | None:
-    """Return the Stable behind a node, what was done to it, its size, parameters and bounds."""
-    op = _core_op(node)
-    if isinstance(op, StableRV):
-        unbounded = pt.constant(-np.inf), pt.constant(np.inf)
-        return op, "plain", node.inputs[1], [*node.inputs[-4:], *unbounded]
-    if isinstance(op, TruncatedRV) and isinstance(op.base_rv_op, StableRV):
-        return op.base_rv_op, "truncated", node.inputs[1], node.inputs[2:8]
-    if type(op).__name__ in ("CensoredRV", "DimCensoredRV"):
-        whole, lower, upper = node.inputs[:3]
-        law = read_law(_node_of(whole))
-        if law and law[1] == "plain":
-            return law[0], "censored", law[2], [*law[3][:4], lower, upper]
-    return None

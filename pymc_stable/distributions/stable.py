@@ -21,10 +21,12 @@ from pymc_stable._compat import draw_with_next_rng
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import as_floats, refuses_scipy_keywords
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
-from pymc_stable.distributions.data import check_for_ties, numbers_in, read_observed
+from pymc_stable.distributions.data import check_for_ties, read_observed
+from pymc_stable.graphs.evaluation import numbers_in
 from pymc_stable.ops.pointwise import Tensors
 from pymc_stable.ops.standard import StandardStable
 from pymc_stable.parameterizations import check_parameterization, standard_form, translate
+from pymc_stable.rewrites.install import install_rewrites
 from pymc_stable.stats.draws import chambers_mallows_stuck
 
 __all__ = ["Stable"]
@@ -99,12 +101,12 @@ class StableRV(Drawn):
     def _checksums_seen(self) -> set[int]:
         return set()
 
-    def is_first_sight(self, data: Array) -> bool:
-        """Whether these data are new to this variable: one run derives its logp many times."""
+    def check_data(self, name: str, data: Array) -> None:
+        """Warn of ties, if these data are new to this variable: a run derives logp many times."""
         checksum = zlib.crc32(data.astype(pytensor.config.floatX).tobytes())
-        is_new = checksum not in self._checksums_seen
-        self._checksums_seen.add(checksum)
-        return is_new
+        if checksum not in self._checksums_seen:
+            check_for_ties(name, data)
+            self._checksums_seen.add(checksum)
 
 
 class StableS1RV(StableRV):
@@ -185,7 +187,9 @@ class Stable(Continuous):
         data = read_observed(name, observed)
         variable = super().__new__(cls, name, *args, observed=data, **kwargs)
         op, values = variable.owner.op, numbers_in(data)
-        if values is not None and (not isinstance(op, StableRV) or op.is_first_sight(values)):
+        if values is not None and isinstance(op, StableRV):
+            op.check_data(name, values)
+        else:  # PyMC has split data with gaps
             check_for_ties(name, values)
         return variable
 
@@ -258,3 +262,6 @@ def _stable_icdf(op: StableRV, value: Variable, *inputs: Variable, **kwargs: Any
     rules = conditions(alpha, beta, sigma)
     checked = check_icdf_parameters(location + scale * z, *rules, msg=PARAMETER_RULES)
     return maybe_resize(checked, size).astype(pytensor.config.floatX)
+
+
+install_rewrites(StableRV)

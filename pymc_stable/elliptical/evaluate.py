@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from pymc_stable._entry import MATRIX, VECTOR, Entry
-from pymc_stable._jit import inline, inner, kernel
 from pymc_stable._types import Array, Indices, Record
+from pymc_stable.compilation.entry import MATRIX, VECTOR, Entry
+from pymc_stable.compilation.jit import inline, inner, kernel
 from pymc_stable.density.groups import element, link_groups
 from pymc_stable.elliptical.law import make_law
 from pymc_stable.elliptical.panels import PANELS, fill

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner
+from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.vectors.elementary import log, norm
 from pymc_stable.vectors.lanes import Octet, imag, join, real, repeat8, where_below
 from pymc_stable.vectors.tracing import traced

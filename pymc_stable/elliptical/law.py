@@ -12,7 +12,7 @@ Gaussian is added back at the end.
 
 from typing import NamedTuple
 
-from pymc_stable._jit import inline
+from pymc_stable.compilation.jit import inline
 
 _NEARLY_GAUSSIAN = 1.8  # below this alpha, keeping the Gaussian in costs the tail under a digit
 

@@ -7,8 +7,8 @@ for them to vanish, or for them to lie where a series gives their sum.
 
 import math
 
-from pymc_stable._jit import inline, inner
 from pymc_stable._types import Record
+from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.elliptical.gamma import log_gamma_ratio, reciprocal
 from pymc_stable.elliptical.law import Law
 from pymc_stable.elliptical.series import SERIES, limit, prepare_aliases, sum_series

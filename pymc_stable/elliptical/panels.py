@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner
 from pymc_stable._types import Array, Record
+from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.elliptical.law import Law
 from pymc_stable.elliptical.point import at_point, begin_law
 from pymc_stable.vectors.chebyshev import FITTING_SPACE, POLYNOMIAL_SIZE, TERMS, fit, node, value_at

@@ -2,8 +2,8 @@
 
 import math
 
-from pymc_stable._jit import inline, inner
 from pymc_stable._types import Record
+from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.elliptical.gamma import real_log_gamma_ratio
 from pymc_stable.elliptical.law import Law
 from pymc_stable.elliptical.lines import LINE, integrate, prepare_line

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner
 from pymc_stable._types import Record
+from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.elliptical.gamma import real_log_gamma_ratio
 from pymc_stable.elliptical.law import Law
 from pymc_stable.vectors.elementary import cis

@@ -20,9 +20,9 @@ import numpy as np
 from numba import types
 from numba.extending import register_jitable
 
-from pymc_stable._entry import MATRIX, VECTOR, Entry
-from pymc_stable._jit import inline, inner, kernel
 from pymc_stable._types import Array, Numeric
+from pymc_stable.compilation.entry import MATRIX, VECTOR, Entry
+from pymc_stable.compilation.jit import inline, inner, kernel
 
 DONE, MISFIT = 1, 2  # what the kernels return: MISFIT if the arrays' shapes disagree
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)

@@ -7,8 +7,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
-from pymc_stable._entry import Entry
 from pymc_stable._types import Array, Namespace, Numeric
+from pymc_stable.compilation.entry import Entry
 from pymc_stable.kalman.filter import System
 from pymc_stable.kalman.skewed import (
     LARGEST_ALPHA,

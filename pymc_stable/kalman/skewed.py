@@ -12,9 +12,9 @@ import numpy as np
 from numba import types
 
 from pymc_stable._angles import half_turn
-from pymc_stable._entry import MATRIX, VECTOR, Entry
-from pymc_stable._jit import inline, inner, kernel
 from pymc_stable._types import Array, Namespace, Numeric
+from pymc_stable.compilation.entry import MATRIX, VECTOR, Entry
+from pymc_stable.compilation.jit import inline, inner, kernel
 from pymc_stable.poisson.weights import to_weights
 
 WEIGHT_MEAN, WEIGHT_SD, SHIFT = range(3)  # the constants of a standard S0 law's series

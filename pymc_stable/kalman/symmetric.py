@@ -13,9 +13,9 @@ import math
 
 import numpy as np
 
-from pymc_stable._entry import MATRIX, VECTOR, Entry
-from pymc_stable._jit import inline, kernel, shared
 from pymc_stable._types import Array, Namespace, Numeric
+from pymc_stable.compilation.entry import MATRIX, VECTOR, Entry
+from pymc_stable.compilation.jit import inline, kernel, shared
 
 MIDDLE_ALPHA, ALPHA_RADIUS = 1.05, 0.95  # the polynomial is fitted on [0.1, 2]
 WIDEST = 20.0  # rho is held constant where |v| is larger, which has probability 4e-9

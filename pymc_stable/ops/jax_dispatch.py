@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pytensor.compile.mode import Mode
 from pytensor.link.jax.dispatch import jax_funcify
 
 from pymc_stable._types import Array
+from pymc_stable.graphs.evaluation import UNCOMPILED
 from pymc_stable.ops.pointwise import Pointwise
 
 Arrays = tuple[jax.Array, ...]
@@ -40,7 +40,7 @@ def _second_partials(op: Pointwise, count: int) -> Callable[..., Array]:
     """The Op's own second partials, as a NumPy function with two leading axes."""
     inputs = [pt.dvector() for _ in range(count)]
     rows = [pt.stack(op.second_partials(inputs, op(*inputs), i)) for i in range(count)]
-    function = pytensor.function(inputs, pt.stack(rows), mode=Mode("py", "fast_compile"))
+    function = pytensor.function(inputs, pt.stack(rows), mode=UNCOMPILED)
 
     def on_arrays(*arrays: Array) -> Array:
         full = np.broadcast_arrays(*arrays)

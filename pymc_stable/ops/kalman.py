@@ -10,8 +10,8 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
-from pymc_stable._jit import fingerprint
 from pymc_stable._types import Array, TensorLike
+from pymc_stable.compilation.jit import fingerprint
 from pymc_stable.kalman.entry import MISFIT_MESSAGE, with_gradient
 from pymc_stable.kalman.filter import DONE, LOG_LIKELIHOOD, MISFIT
 from pymc_stable.kalman.mixing import Model, gaussian_system, kernel_of, with_partials

@@ -16,8 +16,8 @@ from pytensor.graph.replace import _vectorize_node
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
-from pymc_stable._jit import fingerprint
 from pymc_stable._types import Array, TensorLike
+from pymc_stable.compilation.jit import fingerprint
 from pymc_stable.elliptical.evaluate import EVALUATE, with_gradient
 from pymc_stable.ops.lazy_jax import load_for_jax
 from pymc_stable.ops.pointwise import Tensors

@@ -9,8 +9,8 @@ from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
-from pymc_stable._jit import fingerprint
 from pymc_stable._types import Array
+from pymc_stable.compilation.jit import fingerprint
 from pymc_stable.density.entry import Request, with_partials
 from pymc_stable.density.law import Y_FRAME_BELOW
 from pymc_stable.ops.pointwise import Pointwise, Tensors

@@ -14,7 +14,7 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from pymc_stable._entry import Entry
+from pymc_stable.compilation.entry import Entry
 
 
 class _Symbol:

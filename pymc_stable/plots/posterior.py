@@ -13,9 +13,9 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
 from pymc_stable._types import Array, Result
-from pymc_stable.distributions.data import UNCOMPILED
 from pymc_stable.distributions.observed import observed_stables, where_present
 from pymc_stable.distributions.rounded import RoundedStableRV
+from pymc_stable.graphs.evaluation import UNCOMPILED
 from pymc_stable.stats.fitting.result import NAMES
 
 Sources = Mapping[str, str | ArrayLike]  # for each parameter, a variable's name or a value

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from pymc_stable._types import Array, Mask
-from pymc_stable.buckle.observations import ALPHA, BETA, LOCATION, SIGMA
+from pymc_stable.observations.rows import ALPHA, BETA, LOCATION, SIGMA
 from pymc_stable.poisson.conjugate import Block
 
 ObservationsAt = Callable[[Array], Array]

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_stable._jit import inner, kernel
 from pymc_stable._types import Array, Indices
+from pymc_stable.compilation.jit import inner, kernel
 from pymc_stable.poisson.series import Points
 from pymc_stable.poisson.weights import to_stable, to_weights
 

@@ -21,10 +21,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner, kernel
 from pymc_stable._types import Array, Indices, Record
-from pymc_stable.buckle.observations import ALPHA, BETA, IS_S1, LOCATION, SIGMA, Y
 from pymc_stable.buckle.representation import make_law
+from pymc_stable.compilation.jit import inline, inner, kernel
+from pymc_stable.observations.rows import ALPHA, BETA, IS_S1, LOCATION, SIGMA, Y
 from pymc_stable.poisson.weights import to_weights
 from pymc_stable.vectors.elementary import exp, log
 from pymc_stable.vectors.lanes import load4, quad, repeat4, store, total, where_below

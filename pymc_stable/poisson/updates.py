@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from pymc_stable._jit import inline, kernel
 from pymc_stable._types import Array, Record
+from pymc_stable.compilation.jit import inline, kernel
 from pymc_stable.poisson.series import (
     Latents,
     Points,

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from pymc_stable._angles import half_turn
-from pymc_stable._jit import inner, kernel
+from pymc_stable.compilation.jit import inner, kernel
 
 # Beta rounds to 1 before the ratio reaches 9, whatever alpha is.
 LARGEST_RATIO = 9.0

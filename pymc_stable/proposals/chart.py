@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from pymc_stable._types import Array, Indices
-from pymc_stable.buckle.table import location_gap
+from pymc_stable.observations.table import location_gap
 from pymc_stable.proposals.climb import Mode
 from pymc_stable.proposals.form_b import FormB
 from pymc_stable.proposals.supports import constrain_all, unconstrain_all

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_stable._types import Array, Mask
-from pymc_stable.buckle.observations import ALPHA, BETA, IS_S1, LOCATION, SIGMA
-from pymc_stable.buckle.table import location_gap
+from pymc_stable.observations.rows import ALPHA, BETA, IS_S1, LOCATION, SIGMA
+from pymc_stable.observations.table import location_gap
 from pymc_stable.proposals.chart import Chart, ChartWalk
 from pymc_stable.proposals.climb import Mode, climb
 from pymc_stable.proposals.target import Target

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from pymc_stable._types import Array
-from pymc_stable.buckle.observations import IS_S1, LOCATION, SIGMA, Y
-from pymc_stable.buckle.table import location_gap
+from pymc_stable.observations.rows import IS_S1, LOCATION, SIGMA, Y
+from pymc_stable.observations.table import location_gap
 from pymc_stable.proposals.climb import Mode
 from pymc_stable.proposals.supports import constrain_all, unconstrain_all
 from pymc_stable.proposals.target import Target

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_stable._types import Array, Indices, Mask
-from pymc_stable.buckle.observations import ALPHA, BETA, LOCATION, SIGMA
+from pymc_stable.observations.rows import ALPHA, BETA, LOCATION, SIGMA
 from pymc_stable.proposals.supports import constrain
 
 LogDensity = Callable[[Array], float]

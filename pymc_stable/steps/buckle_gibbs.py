@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pymc_stable._types import Array, Indices, Seed
 from pymc_stable.buckle.centred import log_density_with_offsets, to_offsets
 from pymc_stable.buckle.gibbs import draw_latents, log_density_given_w, log_density_with_angles
-from pymc_stable.buckle.observations import ALPHA
+from pymc_stable.observations.rows import ALPHA
 from pymc_stable.proposals.choices import Proposal
 from pymc_stable.steps.base import State, StatisticTypes
 from pymc_stable.steps.latent import LatentStep

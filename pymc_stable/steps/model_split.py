@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Variable
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
@@ -15,6 +14,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array, Mask
 from pymc_stable.distributions.observed import as_plain_tensor
+from pymc_stable.graphs.evaluation import UNCOMPILED
 from pymc_stable.proposals.target import Roles
 from pymc_stable.steps.likelihoods import StableLikelihood, find_likelihoods
 from pymc_stable.steps.variables import Variables, choose_variables
@@ -25,11 +25,6 @@ PositionFunction: TypeAlias = Callable[[Array], list[Array]]
 
 # Numbers that other steps own and that join the position. A search costs their square.
 _MOST_SHARED = 20
-
-
-def interpreter() -> Mode:
-    """Return the mode for a function that runs too seldom to be worth a compiler's time."""
-    return Mode(linker="py", optimizer="fast_compile")
 
 
 class ModelSplit:
@@ -133,7 +128,7 @@ class ModelSplit:
         return _total(law.log_bound_terms() for law in self.likelihoods)
 
     def rows(self) -> list[TensorVariable]:
-        """Return the graphs from which `buckle.table.as_table` makes the observations."""
+        """Return the graphs from which `observations.table.as_table` makes the observations."""
         return [row for law in self.likelihoods for row in law.rows()]
 
     def log_posterior(self) -> TensorVariable:
@@ -145,8 +140,8 @@ class ModelSplit:
         return self._compile(outputs, self._compile_kwargs)
 
     def interpret(self, outputs: Sequence[Variable]) -> PositionFunction:
-        """Like `compile`, with the `interpreter`."""
-        return self._compile(outputs, {"mode": interpreter()})
+        """Like `compile`, but for the interpreter."""
+        return self._compile(outputs, {"mode": UNCOMPILED})
 
     def roles(self) -> Roles:
         """Mark the coordinates of a position by what depends on them."""

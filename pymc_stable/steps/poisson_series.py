@@ -10,7 +10,7 @@ import numpy as np
 import pymc as pm
 
 from pymc_stable._types import Array, Seed
-from pymc_stable.buckle.observations import ALPHA, BETA
+from pymc_stable.observations.rows import ALPHA, BETA
 from pymc_stable.poisson.blocks import find_blocks
 from pymc_stable.poisson.conjugate import Block, log_proposal_density, propose
 from pymc_stable.poisson.series import (

@@ -11,10 +11,11 @@ from pymc.pytensorf import reseed_rngs
 from pytensor.tensor.random.type import RandomType
 
 from pymc_stable._types import Array
-from pymc_stable.buckle.table import as_table, log_likelihood_by_density
 from pymc_stable.distributions.observed import as_plain_tensor
+from pymc_stable.graphs.evaluation import UNCOMPILED
+from pymc_stable.observations.table import as_table, log_likelihood_by_density
 from pymc_stable.proposals.target import Target
-from pymc_stable.steps.model_split import ModelSplit, interpreter
+from pymc_stable.steps.model_split import ModelSplit
 
 _CHECKED_POINTS, _CHECKED_REACH = 4, 0.3
 # Relative to the size of the log-density, in double and in single precision.
@@ -98,7 +99,7 @@ class _PriorDraws:
             draw = model.values_to_rvs[var]
             if transform := model.rvs_to_transforms[draw]:
                 draw = transform.forward(draw, *draw.owner.inputs)
-            function = pm.compile([], as_plain_tensor(draw), random_seed=0, mode=interpreter())
+            function = pm.compile([], as_plain_tensor(draw), random_seed=0, mode=UNCOMPILED)
             self._functions.append((split.slices[var.name], function))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:

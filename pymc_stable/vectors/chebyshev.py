@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner
 from pymc_stable._types import Array, Record
+from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.vectors.elementary import exp, log
 from pymc_stable.vectors.lanes import (
     Quad,

@@ -1,6 +1,6 @@
 """The factorial of eight real numbers at once, with its logarithmic derivative."""
 
-from pymc_stable._jit import inline
+from pymc_stable.compilation.jit import inline
 from pymc_stable.vectors.elementary import polynomial
 from pymc_stable.vectors.lanes import Octet, lane, repeat8, where_below
 from pymc_stable.vectors.tracing import traced

@@ -6,8 +6,8 @@ manual for the comparison with a library.
 
 import numpy as np
 
-from pymc_stable._jit import inline, inner
 from pymc_stable._types import Array
+from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.vectors.lanes import Quad, imag, join, load4, real, repeat4, store
 
 LONGEST = 2048

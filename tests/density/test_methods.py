@@ -7,7 +7,7 @@ import pytest
 from hypothesis import example, given
 
 from pymc_stable import stats
-from pymc_stable._entry import Entry
+from pymc_stable.compilation.entry import Entry
 from pymc_stable.density.entry import EVALUATE
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable.density.point import FFT, FINISHED, INTEGRAL, SERIES, ZOLOTAREV

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_stable.buckle.table import as_table, log_likelihood_by_density
+from pymc_stable.observations.table import as_table, log_likelihood_by_density
 from pymc_stable.parameterizations import standard_form
 from pymc_stable.proposals.target import Roles, Target
 

@@ -9,9 +9,10 @@ from scipy.special import softmax
 from scipy.stats import norm
 
 from pymc_stable import BuckleGibbsStep, MarginalStep, Stable, stats
+from pymc_stable.graphs.evaluation import UNCOMPILED
 from pymc_stable.proposals.chart_moves import plan_chart_moves
 from pymc_stable.proposals.climb import Mode
-from pymc_stable.steps.model_split import ModelSplit, interpreter
+from pymc_stable.steps.model_split import ModelSplit
 from pymc_stable.steps.posterior import Posterior
 from tests.steps.chains import (
     Runner,
@@ -52,9 +53,7 @@ def model_of(form="S1", bounds=(0.5, 1.6), groups=2, beta=0.5, points=40, mu=Non
 )
 def test_only_models_that_may_miss_an_arm_are_named(options, owned, at_risk):
     model = model_of(**options)
-    split = ModelSplit(
-        model, [model[name] for name in owned], "a step", None, {"mode": interpreter()}
-    )
+    split = ModelSplit(model, [model[name] for name in owned], "a step", None, {"mode": UNCOMPILED})
     position = split.enter(split.initial_point)
     target = Posterior(split, has_likelihood=False).target(position)
     mode = Mode(position, np.eye(position.size) / 100, 0.0)

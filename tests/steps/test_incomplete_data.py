@@ -13,15 +13,15 @@ from pymc_stable import (
     Stable,
     stats,
 )
+from pymc_stable.graphs.evaluation import UNCOMPILED
 from pymc_stable.steps.likelihoods import StableLikelihood
-from pymc_stable.steps.model_split import interpreter
 from tests.steps.chains import Runner, assert_mixed, assert_within_four, errors_from_exact
 from tests.steps.quadrature import grid_moments
 
 Y = stats.rvs(1.2, 0.5, size=24, rng=1)
 LOW, HIGH = -1.0, 2.0
 INSIDE = Y[(Y > LOW) & (Y < HIGH)]
-INTERPRETED = {"compile_kwargs": {"mode": interpreter()}}
+INTERPRETED = {"compile_kwargs": {"mode": UNCOMPILED}}
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
 

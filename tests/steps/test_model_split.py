@@ -10,7 +10,7 @@ from pytensor.xtensor import as_xtensor
 import pymc_stable as pm_stable
 from pymc_stable import BuckleGibbsStep, MarginalStep, PseudoMarginalStep, Stable, dims
 from pymc_stable.buckle.stratified import estimate_with_strata
-from pymc_stable.buckle.table import as_table
+from pymc_stable.observations.table import as_table
 from pymc_stable.steps.model_split import ModelSplit
 
 STEPS = [BuckleGibbsStep, MarginalStep, PseudoMarginalStep]

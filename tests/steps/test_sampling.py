@@ -163,7 +163,7 @@ def test_latent_steps_do_not_use_the_density(runner, step, monkeypatch):
     monkeypatch.delattr(ModelSplit, "log_likelihood")
     method = step(proposal=LaplaceProposal())
     runner.run([method], draws=2, tune=2)
-    monkeypatch.delattr("pymc_stable.buckle.table.with_partials")  # It served the search.
+    monkeypatch.delattr("pymc_stable.observations.table.with_partials")  # It served the search.
     method.step(runner.start)
     nodes = method._posterior._graphs.function.maker.fgraph.apply_nodes
     assert not [node for node in nodes if type(node.op).__module__.startswith("pymc_stable")]

@@ -7,6 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.op import Op
 from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.scalar import Second
 from pytensor.tensor import TensorConstant, TensorVariable
@@ -55,4 +56,6 @@ def stable_once_for_equal_points(fgraph: FunctionGraph, node: Apply) -> list[Ten
     return [pt.second(node.inputs[0], once) for once in node.op(*singles)]
 
 
-register_canonicalize(stable_once_for_equal_points)
+def register(rv_type: type[Op]) -> None:
+    """This rewrite serves every law whose tails come from `StandardStable`."""
+    register_canonicalize(stable_once_for_equal_points)

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorVariable
@@ -16,10 +15,10 @@ from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import as_floats, checked_parameters
 from pymc_stable.distributions.observed import as_plain_tensor
 from pymc_stable.distributions.stable import StableRV
+from pymc_stable.graphs.evaluation import UNCOMPILED
 from pymc_stable.kalman.mixing import Model, Term
 from pymc_stable.parameterizations import translate
 
-UNCOMPILED = Mode("py", None)  # for small graphs that run too seldom to repay a compiler
 _TERM_LAWS = {"pymc_stable.Stable": StableRV, "pm.Normal": pm.Normal}
 _START_LAWS = {"pm.Normal": pm.Normal, "pm.MvNormal": pm.MvNormal}
 
@@ -213,7 +212,7 @@ def shape_of(tensor: TensorVariable) -> tuple[int, ...]:
     """The shape that a tensor has with the model's present data and dims."""
     if None not in tensor.type.shape:
         return tensor.type.shape
-    return tuple(tensor.shape.eval(mode=Mode("py", "fast_compile")).tolist())
+    return tuple(tensor.shape.eval(mode=UNCOMPILED).tolist())
 
 
 def value_of(graph: TensorLike) -> Array:

@@ -19,10 +19,10 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import TensorLike
 from pymc_stable.distributions.stable import StableRV
-from pymc_stable.distributions.state_space.inputs import read_dims, read_model, read_series
-from pymc_stable.distributions.state_space.variables import with_mixing
 from pymc_stable.kalman.mixing import Model, Term
 from pymc_stable.ops.kalman import log_likelihood
+from pymc_stable.series.inputs import read_dims, read_model, read_series
+from pymc_stable.series.variables import with_mixing
 
 _PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma >= 0"
 

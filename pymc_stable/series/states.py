@@ -12,11 +12,12 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array, Result, Seed
-from pymc_stable.distributions.state_space.distribution import StateSpaceRV
-from pymc_stable.distributions.state_space.inputs import UNCOMPILED, shape_of
+from pymc_stable.graphs.evaluation import UNCOMPILED
 from pymc_stable.kalman.entry import draw_path
 from pymc_stable.kalman.gaps import shuffle_gaps
 from pymc_stable.kalman.mixing import Model, Term, gaussian_system
+from pymc_stable.series.inputs import shape_of
+from pymc_stable.series.state_space import StateSpaceRV
 from pymc_stable.stats.draws import rvs
 
 __all__ = ["sample_states"]

@@ -13,26 +13,27 @@ from pymc.logprob.rewriting import measurable_ir_rewrites_db
 from pymc.logprob.utils import CheckParameterValue
 from pytensor.graph.basic import Apply
 from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.op import Op
 from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.tensor import TensorConstant, TensorVariable
-
-from pymc_stable.distributions.stable import StableRV
 
 
 class _ClippedStable(MeasurableClip):
     """PyMC's clip, marked so that its log-density is ours."""
 
 
-@node_rewriter([MeasurableClip])
-def _mark_clipped_stables(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable] | None:
-    source = node.inputs[0].owner
-    if type(node.op) is MeasurableClip and source and isinstance(source.op, StableRV):
-        return _ClippedStable(node.op.scalar_op).make_node(*node.inputs).outputs
-    return None
+def register(rv_type: type[Op]) -> None:
+    @node_rewriter([MeasurableClip])
+    def mark_clipped_stables(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable] | None:
+        source = node.inputs[0].owner
+        if type(node.op) is MeasurableClip and source and isinstance(source.op, rv_type):
+            return _ClippedStable(node.op.scalar_op).make_node(*node.inputs).outputs
+        return None
 
-
-if "stable_clips" not in measurable_ir_rewrites_db:
-    measurable_ir_rewrites_db.register("stable_clips", _mark_clipped_stables, "basic", "censoring")
+    if "stable_clips" not in measurable_ir_rewrites_db:
+        measurable_ir_rewrites_db.register(
+            "stable_clips", mark_clipped_stables, "basic", "censoring"
+        )
 
 
 @_logprob.register(_ClippedStable)

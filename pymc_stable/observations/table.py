@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pymc_stable._types import Array
-from pymc_stable.buckle.observations import ALPHA, BETA, IS_S1, SIGMA
 from pymc_stable.density.entry import Request, with_partials
 from pymc_stable.density.law import DENSITY
+from pymc_stable.observations.rows import ALPHA, BETA, IS_S1, SIGMA
 from pymc_stable.parameterizations import tangent
 
 _ROWS = IS_S1 + 1

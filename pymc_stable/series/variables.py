@@ -16,9 +16,9 @@ from pytensor.tensor.random.basic import LogisticRV
 from pymc_stable._compat import draw_with_next_rng
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import warn
-from pymc_stable.distributions.state_space.inputs import is_always, is_fixed, shape_of, value_of
 from pymc_stable.kalman.mixing import Model, Term
 from pymc_stable.kalman.start import log_jumps, log_outliers
+from pymc_stable.series.inputs import is_always, is_fixed, shape_of, value_of
 
 _USUAL_ALPHA = 1.5  # for the start, if alpha is free
 _STUCK = np.log(5)  # a point with a larger mark is seldom read in two ways by one chain

@@ -12,7 +12,7 @@ from numba.core.dispatcher import Dispatcher
 from numba.core.types.misc import unliteral
 from numba.extending import register_jitable
 
-from pymc_stable._compiler import KernelCompiler, PieceCompiler
+from pymc_stable.compilation.compiler import KernelCompiler, PieceCompiler
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -81,7 +81,7 @@ def _piece(function: Callable[P, R], *, forceinline: bool) -> Callable[P, R]:
 
 def fingerprint(module: str) -> str:
     """Hash a module's source with that of every module of the package that it draws on."""
-    root, sources, pending = Path(__file__).parent, {}, [Path(module)]
+    root, sources, pending = Path(__file__).parents[1], {}, [Path(module)]
     while pending:
         path = pending.pop()
         if path not in sources and path.is_file():

@@ -1,0 +1,1 @@
+"""Private: how numba kernels are compiled, cached and called."""

@@ -1,0 +1,1 @@
+"""Private: reading PyTensor graphs, whatever law they hold."""

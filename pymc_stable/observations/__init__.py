@@ -1,0 +1,1 @@
+"""Private: the array in which the steps hand a model's observed Stables to kernels."""

@@ -1,0 +1,1 @@
+"""Private: optional rewrites of PyMC's graphs. The way in is `install`."""
