@@ -58,21 +58,21 @@ def to_offsets(observations: Array, logits: Array) -> tuple[Array, Array]:
 @kernel
 def log_density_with_offsets(
     observations: Array, offsets: Array, guesses: Array
-) -> tuple[float, Array, Array]:
-    """Return log p(observations, offsets), and the logits of the peaks and of the latents.
+) -> tuple[Array, Array, Array]:
+    """Return each log p(observation, offset), and the logits of the peaks and of the latents.
 
     The peaks are sought from `guesses`.
     """
-    centres, logits = np.empty_like(guesses), np.empty_like(guesses)
+    centres, logits = guesses.copy(), guesses.copy()
+    log_densities = np.full(guesses.size, -math.inf)
     law = first_law()
-    total = 0.0
     for index in range(offsets.size):
         integrand, law = make_integrand(observations, index, law)
         if integrand.log_factor == -math.inf:
-            return -math.inf, guesses, guesses
+            continue
         centres[index], width = _peak(integrand, guesses[index])
         logits[index] = centres[index] + width * offsets[index]
         near, far = angle_at(integrand, logits[index])
-        total += integrand.log_factor + log_height(log_w_at(integrand, near, far))
-        total += math.log(width * near * far / integrand.span)
-    return total, centres, logits
+        log_joint = integrand.log_factor + log_height(log_w_at(integrand, near, far))
+        log_densities[index] = log_joint + math.log(width * near * far / integrand.span)
+    return log_densities, centres, logits

@@ -39,44 +39,45 @@ def draw_latents(observations: Array, rng: np.random.Generator) -> tuple[Array, 
 
 
 @kernel
-def log_density_given_w(observations: Array, log_ws: Array, guesses: Array) -> tuple[float, Array]:
-    """Return log p(observations | w), and the logits at which each w is reached.
+def log_density_given_w(observations: Array, log_ws: Array, guesses: Array) -> tuple[Array, Array]:
+    """Return each log p(observation | w), and the logits at which each w is reached.
 
     A priori w is a standard exponential variable whatever the parameters are, so this is all
     that they need. It is smooth where a point crosses zeta, and where alpha crosses 1.
     """
-    logits = np.empty_like(guesses)
+    log_densities, logits = np.full(guesses.size, -math.inf), guesses.copy()
     law = first_law()
-    total = 0.0
     for index in range(logits.size):
         integrand, law = make_integrand(observations, index, law)
         is_out_of_reach = integrand.least_w > 0.0 and log_ws[index] <= math.log(integrand.least_w)
         if integrand.log_factor == -math.inf or is_out_of_reach:
-            return -math.inf, guesses
+            continue
         logits[index], slope, stretch = invert(
             integrand, log_ws[index], guesses[index], 0.0, _LOGIT_TOLERANCE
         )
-        total += integrand.log_factor + math.log(stretch / slope)
-    return total, logits
+        log_densities[index] = integrand.log_factor + math.log(stretch / slope)
+    return log_densities, logits
 
 
 @kernel
 def log_density_with_angles(
     observations: Array, logits: Array
-) -> tuple[float, Array, NDArray[np.int8]]:
-    """Return log p(observations, logits), each log w, and each point's branch.
+) -> tuple[Array, Array, NDArray[np.int8]]:
+    """Return each log p(observation, logit), each log w, and each point's branch.
 
     The branch says on which side of zeta the point lies, and on which side of 1 its alpha.
     """
     log_ws, branches = np.zeros_like(logits), np.zeros(logits.size, np.int8)
+    log_densities = np.empty_like(logits)
     law = first_law()
-    total = 0.0
     for index in range(logits.size):
         integrand, law = make_integrand(observations, index, law)
         branches[index] = integrand.is_mirrored + 2 * (integrand.alpha > 1.0)
-        total += integrand.log_factor
+        log_densities[index] = integrand.log_factor
         if integrand.log_factor > -math.inf:
             near, far = angle_at(integrand, logits[index])
             log_ws[index] = log_w_at(integrand, near, far)
-            total += log_height(log_ws[index]) + math.log(near * far / integrand.span)
-    return total, log_ws, branches
+            log_densities[index] += log_height(log_ws[index]) + math.log(
+                near * far / integrand.span
+            )
+    return log_densities, log_ws, branches

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pymc_stable._types import Array
+from pymc_stable._types import Array, Indices
 from pymc_stable.density.entry import Request, with_partials
 from pymc_stable.density.law import DENSITY
-from pymc_stable.observations.rows import ALPHA, BETA, IS_S1, SIGMA
+from pymc_stable.observations.rows import ALPHA, BETA, IS_S1, LOCATION, SIGMA, Y
 from pymc_stable.parameterizations import tangent
 
 _ROWS = IS_S1 + 1
@@ -24,17 +24,35 @@ def as_table(rows: Sequence[Array]) -> Array:
     return tables[0] if len(tables) == 1 else np.concatenate(tables, axis=1)
 
 
+def changed_points(observations: Array, before: Array) -> Indices:
+    """Return the numbers of those whose value or law differs: all, if their count does."""
+    if observations.shape != before.shape:
+        return np.arange(observations.shape[1])
+    return np.flatnonzero((observations != before).any(axis=0))
+
+
 def location_gap(observations: Array) -> Array:
     """Return each point's location in S0, less that in S1."""
     return observations[BETA] * observations[SIGMA] * tangent(observations[ALPHA])
 
 
-def log_likelihood_by_density(observations: Array) -> float:
-    """Return it, or NaN for parameters out of range."""
-    count = np.count_nonzero(is_s1 := observations[IS_S1])
+def residuals(observations: Array) -> Array:
+    """Return each point's distance from its location in S0, in units of sigma."""
+    middles = observations[LOCATION] + observations[IS_S1] * location_gap(observations)
+    return (observations[Y] - middles) / observations[SIGMA]
+
+
+def log_densities(observations: Array) -> Array:
+    """Return each point's, or NaN for parameters out of range."""
+    count = np.count_nonzero(is_s1 := observations[IS_S1] > 0)
     if 0 < count < is_s1.size:
-        return sum(log_likelihood_by_density(observations[:, is_s1 == flag]) for flag in (0, 1))
+        joined = np.empty(is_s1.size)
+        for part in (is_s1, ~is_s1):
+            joined[part] = log_densities(observations[:, part])
+        return joined
     y, alpha, beta, location, sigma, _ = observations
+    # The kernel is quicker for being told that a parameter is shared.
+    alpha, beta = (row[:1] if (row == row[:1]).all() else row for row in (alpha, beta))
     with np.errstate(all="ignore"):
         standard = with_partials(Request(DENSITY, bool(count)), (y - location) / sigma, alpha, beta)
-        return float((standard[0] - np.log(sigma)).sum())
+        return standard[0] - np.log(sigma)

@@ -209,6 +209,15 @@ def log_density(points: Points) -> float:
     return joint if math.isfinite(joint) else -np.inf
 
 
+@kernel
+def pointwise_log_density(points: Points) -> Array:
+    """Return each point's term of `log_density`."""
+    terms = np.empty(points.size)
+    for n in range(points.size):
+        terms[n] = points[n].log_prior + log_likelihood(points[n], points[n].m, points[n].s)
+    return terms
+
+
 @inner
 def _solve(alpha: float, beta: float) -> tuple[float, float, float, float, float]:
     """Return the alpha to use and, for sigma = 1, the weights and the drifts in S0 and in S1."""

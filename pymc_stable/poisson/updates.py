@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from pymc_stable._types import Array, Record
+from pymc_stable._types import Array, Indices, Record
 from pymc_stable.compilation.jit import inline, kernel
 from pymc_stable.poisson.series import (
     Latents,
@@ -30,6 +30,7 @@ from pymc_stable.poisson.series import (
 MOST_CANDIDATES = 100
 # An observation is large if its first arrival should come before this time.
 _LARGE_ARRIVAL = 0.2
+_REFITTING_SWEEPS = 50
 
 
 @inline
@@ -191,3 +192,13 @@ def update_latents(
         tries += turns
         point.log_prior = level_log_prior(latents, n, point.alpha)
     return log_density(points), moves / tries
+
+
+def refit_latents(
+    points: Points, latents: Latents, rows: Indices, rng: np.random.Generator
+) -> None:
+    """Fit the latents of some observations to new laws, by many updates in place of an exact draw."""
+    chosen, theirs = points[rows], Latents(latents.cutoff, *(each[rows] for each in latents[1:]))
+    update_latents(chosen, theirs, _REFITTING_SWEEPS, 0, rng)
+    for whole, part in zip((points, *latents[1:]), (chosen, *theirs[1:]), strict=True):
+        whole[rows] = part

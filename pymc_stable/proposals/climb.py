@@ -63,31 +63,38 @@ def climb_to_new_mode(
 ) -> Mode | None:
     """Like `climb`, but give up as soon as the hill is seen to be a `known` one.
 
-    A scale moves first, so that a location stays with the points that it fits. Coordinates behind
-    alpha and beta join late and move slowly. Otherwise they would run off to make up for a location
-    or scale that is still far out.
+    Hyperparameters and scales move first, so that a location stays with the points that it fits.
+    Coordinates behind alpha and beta join late and move slowly. Otherwise they would run off to
+    make up for a location or scale that is still far out.
     """
     height, steps = log_density(position), np.ones(position.size)
     if known:
         steps = np.where(roles.is_shape, 1.0, 2 * known[0].spreads)
-    order = np.argsort(roles.is_location, kind="stable")
+    order = np.lexsort([roles.is_location, ~roles.is_hyper])
     early, late = order[~roles.is_shape[order]], order[roles.is_shape[order]]
     for indices in (early, np.concatenate([late, early])):
         for sweep in range(_MAX_SWEEPS):
             before = height
             for index in indices:
-                position, height, steps[index] = _search_line(
-                    log_density, position, height, index, steps[index], roles.is_shape[index]
-                )
+                if roles.is_hyper[index]:
+                    position, steps[index] = _search_blurred(log_density, position, index, steps)
+                    height, lower = log_density(position), height
+                    before -= 2 * max(lower - height, 0.0)  # A fall is progress too.
+                else:
+                    position, height, steps[index] = _search_line(
+                        log_density, position, height, index, steps[index], roles.is_shape[index]
+                    )
             has_settled = not height > before + 0.5
             if (sweep or has_settled) and leads_to_any(log_density, position, height, known):
                 return None
             if has_settled:
                 break
 
-    axes = np.diag(np.abs(steps))
-    if position.size <= _MAX_HESSIAN_DIMENSION and math.isfinite(height):
-        position, height, axes = _refine(log_density, position, height, axes)
+    axes, is_refined = np.diag(np.abs(steps)), ~roles.is_hyper
+    if 0 < is_refined.sum() <= _MAX_HESSIAN_DIMENSION and math.isfinite(height):
+        position, height, axes[:, is_refined] = _refine(
+            log_density, position, height, axes[:, is_refined]
+        )
         if leads_to_any(log_density, position, height, known):
             return None
     return Mode(position, axes @ axes.T, height + np.linalg.slogdet(axes)[1])
@@ -106,6 +113,36 @@ def leads_to_any(
             return False
         height = max(height, reached)
     return True
+
+
+def share_a_hill(log_density: LogDensity, first: Mode, second: Mode) -> bool:
+    """Say whether no valley lies on the straight way between two modes.
+
+    Climbs stop at different points of one hill if it has many dimensions, or is a funnel.
+    """
+    low, high = sorted([first.position, second.position], key=log_density)
+    floor = log_density(low) - _SHALLOW
+    return all(log_density(low + share * (high - low)) > floor for share in _WAYPOINTS[:-1])
+
+
+def _search_blurred(
+    log_density: LogDensity, position: Array, index: int, steps: Array
+) -> tuple[Array, float]:
+    """Climb along a hyperparameter, with the others a standard deviation to either side.
+
+    The density itself rises without end as a prior's scale shrinks around its variables. This
+    average peaks near the hyperparameter's marginal mode instead, as a step of EM does.
+    """
+    blur = np.abs(steps) * (-1.0) ** np.arange(steps.size)
+    blur[index] = 0.0
+
+    def blurred(at: Array) -> float:
+        return (log_density(at + blur) + log_density(at - blur)) / 2
+
+    position, _, step = _search_line(
+        blurred, position, blurred(position), index, steps[index], False
+    )
+    return position, step
 
 
 def _search_line(
@@ -135,6 +172,7 @@ def _search_line(
         elif curvature > 4.0:
             step, has_shrunk = step / 3, True
         elif curvature > 0.25 or has_shrunk or abs(step) >= longest:
+            step = math.copysign(min(abs(step) / math.sqrt(max(curvature, 0.25)), longest), step)
             break
         else:
             step = math.copysign(min(3 * abs(step), longest), step)
@@ -178,7 +216,7 @@ def _differentiate(
     behind = np.array([log_density(position - move) for move in moves])
     drops = np.diag(2 * height - ahead - behind)
     with np.errstate(invalid="ignore"):
-        for i, j in combinations(range(position.size), 2):
+        for i, j in combinations(range(len(moves)), 2):
             move = moves[i] + moves[j]
             drop = 2 * height - log_density(position + move) - log_density(position - move)
             drops[i, j] = drops[j, i] = (drop - drops[i, i] - drops[j, j]) / 2

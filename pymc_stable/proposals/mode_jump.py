@@ -39,7 +39,7 @@ class ModeJump(Walk):
 
     def log_shares(self, position: Array) -> Array:
         """Return the log of the chance that each mode is the one to which a position belongs."""
-        parts = self._log_parts(position)
+        parts = self._log_parts(position[self.block])
         return parts - np.logaddexp.reduce(parts)
 
     def propose(self, values: Array, rng: np.random.Generator) -> tuple[Array, float]:

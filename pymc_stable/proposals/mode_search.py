@@ -8,16 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_stable._types import Array
-from pymc_stable.proposals.climb import Mode, climb, climb_to_new_mode, leads_to_any
+from pymc_stable.proposals.climb import Mode, climb, climb_to_new_mode, share_a_hill
 from pymc_stable.proposals.starts import dispersed, either_side, mirror_images, subset_fits
 from pymc_stable.proposals.target import Target
 
 _NEGLIGIBLE_LOG_MASS = 12.0  # Generous, since Laplace's approximation is rough on a curved ridge.
-_NOTABLE_LOG_MASS = 4.0  # A mode this much lighter than the heaviest holds under 2% of the mass.
+_HEAVY_LOG_MASS = 7.0  # A mode this much lighter than the heaviest may be one of hundreds.
+_NOTABLE_LOG_MASS = 4.6  # Modes whose sum is this much lighter hold under 1% of the mass.
 _MOST_MODES = 64
+_SAME_PLACE = 3.0  # In standard deviations.
 # Evaluations for each of (dimension + 1). MarginalStep's default run makes 2,000 for each.
 _EFFORT = 250
-# Once there are two peaks, the search ends after this many efforts without a notable new mode, and
+# Once there are two peaks, the search ends after this many efforts without notable new mass, and
 # after this many in all.
 _PATIENCE, _MOST_EFFORTS = 6, 24
 
@@ -27,7 +29,8 @@ class Survey(NamedTuple):
 
     modes: list[Mode]  # Those that carry any mass, the heaviest first.
     has_one_peak: bool  # Not even a negligible second one.
-    is_unfinished: bool  # Notable modes were still turning up, or were too many to keep.
+    is_unfinished: bool  # Notable mass was still turning up, or lay in too many modes to keep.
+    home: Mode | None  # The mode above the place where the search began, if it is heavy.
 
 
 def find_modes(
@@ -37,10 +40,10 @@ def find_modes(
     search = _Search(target, rng)
     with np.errstate(all="ignore"):
         first, *given = either_side(target, position)
-        search.add(climb(search.log_density, first, target.roles))
+        search.add(home := climb(search.log_density, first, target.roles))
         for start in [*given, *(mode.position for mode in earlier)]:
             search.climb_from(start)
-        return search.finish()
+        return search.finish(home)
 
 
 class _Search:
@@ -49,6 +52,7 @@ class _Search:
         self._peaks: list[Mode] = []  # The heaviest first.
         self._hints: deque[Array] = deque()  # Starts that the peaks suggest.
         self._evaluations = self._evaluations_at_news = 0
+        self._log_mass_since_news = -math.inf
 
     def log_density(self, position: Array) -> float:
         self._evaluations += 1
@@ -61,21 +65,23 @@ class _Search:
             self.add(mode)
 
     def add(self, mode: Mode) -> None:
-        if self._peaks:
-            # An earlier climb may have stalled on this mode's slope.
-            nearest = min(self._peaks, key=lambda peak: mode.distance_to(peak.position))
-            height = self.log_density(nearest.position)
-            if leads_to_any(self.log_density, nearest.position, height, [mode]):
-                self._peaks = [peak for peak in self._peaks if peak is not nearest]
+        if twin := self._twin_of(mode):
+            if mode.log_mass <= twin.log_mass:
+                return
+            self._peaks = [peak for peak in self._peaks if peak is not twin]
         self._peaks = sorted([*self._peaks, mode], key=lambda peak: -peak.log_mass)
-        if self._is_within(mode, _NOTABLE_LOG_MASS):
-            self._evaluations_at_news = self._evaluations
+        if twin and mode.log_mass < twin.log_mass + _NOTABLE_LOG_MASS:
+            return
+        self._log_mass_since_news = np.logaddexp(self._log_mass_since_news, mode.log_mass)
+        if self._is_within(self._log_mass_since_news, _NOTABLE_LOG_MASS):
+            self._evaluations_at_news, self._log_mass_since_news = self._evaluations, -math.inf
+        if self._is_within(mode.log_mass, _HEAVY_LOG_MASS):
             others = [peak for peak in self._heavy_peaks() if peak is not mode]
             self._hints += mirror_images(self._target, mode, others, _NEGLIGIBLE_LOG_MASS)
         if mode is self._peaks[0]:
             self._hints.extendleft(subset_fits(self._target, mode, self._rng))
 
-    def finish(self) -> Survey:
+    def finish(self, home: Mode) -> Survey:
         effort = _EFFORT * (self._peaks[0].position.size + 1)
         starts, followed = dispersed(self._target, self._peaks[0], self._rng), self._peaks[0]
         while True:
@@ -96,14 +102,27 @@ class _Search:
             self.climb_from(next(starts))
 
         modes = self._heavy_peaks()
-        left_out = modes[_MOST_MODES:]
+        left_out = np.logaddexp.reduce([mode.log_mass for mode in modes[_MOST_MODES:]])
         is_unfinished = quiet < effort * _PATIENCE / 2 and not has_one_peak
-        is_unfinished |= any(self._is_within(mode, _NOTABLE_LOG_MASS) for mode in left_out)
-        return Survey(modes[:_MOST_MODES], has_one_peak, is_unfinished)
+        is_unfinished |= self._is_within(left_out, _NOTABLE_LOG_MASS)
+        is_heavy = self._is_within(home.log_mass, _HEAVY_LOG_MASS)
+        return Survey(modes[:_MOST_MODES], has_one_peak, is_unfinished, home if is_heavy else None)
+
+    def _twin_of(self, mode: Mode) -> Mode | None:
+        """Return a peak that the chain's own walks and sweeps connect to `mode`."""
+        if not self._peaks:
+            return None
+        is_swept = self._target.roles.is_swept
+        for peak in self._peaks if is_swept.any() else ():
+            there = np.where(is_swept, peak.position, mode.position)
+            if peak.distance_to(there) < _SAME_PLACE:
+                return peak
+        nearest = min(self._peaks, key=lambda peak: mode.distance_to(peak.position))
+        return nearest if share_a_hill(self.log_density, nearest, mode) else None
 
     def _heavy_peaks(self) -> list[Mode]:
         heaviest, *others = self._peaks
-        return [heaviest, *(p for p in others if self._is_within(p, _NEGLIGIBLE_LOG_MASS))]
+        return [heaviest, *(p for p in others if self._is_within(p.log_mass, _NEGLIGIBLE_LOG_MASS))]
 
-    def _is_within(self, mode: Mode, log_mass: float) -> bool:
-        return mode.log_mass >= self._peaks[0].log_mass - log_mass
+    def _is_within(self, log_mass: float, depth: float) -> bool:
+        return bool(log_mass >= self._peaks[0].log_mass - depth)

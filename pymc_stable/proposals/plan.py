@@ -37,13 +37,13 @@ class Move(NamedTuple):
 class Plan(NamedTuple):
     """A chain's moves, and what is known of their limits."""
 
-    survey: Survey
-    start: Array | None  # Where to begin tuning, if not at the initial point.
-    moves: list[Move]  # One for each block.
-    jumps: list[Move]  # Long moves, between modes or in a chart.
-    modes: ModeJump | None
-    may_miss_an_arm: bool
-    may_miss_modes: bool
+    modes_found: Sequence[Mode] = ()  # The heaviest first.
+    start: Array | None = None  # Where to begin tuning, if not at the initial point.
+    moves: tuple[Move, ...] = ()  # One for each block.
+    jumps: tuple[Move, ...] = ()  # Long moves, between modes or in a chart.
+    modes: ModeJump | None = None
+    may_miss_an_arm: bool = False
+    may_miss_modes: bool = False
 
 
 def make_plan(
@@ -52,8 +52,10 @@ def make_plan(
     proposal: Proposal,
     blocks: Sequence[Indices],
     follows_ridges: bool,
+    is_placed: bool,
     rng: np.random.Generator,
 ) -> Plan:
+    """`is_placed` says that the user, or the tuning so far, put the chain where the search began."""
     modes = ModeJump(survey.modes) if len(survey.modes) > 1 else None
     with np.errstate(all="ignore"):
         walks = [proposal._walks(target, mode, blocks) for mode in survey.modes]
@@ -61,12 +63,13 @@ def make_plan(
     start = None
     if proposal._STARTS_AT_MODE or not survey.has_one_peak:
         # Each chain picks its own mode, so that chains disagree if the jumps should fail.
-        start = _draw_near(survey.modes[modes.pick(rng) if modes else 0], target.log_posterior, rng)
+        mode = (is_placed and survey.home) or survey.modes[modes.pick(rng) if modes else 0]
+        start = _draw_near(mode, target.log_posterior, rng)
     return Plan(
-        survey,
+        survey.modes,
         start,
-        [Move(by_mode, modes) for by_mode in zip(*walks, strict=True)],
-        [Move([jump]) for jump in (modes, *charted.walks) if jump],
+        tuple(Move(by_mode, modes) for by_mode in zip(*walks, strict=True)),
+        tuple(Move([jump]) for jump in (modes, *charted.walks) if jump),
         modes,
         charted.may_miss_an_arm,
         survey.is_unfinished and not charted.joins_modes,

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from pymc_stable._types import Array
-from pymc_stable.observations.rows import IS_S1, LOCATION, SIGMA, Y
-from pymc_stable.observations.table import location_gap
+from pymc_stable.observations import table
+from pymc_stable.observations.rows import SIGMA
 from pymc_stable.proposals.climb import Mode
 from pymc_stable.proposals.supports import constrain_all, unconstrain_all
 from pymc_stable.proposals.target import Target
@@ -91,8 +91,7 @@ def subset_fits(target: Target, mode: Mode, rng: np.random.Generator) -> list[Ar
     observations = target.observations_at(centre)
     rows = rng.permutation(observations.shape[1])[: _ROWS + _ROWS_A_COEFFICIENT * coordinates.size]
     observations = observations[:, rows]
-    middles = observations[LOCATION] + observations[IS_S1] * location_gap(observations)
-    residuals = (observations[Y] - middles) / observations[SIGMA]
+    residuals = table.residuals(observations)
     design = target.effects(centre, coordinates, mode.spreads)[rows] / observations[SIGMA, :, None]
     lengths = np.linalg.norm(design, axis=0)
     is_usable = np.isfinite(lengths) & (lengths > 0)

@@ -11,6 +11,7 @@ from pymc_stable.observations.rows import ALPHA, BETA, LOCATION, SIGMA
 from pymc_stable.proposals.supports import constrain
 
 LogDensity = Callable[[Array], float]
+DrawPriors = Callable[[int, np.random.Generator], Array]  # One a row; NaN where there is none.
 ParametersAt = Callable[[Array], Sequence[Array]]
 
 
@@ -20,7 +21,9 @@ class Roles(NamedTuple):
     is_shape: Mask  # alpha or beta
     is_location: Mask  # mu, and neither of those
     is_split: Mask  # the alpha of an S1 or B law, which jumps at 1
-    is_tied: Mask  # a prior that also has a variable outside the position, such as a hyperparameter
+    is_tied: Mask  # a prior that also has a hyperparameter, or a variable outside the position
+    is_hyper: Mask  # no Stable's parameter, but only other coordinates' priors
+    is_swept: Mask  # the vectors whose elements find their own modes: see `sweeps`
 
 
 class Target(NamedTuple):
@@ -31,7 +34,7 @@ class Target(NamedTuple):
 
     log_prior_and_likelihood: Callable[[Array], tuple[float, float]]
     observations_at: Callable[[Array], Array]  # See `buckle.observations`.
-    draw_priors: Callable[[int, np.random.Generator], Array]  # One a row; NaN where there is none.
+    draw_priors: DrawPriors
     read_form_b: Callable[[], ParametersAt] | None  # Of the first law in form B, as it was given.
     widths: Array  # Of each coordinate's support; see `supports`.
     roles: Roles

@@ -87,8 +87,9 @@ class GaussianWalk(Walk):
 class AdaptiveWalk(Walk):
     """A random walk or an independent Student-t draw, both fitted to the tuning draws."""
 
-    # The first guess counts as this many moves for each dimension.
-    _PRIOR_MOVES = 100
+    # The first guess counts as this many moves for each dimension, and for each pair of them: a
+    # walk's draws are worth 1 / dimension each, and a covariance needs several for each dimension.
+    _PRIOR_MOVES, _PRIOR_MOVES_A_PAIR = 60, 10
     _REFIT_EVERY = 20
 
     def __init__(self, block: Indices, mean: Array, covariance: Array) -> None:
@@ -126,18 +127,21 @@ class AdaptiveWalk(Walk):
             self._stretch *= math.exp(excess / math.sqrt(self._walks))
 
         moves = self._walks + self._independent_moves
-        weight = 2 / (moves + self._PRIOR_MOVES * values.size)
+        prior_moves = (self._PRIOR_MOVES + self._PRIOR_MOVES_A_PAIR * values.size) * values.size
+        weight = 2 / (moves + prior_moves)
         deviation = values - self._mean
         self._mean += weight * deviation
         self._covariance += weight * (deviation[:, None] * deviation - self._covariance)
-        if moves % self._REFIT_EVERY == 0:
+        if moves % max(self._REFIT_EVERY, 2 * values.size) == 0:
             self._refit()
 
     def _refit(self) -> None:
         self._fit = _StudentT(self._mean, self._covariance)
         # Share the moves by worth: a tuned walk yields 0.3 / dimension effective draws a move,
-        # and an independent move about half its acceptance.
-        independent, walk = self._independent_acceptance / 2, 0.3 / self.block.size
+        # and an independent move at best half its acceptance. One that is seldom accepted yields far
+        # less, since it fails for long spells wherever the fit is too low.
+        rate = self._independent_acceptance
+        independent, walk = rate * min(rate, 0.5), 0.3 / self.block.size
         self._independent_share = min(max(independent / (independent + walk), 0.05), 0.8)
 
 

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pymc as pm
@@ -14,19 +14,25 @@ from pymc.util import get_random_generator
 
 from pymc_stable._options import checked_count
 from pymc_stable._types import Array, Indices, Seed
+from pymc_stable.observations.table import log_densities
 from pymc_stable.proposals.choices import AdaptiveProposal, Proposal
 from pymc_stable.proposals.mode_search import find_modes
+from pymc_stable.proposals.owners import Standing, Weigh
 from pymc_stable.proposals.plan import Move, Plan, make_plan
+from pymc_stable.proposals.sweeps import Sweep
 from pymc_stable.steps.bare_class import BareStepClass
+from pymc_stable.steps.coordinates import CompileOptions, Point
 from pymc_stable.steps.imputation import Imputation
-from pymc_stable.steps.model_split import CompileOptions, ModelSplit, Point
+from pymc_stable.steps.model_split import ModelSplit
 from pymc_stable.steps.posterior import Posterior
-from pymc_stable.steps.variables import Variables
+from pymc_stable.steps.progress import reporting
+from pymc_stable.steps.variables import Variables, names_of
 from pymc_stable.steps.watch import Watch
 
 StatisticTypes: TypeAlias = dict[str, tuple[type, list[int] | None]]
 # Tuning iterations at which to search afresh, when other steps are moving the target.
 _RESTARTS = (25, 100)
+Memory = TypeVar("Memory")  # What a step keeps of its own: latents, or a cached estimate.
 
 
 class State(NamedTuple):
@@ -43,13 +49,14 @@ Evaluate: TypeAlias = Callable[[Array, State], State]  # A candidate's state, gi
 
 
 @dataclass
-class Chain:
+class Chain(Generic[Memory]):
     """Everything that a chain has learned or counted. Each chain starts with a new one."""
 
     plan: Plan
+    sweeps: dict[str, Sweep]  # For each of the layout's vectors, by name.
     watch: Watch
-    iteration: int = 0
-    memory: Any = None  # The step's own: latents, or a cached estimate.
+    memory: Memory
+    iteration: int
 
 
 @dataclass(kw_only=True)
@@ -58,10 +65,10 @@ class _SamplingState(StepMethodState):
     _started: Chain | None
 
 
-class StableStep(BlockedStep, metaclass=BareStepClass):
+class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
     """A step on variables that feed an observed Stable.
 
-    A subclass writes `_transition`, which runs the plan's jumps and moves through `_metropolis`. It
+    A subclass writes `_transition`, which runs the sweeps and the plan's jumps and moves. It
     keeps nothing between iterations outside `self._chain.memory`, and since other steps and
     `set_data` give no notice, it checks on entry that what it kept still applies.
     """
@@ -75,6 +82,8 @@ class StableStep(BlockedStep, metaclass=BareStepClass):
     _state_class = _SamplingState
     _USES_DENSITY: ClassVar[bool] = True
     _FOLLOWS_RIDGES: ClassVar[bool] = True  # See `proposals.chart`.
+    _KEEPS_SHAPES: ClassVar[bool] = False  # See `layout.Planner.default`.
+    _SWEEPS: ClassVar[int] = 2  # Of each vector for each draw, unless `inner_steps` is given.
 
     def __new__(cls, *args: object, **kwargs: Any) -> "StableStep":
         if kwargs.get("model") is None and pm.Model.get_context(error_if_none=False) is None:
@@ -105,49 +114,38 @@ class StableStep(BlockedStep, metaclass=BareStepClass):
             )
         if inner_steps is not None:
             inner_steps = checked_count("inner_steps", inner_steps)
-        name = type(self).__name__
-        split = ModelSplit(pm.modelcontext(model), vars, name, initial_point, compile_kwargs)
-        self._split, self._posterior = split, Posterior(split, has_likelihood=self._USES_DENSITY)
-        self._posterior.check(name)
-        self._imputations = [Imputation(split, law) for law in split.imputed]
-        self.vars = split.vars + [imputation.var for imputation in self._imputations]
+        name, model = type(self).__name__, pm.modelcontext(model)
+        with reporting(f"{name} is compiling the model"):
+            self._split = split = ModelSplit(
+                model, vars, name, initial_point, compile_kwargs, self._KEEPS_SHAPES
+            )
+            self._posterior = Posterior(split, has_likelihood=self._USES_DENSITY)
+            self._posterior.check(name)
+            self._imputations = [Imputation(split, law) for law in split.imputed]
+        layout = split.layout
+        self.vars = layout.own + [imputation.var for imputation in self._imputations]
+        self._swept = [var.name for var in layout.own if var not in layout.walked]
         self._proposal = proposal or AdaptiveProposal()
-        coordinates = np.arange(split.own_size)
-        self._blocks = [coordinates] if joint else list(coordinates[:, None])
+        walked = np.arange(split.walked_size)
+        self._blocks = [walked] if joint and walked.size else list(walked[:, None])
         # A joint walk's worth falls as 1 / dimension; this keeps a draw's worth about level.
-        self._inner_steps = inner_steps or (coordinates.size if joint else 1)
+        self._inner_steps = inner_steps or (walked.size if joint else 1)
+        self._inner_sweeps = inner_steps or self._SWEEPS
         self.rng = get_random_generator(rng)
         self.reset_tuning()
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, object]]]:
         """Make one iteration from `point`; PyMC calls this."""
         position = self._split.enter(point)
-        if self._started is None or self._is_time_to_restart():
-            position = self._start(position)
-        chain = self._chain
-        state, acceptance = self._transition(position)
-        chain.iteration += 1
-        point = self._split.leave(point, state.position)
-        for imputation in self._imputations:
-            imputation.redraw(point, state.position, self.rng)
-
-        warning = None
-        if not self.tune:
-            warning = chain.watch.count(chain.plan, state.position, acceptance, self._remedy)
-        log_scales = [math.log(move.walks[0].scale) for move in chain.plan.moves]
-        stats = {
-            "stable_acceptance": acceptance,
-            "stable_proposal_scale": math.exp(sum(log_scales) / len(log_scales)),
-            "stable_log_likelihood": state.log_likelihood,
-            "warning": warning,
-            **self._extra_stats(),
-        }
-        return point, [stats]
+        if self._started and not self._is_time_to_restart():
+            return self._iterate(point, position)
+        with reporting(f"{type(self).__name__} is starting a chain, and searching for modes"):
+            return self._iterate(point, self._start(position))
 
     def reset_tuning(self) -> None:
         """Forget the last chain; PyMC calls this."""
         self.tune = True
-        self._started: Chain | None = None
+        self._started: Chain[Memory] | None = None
 
     def stop_tuning(self) -> None:
         """Fix the proposal; PyMC calls this."""
@@ -166,35 +164,84 @@ class StableStep(BlockedStep, metaclass=BareStepClass):
         self.set_rng(rng)
 
     @abstractmethod
-    def _transition(self, position: Array) -> tuple[State, float]:
-        """Return the next state, and the mean acceptance probability of the moves to it."""
+    def _transition(self, position: Array) -> tuple[State, list[float]]:
+        """Return the next state, and the probabilities of acceptance of the moves to it."""
 
-    def _blocks_near(self, mode: Array) -> list[Indices]:
+    @abstractmethod
+    def _new_memory(self, position: Array) -> Memory:
+        """Return that of a chain whose heaviest mode is at `position`."""
+
+    def _blocks_for(self, memory: Memory) -> list[Indices]:
         """Return the coordinates of each of the plan's moves."""
         return self._blocks
+
+    def _weigh(self, observations: Array) -> Array:
+        """Return each point's log-likelihood as a wide move judges a candidate."""
+        return log_densities(observations)
+
+    def _weigh_held(self, observations: Array) -> Array:
+        """Return the same for the place that the move would leave."""
+        return log_densities(observations)
+
+    def _finish(self, point: Point) -> Point:
+        """Make any move that works on the model's point, and not on the position."""
+        return point
 
     def _extra_stats(self) -> dict[str, float]:
         """Return the statistics that a subclass adds to `stats_dtypes_shapes`."""
         return {}
 
     def _remedy(self) -> str:
-        """Say what to do about a chain that sticks."""
-        return "Use the default AdaptiveProposal with a longer `tune`, or sample with NUTS."
+        """Say what to do about a chain that sticks, or mixes poorly."""
+        split = self._split
+        if any(var not in split.advised for var in split.layout.own):
+            names = names_of(split.model, split.advised)
+            return f"Leave out `vars`, or pass only [{names}]: NUTS moves the rest far better."
+        if not isinstance(self._proposal, AdaptiveProposal):
+            return "Use the default AdaptiveProposal, or sample with NUTS."
+        return (
+            "Raise `tune` and `draws`, leave the slow variables out of `vars`, or use NUTS alone."
+        )
+
+    def _iterate(self, point: Point, position: Array) -> tuple[Point, list[dict[str, object]]]:
+        chain, split = self._chain, self._split
+        for sweep in chain.sweeps.values():
+            position = sweep.jump(position, self._weigh_held, self._weigh, self.rng, self.tune)
+        state, acceptances = self._transition(position)
+        acceptance = mean(acceptances)
+        chain.iteration += 1
+        point = self._finish(split.leave(point, state.position))
+        for imputation in self._imputations:
+            imputation.redraw(point, split.enter(point), self.rng)
+
+        warning = None
+        if not self.tune:
+            warning = chain.watch.count(chain.plan, state.position, acceptance, self._remedy)
+        scales = [move.walks[0].scale for move in chain.plan.moves]
+        scales += [chain.sweeps[name].scale for name in self._swept]
+        stats = {
+            "stable_acceptance": acceptance,
+            "stable_proposal_scale": math.exp(sum(map(math.log, scales)) / len(scales)),
+            "stable_log_likelihood": state.log_likelihood,
+            "warning": warning,
+            **self._extra_stats(),
+        }
+        return point, [stats]
 
     @property
-    def _chain(self) -> Chain:
+    def _chain(self) -> Chain[Memory]:
         assert self._started is not None
         return self._started
 
     def _metropolis(
         self, state: State, evaluate: Evaluate, moves: Sequence[Move], attainable: float = 1.0
-    ) -> tuple[State, float]:
-        """Make each move in turn. Also return their mean acceptance probability.
+    ) -> tuple[State, list[float]]:
+        """Make each move in turn. Also return their probabilities of acceptance.
 
         `attainable` is the acceptance of a move of length zero, which is below 1 if `evaluate` is
         noisy.
         """
-        total = 0.0
+        acceptances = []
         for move in moves:
             number, log_chance = move.choose(state.position, self.rng)
             walk, position = move.walks[number], state.position.copy()
@@ -204,16 +251,35 @@ class StableStep(BlockedStep, metaclass=BareStepClass):
             state, acceptance = self._accept_or_stay(state, candidate, log_hastings)
             if self.tune:
                 walk.adapt(state.position[walk.block], acceptance, attainable)
-            total += acceptance
-        return state, total / max(len(moves), 1)
+            acceptances.append(acceptance)
+        return state, acceptances
 
     def _jump_and_walk(
         self, state: State, evaluate: Evaluate, attainable: float = 1.0
-    ) -> tuple[State, float]:
+    ) -> tuple[State, list[float]]:
         """Make each jump once and each move `inner_steps` times. Only the moves are counted."""
         plan = self._chain.plan
         state, _ = self._metropolis(state, evaluate, plan.jumps, attainable)
         return self._metropolis(state, evaluate, self._inner_steps * plan.moves, attainable)
+
+    def _sweep(
+        self, position: Array, weigh: Weigh, rounds: int, log_likelihoods: Array | None = None
+    ) -> tuple[Array, Array | None, list[float]]:
+        """Sweep each of the step's own vectors `rounds` times.
+
+        Return the position, its `log_likelihoods`, and the mean probabilities of acceptance.
+        """
+        if not (self._swept and rounds):
+            return position, log_likelihoods, []
+        pieces, acceptances = self._posterior.pieces_at(position), []
+        if log_likelihoods is None:
+            log_likelihoods = weigh(pieces.observations)
+        here = Standing(position, pieces, log_likelihoods)
+        for sweep in rounds * [self._chain.sweeps[name] for name in self._swept]:
+            here, acceptance = sweep.walk(here, weigh, self.rng, self.tune)
+            here = sweep.carry(here, weigh, self.rng, self.tune)
+            acceptances.append(acceptance)
+        return here.position, here.log_likelihoods, acceptances
 
     def _accept_or_stay(
         self, current: State, candidate: State, log_hastings: float = 0.0
@@ -228,13 +294,36 @@ class StableStep(BlockedStep, metaclass=BareStepClass):
 
     def _start(self, position: Array) -> Array:
         """Search for the modes and plan the moves. Return where the chain is to go on from."""
-        target, chain = self._posterior.target(position), self._started
-        survey = find_modes(target, position, self.rng, chain.plan.survey.modes if chain else ())
-        blocks = self._blocks_near(survey.modes[0].position)
-        plan = make_plan(target, survey, self._proposal, blocks, self._FOLLOWS_RIDGES, self.rng)
-        self._started = Chain(plan, Watch(type(self).__name__), chain.iteration if chain else 0)
-        return plan.start if self.tune and plan.start is not None else position
+        split, posterior, chain = self._split, self._posterior, self._started
+        size, start = split.searched_size, position.copy()
+        if size:
+            target, earlier = posterior.target(position), chain.plan.modes_found if chain else ()
+            survey = find_modes(target, position[:size], self.rng, earlier)
+            memory = self._new_memory(np.r_[survey.modes[0].position, position[size:]])
+            blocks, is_placed = self._blocks_for(memory), split.is_placed(position)
+            plan = make_plan(
+                target, survey, self._proposal, blocks, self._FOLLOWS_RIDGES, is_placed, self.rng
+            )
+        else:
+            memory, plan = self._new_memory(position), Plan()
+        if plan.start is not None:
+            start[:size] = plan.start
+
+        sweeps = {}
+        for var, hyperparameters in split.layout.vectors.items():
+            # A method would be deep-copied with the chain: see `Posterior.target`.
+            block, hyper = split.places([var]), split.places(hyperparameters)
+            sweep = Sweep(lambda at: posterior.pieces_at(at), start, block, hyper)
+            start = sweep.settle(start, posterior.priors.draw, self.rng)
+            sweeps[var.name] = sweep
+        places = {names_of(split.model, [var]): split.places([var]) for var in split.layout.own}
+        watch = Watch(type(self).__name__, places)
+        self._started = Chain(plan, sweeps, watch, memory, chain.iteration if chain else 0)
+        return start if self.tune else position
 
     def _is_time_to_restart(self) -> bool:
-        is_due = self._chain.iteration in _RESTARTS
-        return is_due and self.tune and self._split.has_other_variables
+        return self._chain.iteration in _RESTARTS and self.tune and self._split.holds_neighbours
+
+
+def mean(values: Sequence[float]) -> float:
+    return sum(values) / len(values) if values else math.nan

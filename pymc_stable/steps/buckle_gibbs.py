@@ -1,7 +1,10 @@
 """Gibbs sampling between Buckle's latent variables and the parameters."""
 
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pymc as pm
@@ -12,14 +15,25 @@ from pymc_stable.buckle.centred import log_density_with_offsets, to_offsets
 from pymc_stable.buckle.gibbs import draw_latents, log_density_given_w, log_density_with_angles
 from pymc_stable.observations.rows import ALPHA
 from pymc_stable.proposals.choices import Proposal
+from pymc_stable.proposals.plan import Move
 from pymc_stable.steps.base import State, StatisticTypes
+from pymc_stable.steps.coordinates import CompileOptions, Point
 from pymc_stable.steps.latent import LatentStep
-from pymc_stable.steps.model_split import CompileOptions, Point
 from pymc_stable.steps.variables import Variables
 
 # Above this alpha, offsets leave the parameters more room than w does.
 _NEAR_GAUSSIAN = 1.5
 _CENTRED_SHARE = 0.7  # Of the inner steps, there.
+_STEPS_A_SWEEP = 3  # An element's own update is worth about this many joint moves.
+
+# From observations and guesses, to each point's log-density and then better guesses.
+_WeighHolding: TypeAlias = Callable[[Array, Array], Sequence[Array]]
+
+
+@dataclass
+class _Memory:
+    holds_offsets: bool
+    candidates: float = math.nan
 
 
 class _Angles(NamedTuple):
@@ -30,11 +44,19 @@ class _Angles(NamedTuple):
 
 
 def _weigh_angles(observations: Array, logits: Array) -> tuple[float, _Angles]:
-    log_density, log_ws, branches = log_density_with_angles(observations, logits)
-    return log_density, _Angles(observations, logits, log_ws, branches)
+    log_densities, log_ws, branches = log_density_with_angles(observations, logits)
+    return float(log_densities.sum()), _Angles(observations, logits, log_ws, branches)
 
 
-class BuckleGibbsStep(LatentStep):
+def _weigh_offsets(offsets: Array, observations: Array, guesses: Array) -> Sequence[Array]:
+    return log_density_with_offsets(observations, offsets, guesses)
+
+
+def _weigh_w(log_ws: Array, observations: Array, guesses: Array) -> Sequence[Array]:
+    return log_density_given_w(observations, log_ws, guesses)
+
+
+class BuckleGibbsStep(LatentStep[_Memory]):
     """Buckle's Gibbs sampler, with one latent variable for each observation.
 
     Each iteration draws the latents exactly, by rejection, and then moves the parameters by
@@ -109,45 +131,65 @@ class BuckleGibbsStep(LatentStep):
             compile_kwargs=compile_kwargs,
         )
 
-    def _blocks_near(self, mode: Array) -> list[Indices]:
-        """Give the moves that hold offsets their own walks, if there are to be any."""
-        is_near_gaussian = (self._posterior.observations_at(mode)[ALPHA] > _NEAR_GAUSSIAN).any()
-        return self._blocks * (2 if self._latent == "v" and is_near_gaussian else 1)
+    def _new_memory(self, position: Array) -> _Memory:
+        is_near_gaussian = (self._posterior.observations_at(position)[ALPHA] > _NEAR_GAUSSIAN).any()
+        return _Memory(holds_offsets=self._latent == "v" and bool(is_near_gaussian))
 
-    def _transition(self, position: Array) -> tuple[State, float]:
-        position = self._jump(position)
-        log_prior, observations = self._posterior.log_prior_and_observations(position)
-        logits, log_ws, self._chain.memory = draw_latents(observations, self.rng)
+    def _blocks_for(self, memory: _Memory) -> list[Indices]:
+        """Give the moves that hold offsets their own walks."""
+        return self._blocks * (2 if memory.holds_offsets else 1)
+
+    def _transition(self, position: Array) -> tuple[State, list[float]]:
+        position, memory = self._jump(position), self._chain.memory
+        observations = self._posterior.observations_at(position)
+        logits, log_ws, memory.candidates = draw_latents(observations, self.rng)
         moves, count = self._chain.plan.moves, len(self._blocks)
-        if self._latent == "y":
-            state = State(position, log_prior, *_weigh_angles(observations, logits))
-            return self._metropolis(state, self._evaluate_holding_angles, self._inner_steps * moves)
+        steps, early = self._inner_steps, []
 
         # Yu and Meng's interweaving: the same latents are held in one form, and then in the other.
-        steps, early_acceptance = self._inner_steps, 0.0
-        early_steps = int(_CENTRED_SHARE * steps + self.rng.random()) if len(moves) > count else 0
-        if early_steps:
+        if memory.holds_offsets and (
+            early_steps := int(_CENTRED_SHARE * steps + self.rng.random())
+        ):
             offsets, centres = to_offsets(observations, logits)
-            evaluate = partial(self._evaluate_holding_offsets, offsets)
-            state = evaluate(position, State(position, log_prior, 0.0, (centres, logits)))
-            state, early_acceptance = self._metropolis(state, evaluate, early_steps * moves[count:])
-            position, log_prior, _, (_, logits), _ = state
-            observations = self._posterior.observations_at(position)
-            _, log_ws, _ = log_density_with_angles(observations, logits)
+            weigh = partial(_weigh_offsets, offsets)
+            state, early = self._move(position, weigh, (centres,), moves[count:], early_steps)
+            position, logits, steps = state.position, state.extra[1], steps - early_steps
+            _, log_ws, _ = log_density_with_angles(
+                self._posterior.observations_at(position), logits
+            )
 
-        state = State(position, log_prior, *log_density_given_w(observations, log_ws, logits))
-        evaluate = partial(self._evaluate_holding_w, log_ws)
-        state, acceptance = self._metropolis(state, evaluate, (steps - early_steps) * moves[:count])
-        return state, acceptance + (early_acceptance - acceptance) * early_steps / steps
-
-    def _evaluate_holding_offsets(self, offsets: Array, position: Array, current: State) -> State:
+        weigh = partial(_weigh_w, log_ws)
+        if self._latent == "v":
+            state, late = self._move(position, weigh, (logits,), moves[:count], steps)
+            return state, early + late
+        if self._swept:
+            state, early = self._move(position, weigh, (logits,), (), steps)
+            position, (logits,) = state.position, state.extra
         log_prior, observations = self._posterior.log_prior_and_observations(position)
-        log_density, *logits = log_density_with_offsets(observations, offsets, current.extra[0])
-        return State(position, log_prior, log_density, logits)
+        state = State(position, log_prior, *_weigh_angles(observations, logits))
+        state, late = self._metropolis(state, self._evaluate_holding_angles, steps * moves)
+        return state, early + late
 
-    def _evaluate_holding_w(self, log_ws: Array, position: Array, current: State) -> State:
-        log_prior, observations = self._posterior.log_prior_and_observations(position)
-        return State(position, log_prior, *log_density_given_w(observations, log_ws, current.extra))
+    def _move(
+        self,
+        position: Array,
+        weigh: _WeighHolding,
+        guesses: Sequence[Array],
+        moves: tuple[Move, ...],
+        steps: int,
+    ) -> tuple[State, list[float]]:
+        """Sweep and walk, with the latents held in the form that `weigh` takes."""
+
+        def evaluate(at: Array, current: State) -> State:
+            log_prior, observations = self._posterior.log_prior_and_observations(at)
+            log_densities, *found = weigh(observations, current.extra[0])
+            return State(at, log_prior, float(log_densities.sum()), found)
+
+        rounds = math.ceil(steps / _STEPS_A_SWEEP)
+        position, _, swept = self._sweep(position, lambda at: weigh(at, guesses[0])[0], rounds)
+        state = evaluate(position, State(position, 0.0, 0.0, guesses))
+        state, walked = self._metropolis(state, evaluate, steps * moves)
+        return state, swept + walked
 
     def _evaluate_holding_angles(self, position: Array, current: State) -> State:
         log_prior, observations = self._posterior.log_prior_and_observations(position)
@@ -161,11 +203,11 @@ class BuckleGibbsStep(LatentStep):
         before, _ = log_density_given_w(held.observations, held.log_ws, held.logits)
         after, logits = log_density_given_w(observations, held.log_ws, held.logits)
         log_density, angles = _weigh_angles(observations, logits)
-        log_jacobian = (after - before) - (log_density - current.log_likelihood)
+        log_jacobian = float(after.sum() - before.sum()) - (log_density - current.log_likelihood)
         return State(position, log_prior, log_density, angles, log_jacobian)
 
     def _extra_stats(self) -> dict[str, float]:
-        return {"stable_candidates": self._chain.memory}
+        return {"stable_candidates": self._chain.memory.candidates}
 
     def _remedy(self) -> str:
         if self._latent == "y":

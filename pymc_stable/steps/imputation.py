@@ -5,8 +5,9 @@ import numpy as np
 from pymc_stable._types import Array
 from pymc_stable.distributions.observed import imputed_parameters
 from pymc_stable.stats.draws import rvs
+from pymc_stable.steps.coordinates import Point
 from pymc_stable.steps.likelihoods import StableLikelihood
-from pymc_stable.steps.model_split import ModelSplit, Point
+from pymc_stable.steps.model_split import ModelSplit
 
 
 class Imputation:

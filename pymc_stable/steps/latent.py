@@ -4,20 +4,26 @@ from typing import ClassVar
 
 from pymc_stable._types import Array
 from pymc_stable.buckle.estimators import Estimator, StratifiedEstimator
-from pymc_stable.steps.base import StableStep, State
+from pymc_stable.steps.base import Memory, StableStep, State
 
 
-class LatentStep(StableStep):
+class LatentStep(StableStep[Memory]):
     """A step that accepts or rejects through latent variables, never through the density."""
 
     _USES_DENSITY: ClassVar[bool] = False
     _estimator: Estimator = StratifiedEstimator()
 
+    def _weigh(self, observations: Array) -> Array:
+        return self._estimator._log_densities(observations, self.rng)
+
+    def _weigh_held(self, observations: Array) -> Array:
+        return self._estimator._log_densities(observations, self.rng, conditional=True)
+
     def _estimate(self, position: Array, current: State) -> State:
-        """Return a state with an unbiased estimate of its likelihood, and its observations."""
+        """Return a state with an unbiased estimate of its likelihood, and each point's part."""
         log_prior, observations = self._posterior.log_prior_and_observations(position)
-        estimates = self._estimator._log_densities(observations, self.rng)
-        return State(position, log_prior, float(estimates.sum()), observations)
+        estimates = self._weigh(observations)
+        return State(position, log_prior, float(estimates.sum()), (observations, estimates))
 
     def _jump(self, position: Array) -> Array:
         """Make the plan's jumps with the latents integrated out: held, they would reject them all.
@@ -27,6 +33,5 @@ class LatentStep(StableStep):
         if not (jumps := self._chain.plan.jumps):
             return position
         log_prior, observations = self._posterior.log_prior_and_observations(position)
-        held = self._estimator._log_densities(observations, self.rng, conditional=True)
-        state = State(position, log_prior, float(held.sum()))
+        state = State(position, log_prior, float(self._weigh_held(observations).sum()))
         return self._metropolis(state, self._estimate, jumps)[0].position

@@ -36,10 +36,8 @@ class StableLikelihood:
         return [y[is_inside], *(select(row, is_inside) for row in laws)]
 
     def log_bound_terms(self) -> TensorVariable:
-        """Return what censoring or truncation adds to the log-density of those points."""
+        """Return the terms that censoring or truncation adds to the log-density of those."""
         y, lower, upper = self.observed, self.lower, self.upper
-        if self.found.kind == "plain":
-            return pt.zeros((), "float64")
         if self.found.kind == "truncated":
             below, within = (self._log_cdf(bound, self.parameters) for bound in (lower, upper))
             terms = pt.broadcast_to(-pm.math.logdiffexp(within, below), y.shape)
@@ -49,7 +47,7 @@ class StableLikelihood:
             # An upper tail is the lower tail of the mirror image.
             sign = pt.where(pt.eq(y, lower), 1.0, -1.0)[is_censored]
             terms = self._log_cdf(sign * y[is_censored], [alpha, sign * beta, sign * mu, sigma])
-        return pt.where(pt.any((y < lower) | (y > upper)), -np.inf, terms.sum())
+        return pt.where(pt.any((y < lower) | (y > upper)), -np.inf, terms)
 
     def _is_at_a_bound(self) -> TensorVariable:
         return pt.eq(self.observed, self.lower) | pt.eq(self.observed, self.upper)

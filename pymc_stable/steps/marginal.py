@@ -5,11 +5,11 @@ import pymc as pm
 from pymc_stable._types import Array, Seed
 from pymc_stable.proposals.choices import Proposal
 from pymc_stable.steps.base import StableStep, State
-from pymc_stable.steps.model_split import CompileOptions, Point
+from pymc_stable.steps.coordinates import CompileOptions, Point
 from pymc_stable.steps.variables import Variables
 
 
-class MarginalStep(StableStep):
+class MarginalStep(StableStep[None]):
     """Metropolis-Hastings on the same density that NUTS uses, with no latent variables.
 
     These are the approximate marginal schemes of Riabiz's manual. With a `LaplaceProposal`, it is
@@ -74,8 +74,13 @@ class MarginalStep(StableStep):
             compile_kwargs=compile_kwargs,
         )
 
-    def _transition(self, position: Array) -> tuple[State, float]:
-        return self._jump_and_walk(self._evaluate(position), self._evaluate)
+    def _new_memory(self, position: Array) -> None:
+        return None
+
+    def _transition(self, position: Array) -> tuple[State, list[float]]:
+        position, _, swept = self._sweep(position, self._weigh, self._inner_sweeps)
+        state, walked = self._jump_and_walk(self._evaluate(position), self._evaluate)
+        return state, swept + walked
 
     def _evaluate(self, position: Array, current: State | None = None) -> State:
         return State(position, *self._posterior.log_prior_and_likelihood(position))

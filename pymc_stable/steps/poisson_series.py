@@ -8,9 +8,11 @@ from typing import ClassVar, Literal
 
 import numpy as np
 import pymc as pm
+from pytensor.graph.basic import Variable
 
 from pymc_stable._types import Array, Seed
 from pymc_stable.observations.rows import ALPHA, BETA
+from pymc_stable.observations.table import changed_points
 from pymc_stable.poisson.blocks import find_blocks
 from pymc_stable.poisson.conjugate import Block, log_proposal_density, propose
 from pymc_stable.poisson.series import (
@@ -20,19 +22,22 @@ from pymc_stable.poisson.series import (
     condition,
     default_cutoff,
     draw_latents,
+    pointwise_log_density,
 )
-from pymc_stable.poisson.updates import MOST_CANDIDATES, update_latents
+from pymc_stable.poisson.updates import MOST_CANDIDATES, refit_latents, update_latents
 from pymc_stable.proposals.choices import Proposal
-from pymc_stable.steps.base import State, StatisticTypes
+from pymc_stable.steps.base import State, StatisticTypes, mean
+from pymc_stable.steps.conditional_nuts import ConditionalNUTS
+from pymc_stable.steps.coordinates import CompileOptions, Point
+from pymc_stable.steps.factors import is_continuous
 from pymc_stable.steps.latent import LatentStep
-from pymc_stable.steps.model_split import CompileOptions, Point
-from pymc_stable.steps.variables import Variables
+from pymc_stable.steps.layout import SHAPE
+from pymc_stable.steps.progress import reporting
+from pymc_stable.steps.variables import Variables, names_of
 
 # Beyond this range the series is a poor likeness of the law, or its storage runs to gigabytes.
 _CUTOFFS = (1.0, 10_000.0)
 _CANDIDATES = {"metropolis": 0, "rejection": MOST_CANDIDATES}
-# Metropolis sweeps that fit the latents to the data at the start, and after each jump.
-_SETTLING_SWEEPS = 50
 # A strong prior defeats a conjugate draw. Below this acceptance its coordinates are walked too.
 _USEFUL = 0.4
 _RATE_WEIGHT = 0.01
@@ -46,14 +51,16 @@ class _Memory:
 
     blocks: list[Block]
     rates: list[float]  # Each block's recent acceptance, as of the end of tuning.
-    latents: Latents | None = None
-    observations: Array | None = None
-    points: Points | None = None
-    position: Array | None = None
+    latents: Latents
+    points: Points
+    position: Array  # At the start of this iteration.
+    point: Point = field(default_factory=dict)
+    observations: Array = field(default_factory=lambda: np.empty((0, 0)))
+    has_diverged: bool = False
     stats: dict[str, float] = field(default_factory=dict)
 
 
-class PoissonSeriesStep(LatentStep):
+class PoissonSeriesStep(LatentStep[_Memory]):
     """Lemke and Godsill's sampler, under which the data are Gaussian given Poisson arrival times.
 
     Scale, skewness, location and regression coefficients are drawn by conjugacy, and alpha with
@@ -106,6 +113,7 @@ class PoissonSeriesStep(LatentStep):
         "stable_latent_acceptance": (np.float64, []),
     }
     _FOLLOWS_RIDGES: ClassVar[bool] = False  # The conjugate draws do.
+    _KEEPS_SHAPES: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -139,44 +147,59 @@ class PoissonSeriesStep(LatentStep):
             initial_point=initial_point,
             compile_kwargs=compile_kwargs,
         )
-        self._blocks.append(np.arange(self._split.own_size))
-        self._refuse_shared_parameters()
-        start = self._split.enter(self._split.initial_point)
-        if reason := _edge_of(self._posterior.observations_at(start)):
+        split = self._split
+        if split.walked_size:
+            self._blocks.append(np.arange(split.walked_size))
+        if reason := _edge_of(self._posterior.observations_at(split.enter(split.initial_point))):
             raise ValueError(reason)
+        self._nuts = None
+        if left := self._feeders_left():
+            with reporting("PoissonSeriesStep is compiling its Gaussian model"):
+                self._nuts = ConditionalNUTS(split, left)
+        self._kept = [var.name for var in split.layout.own + left]
+        self.vars = self.vars + left
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, object]]]:
         """Make one iteration from `point`; PyMC calls this."""
-        position = self._split.enter(point)
-        if self._started and not np.array_equal(position, self._chain.memory.position):
+        left = self._started.memory.point if self._started else point
+        if not all(np.array_equal(point[name], left[name]) for name in self._kept):
             raise RuntimeError(
                 "Something else has moved a variable of PoissonSeriesStep, which leaves its "
-                "latents stale and biases the draws. Give each variable to one step only."
+                "latents stale and biases the draws. Give each variable to one step only. This one "
+                "runs NUTS itself on what feeds mu or sigma and is not in its `vars`."
             )
-        point, stats = super().step(point)
-        self._chain.memory.position = self._split.enter(point)
-        return point, stats
+        return super().step(point)
 
-    def _refuse_shared_parameters(self) -> None:
-        """Refuse to share: Metropolis updates cannot restore the latents after another's move."""
-        split = self._split
-        missing = [var for var in split.feeders_of(split.likelihoods) if var not in self.vars]
-        if not missing:
-            return
-        names = ", ".join(split.model.values_to_rvs[var].name for var in missing)
-        remedy = "Add them to `vars`, or use"
-        if not all(var.dtype.startswith("float") for var in missing):
-            remedy = "It cannot sample discrete variables, so use"
-        raise ValueError(
-            "PoissonSeriesStep must own every variable that feeds its Stable directly, or its "
-            f"latents go stale and bias the draws. It lacks: {names}. {remedy} PseudoMarginalStep "
-            "or BuckleGibbsStep, which can share a Stable with other steps."
+    def _feeders_left(self) -> list[Variable]:
+        """Return those for `ConditionalNUTS`. Another step's move would leave the latents stale."""
+        factors, own = self._split.factors, self._split.layout.own
+        left = [var for var in factors.feeders() if var not in own and is_continuous(var)]
+        if shapes := [var for var in left if var in factors.feeders(SHAPE)]:
+            raise ValueError(
+                "PoissonSeriesStep must own every continuous variable behind alpha and beta, or "
+                "its latents go stale and bias the draws. It lacks: "
+                f"{names_of(factors.model, shapes)}. Add them to `vars`, or use PseudoMarginalStep "
+                "or BuckleGibbsStep, which can share them with other steps."
+            )
+        return left
+
+    def _new_memory(self, position: Array) -> _Memory:
+        size = self._split.walked_size
+        blocks = find_blocks(
+            lambda walked: self._posterior.observations_at(np.r_[walked, position[size:]]),
+            position[:size],
         )
+        if self._nuts and not self._started:
+            self._sampler = self._nuts.new_sampler(self.rng)
+        observations = self._posterior.observations_at(position)
+        if reason := _edge_of(observations):
+            raise ValueError(reason)
+        count = observations.shape[1]
+        cutoff = float(self._cutoff or default_cutoff(count))
+        latents = draw_latents(observations[ALPHA], cutoff, self.rng)
+        return _Memory(blocks, [1.0] * len(blocks), latents, np.zeros(count, CONDITIONAL), position)
 
-    def _transition(self, position: Array) -> tuple[State, float]:
-        if self._chain.memory is None:
-            blocks = find_blocks(self._posterior.observations_at, position)
-            self._chain.memory = _Memory(blocks, rates=[1.0] * len(blocks))
+    def _transition(self, position: Array) -> tuple[State, list[float]]:
         memory = self._chain.memory
         state = self._resume(self._jump(position))
         walked, conjugate, latent = [], [], []
@@ -194,20 +217,38 @@ class PoissonSeriesStep(LatentStep):
                 if self.tune:
                     memory.rates[index] += _RATE_WEIGHT * (acceptance - memory.rates[index])
 
-            state, acceptance = self._walk_the_rest(state, is_first=turn == 0)
-            walked.append(acceptance)
+            if self._swept:
+                position, _, swept = self._sweep(
+                    state.position, partial(self._weigh_given, state), 1
+                )
+                state, walked = self._evaluate(position, state), walked + swept
+            if self._blocks:
+                state, acceptances = self._walk_the_rest(state, is_first=turn == 0)
+                walked += acceptances
 
-        memory.observations, memory.points = (
-            self._posterior.observations_at(state.position),
-            state.extra,
-        )
+        memory.points = state.extra
         memory.stats = {
-            "stable_conjugate_acceptance": _mean(conjugate),
-            "stable_latent_acceptance": _mean(latent),
+            "stable_conjugate_acceptance": mean(conjugate),
+            "stable_latent_acceptance": mean(latent),
         }
-        return state, _mean(walked)
+        return state, walked
 
-    def _walk_the_rest(self, state: State, is_first: bool) -> tuple[State, float]:
+    def _finish(self, point: Point) -> Point:
+        memory, watch = self._chain.memory, self._chain.watch
+        if self._nuts:
+            point, has_diverged = self._nuts.move(self._sampler, point, memory.points, self.tune)
+            if has_diverged and not self.tune and not memory.has_diverged:
+                memory.has_diverged = True
+                watch.warn(
+                    "The NUTS inside PoissonSeriesStep diverged, so the draws may be biased. "
+                    "Write varying effects in the non-centred form, or use another step with a "
+                    "higher `target_accept`."
+                )
+        memory.point = point
+        memory.observations = self._posterior.observations_at(self._split.enter(point))
+        return point
+
+    def _walk_the_rest(self, state: State, is_first: bool) -> tuple[State, list[float]]:
         """Walk each coordinate that no conjugate draw moves well, and then all of them at once."""
         memory, (*singles, joint) = self._chain.memory, self._chain.plan.moves
         useful = [
@@ -219,38 +260,36 @@ class PoissonSeriesStep(LatentStep):
             if index not in drawn:
                 block, rate = useful[int(self.rng.random() * len(useful))] if useful else (None, 1)
                 evaluate = self._evaluate if block is None else partial(self._redraw, block)
-                state, acceptance = self._metropolis(state, evaluate, [move], rate)
-                acceptances.append(acceptance)
+                state, more = self._metropolis(state, evaluate, [move], rate)
+                acceptances += more
         if is_first or len(acceptances) != 1:  # Else the rest has just moved along with that one.
-            state, acceptance = self._metropolis(state, self._evaluate, [joint])
-            acceptances.append(acceptance)
-        return state, _mean(acceptances)
+            state, more = self._metropolis(state, self._evaluate, [joint])
+            acceptances += more
+        return state, acceptances
 
     def _resume(self, position: Array) -> State:
-        """Return the state at `position`, with the latents refitted if they belong elsewhere."""
+        """Return the state at `position`, with the latents refitted where they belong elsewhere."""
         memory = self._chain.memory
         memory.position = position
         log_prior, observations = self._posterior.log_prior_and_observations(position)
-        if not np.array_equal(observations, memory.observations):
+        if memory.points.size != observations.shape[1]:
+            raise RuntimeError("The number of observations changed while a chain was running.")
+        points, log_density = condition(observations, memory.latents, memory.points)
+        if (stale := changed_points(observations, memory.observations)).size:
             if reason := _edge_of(observations):
                 raise ValueError(reason)
-            size = observations.shape[1]
-            if memory.points is not None and memory.points.size != size:
-                raise RuntimeError("The number of observations changed while a chain was running.")
-            if memory.latents is None:
-                cutoff = float(self._cutoff or default_cutoff(size))
-                memory.latents = draw_latents(observations[ALPHA], cutoff, self.rng)
-            memory.points, _ = condition(observations, memory.latents, np.zeros(size, CONDITIONAL))
-            log_density, _ = update_latents(
-                memory.points, memory.latents, _SETTLING_SWEEPS, 0, self.rng
-            )
+            refit_latents(points, memory.latents, stale, self.rng)
+            points, log_density = condition(observations, memory.latents, points)
             if log_density == -math.inf:
                 raise ValueError(
                     "PoissonSeriesStep cannot start: its series overflows. Either an observation "
                     "is not finite or lies beyond 1e150 sigma, or alpha is below 0.02. Use NUTS."
                 )
-        points, log_density = condition(observations, memory.latents, memory.points)
         return State(position, log_prior, log_density, points)
+
+    def _weigh_given(self, near: State, observations: Array) -> Array:
+        points, _ = condition(observations, self._chain.memory.latents, near.extra)
+        return pointwise_log_density(points)
 
     def _evaluate(self, position: Array, near: State) -> State:
         log_prior, observations = self._posterior.log_prior_and_observations(position)
@@ -289,10 +328,6 @@ class PoissonSeriesStep(LatentStep):
 
     def _extra_stats(self) -> dict[str, float]:
         return self._chain.memory.stats
-
-
-def _mean(values: list[float]) -> float:
-    return sum(values) / len(values) if values else math.nan
 
 
 def _edge_of(observations: Array) -> str | None:

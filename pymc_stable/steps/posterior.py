@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 import pymc as pm
@@ -13,8 +12,10 @@ from pytensor.tensor.random.type import RandomType
 from pymc_stable._types import Array
 from pymc_stable.distributions.observed import as_plain_tensor
 from pymc_stable.graphs.evaluation import UNCOMPILED
-from pymc_stable.observations.table import as_table, log_likelihood_by_density
-from pymc_stable.proposals.target import Target
+from pymc_stable.observations.table import as_table, log_densities
+from pymc_stable.proposals.owners import Pieces
+from pymc_stable.proposals.target import ParametersAt, Target
+from pymc_stable.steps.factors import read_pieces, total
 from pymc_stable.steps.model_split import ModelSplit
 
 _CHECKED_POINTS, _CHECKED_REACH = 4, 0.3
@@ -33,9 +34,12 @@ class Posterior:
         if has_likelihood:
             totals = [split.log_prior(), split.log_likelihood()]
         else:
-            totals = [split.log_prior() + split.log_bound_terms()]
-        self._graphs = split.compile([*totals, *split.rows()])
-        self._priors = _PriorDraws(split)
+            totals = [split.log_prior() + total(split.factors.bound_terms())]
+        self._graphs = split.compile([*totals, *split.factors.rows()])
+        if vectors := split.layout.vectors:
+            carriers = [var for each in vectors.values() for var in each]
+            self._pieces = split.compile(split.factors.pieces([*vectors, *carriers]))
+        self.priors = _PriorDraws(split)
         self._roles = split.roles()
 
     def log_prior_and_observations(self, position: Array) -> tuple[float, Array]:
@@ -51,17 +55,32 @@ class Posterior:
             outputs = self._graphs(position)
             return float(outputs[0]), float(outputs[1])
         log_prior, observations = self.log_prior_and_observations(position)
-        return log_prior, log_likelihood_by_density(observations)
+        return log_prior, float(log_densities(observations).sum())
+
+    def pieces_at(self, position: Array) -> Pieces:
+        """Return all that the layout's vectors change."""
+        return read_pieces(self._pieces(position))
 
     def target(self, position: Array) -> Target:
-        split = self._split
-        form_b = [law.parameters for law in split.likelihoods if law.found.parameterization == "B"]
+        """Return the posterior of the searched coordinates, with the rest held at `position`."""
+        split, size = self._split, self._split.searched_size
+        laws, held = split.factors.likelihoods, position[size:]
+        form_b = [law.parameters for law in laws if law.found.parameterization == "B"]
+
+        def whole(searched: Array) -> Array:
+            return np.concatenate([searched, held]) if held.size else searched
+
+        def read_form_b() -> ParametersAt:
+            parameters_at = split.interpret(form_b[0])
+            return lambda at: parameters_at(whole(at))
+
+        # PyMC deep-copies a chain, and with a method in it would copy the compiled graphs.
         return Target(
-            self.log_prior_and_likelihood,
-            lambda at: self.observations_at(at),  # PyMC deep-copies a chain, and would a method.
-            self._priors.draw,
-            partial(split.interpret, form_b[0]) if form_b else None,
-            split.support_widths(position),
+            lambda at: self.log_prior_and_likelihood(whole(at)),
+            lambda at: self.observations_at(whole(at)),
+            lambda count, rng: self.priors.draw(count, rng)[:, :size],
+            read_form_b if form_b else None,
+            split.support_widths(position)[:size],
             self._roles,
         )
 

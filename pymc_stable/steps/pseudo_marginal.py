@@ -9,10 +9,11 @@ import pymc as pm
 
 from pymc_stable._types import Array, Seed
 from pymc_stable.buckle.estimators import Estimator, StratifiedEstimator
+from pymc_stable.observations.table import changed_points
 from pymc_stable.proposals.choices import Proposal
 from pymc_stable.steps.base import State, StatisticTypes
+from pymc_stable.steps.coordinates import CompileOptions, Point
 from pymc_stable.steps.latent import LatentStep
-from pymc_stable.steps.model_split import CompileOptions, Point
 from pymc_stable.steps.variables import Variables
 
 # Iterations between redraws of the estimate in hand, each of which also measures the noise.
@@ -27,12 +28,12 @@ class _Memory:
     """The estimate in hand, the observations that it is of, and its noise when last measured."""
 
     observations: Array
-    log_likelihood: float = math.nan
+    estimates: Array  # The log of each point's.
     noise: float = math.nan
     attainable: float = 1.0  # The recent acceptance of moves of length zero.
 
 
-class PseudoMarginalStep(LatentStep):
+class PseudoMarginalStep(LatentStep[_Memory]):
     """Metropolis-Hastings on an unbiased estimate of the likelihood, which is exact all the same.
 
     Noise in the estimate slows the chain but does not bias it, alone or beside other steps. A
@@ -110,27 +111,37 @@ class PseudoMarginalStep(LatentStep):
             compile_kwargs=compile_kwargs,
         )
 
-    def _transition(self, position: Array) -> tuple[State, float]:
+    def _new_memory(self, position: Array) -> _Memory:
+        return _Memory(np.empty((0, 0)), np.empty(0))
+
+    def _transition(self, position: Array) -> tuple[State, list[float]]:
         log_prior, observations = self._posterior.log_prior_and_observations(position)
-        memory = self._chain.memory = self._chain.memory or _Memory(observations)
+        memory = self._chain.memory
         # The schedule is fixed: one that looked at the estimate or at rejections would bias it.
         is_due = self._chain.iteration % _REFRESH_EVERY == 0 or math.isnan(memory.noise)
-        if is_due or not np.array_equal(observations, memory.observations):
-            held = self._estimator._log_densities(observations, self.rng, conditional=True)
-            memory.log_likelihood = float(held.sum())
-            if is_due:
-                self._measure_noise(observations, held)
+        stale = changed_points(observations, memory.observations)
+        if is_due or stale.size == observations.shape[1]:
+            memory.estimates = self._weigh_held(observations)
+        elif stale.size:
+            memory.estimates[stale] = self._weigh_held(observations.take(stale, 1))
+        if is_due:
+            self._measure_noise(observations, memory.estimates)
 
-        state = State(position, log_prior, memory.log_likelihood, observations)
-        state, acceptance = self._jump_and_walk(state, self._estimate, memory.attainable)
-        memory.observations, memory.log_likelihood = state.extra, state.log_likelihood
-        return state, acceptance
+        position, estimates, swept = self._sweep(
+            position, self._weigh, self._inner_sweeps, memory.estimates
+        )
+        if swept:
+            log_prior, observations = self._posterior.log_prior_and_observations(position)
+        state = State(position, log_prior, float(np.sum(estimates)), (observations, estimates))
+        state, walked = self._jump_and_walk(state, self._estimate, memory.attainable)
+        memory.observations, memory.estimates = state.extra
+        return state, swept + walked
 
     def _measure_noise(self, observations: Array, held: Array) -> None:
         """Compare the estimate in hand with a fresh one. Independent points make one enough."""
         memory = self._chain.memory
         with np.errstate(invalid="ignore"):
-            gaps = self._estimator._log_densities(observations, self.rng) - held
+            gaps = self._weigh(observations) - held
         gaps[np.isnan(gaps)] = -math.inf
         memory.noise = math.hypot(*gaps.tolist()) / math.sqrt(2)
         acceptance = math.exp(min(gaps.sum(), 0.0))

@@ -1,23 +1,27 @@
-"""Which of a model's variables a step samples."""
+"""Check the variables that a user gives a step."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import TypeAlias
 
 import pymc as pm
 from pytensor.graph.basic import Variable
 
+from pymc_stable.steps.factors import is_continuous
+
 Variables: TypeAlias = Variable | Sequence[Variable] | None
 
 
-def choose_variables(
+def names_of(model: pm.Model, values: Iterable[Variable]) -> str:
+    return ", ".join(model.values_to_rvs[value].name for value in values)
+
+
+def check_variables(
     model: pm.Model, variables: Variables, feeders: list[Variable], step_name: str
 ) -> list[Variable]:
-    """Return the value variables that the user asked for, or refuse them."""
-
-    def names(values: Iterable[Variable]) -> str:
-        return ", ".join(model.values_to_rvs[value].name for value in values)
-
-    usable = [var for var in feeders if var.dtype.startswith("float")]
+    """Return the value variables that the user asked for, if any, or refuse them."""
+    names = partial(names_of, model)
+    usable = [var for var in feeders if is_continuous(var)]
     if not usable:
         raise ValueError(
             f"{step_name} has nothing to sample: no continuous free variable feeds the observed "
@@ -25,8 +29,8 @@ def choose_variables(
         )
     remedy = f"Pass `vars` from among [{names(usable)}]; PyMC gives the rest their own steps."
     if variables is None:
-        variables = feeders
-    elif not isinstance(variables, list | tuple):
+        return []
+    if not isinstance(variables, list | tuple):
         variables = [variables]
 
     chosen: list[Variable] = []
@@ -38,7 +42,7 @@ def choose_variables(
                 f"{step_name} takes free variables of the model, and {variable!r} is not one. "
                 + remedy
             )
-        if not variable.dtype.startswith("float"):
+        if not is_continuous(variable):
             raise ValueError(
                 f"{step_name} cannot sample {names([variable])}, which is discrete. {remedy}"
             )
