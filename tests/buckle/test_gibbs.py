@@ -39,7 +39,7 @@ def test_latents_are_the_variables_that_generate_the_data(alpha, beta):
 def test_both_joint_densities_integrate_to_the_density(x, alpha, beta):
     point, expected = tabulate(x, alpha, beta), stats.pdf(x, alpha, beta)
     log_ws = np.arange(-25, 4, 0.05)
-    given_w = [log_density_given_w(point, np.array([v]), np.zeros(1))[0] for v in log_ws]
+    given_w = [log_density_given_w(point, np.array([v]), np.zeros(1))[0][0] for v in log_ws]
     assert np.exp(given_w + log_ws - np.exp(log_ws)).sum() * 0.05 == pytest.approx(expected, 1e-5)
 
     joint = [log_density_with_angles(point, np.array([t]))[0] for t in np.arange(-70, 70, 0.02)]
@@ -63,7 +63,7 @@ def test_offsets_integrate_to_the_density_and_lead_back_to_their_angles(x, alpha
 
 def test_density_given_w_is_continuous_across_zeta_and_alpha_one():
     def given_w(x, alpha, beta):
-        return log_density_given_w(tabulate(x, alpha, beta), np.array([0.7]), np.zeros(1))[0]
+        return log_density_given_w(tabulate(x, alpha, beta), np.array([0.7]), np.zeros(1))[0][0]
 
     across_zeta = [given_w(x, 1.5, 0.5) for x in (0.5 - 1e-6, 0.5, 0.5 + 1e-6)]
     across_one = [given_w(1.3, alpha, 0.5) for alpha in (1 - 1e-6, 1.0, 1 + 1e-6)]
@@ -75,7 +75,7 @@ def test_density_given_w_is_continuous_across_zeta_and_alpha_one():
 def test_gaussian_point_out_of_reach_of_its_w_has_no_density():
     # At alpha = 2, x = 2 sqrt(w) sin(angle).
     log_w, guess = np.zeros(1), np.zeros(1)
-    inside = log_density_given_w(tabulate(1.9, 2.0, 0.0), log_w, guess)[0]
+    (inside,), _ = log_density_given_w(tabulate(1.9, 2.0, 0.0), log_w, guess)
     assert inside == pytest.approx(-np.log(np.pi * np.sqrt(4 - 1.9**2)), abs=1e-6)
     assert log_density_given_w(tabulate(2.1, 2.0, 0.0), log_w, guess)[0] == -np.inf
 

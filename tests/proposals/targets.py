@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_stable.observations.table import as_table, log_likelihood_by_density
+from pymc_stable.observations.table import as_table, log_densities
 from pymc_stable.parameterizations import standard_form
 from pymc_stable.proposals.target import Roles, Target
 
@@ -17,7 +17,7 @@ def stable_target(y, parameters_at, prior_sds, roles, widths=None, parameterizat
 
     def log_prior_and_likelihood(position):
         log_prior = -0.5 * np.sum((position / prior_sds) ** 2)
-        return log_prior, log_likelihood_by_density(observations_at(position))
+        return log_prior, log_densities(observations_at(position)).sum()
 
     is_alpha = roles == "a"
     return Target(
@@ -30,6 +30,6 @@ def stable_target(y, parameters_at, prior_sds, roles, widths=None, parameterizat
             is_alpha | (roles == "b"),
             roles == "m",
             is_alpha & (parameterization != "S0"),
-            np.zeros(roles.size, dtype=bool),
+            *np.zeros((3, roles.size), dtype=bool),
         ),
     )

@@ -13,19 +13,19 @@ from pymc_stable.proposals.mode_search import find_modes
 from pymc_stable.proposals.target import Roles, Target
 from tests.proposals.targets import stable_target
 
-NONE = np.zeros(3, dtype=bool)
 SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in (1, 2))]
 
 
-def modes_of(log_density, is_alpha=NONE):
+def modes_of(log_density, size=3, alphas=()):
     """Search a density with flat priors and no data."""
+    is_alpha, none = np.isin(np.arange(size), alphas), np.zeros(size, dtype=bool)
     target = Target(
         lambda position: (log_density(position), 0.0),
         None,
-        lambda count, rng: np.full((count, 3), np.nan),
+        lambda count, rng: np.full((count, size), np.nan),
         None,
-        np.full(3, np.nan),
-        Roles(is_alpha, NONE, is_alpha, NONE),
+        np.full(size, np.nan),
+        Roles(is_alpha, none, is_alpha, none, none, none),
     )
     return search(target).modes
 
@@ -53,6 +53,14 @@ def test_mode_and_covariance_of_a_gaussian_at_any_scale(log_scales, correlation,
     np.testing.assert_allclose(mode.covariance / np.outer(scales, scales), shape, atol=0.01)
 
 
+@pytest.mark.parametrize("size", [51, pytest.param(120, marks=pytest.mark.long)])
+@pytest.mark.parametrize("correlation", [0.0, 0.9])
+def test_one_hill_is_one_mode_in_many_dimensions(size, correlation):
+    precision = np.linalg.inv(correlation + (1 - correlation) * np.eye(size))
+    centre = 3 * np.random.default_rng(0).normal(size=size)
+    assert len(modes_of(lambda x: -(x - centre) @ precision @ (x - centre) / 2, size)) == 1
+
+
 def test_flat_direction_leaves_the_others_intact():
     (mode,) = modes_of(lambda x: -((x[0] - 50) ** 2 + x[2] ** 2) / 8)
     assert np.isfinite(mode.covariance).all()
@@ -65,8 +73,7 @@ def test_modes_on_both_sides_of_a_wall_are_ranked_by_mass():
         wide, tall = scipy.stats.norm.logpdf(x, [-2, 1], [0.5, 0.05]) + np.log([0.8, 0.2])
         return rest + (wide if x < 0 else tall)
 
-    is_alpha = np.array([True, False, False])
-    heavy, light = modes_of(two_hills, is_alpha)
+    heavy, light = modes_of(two_hills, alphas=[0])
     assert (heavy.position[0], light.position[0]) == pytest.approx((-2, 1), abs=0.01)
     assert heavy.log_mass - light.log_mass == pytest.approx(np.log(4), abs=0.01)
 

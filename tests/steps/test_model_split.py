@@ -65,7 +65,7 @@ def undrawable_model():
 def test_split_changes_as_the_model_does(make):
     model, variables = make()
     split = ModelSplit(model, variables, "Step")
-    terms = split.interpret([split.log_prior(), split.log_likelihood(), *split.rows()])
+    terms = split.interpret([split.log_prior(), split.log_likelihood(), *split.factors.rows()])
     logp, rng = model.compile_logp(mode="FAST_COMPILE"), np.random.default_rng(1)
     start = model.initial_point(0)
 
@@ -122,9 +122,9 @@ def test_default_variables_are_those_that_feed_the_stable_directly():
         mu = pm.Normal("mu", top)
         pm.Normal("apart")
         Stable("y", 1.5, mu=mu, observed=Y)
-    assert [var.name for var in ModelSplit(model, None, "Step").vars] == ["mu"]
+    assert [var.name for var in ModelSplit(model, None, "Step").layout.own] == ["mu"]
     for given in (mu, (mu,), [mu, model.rvs_to_values[mu]]):
-        assert [var.name for var in ModelSplit(model, given, "Step").vars] == ["mu"]
+        assert [var.name for var in ModelSplit(model, given, "Step").layout.own] == ["mu"]
 
 
 @pytest.mark.parametrize("step", STEPS)
@@ -132,7 +132,6 @@ def test_variables_that_cannot_be_sampled_are_refused(step):
     model, _ = crowded_model()
     remedy = r"Pass `vars` from among \[top, alpha, share, slope, offsets, sigma\]"
     for variables, cause in [
-        (None, "switch, which is discrete"),
         ([model["switch"]], "switch, which is discrete"),
         ([model["beta"]], "beta is not one"),
         ([model["s0"]], "s0 is not one"),

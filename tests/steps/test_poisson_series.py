@@ -210,10 +210,10 @@ def test_seeded_runs_repeat_on_one_core_or_two(series):
     assert 0 < first.sample_stats["stable_latent_acceptance"].values.mean() < 1
 
 
-def test_sharing_a_stable_is_refused_by_name(series):
+def test_sharing_alpha_or_beta_is_refused_by_name(series):
     model = series.model
-    with pytest.raises(ValueError, match=r"It lacks: mu, sigma\. Add them to `vars`"):
-        PoissonSeriesStep([model["alpha"], model["beta"]], model=model)
+    with pytest.raises(ValueError, match=r"It lacks: alpha, beta\. Add them to `vars`"):
+        PoissonSeriesStep([model["mu"]], model=model)
 
 
 @pytest.mark.long
