@@ -15,7 +15,7 @@ integrand is pressed against an end.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,10 @@ from pymc_stable._angles import half_turn
 from pymc_stable._types import Array
 from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.observations.rows import ALPHA, BETA, IS_S1, LOCATION, SIGMA, Y
+from pymc_stable.vectors.elementary import acute_sine, exp, log
+from pymc_stable.vectors.lanes import Octet, least, magnitude, where_below
+
+Nodes = TypeVar("Nodes", float, Octet)  # A quantity at one angle, or at eight.
 
 # The representation has no alpha = 1, but the S0 law is smooth there. Keeping alpha this far from
 # 1 changes the density by about as much as k amplifies rounding: the square root of epsilon.
@@ -181,7 +185,7 @@ def _integrand_at(z: float, law: Law) -> Integrand:
 
 
 @inline
-def _sines(integrand: Integrand, phi: float, psi: float) -> tuple[float, float, float]:
+def _sines(integrand: Integrand, phi: Nodes, psi: Nodes) -> tuple[Nodes, Nodes, Nodes]:
     """Return the sines of alpha phi, psi and their sum, each from the nearer of 0 and pi."""
     alpha = integrand.alpha
     if alpha < 1.0:
@@ -189,39 +193,40 @@ def _sines(integrand: Integrand, phi: float, psi: float) -> tuple[float, float, 
     else:
         sum_gap = integrand.alpha_span_gap + (alpha - 1.0) * psi
     return (
-        math.sin(min(alpha * phi, integrand.alpha_span_gap + alpha * psi)),
-        math.sin(min(psi, integrand.span_gap + phi)),
-        math.sin(min(alpha * phi + psi, sum_gap)),
+        acute_sine(least(alpha * phi, integrand.alpha_span_gap + alpha * psi)),
+        acute_sine(least(psi, integrand.span_gap + phi)),
+        acute_sine(least(alpha * phi + psi, sum_gap)),
     )
 
 
 @inline
-def _log_w_from_sines(integrand: Integrand, sines: tuple[float, float, float]) -> float:
+def _log_w_from_sines(integrand: Integrand, sines: tuple[Nodes, Nodes, Nodes]) -> Nodes:
     sin_alpha_phi, sin_psi, sin_sum = sines
     exponent = integrand.alpha / (integrand.alpha - 1.0)
-    power = exponent * (integrand.log_distance + math.log(sin_psi / sin_alpha_phi))
-    return power + math.log(integrand.radius * (sin_sum / sin_psi))
+    power = exponent * (integrand.log_distance + log(sin_psi / sin_alpha_phi))
+    return power + log(integrand.radius * (sin_sum / sin_psi))
 
 
 @inline
-def log_w_at(integrand: Integrand, near: float, far: float) -> float:
+def log_w_at(integrand: Integrand, near: Nodes, far: Nodes) -> Nodes:
     """Return log w at an angle."""
     phi, psi = (near, far) if integrand.alpha < 1.0 else (far, near)
     return _log_w_from_sines(integrand, _sines(integrand, phi, psi))
 
 
 @inline
-def log_height(log_w: float) -> float:
+def log_height(log_w: Nodes) -> Nodes:
     """Return the log of the integrand, w exp(-w)."""
-    return log_w - math.exp(log_w) if log_w < math.inf else -math.inf
+    return where_below(log_w, math.inf, log_w - exp(log_w), -math.inf)
 
 
 @inline
-def angle_at(integrand: Integrand, logit: float) -> tuple[float, float]:
+def angle_at(integrand: Integrand, logit: Nodes) -> tuple[Nodes, Nodes]:
     """Return `near` and `far`. The derivative of `near` by the logit is near * far / span."""
-    odds = math.exp(-min(abs(logit), _LOGIT_LIMIT))
+    odds = exp(-least(magnitude(logit), _LOGIT_LIMIT))
     larger = integrand.span / (1.0 + odds)
-    return (larger * odds, larger) if logit < 0.0 else (larger, larger * odds)
+    smaller = larger * odds
+    return where_below(logit, 0.0, smaller, larger), where_below(logit, 0.0, larger, smaller)
 
 
 @inline
@@ -236,8 +241,10 @@ def log_w_and_slope(integrand: Integrand, logit: float) -> tuple[float, float, f
     phi, psi = (near, far) if alpha < 1.0 else (far, near)
     sines = sin_alpha_phi, sin_psi, sin_sum = _sines(integrand, phi, psi)
     lean = (alpha - 1.0) * sin_psi
-    length = math.hypot(sin_sum + lean * math.cos(alpha * phi), lean * sin_alpha_phi)
-    slope = (phi / sin_alpha_phi) * (psi / sin_psi) * length * (length / sin_sum)
+    across = sin_sum + lean * acute_sine(math.pi / 2 - alpha * phi)
+    along = lean * sin_alpha_phi
+    slope = across * (across / sin_sum) + along * (along / sin_sum)  # Squares could underflow.
+    slope *= (phi / sin_alpha_phi) * (psi / sin_psi)
     slope /= abs(alpha - 1.0) * integrand.span
     return _log_w_from_sines(integrand, sines), slope, near * far / integrand.span
 

@@ -17,6 +17,7 @@ from pymc_stable._types import Array
 from pymc_stable.buckle.envelope import allocate_envelope, draw_angle
 from pymc_stable.buckle.representation import (
     Integrand,
+    Nodes,
     angle_at,
     first_law,
     invert,
@@ -26,6 +27,8 @@ from pymc_stable.buckle.representation import (
     plateau_w,
 )
 from pymc_stable.compilation.jit import inline, inner, kernel
+from pymc_stable.vectors.elementary import exp, sqrt
+from pymc_stable.vectors.lanes import Octet, count_from, lane, magnitude, total, where_below
 
 # These only affect the noise. They minimise it at 16 draws over 18 laws, with alpha from 0.3 to 2.
 # The lower tail is the longer because w exp(-w) falls far more slowly towards w = 0.
@@ -78,43 +81,46 @@ def _place(integrand: Integrand, draws: int) -> tuple[Placement, Placement, bool
 
 
 @inline
-def _quantile(placement: Placement, u: float) -> tuple[float, float]:
-    """Return an importance density's quantile, and the density there."""
+def _quantile(placement: Placement, u: Octet) -> tuple[Octet, Octet]:
+    """Return an importance density's quantiles, and the density there: NaN for u above 1."""
     centre, scale = placement
-    root = math.sqrt(u * (1.0 - u))
-    upper, lower = _UPPER * u, _LOWER * (1.0 - u)
-    return centre + scale * (upper - lower) / root, 2.0 * root**3 / (scale * (upper + lower))
+    square = u * (1.0 - u)
+    root, upper, lower = sqrt(square), _UPPER * u, _LOWER * (1.0 - u)
+    return centre + scale * (upper - lower) / root, 2.0 * square * root / (scale * (upper + lower))
 
 
 @inner
-def _probability(placement: Placement, logit: float) -> tuple[float, float]:
+def _probability(placement: Placement, logit: Nodes) -> tuple[Nodes, Nodes]:
     """Return an importance density's distribution function, and the density."""
     centre, scale = placement
     middle = math.sqrt(_UPPER * _LOWER)
-    r = middle / _UPPER * math.exp(math.asinh((logit - centre) / (2.0 * scale * middle)))
-    return 1.0 / (1.0 + r**-2), 2.0 / ((r + 1.0 / r) ** 2 * scale * (_UPPER * r + _LOWER / r))
+    sinh = (logit - centre) / (2.0 * scale * middle)
+    growth = magnitude(sinh) + sqrt(1.0 + sinh * sinh)
+    r = middle / _UPPER * where_below(sinh, 0.0, 1.0 / growth, growth)
+    both = r + 1.0 / r
+    return r / both, 2.0 / (both * both * scale * (_UPPER * r + _LOWER / r))
 
 
 @inner
 def _log_estimate(integrand: Integrand, draws: int, offset: float) -> float:
     """Sum the rule. Two placements each get all the nodes, weighted by their summed density."""
     first, second, has_second = _place(integrand, draws)
-    largest, total = -math.inf, 0.0
+    largest, summed = -math.inf, 0.0
     for _ in range(1 + has_second):
-        for draw in range(draws):
-            logit, density = _quantile(first, (draw + offset) / draws)
-            if density == 0.0:
-                continue
-            if has_second:
-                density += _probability(second, logit)[1]
-            near, far = angle_at(integrand, logit)
-            value, weight = log_height(log_w_at(integrand, near, far)), near * far / density
-            if value > largest:
-                total, largest = total * math.exp(largest - value) + weight, value
-            elif value > -math.inf:
-                total += weight * math.exp(value - largest)
+        for start in range(0, draws, 8):
+            logits, own = _quantile(first, (count_from(start) + offset) / draws)
+            densities = own + _probability(second, logits)[1] if has_second else own
+            near, far = angle_at(integrand, logits)
+            values = where_below(0.0, own, log_height(log_w_at(integrand, near, far)), -math.inf)
+            earlier = largest
+            for index in range(8):
+                largest = max(largest, lane(values, index))
+            if largest > earlier:
+                summed *= math.exp(earlier - largest)
+            terms = near * far / densities * exp(values - largest)
+            summed += total(where_below(-math.inf, values, terms, 0.0))
         first, second = second, first
-    return integrand.log_factor + largest + math.log(total / (integrand.span * draws))
+    return integrand.log_factor + largest + math.log(summed / (integrand.span * draws))
 
 
 @kernel

@@ -197,8 +197,9 @@ def update_latents(
 def refit_latents(
     points: Points, latents: Latents, rows: Indices, rng: np.random.Generator
 ) -> None:
-    """Fit the latents of some observations to new laws, by many updates in place of an exact draw."""
-    chosen, theirs = points[rows], Latents(latents.cutoff, *(each[rows] for each in latents[1:]))
+    """Fit some observations' latents to new laws, by many updates in place of an exact draw."""
+    chosen = points[rows]
+    theirs = Latents._make([latents.cutoff, *(each[rows] for each in latents[1:])])
     update_latents(chosen, theirs, _REFITTING_SWEEPS, 0, rng)
     for whole, part in zip((points, *latents[1:]), (chosen, *theirs[1:]), strict=True):
         whole[rows] = part

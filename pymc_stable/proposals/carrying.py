@@ -32,7 +32,7 @@ class Carrier:
         rng: np.random.Generator,
         tune: bool,
     ) -> Standing:
-        """Update each hyperparameter in turn. `stencil` is a fixed middle and width of the vector."""
+        """Update each in turn. `stencil` is a fixed middle and width of the vector's values."""
         block, hyper = self._block, self._hyper
         ends, log_hastings = self._walk.propose(here.position[hyper], rng)
         means, sds = self._prior(here.position, owners, *stencil)
@@ -58,7 +58,7 @@ class Carrier:
     ) -> tuple[Array, Array]:
         """Return each element's prior mean and sd, from a parabola through three fixed points.
 
-        They are exact for a Gaussian. Any others cost only time, if the vector does not change them.
+        They are exact for a Gaussian. Wrong ones cost only time, as the vector cannot change them.
         """
         probe, size, heights = position.copy(), self._block.size, []
         for value in (middle - width, middle, middle + width):

@@ -55,7 +55,7 @@ def make_plan(
     is_placed: bool,
     rng: np.random.Generator,
 ) -> Plan:
-    """`is_placed` says that the user, or the tuning so far, put the chain where the search began."""
+    """`is_placed` says that the user, or earlier tuning, put the chain where the search began."""
     modes = ModeJump(survey.modes) if len(survey.modes) > 1 else None
     with np.errstate(all="ignore"):
         walks = [proposal._walks(target, mode, blocks) for mode in survey.modes]

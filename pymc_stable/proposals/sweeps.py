@@ -32,7 +32,7 @@ _STARTS, _STARTS_BEHIND_A_LOCATION = 2, 16
 
 
 class Sweep:
-    """One chain's moves of the vector that lies at `block` in a position, and of its `hyper`parameters."""
+    """One chain's moves of the vector at `block` in a position, and of the coordinates `hyper`."""
 
     def __init__(
         self, pieces_at: PiecesAt, position: Array, block: Indices, hyper: Indices

@@ -138,8 +138,8 @@ class AdaptiveWalk(Walk):
     def _refit(self) -> None:
         self._fit = _StudentT(self._mean, self._covariance)
         # Share the moves by worth: a tuned walk yields 0.3 / dimension effective draws a move,
-        # and an independent move at best half its acceptance. One that is seldom accepted yields far
-        # less, since it fails for long spells wherever the fit is too low.
+        # and an independent move at best half its acceptance. One that is seldom accepted yields
+        # far less, since it fails for long spells wherever the fit is too low.
         rate = self._independent_acceptance
         independent, walk = rate * min(rate, 0.5), 0.3 / self.block.size
         self._independent_share = min(max(independent / (independent + walk), 0.05), 0.8)

@@ -66,16 +66,18 @@ class BuckleGibbsStep(LatentStep[_Memory]):
     ----------
     vars : list of free variables, optional
         Continuous variables that feed an observed Stable's parameters directly. The default is
-        all of them. PyMC gives the other variables their own steps.
+        those that the step moves well: a few numbers, and vectors whose elements are independent
+        given the rest. PyMC gives the other variables their own steps.
     latent : {"v", "y"}, default "v"
         With "v" the parameters move with ``w = |z / v|^(alpha / (alpha - 1))`` held. That takes
         the place of Buckle's v, which would stop mu passing a data point and alpha passing 1.
         Above alpha = 1.5 most moves hold the latent's offset from its peak instead. With "y" they
         move with his angle held, which mixes badly and is here for comparison.
     inner_steps : int, default 10
-        Joint moves, or sweeps, for each draw of the latents.
+        Moves of each variable for each draw of the latents; a third as many of each independent
+        vector.
     joint : bool, default True
-        Move all variables at once, or else one number at a time.
+        Walk all variables at once, or else one number at a time. Independent vectors move apart.
     proposal : AdaptiveProposal, MixtureProposal or LaplaceProposal, optional
         How moves are proposed. The default is `AdaptiveProposal()`.
     model : pymc.Model, optional
@@ -144,7 +146,8 @@ class BuckleGibbsStep(LatentStep[_Memory]):
         observations = self._posterior.observations_at(position)
         logits, log_ws, memory.candidates = draw_latents(observations, self.rng)
         moves, count = self._chain.plan.moves, len(self._blocks)
-        steps, early = self._inner_steps, []
+        steps = self._inner_steps
+        early: list[float] = []
 
         # Yu and Meng's interweaving: the same latents are held in one form, and then in the other.
         if memory.holds_offsets and (

@@ -118,7 +118,8 @@ class Planner:
 
         def effects_of(var: Variable) -> list[Array]:
             block = coordinates.places([var])
-            patterns = np.eye(block.size) if block.size <= _MOST_WALKED else generic(0 * block)
+            is_short = block.size <= _MOST_WALKED
+            patterns = np.eye(block.size) if is_short else generic(np.zeros(block.size))
             return [
                 effect_of(pieces_at, generic(position), block, 0.1 * pattern)
                 for pattern in np.vstack([np.ones(block.size), patterns])

@@ -19,12 +19,13 @@ class MarginalStep(StableStep[None]):
     ----------
     vars : list of free variables, optional
         Continuous variables that feed an observed Stable's parameters directly. The default is
-        all of them. PyMC gives the other variables their own steps.
+        those that the step moves well: a few numbers, and vectors whose elements are independent
+        given the rest. PyMC gives the other variables their own steps.
     joint : bool, default True
-        Move all variables at once, or else one number at a time.
+        Walk all variables at once, or else one number at a time. Independent vectors move apart.
     inner_steps : int, optional
-        Joint moves, or sweeps, for each draw. The default is one sweep, or one joint move for each
-        number in `vars`.
+        Moves of each variable for each draw. The default is one joint move for each number that
+        is walked (or one move each if `joint` is False), and two of each independent vector.
     proposal : AdaptiveProposal, MixtureProposal or LaplaceProposal, optional
         How moves are proposed. The default is `AdaptiveProposal()`.
     model : pymc.Model, optional

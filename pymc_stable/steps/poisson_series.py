@@ -73,8 +73,9 @@ class PoissonSeriesStep(LatentStep[_Memory]):
     Parameters
     ----------
     vars : list of free variables, optional
-        This step must own every variable that feeds its observed Stables' parameters directly,
-        which is the default. PyMC gives the other variables their own steps.
+        Continuous variables that feed an observed Stable's parameters directly, including all
+        behind alpha and beta. The default is those that the step moves well. It runs NUTS itself,
+        given its latents, on any others behind mu and sigma. PyMC gives the rest their own steps.
     cutoff : float, optional
         The time c at which the series is cut, from 1 to 10,000. Each observation keeps about that
         many arrivals. The default is 10 up to 1,000 observations, and grows as their number to
@@ -202,7 +203,8 @@ class PoissonSeriesStep(LatentStep[_Memory]):
     def _transition(self, position: Array) -> tuple[State, list[float]]:
         memory = self._chain.memory
         state = self._resume(self._jump(position))
-        walked, conjugate, latent = [], [], []
+        walked: list[float] = []
+        conjugate, latent = [], []
         for turn in range(self._inner_steps):
             log_density, acceptance = update_latents(
                 state.extra, memory.latents, 1, self._candidates, self.rng

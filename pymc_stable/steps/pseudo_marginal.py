@@ -44,14 +44,15 @@ class PseudoMarginalStep(LatentStep[_Memory]):
     ----------
     vars : list of free variables, optional
         Continuous variables that feed an observed Stable's parameters directly. The default is
-        all of them. PyMC gives the other variables their own steps.
+        those that the step moves well: a few numbers, and vectors whose elements are independent
+        given the rest. PyMC gives the other variables their own steps.
     estimator : StratifiedEstimator or EnvelopeEstimator, optional
         The default is `StratifiedEstimator()`.
     joint : bool, default True
-        Move all variables at once, or else one number at a time.
+        Walk all variables at once, or else one number at a time. Independent vectors move apart.
     inner_steps : int, optional
-        Joint moves, or sweeps, for each draw. The default is one sweep, or one joint move for each
-        number in `vars`.
+        Moves of each variable for each draw. The default is one joint move for each number that
+        is walked (or one move each if `joint` is False), and two of each independent vector.
     proposal : AdaptiveProposal, MixtureProposal or LaplaceProposal, optional
         How moves are proposed. The default is `AdaptiveProposal()`.
     model : pymc.Model, optional
@@ -130,9 +131,10 @@ class PseudoMarginalStep(LatentStep[_Memory]):
         position, estimates, swept = self._sweep(
             position, self._weigh, self._inner_sweeps, memory.estimates
         )
+        assert estimates is not None
         if swept:
             log_prior, observations = self._posterior.log_prior_and_observations(position)
-        state = State(position, log_prior, float(np.sum(estimates)), (observations, estimates))
+        state = State(position, log_prior, float(estimates.sum()), (observations, estimates))
         state, walked = self._jump_and_walk(state, self._estimate, memory.attainable)
         memory.observations, memory.estimates = state.extra
         return state, swept + walked

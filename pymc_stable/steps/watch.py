@@ -90,8 +90,8 @@ class Watch:
         is_slow = steps <= 2 * (1 - _SLOW_CORRELATION) * variances
         if slow := [name for name, places in self.places.items() if is_slow[places].mean() > 0.2]:
             self._warn_of_mixing(
-                f"{self.step_name} mixes poorly in {', '.join(slow)}: {self.draws} draws were worth "
-                f"only a few independent ones. {remedy()}"
+                f"{self.step_name} mixes poorly in {', '.join(slow)}: {self.draws} draws were "
+                f"worth only a few independent ones. {remedy()}"
             )
 
     def _warn_of_mixing(self, message: str) -> None:

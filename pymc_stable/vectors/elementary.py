@@ -2,6 +2,7 @@
 
 numba has vector versions only with Intel's SVML. These cost about a nanosecond a lane, a fifth
 or less of the C library's scalar ones. Each reduces its argument, then sums a Taylor series.
+`exp` and `log` hand a plain number to the C library, so one formula can serve it and `Lanes`.
 """
 
 import math
@@ -59,10 +60,18 @@ def _cis(angle: Traced) -> Traced:
     return select_below(quadrant, 1.5, turned, -turned)
 
 
+def _acute_sine(angle: Traced) -> Traced:
+    """For |angle| <= pi / 2, which needs no reduction."""
+    square, terms = angle * angle, [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 11)]
+    return angle + angle * square * polynomial(square, terms)
+
+
 def _exp(x: Traced) -> Traced:
     """Real or complex. It flushes to 0 below exp(-708) and saturates above exp(708)."""
     if x.im is not None:
         return _exp(x.real) * _cis(x.imag)
+    if x.width == 1:
+        return x.call("exp")
     x = select_below(-x, -_EXP_RANGE, _EXP_RANGE, x)
     twos = (x * (1 / math.log(2))).call("rint")
     rest = (x - twos * _LOG2_HEAD) - twos * _LOG2_REST
@@ -72,6 +81,8 @@ def _exp(x: Traced) -> Traced:
 
 def _log(x: Traced) -> Traced:
     """For positive normal x. log(m) = 2 atanh((m - 1) / (m + 1)), with m near 1."""
+    if x.width == 1:
+        return x.call("log")
     twos = _shift_bits(x * math.sqrt(2), "lshr") - _EXPONENT_BIAS
     mantissa = x * _power_of_two(-twos)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
@@ -91,5 +102,6 @@ def _exp_remainder(w: Traced) -> Traced:
 
 
 cis, exp, log, log1p = traced(_cis), traced(_exp), traced(_log), traced(_log1p)
-exp_remainder = traced(_exp_remainder)
+acute_sine, exp_remainder = traced(_acute_sine), traced(_exp_remainder)
+sqrt = traced(lambda x: x.call("sqrt"))
 norm = traced(lambda z: z * z if z.im is None else z.real * z.real + z.imag * z.imag)

@@ -2,6 +2,7 @@
 
 import arviz as az
 import numpy as np
+import pymc as pm
 from pymc.step_methods.compound import CompoundStep
 
 
@@ -16,6 +17,12 @@ class Runner:
             inputs=model.value_vars,
             on_unused_input="ignore",
         )
+
+    def beside_nuts(self, kind):
+        """Return a step with its defaults, and NUTS on what it leaves."""
+        step = kind(model=self.model)
+        rest = [var for var in self.model.value_vars if var not in step.vars]
+        return [step, pm.NUTS(rest, model=self.model)] if rest else [step]
 
     def run(self, steps, *, draws, tune=500, seed=0, start=None):
         """Return the draws of each free variable, and the first step's statistics, by name."""
