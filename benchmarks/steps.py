@@ -1,8 +1,9 @@
 """Profile the four steps, and set their effective samples a second beside NUTS's.
 
-    python -m benchmarks.steps [profile] [efficiency] [ends] [search] [large]
+    python -m benchmarks.steps [profile] [efficiency] [ends] [search] [large] [hierarchical] [groups]
 
-With no argument all run, in about nine CPU-minutes. Times are CPU times.
+With no argument all run, in about 45 CPU-minutes. Times are CPU times. The name of a model in
+`HIERARCHIES` runs that one alone.
 """
 
 import logging
@@ -10,6 +11,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from unittest import mock
 
 import arviz as az
@@ -27,9 +29,21 @@ from pymc_stable import (
     stats,
 )
 from pymc_stable.steps.base import StableStep
-from tests.steps.chains import Runner
+from tests.steps import hierarchies
+from tests.steps.chains import Runner, errors_between
 
 STEPS = [MarginalStep, PseudoMarginalStep, BuckleGibbsStep, PoissonSeriesStep]
+# Each model, and its number of chains.
+HIERARCHIES = {
+    "intercepts": (hierarchies.intercepts, 2),
+    "alphas": (hierarchies.pooled_alphas, 2),
+    "offsets": (partial(hierarchies.intercepts, centred=False), 1),
+    "slopes": (hierarchies.slopes, 1),
+    "slope-offsets": (partial(hierarchies.slopes, centred=False), 1),
+    "alpha-offsets": (partial(hierarchies.pooled_alphas, centred=False), 1),
+    "regression": (hierarchies.regression, 1),
+    "thousand": (partial(hierarchies.intercepts, points=4000, groups=1000), 1),
+}
 
 
 def make_model(size: int, *parameters: float, least_alpha: float = 0.5) -> pm.Model:
@@ -100,30 +114,75 @@ def profile(iterations: int = 300) -> None:
         print(f"| `{kind.__name__}` | {1e3 * total:.2f} | {share:.0%} |", flush=True)
 
 
+def timed_sample(
+    model: pm.Model, kind: type, chains: int
+) -> tuple[dict[str, np.ndarray], float, float]:
+    """Return default chains' draws, their least bulk ESS, and that for a second.
+
+    The time includes the search and tuning, and not compilation.
+    """
+    stamps: list[float] = []
+    with model:
+        step = kind()
+        rest = [var for var in model.value_vars if var not in step.vars]
+        steps = [step, pm.NUTS(rest)] if rest else step
+        options = {"step": steps, "cores": 1, "progressbar": False, "random_seed": 1}
+        options |= {"compute_convergence_checks": False}
+        pm.sample(2, tune=2, chains=1, **options)
+        begin = step.step
+
+        def stamped(point: dict[str, np.ndarray]) -> object:
+            stamps.append(time.process_time())
+            return begin(point)
+
+        with mock.patch.object(step, "step", stamped):
+            posterior = pm.sample(1000, tune=1000, chains=chains, **options).posterior
+    names = [rv.name for rv in model.free_RVs]
+    ess = min(float(az.ess(posterior, var_names=[name])[name].min()) for name in names)
+    draws = {name: np.concatenate(posterior[name].values) for name in names}
+    return draws, ess, ess / (stamps[-1] - stamps[0])
+
+
 def efficiency() -> None:
-    """Time two default chains, tuning included and compilation not, and take the least bulk ESS."""
+    """Time two default chains on four parameters."""
     laws = [(1.7, 0.3), (0.8, 0.5)]
     print("| 1,000 points: ESS of 2,000 draws, and a second | " + " | ".join(map(str, laws)) + " |")
     print("|---|---|---|")
     models = [make_model(1000, *law) for law in laws]
     for kind in [pm.NUTS, *STEPS]:
-        cells = []
-        for model in models:
-            stamps: list[float] = []
-            with model:
-                step = kind()
-                options = {"step": step, "cores": 1, "progressbar": False, "random_seed": 1}
-                pm.sample(2, tune=2, chains=1, compute_convergence_checks=False, **options)
-                idata = pm.sample(
-                    1000,
-                    tune=1000,
-                    chains=2,
-                    callback=lambda stamps=stamps, **_: stamps.append(time.process_time()),
-                    **options,
-                )
-            ess = min(float(az.ess(idata.posterior[rv.name].values)) for rv in model.free_RVs)
-            cells.append(f"{ess:.0f}, {ess / (stamps[-1] - stamps[0]):.3g}")
+        cells = ["{:.0f}, {:.3g}".format(*timed_sample(model, kind, 2)[1:]) for model in models]
         print(f"| `{kind.__name__}` | {' | '.join(cells)} |", flush=True)
+
+
+def hierarchical(*names: str) -> None:
+    """Give NUTS's speed over each step's, and the worst error against a long run of NUTS."""
+    for name in names:
+        make, chains = HIERARCHIES[name]
+        model = make()
+        _, _, best = timed_sample(model, pm.NUTS, 2)
+        nuts = pm.NUTS(model=model, target_accept=0.9)
+        reference, _ = Runner(model).run([nuts], draws=6000, tune=1000)
+        print(f"{name}: NUTS gives {best:.3g} effective draws a second")
+        for kind in STEPS:
+            draws, ess, rate = timed_sample(model, kind, chains)
+            errors = {key: abs(error) for key, error in errors_between(draws, reference).items()}
+            worst = max(errors, key=errors.get)
+            print(
+                f"  {kind.__name__}: {best / rate:.3g} times fewer, ESS {ess:.0f}; worst of "
+                f"{len(errors)} moments: {worst}, by {errors[worst]:.1f} standard errors",
+                flush=True,
+            )
+
+
+def groups() -> None:
+    """Time a draw as groups are added, each with its own scale and ten points."""
+    for count in (10, 100, 1000):
+        with pm.Model() as model:
+            sigma = pm.LogNormal("sigma", shape=count)
+            Stable("y", 1.5, sigma=sigma, observed=stats.rvs(1.5, 0, size=(10, count), rng=1))
+        step = PseudoMarginalStep(model=model, rng=1)
+        seconds = seconds_an_iteration(step, tuned_point(step, model, tune=100), 100)
+        print(f"PseudoMarginalStep on {count} groups: {1e3 * seconds:.2f} ms a draw")
 
 
 def ends() -> None:
@@ -181,8 +240,11 @@ if __name__ == "__main__":
         "ends": ends,
         "search": search,
         "large": large,
+        "hierarchical": partial(hierarchical, *HIERARCHIES),
+        "groups": groups,
     }
-    if not set(sys.argv[1:]) <= set(parts):
+    known = parts | {name: partial(hierarchical, name) for name in HIERARCHIES}
+    if not set(sys.argv[1:]) <= set(known):
         sys.exit(__doc__)
     for part in sys.argv[1:] or parts:
-        parts[part]()
+        known[part]()
