@@ -43,7 +43,7 @@ Draws = dict[str, np.ndarray]  # By name, one a row.
 
 
 class Design(NamedTuple):
-    """A model, the variables that are ranked (of a vector, the first element), and the data's law."""
+    """A model, the variables that are ranked (of a vector, the first element), and the law."""
 
     model: pm.Model
     ranked: list[str]
@@ -97,7 +97,7 @@ def hierarchical() -> Design:
 def thinned_draws(
     design: Design, runner: Runner, steps: list[object], y: np.ndarray, seed: list[int]
 ) -> tuple[np.ndarray, bool]:
-    """Return nearly independent quantities, one draw a row, and whether the chain was long enough."""
+    """Return nearly independent quantities, one a row, and whether the chain was long enough."""
     pm.set_data({"data": y}, model=design.model)
     for thinning in THINNINGS:
         draws, _ = runner.run(steps, draws=KEPT * thinning, tune=TUNE, seed=[*seed, thinning])

@@ -1,6 +1,7 @@
 """Profile the four steps, and set their effective samples a second beside NUTS's.
 
-    python -m benchmarks.steps [profile] [efficiency] [ends] [search] [large] [hierarchical] [groups]
+    python -m benchmarks.steps [profile] [efficiency] [ends] [search] [large] [groups]
+                               [hierarchical]
 
 With no argument all run, in about 45 CPU-minutes. Times are CPU times. The name of a model in
 `HIERARCHIES` runs that one alone.

@@ -27,8 +27,11 @@ class Pieces(NamedTuple):
         """Mark the terms, and the points, that differ by more than rounding."""
         with np.errstate(invalid="ignore"):
             terms = abs(self.terms - other.terms) > _TERM_ROUNDING * (1 + abs(self.terms))
-            laws = abs(self.observations - other.observations)
-            return terms, (laws > _PARAMETER_ROUNDING * abs(self.observations)).any(axis=0)
+            gaps = abs(self.observations - other.observations)
+            laws = gaps > _PARAMETER_ROUNDING * abs(self.observations)
+        terms |= np.isfinite(self.terms) != np.isfinite(other.terms)
+        laws |= np.isfinite(self.observations) != np.isfinite(other.observations)
+        return terms, laws.any(axis=0)
 
 
 PiecesAt = Callable[[Array], Pieces]

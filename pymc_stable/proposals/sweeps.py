@@ -51,6 +51,11 @@ class Sweep:
         """The geometric mean of the random walk's standard deviations."""
         return math.exp(np.log(self._walk.steps).mean())
 
+    @property
+    def moves_all(self) -> bool:
+        """Whether the elements still seem independent. If not, they move one at a time."""
+        return self._owners is not None
+
     @np.errstate(all="ignore")
     def settle(self, position: Array, draw_priors: DrawPriors, rng: np.random.Generator) -> Array:
         """Find each element's scale and modes by the density. Return where that led."""

@@ -33,7 +33,7 @@ class Target(NamedTuple):
     """
 
     log_prior_and_likelihood: Callable[[Array], tuple[float, float]]
-    observations_at: Callable[[Array], Array]  # See `buckle.observations`.
+    observations_at: Callable[[Array], Array]  # See `observations.rows`.
     draw_priors: DrawPriors
     read_form_b: Callable[[], ParametersAt] | None  # Of the first law in form B, as it was given.
     widths: Array  # Of each coordinate's support; see `supports`.

@@ -216,6 +216,12 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
 
         warning = None
         if not self.tune:
+            for name in (name for name in self._swept if not chain.sweeps[name].moves_all):
+                chain.watch.warn_of_mixing(
+                    f"The elements of {name} have turned out to depend on each other, so "
+                    f"{type(self).__name__} moves one at a time, which is slow. Pass `vars` "
+                    "without it, and NUTS will take it."
+                )
             warning = chain.watch.count(chain.plan, state.position, acceptance, self._remedy)
         scales = [move.walks[0].scale for move in chain.plan.moves]
         scales += [chain.sweeps[name].scale for name in self._swept]

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.step_methods.compound import Competence
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
@@ -42,12 +43,24 @@ class Factors:
         """Return those on which some of alpha, beta, mu and sigma depend directly."""
         return self.inputs_of(x for law in self.likelihoods for x in law.parameters[parameters])
 
+    def may_move(self, var: Variable) -> bool:
+        """Say whether `var` is continuous, and no other package's step lays claim to it.
+
+        Such a variable, like BART's, has a stand-in for a prior, which only its own step can read.
+        """
+        rv = self.model.values_to_rvs[var]
+        known = vars(pm).get("STEP_METHODS", pm.step_methods.STEP_METHODS)  # PyMC 5's, or 6's.
+        foreign = (step for step in known if not step.__module__.startswith("pymc."))
+        return is_continuous(var) and not any(
+            Competence.IDEAL in step._competence(rv, True) for step in foreign
+        )
+
     def hyperparameters(self, variables: list[Variable], is_direct: bool = False) -> list[Variable]:
         """Return the continuous variables, other than feeders, behind the priors of `variables`."""
         found, feeders = list(variables), self.feeders()
         for var in variables if is_direct else found:  # `found` grows meanwhile.
             inputs = self._inputs[self.model.values_to_rvs[var]]
-            found += [x for x in inputs if x not in found + feeders and is_continuous(x)]
+            found += [x for x in inputs if x not in found + feeders and self.may_move(x)]
         return found[len(variables) :]
 
     def keep_stables_of(self, variables: Sequence[Variable]) -> None:

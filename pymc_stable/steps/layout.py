@@ -43,7 +43,7 @@ class Planner:
 
     def __init__(self, factors: Factors, point: Point) -> None:
         self._factors, self._point = factors, point
-        self._feeders = [var for var in factors.feeders() if is_continuous(var)]
+        self._feeders = [var for var in factors.feeders() if factors.may_move(var)]
         self._vectors: list[Variable] = []
         self._ridged: list[Variable] = []
         candidates = [var for var in self._feeders if self._may_be_swept(var)]
@@ -109,7 +109,10 @@ class Planner:
         return self._size_of(var) >= _SHORTEST_VECTOR and all(map(is_continuous, neighbours))
 
     def _probe(self, candidates: list[Variable]) -> None:
-        coordinates = Coordinates(self._factors.model, self._feeders, self._point)
+        # Hyperparameters are nudged too: a correlation that starts at zero hides a dependence.
+        nudged = self._feeders + self._factors.inputs_of(self._factors.other_terms(candidates))
+        moved = [var for var in dict.fromkeys(nudged) if is_continuous(var)]
+        coordinates = Coordinates(self._factors.model, moved, self._point)
         function = coordinates.interpret(self._factors.pieces(candidates))
         position = coordinates.enter(self._point)
 

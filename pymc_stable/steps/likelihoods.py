@@ -24,7 +24,7 @@ class StableLikelihood:
     upper: TensorVariable
 
     def rows(self) -> list[TensorVariable]:
-        """Return those of `buckle.observations`, for the points that count by their density."""
+        """Return those of `observations.rows`, for the points that count by their density."""
         y, (alpha, beta, mu, sigma) = self.observed, self.parameters
         *standard, from_zeta = standard_form(
             alpha, beta, mu, sigma, self.found.parameterization, pt

@@ -12,7 +12,7 @@ from pytensor.graph.basic import Variable
 
 from pymc_stable._types import Array, Seed
 from pymc_stable.observations.rows import ALPHA, BETA
-from pymc_stable.observations.table import changed_points
+from pymc_stable.observations.table import changed_points, log_densities
 from pymc_stable.poisson.blocks import find_blocks
 from pymc_stable.poisson.conjugate import Block, log_proposal_density, propose
 from pymc_stable.poisson.series import (
@@ -29,7 +29,6 @@ from pymc_stable.proposals.choices import Proposal
 from pymc_stable.steps.base import State, StatisticTypes, mean
 from pymc_stable.steps.conditional_nuts import ConditionalNUTS
 from pymc_stable.steps.coordinates import CompileOptions, Point
-from pymc_stable.steps.factors import is_continuous
 from pymc_stable.steps.latent import LatentStep
 from pymc_stable.steps.layout import SHAPE
 from pymc_stable.steps.progress import reporting
@@ -57,6 +56,7 @@ class _Memory:
     point: Point = field(default_factory=dict)
     observations: Array = field(default_factory=lambda: np.empty((0, 0)))
     has_diverged: bool = False
+    has_met_edge: bool = False  # In this iteration's sweeps.
     stats: dict[str, float] = field(default_factory=dict)
 
 
@@ -154,6 +154,7 @@ class PoissonSeriesStep(LatentStep[_Memory]):
         if reason := _edge_of(self._posterior.observations_at(split.enter(split.initial_point))):
             raise ValueError(reason)
         self._nuts = None
+        self._sampler: pm.NUTS | None = None  # It holds compiled code, which `Chain` must not.
         if left := self._feeders_left():
             with reporting("PoissonSeriesStep is compiling its Gaussian model"):
                 self._nuts = ConditionalNUTS(split, left)
@@ -174,7 +175,7 @@ class PoissonSeriesStep(LatentStep[_Memory]):
     def _feeders_left(self) -> list[Variable]:
         """Return those for `ConditionalNUTS`. Another step's move would leave the latents stale."""
         factors, own = self._split.factors, self._split.layout.own
-        left = [var for var in factors.feeders() if var not in own and is_continuous(var)]
+        left = [var for var in factors.feeders() if var not in own and factors.may_move(var)]
         if shapes := [var for var in left if var in factors.feeders(SHAPE)]:
             raise ValueError(
                 "PoissonSeriesStep must own every continuous variable behind alpha and beta, or "
@@ -190,8 +191,8 @@ class PoissonSeriesStep(LatentStep[_Memory]):
             lambda walked: self._posterior.observations_at(np.r_[walked, position[size:]]),
             position[:size],
         )
-        if self._nuts and not self._started:
-            self._sampler = self._nuts.new_sampler(self.rng)
+        if not self._started:
+            self._sampler = None
         observations = self._posterior.observations_at(position)
         if reason := _edge_of(observations):
             raise ValueError(reason)
@@ -228,6 +229,8 @@ class PoissonSeriesStep(LatentStep[_Memory]):
                 state, acceptances = self._walk_the_rest(state, is_first=turn == 0)
                 walked += acceptances
 
+        if memory.has_met_edge:
+            self._refuse_if_swept_to_edge(state.position)
         memory.points = state.extra
         memory.stats = {
             "stable_conjugate_acceptance": mean(conjugate),
@@ -238,6 +241,7 @@ class PoissonSeriesStep(LatentStep[_Memory]):
     def _finish(self, point: Point) -> Point:
         memory, watch = self._chain.memory, self._chain.watch
         if self._nuts:
+            self._sampler = self._sampler or self._nuts.new_sampler(self.rng)
             point, has_diverged = self._nuts.move(self._sampler, point, memory.points, self.tune)
             if has_diverged and not self.tune and not memory.has_diverged:
                 memory.has_diverged = True
@@ -290,8 +294,17 @@ class PoissonSeriesStep(LatentStep[_Memory]):
         return State(position, log_prior, log_density, points)
 
     def _weigh_given(self, near: State, observations: Array) -> Array:
-        points, _ = condition(observations, self._chain.memory.latents, near.extra)
+        memory = self._chain.memory
+        points, log_density = condition(observations, memory.latents, near.extra)
+        memory.has_met_edge |= log_density == -math.inf and bool(_edge_of(observations))
         return pointwise_log_density(points)
+
+    def _refuse_if_swept_to_edge(self, position: Array) -> None:
+        """Try a sweep by the density, which ends on an edge only if there is mass on it."""
+        self._chain.memory.has_met_edge = False
+        trial, *_ = self._sweep(position, log_densities, 1)
+        if reason := _edge_of(self._posterior.observations_at(trial)):
+            raise ValueError(reason)
 
     def _evaluate(self, position: Array, near: State) -> State:
         log_prior, observations = self._posterior.log_prior_and_observations(position)

@@ -47,7 +47,7 @@ class Watch:
         if self.draws <= _DRAWS_TO_JUDGE_MIXING:
             self._judge_mixing(position, remedy)
         if self.draws >= _DRAWS_TO_JUDGE_WALKS and rate <= _STUCK_ACCEPTANCE:
-            self._warn_of_mixing(
+            self.warn_of_mixing(
                 f"{self.step_name} is sticking: it accepted {rate:.1%} of its moves in the "
                 f"{self.draws} draws since tuning. {remedy()}"
             )
@@ -89,12 +89,12 @@ class Watch:
         steps, variances = (np.diff(draws, axis=0) ** 2).mean(axis=0), draws.var(axis=0)
         is_slow = steps <= 2 * (1 - _SLOW_CORRELATION) * variances
         if slow := [name for name, places in self.places.items() if is_slow[places].mean() > 0.2]:
-            self._warn_of_mixing(
+            self.warn_of_mixing(
                 f"{self.step_name} mixes poorly in {', '.join(slow)}: {self.draws} draws were "
                 f"worth only a few independent ones. {remedy()}"
             )
 
-    def _warn_of_mixing(self, message: str) -> None:
+    def warn_of_mixing(self, message: str) -> None:
         if not self.has_warned_of_mixing:
             self.has_warned_of_mixing = True
             self.warn(message, WarningType.BAD_ACCEPTANCE)

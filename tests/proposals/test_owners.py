@@ -39,6 +39,14 @@ def test_a_single_link_between_two_elements_is_seen(pair, is_in_prior):
     assert find_owners(pieces_at, np.zeros(100), np.arange(100)) is None
 
 
+@pytest.mark.parametrize("outside", [np.nan, -np.inf])
+def test_a_joint_constraint_that_every_nudge_breaks_is_seen(outside):
+    def pieces_at(at):
+        return pieces_of(np.append(-(at**2), 0.0 if at @ at < 1 else outside), at)
+
+    assert find_owners(pieces_at, np.zeros(40), np.arange(40)) is None
+
+
 @pytest.mark.long
 def test_a_link_that_nudges_cannot_reach_still_leaves_the_sweep_exact():
     y = np.array([3.0, 3.0, -2.0])

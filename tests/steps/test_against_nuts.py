@@ -18,7 +18,7 @@ def hierarchy():
         mu = pm.Normal("mu", centre, spread, shape=3)
         alpha = pm.Uniform("alpha", 0.7, 1.9, shape=3)
         Stable("y", alpha[group], 0.3, mu[group], observed=y)
-    return model, [centre, spread]
+    return model
 
 
 def regression():
@@ -31,22 +31,21 @@ def regression():
             "y", alpha, 0.5, weights[0] + weights[1] * x, sigma, parameterization="B", observed=y
         )
         pm.Normal("gauge", sigma, 0.2, observed=0.7)
-    return model, []
+    return model
 
 
 @pytest.fixture(scope="module", params=[hierarchy, regression])
 def case(request):
-    model, hyperparameters = request.param()
+    model = request.param()
     runner = Runner(model)
     reference, _ = runner.run([pm.NUTS(model=model)], draws=800)
     assert_mixed(reference, least=100)
-    others = [pm.NUTS(hyperparameters, model=model)] if hyperparameters else []
-    return runner, others, reference
+    return runner, reference
 
 
 @pytest.mark.parametrize("step", [BuckleGibbsStep, MarginalStep, PseudoMarginalStep])
 def test_step_agrees_with_nuts(case, step):
-    runner, others, reference = case
-    draws, _ = runner.run([step(model=runner.model), *others], draws=2000)
+    runner, reference = case
+    draws, _ = runner.run(runner.beside_nuts(step), draws=2000)
     assert_mixed(draws, least=60)
     assert_within_four(errors_between(draws, reference))

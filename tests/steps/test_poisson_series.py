@@ -6,6 +6,8 @@ import pytest
 from scipy.stats import norm
 
 from pymc_stable import MixtureProposal, PoissonSeriesStep, Stable, stats
+from pymc_stable.proposals.sweeps import Sweep
+from tests.steps import hierarchies
 from tests.steps.chains import (
     Runner,
     assert_mixed,
@@ -210,6 +212,20 @@ def test_seeded_runs_repeat_on_one_core_or_two(series):
     assert 0 < first.sample_stats["stable_latent_acceptance"].values.mean() < 1
 
 
+@pytest.mark.long
+def test_its_own_nuts_repeats_when_the_step_is_reused_or_sent_to_another_process():
+    with hierarchies.intercepts(points=60, groups=15):
+        options = {"tune": 10, "chains": 2, "random_seed": 1, "step": PoissonSeriesStep()}
+        options |= {"progressbar": False, "compute_convergence_checks": False}
+        first, again, spawned = (
+            pm.sample(3, **options, **more).posterior["a"].values
+            for more in ({"cores": 1}, {"cores": 1}, {"cores": 2, "mp_ctx": "spawn"})
+        )
+    np.testing.assert_array_equal(again, first)
+    np.testing.assert_allclose(spawned, first, rtol=0, atol=1e-6)
+    assert not np.array_equal(*first)
+
+
 def test_sharing_alpha_or_beta_is_refused_by_name(series):
     model = series.model
     with pytest.raises(ValueError, match=r"It lacks: alpha, beta\. Add them to `vars`"):
@@ -241,6 +257,17 @@ def test_posterior_mass_on_the_edge_is_refused_and_not_left_out():
         step = PoissonSeriesStep(proposal=MixtureProposal(scale=0.5))
     with pytest.raises(ValueError, match="clipped"):
         Runner(model).run([step], draws=1, tune=100)
+
+
+@pytest.mark.long
+def test_so_is_such_mass_in_a_vector_that_is_swept(monkeypatch):
+    monkeypatch.setattr(Sweep, "settle", lambda self, position, *_: position)
+    monkeypatch.setattr(Sweep, "jump", lambda self, position, *_: position)
+    with pm.Model() as model:
+        alpha = pm.math.minimum(pm.TruncatedNormal("a", 1.6, 0.2, lower=1, shape=20), 2)
+        Stable("y", alpha, observed=stats.rvs(1.7, 0, size=(3, 20), rng=1))
+    with pytest.raises(ValueError, match="clipped"):
+        Runner(model).run([PoissonSeriesStep(model=model)], draws=1, tune=50)
 
 
 def test_data_that_overflow_the_series_are_refused(series):

@@ -22,6 +22,7 @@ from pymc_stable import (
     stats,
 )
 from pymc_stable.steps.model_split import ModelSplit
+from tests.steps import hierarchies
 from tests.steps.chains import Runner, assert_mixed, mean_and_error
 
 STEPS = [BuckleGibbsStep, MarginalStep, PseudoMarginalStep]
@@ -261,3 +262,25 @@ def test_warning_names_the_real_cause(runner, options, advice):
     _, statistics = runner.run([PseudoMarginalStep(**options)], draws=200, tune=100)
     messages = [warning.message for warning in statistics["warning"] if warning]
     assert [advice in message for message in messages] == ([True] if advice else [])
+
+
+@pytest.mark.long
+def test_a_long_vector_that_is_forced_on_a_step_gets_a_warning_that_names_better_vars():
+    model = hierarchies.regression(points=150, coefficients=60)
+    step = MarginalStep(model.free_RVs, inner_steps=1, model=model)
+    _, statistics = Runner(model).run([step], draws=500, tune=200)
+    (message,) = [warning.message for warning in statistics["warning"] if warning]
+    assert "pass only [alpha, beta, sigma]" in message
+
+
+@pytest.mark.long
+def test_a_vector_that_new_data_entangle_gets_a_warning():
+    with pm.Model() as model:
+        scale = pm.LogNormal("scale", shape=6)
+        pm.Potential("tie", -pm.Data("strength", 0.0) * scale.sum() ** 2)
+        Stable("y", 1.5, sigma=scale, observed=Y.reshape(-1, 6))
+        step = MarginalStep()
+        pm.set_data({"strength": 0.1})
+    _, statistics = Runner(model).run([step], draws=5, tune=5)
+    (message,) = [warning.message for warning in statistics["warning"] if warning]
+    assert "scale" in message and "one at a time" in message
