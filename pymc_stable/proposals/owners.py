@@ -4,7 +4,7 @@ They are if no term of the log-density changes with more than one element. That 
 them, so it does not matter how the model is spelled.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from pymc_stable.observations.rows import ALPHA, BETA, LOCATION, SIGMA
 _NUDGES = (0.3, -2.0)  # Both ways and far, since a clip or a switch hides an element in places.
 # A tail probability changes by about 1e-12 with the other points that are evaluated beside it.
 _TERM_ROUNDING, _PARAMETER_ROUNDING = 1e-9, 1e-13
+_SLIGHT = 1e-6
 
 
 class Pieces(NamedTuple):
@@ -111,3 +112,13 @@ def share_mimicked(owners: Owners, own_effect: Array, other_effect: Array) -> fl
     )
     total = (other_effect**2).sum()
     return float((products[squares > 0] ** 2 / squares[squares > 0]).sum() / (total or 1.0))
+
+
+def scales_any(
+    pieces_at: PiecesAt, position: Array, scale: Indices, blocks: Iterable[Indices]
+) -> bool:
+    """Say whether raising the coordinate `scale` has the same effect as stretching a block."""
+    position = generic(position)
+    own = effect_of(pieces_at, position, scale, _SLIGHT).ravel()
+    others = (effect_of(pieces_at, position, x, _SLIGHT * position[x]).ravel() for x in blocks)
+    return any((own @ x) ** 2 > (1 - _SLIGHT) * (own @ own) * (x @ x) for x in others)

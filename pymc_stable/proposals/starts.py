@@ -1,16 +1,19 @@
 """Where to start a climb, so as to reach each mode that a posterior may have."""
 
+import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import combinations
 
 import numpy as np
+from scipy.optimize import minimize
 
-from pymc_stable._types import Array
+from pymc_stable._types import Array, Indices
 from pymc_stable.observations import table
 from pymc_stable.observations.rows import SIGMA
 from pymc_stable.proposals.climb import Mode
 from pymc_stable.proposals.supports import constrain_all, unconstrain_all
-from pymc_stable.proposals.target import Target
+from pymc_stable.proposals.target import LogDensity, Target
 
 # Not zero, since a prior's midpoint is often alpha = 1, an isolated point of S1 and B.
 _SIDE_SHIFTS = (0.05, -1.5, 1.5)
@@ -23,6 +26,7 @@ _ROWS, _ROWS_A_COEFFICIENT = 200, 10  # The sample of points on which subsets' f
 _REWEIGHTINGS = 8
 _MOST_FITS = 4
 _DISTINCT = 3.0  # Fits differ if they are this many scales apart at some point.
+_BENDING_EFFORT, _WALL = 40, 1e3  # Evaluations for each coordinate; a cost above any finite one.
 
 
 def either_side(target: Target, position: Array) -> list[Array]:
@@ -40,12 +44,12 @@ def dispersed(target: Target, mode: Mode, rng: np.random.Generator) -> Iterator[
         pool = np.where(np.isfinite(pool), pool, reach * rng.standard_normal(pool.shape))
         # An extreme alpha or beta makes a spike or a wall of each point, and a climb ends on one.
         pool[:, is_shape] = (pool + np.median(pool, axis=0))[:, is_shape] / 2
-        for first, second, partial, near in pool.reshape(-1, 4, size):
+        for first, second, part, near in pool.reshape(-1, 4, size):
             yield first
             yield second
             is_kept = rng.random(size) > 1 / size
             is_kept[rng.integers(size)] = False
-            yield np.where(is_kept, mode.position, partial)
+            yield np.where(is_kept, mode.position, part)
             yield mode.position + 30 ** -rng.random() * (near - mode.position)
 
 
@@ -101,11 +105,42 @@ def subset_fits(target: Target, mode: Mode, rng: np.random.Generator) -> list[Ar
     coordinates, lengths = coordinates[is_usable], lengths[is_usable]
     widths, starts = target.widths[coordinates], []
     variables, _ = constrain_all(centre[coordinates], widths)
-    for shift in _fit_subsets(design[:, is_usable] / lengths, residuals, rng):
-        values = unconstrain_all(variables + shift / lengths, widths)
-        starts.append(centre.copy())
-        starts[-1][coordinates] = np.where(np.isfinite(values), values, centre[coordinates])
+    design = design[:, is_usable] / lengths
+    for shift in _fit_subsets(design, residuals, rng):
+        values, start = unconstrain_all(variables + shift / lengths, widths), centre.copy()
+        start[coordinates] = np.where(np.isfinite(values), values, centre[coordinates])
+        starts.append(start)
+        misfit = partial(_misfit, target, rows, residuals - design @ shift)
+        if misfit(start) > _DISTINCT**2:
+            starts.append(_bend(target, misfit, centre, coordinates, mode.spreads[coordinates]))
     return starts
+
+
+def _misfit(target: Target, rows: Indices, residuals: Array, position: Array) -> float:
+    return float(
+        np.mean((table.residuals(target.observations_at(position))[rows] - residuals) ** 2)
+    )
+
+
+def _bend(
+    target: Target, misfit: LogDensity, centre: Array, coordinates: Indices, units: Array
+) -> Array:
+    """Reach a fit as the priors prefer, where the location is not linear: a scale times offsets."""
+
+    def moved(shift: Array) -> Array:
+        position = centre.copy()
+        position[coordinates] += units * shift
+        return position
+
+    def cost(shift: Array) -> float:
+        log_prior, _ = target.log_prior_and_likelihood(position := moved(shift))
+        total = shift.size * misfit(position) - log_prior
+        # Its own scale falls a millionfold on the way, which would defeat the line search.
+        return math.asinh(total + first_log_prior) if math.isfinite(total) else _WALL
+
+    first_log_prior, _ = target.log_prior_and_likelihood(centre)
+    options = {"maxfun": _BENDING_EFFORT * (coordinates.size + 1)}
+    return moved(minimize(cost, np.zeros(coordinates.size), method="L-BFGS-B", options=options).x)
 
 
 def _fit_subsets(design: Array, residuals: Array, rng: np.random.Generator) -> list[Array]:

@@ -7,7 +7,14 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from pymc_stable._types import Array
-from pymc_stable.proposals.owners import Pieces, effect_of, find_owners, generic, share_mimicked
+from pymc_stable.proposals.owners import (
+    Pieces,
+    effect_of,
+    find_owners,
+    generic,
+    scales_any,
+    share_mimicked,
+)
 from pymc_stable.steps.coordinates import Coordinates, Point
 from pymc_stable.steps.factors import Factors, is_continuous, read_pieces
 
@@ -46,17 +53,23 @@ class Planner:
         self._feeders = [var for var in factors.feeders() if factors.may_move(var)]
         self._vectors: list[Variable] = []
         self._ridged: list[Variable] = []
+        self._scales: list[Variable] = []
+        self._groups = [
+            factors.inputs_of([x]) for law in factors.likelihoods for x in law.parameters
+        ]
         candidates = [var for var in self._feeders if self._may_be_swept(var)]
-        if candidates:
+        if candidates or any(len(group) > 1 for group in self._groups):
             self._probe(candidates)
 
     def default(self, keeps_shapes: bool) -> list[Variable]:
         """Return the feeders that a step moves well, and if asked, all behind alpha and beta.
 
-        A long vector goes to NUTS with all that feeds the same parameter: split between two
-        steps, an intercept and its offsets would each hold the other still.
+        A long vector goes to NUTS, as does a scale of offsets, whose curved ridge no walk can
+        follow. Each takes along all that feeds the same parameter: split between two steps, an
+        intercept and its offsets would each hold the other still.
         """
-        factors, own = self._factors, self._feeders
+        factors, left = self._factors, self._partners(self._scales)
+        own = [var for var in self._feeders if var not in left]
         locations = factors.feeders(LOCATION)
         # Group means that start far from their hyperparameters need a gradient to get home.
         swept = [
@@ -67,10 +80,7 @@ class Planner:
         while self._size(walked := [var for var in own if var not in swept]) > _MOST_WALKED:
             if self._size([longest := max(walked, key=self._size_of)]) < _SHORTEST_VECTOR:
                 break
-            feeders = (
-                factors.inputs_of([x]) for law in factors.likelihoods for x in law.parameters
-            )
-            left = {var for group in feeders if longest in group for var in group}
+            left = self._partners([longest])
             own = [var for var in own if var not in left]
         kept = factors.feeders(SHAPE) if keeps_shapes else []
         short = [var for var in self._feeders if self._size_of(var) < _SHORTEST_VECTOR]
@@ -137,6 +147,15 @@ class Planner:
                 )
                 if any(share_mimicked(owners, own, other) > _MOST_MIMICKED for other in others):
                     self._ridged.append(var)
+        for var in (var for var in self._feeders if self._size_of(var) == 1):
+            others = self._partners([var]).intersection(self._feeders) - {var}
+            blocks = (coordinates.places([other]) for other in others)
+            if scales_any(pieces_at, position, coordinates.places([var]), blocks):
+                self._scales.append(var)
+
+    def _partners(self, variables: list[Variable]) -> set[Variable]:
+        """Return all that feed a parameter which one of `variables` feeds."""
+        return {var for group in self._groups if set(group) & set(variables) for var in group}
 
     def _smallest(self, variables: list[Variable], room: int) -> list[Variable]:
         """Return as many as fit, the smallest first."""

@@ -26,6 +26,8 @@ def laid_out(model, variables=None):
     [
         (hierarchies.intercepts, {"points": 90, "groups": 20}, SHAPE, set()),
         (hierarchies.slopes, {"points": 90, "groups": 20, "centred": False}, SHAPE, set()),
+        (hierarchies.intercepts, {"points": 90, "groups": 5, "centred": False}, SHAPE, set()),
+        (hierarchies.intercepts, {"points": 90, "groups": 5}, SHAPE | {"a", "b"}, {"a"}),
         (hierarchies.regression, {"points": 90, "coefficients": 20}, SHAPE, set()),
         (hierarchies.regression, {"points": 90, "coefficients": 5}, SHAPE | {"b"}, set()),
         (hierarchies.pooled_alphas, {"length": 3}, {"a", "sigma"}, {"a", "sigma"}),
@@ -35,6 +37,13 @@ def test_the_default_sweeps_independent_vectors_and_leaves_other_long_ones(
     make, options, own, swept
 ):
     assert laid_out(make(**options)) == (own, swept)
+
+
+def test_a_product_that_the_data_can_take_apart_is_walked():
+    with pm.Model() as model:
+        decay = pm.Normal("size") * pm.math.exp(-pm.HalfNormal("rate") * np.arange(20))
+        Stable("y", pm.Uniform("alpha", 1, 2), mu=decay, observed=Y)
+    assert laid_out(model) == ({"alpha", "size", "rate"}, set())
 
 
 def test_named_variables_are_owned_however_long():
