@@ -247,8 +247,8 @@ class PoissonSeriesStep(LatentStep[_Memory]):
                 memory.has_diverged = True
                 watch.warn(
                     "The NUTS inside PoissonSeriesStep diverged, so the draws may be biased. "
-                    "Write varying effects in the non-centred form, or use another step with a "
-                    "higher `target_accept`."
+                    "Write any centred effects in the non-centred form, or use another step with "
+                    "a higher `target_accept`."
                 )
         memory.point = point
         memory.observations = self._posterior.observations_at(self._split.enter(point))
