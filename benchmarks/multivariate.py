@@ -5,7 +5,6 @@ import itertools
 import math
 import random
 import tracemalloc
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -13,15 +12,11 @@ import numpy as np
 import pymc_stable as pm_stable
 from benchmarks.timing import best_times
 from pymc_stable import stats
-from tests.reference.elliptical_compare import errors, radial, read_rows
+from tests.reference import elliptical_stress
+from tests.reference.elliptical_compare import errors, read_rows
+from tests.reference.elliptical_stress import equicorrelated
 
 ROWS, TARGET = 2000, 2  # the ratio to MvStudentT that must not be passed
-BATCH = 2000
-CROWD_TOLERANCE = 1e-10
-
-
-def _scale(d: int) -> np.ndarray:
-    return 0.5 + 0.5 * np.eye(d)
 
 
 def _likelihood(stable: bool, d: int, mode: str | None) -> Callable:
@@ -42,7 +37,7 @@ def _likelihood(stable: bool, d: int, mode: str | None) -> Callable:
 
     def near(data: np.ndarray, alpha: float) -> Callable[[], object]:
         y.set_value(data)
-        packed = np.linalg.cholesky(_scale(d))[np.tril_indices(d)]
+        packed = np.linalg.cholesky(equicorrelated(d))[np.tril_indices(d)]
         truth = np.concatenate([[alpha if stable else 2 * alpha], np.zeros(d), packed])
         wobble = 1 + 1e-3 * np.random.default_rng(0).uniform(-1, 1, (64, truth.size))
         upcoming = itertools.cycle(truth * wobble)
@@ -58,7 +53,7 @@ def speed(mode: str | None = "NUMBA") -> None:
     for d in (4, 30):
         models = [_likelihood(stable, d, mode) for stable in (True, False)]
         for alpha in (0.7, 1.7, 1.95):
-            data = stats.mv_rvs(alpha, scale=_scale(d), size=ROWS, rng=1)
+            data = stats.mv_rvs(alpha, scale=equicorrelated(d), size=ROWS, rng=1)
             ours, theirs = best_times([near(data, alpha) for near in models], 1)
             times = f"{ours * 1e6:9.1f} us{theirs * 1e6:9.1f} us"
             print(f"{f'd = {d}, alpha = {alpha}':32}{times}{ours / theirs:8.2f}{TARGET:8}")
@@ -67,14 +62,14 @@ def speed(mode: str | None = "NUMBA") -> None:
 def scaling() -> None:
     print("\nstats.mv_logpdf, d = 4: ns and peak bytes a row, NumPy's temporaries included")
     for rows in (10**4, 10**5, 10**6):
-        x = stats.mv_rvs(1.7, scale=_scale(4), size=rows, rng=2)
-        [seconds] = best_times([lambda x=x: stats.mv_logpdf(x, 1.7, scale=_scale(4))], 0.3)
+        x = stats.mv_rvs(1.7, scale=equicorrelated(4), size=rows, rng=2)
+        [seconds] = best_times([lambda x=x: stats.mv_logpdf(x, 1.7, scale=equicorrelated(4))], 0.3)
         tracemalloc.start()
-        stats.mv_logpdf(x, 1.7, scale=_scale(4))
+        stats.mv_logpdf(x, 1.7, scale=equicorrelated(4))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         print(f"{rows:>12,}{seconds / rows * 1e9:8.1f} ns{peak / rows:5.0f} B")
-    x = stats.mv_rvs(1.7, scale=_scale(5), size=5000, rng=3)
+    x = stats.mv_rvs(1.7, scale=equicorrelated(5), size=5000, rng=3)
     print(f"stats.mv_fit, 5,000 rows, d = 5: {best_times([lambda: stats.mv_fit(x)])[0]:.3f} s")
 
 
@@ -110,50 +105,8 @@ def accuracy(rows: int = 30, seed: int = 777) -> None:
         print(f"{title + (', in a crowd' if company else ', alone'):32}{cells}")
 
 
-def _faults(rng: np.random.Generator, alpha: float, d: int, r: np.ndarray) -> dict:
-    """Each kind of fault, and at which of the ascending radii it shows."""
-    value, by_r, by_alpha = radial(r, alpha, d)
-    some = np.arange(r.size) % 50 == rng.integers(50)  # too few for any panel
-    alone = value.copy()
-    alone[some] = radial(r[some], alpha, d)[0]
-    slack = CROWD_TOLERANCE * np.maximum(1, np.abs(value))
-    x = np.zeros((r.size, min(d, 3)))
-    x[:, -1] = r
-    with np.errstate(invalid="ignore"):
-        return {
-            "logpdf is NaN or +inf": ~(value < np.inf),
-            "logpdf is -inf in a heavy tail": np.isinf(value) & (alpha < 2),
-            "logpdf rises with the radius": np.diff(value, prepend=np.inf) > slack,
-            "a slope is NaN, or points outwards": ~(by_r <= 0) | np.isnan(by_alpha),
-            "a crowd changes logpdf": np.abs(value - alone) > slack,
-            "mv_logpdf is NaN": np.isnan(stats.mv_logpdf(x, alpha, scale=_scale(x.shape[1]))),
-            "a draw is NaN": np.isnan(stats.mv_rvs(alpha, x, rng=rng)).any(axis=1),
-        }
-
-
-def stress(inputs: int = 10**6, seed: int = 1) -> dict[str, tuple]:
-    """Return one example, as (r, alpha, d), of each kind of fault found."""
-    rng, found = np.random.default_rng(seed), {}
-    u = rng.uniform
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        for _ in range(inputs // BATCH):
-            seams = rng.choice([0.2, 1, 1.8, np.nextafter(1.8, 2), np.nextafter(2, 0), 2])
-            tiny = 10 ** u(-4, -0.7), 10 ** u(-300, -4)
-            alpha = rng.choice([u(0.2, 2), u(0.2, 2), seams, 2 - 10 ** u(-16, -1), *tiny])
-            d = int(rng.choice([1, 2, 500, 10 ** u(0, 2.7), 10 ** u(0, 2.7), 10 ** u(2.7, 4)]))
-            spread = np.minimum(rng.choice([0.1, 1, 10], BATCH) / alpha, 250)
-            body, anywhere = math.sqrt(d) * 10 ** (spread * u(-1, 1, BATCH)), u(-323, 300, BATCH)
-            r = np.sort(np.where(u(size=BATCH) < 0.8, body, 10**anywhere))
-            r[0], r[-1] = 0, 1e300
-            for fault, where in _faults(rng, alpha, d, r).items():
-                if where.any():
-                    found[fault] = (float(r[where][0]), float(alpha), d)
-    return found
-
-
 def edges() -> None:
-    faults = stress()
+    faults = elliptical_stress.run()
     for fault, example in faults.items():
         print(f"{fault}, as at (r, alpha, d) = {example}")
     print(f"\n1,000,000 edge inputs, {len(faults)} faults")

@@ -1,9 +1,5 @@
 """Single precision, second derivatives in JAX, and numba with a cold cache or switched off."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pymc as pm
 import pytensor
@@ -12,7 +8,8 @@ import pytest
 from pymc.sampling.jax import get_jaxified_graph
 
 from pymc_stable import RoundedStable, Stable, stats
-from tests.distributions.test_stable import PYTHON
+from pymc_stable.graphs.evaluation import UNCOMPILED
+from tests.processes import run
 
 IN_SINGLE_PRECISION = """
 import arviz as az, numpy as np, pymc as pm
@@ -34,11 +31,6 @@ for i, likelihood in enumerate([np.exp(-((grid - 2) ** 2) / 2), np.prod(bins, ax
 """
 
 
-def run(program, **environment):
-    command = [sys.executable, "-c", program]
-    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
-
-
 def test_variables_follow_floatx():
     with pytensor.config.change_flags(floatX="float32"):
         with pm.Model() as model:
@@ -46,7 +38,7 @@ def test_variables_follow_floatx():
             y = RoundedStable("y", 1.5, mu=x, width=1, observed=[0, 1])
         graphs = [x, y, pm.logp(x, 0.5), pm.icdf(x, 0.3), model.logp()]
         assert {graph.dtype for graph in graphs} == {"float32"}
-        draws = pm.draw(Stable.dist(1.5, 1, size=1000), random_seed=0, mode=PYTHON)
+        draws = pm.draw(Stable.dist(1.5, 1, size=1000), random_seed=0, mode=UNCOMPILED)
     assert draws.dtype == "float32"
     assert np.mean(draws < stats.ppf(0.5, 1.5, 1)) == pytest.approx(0.5, abs=0.06)
 

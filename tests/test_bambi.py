@@ -9,10 +9,10 @@ import pandas as pd
 import pymc as pm
 import pytest
 from numpy.testing import assert_allclose
-from pytensor.compile.mode import Mode
 
 from pymc_stable import stats
 from pymc_stable.bambi import family, priors
+from pymc_stable.graphs.evaluation import UNCOMPILED
 
 UNIT = 0.01  # far from 1, so that a prior in the wrong units would show
 
@@ -34,7 +34,7 @@ def built(data, *formulas, **overrides):
 
 def values_at(model, variables, **point):
     """Evaluate variables of the PyMC model at its initial point, changed by `point`."""
-    inner, mode = model.backend.model, Mode("py", "fast_compile")
+    inner, mode = model.backend.model, UNCOMPILED
     start = pm.initial_point.make_initial_point_expression(
         free_rvs=inner.free_RVs,
         rvs_to_transforms=inner.rvs_to_transforms,

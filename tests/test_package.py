@@ -5,6 +5,7 @@ import importlib
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numba
@@ -14,6 +15,7 @@ import pymc_stable
 from pymc_stable import __main__ as demo
 from pymc_stable import bambi, dims, stats
 from pymc_stable.compilation import jit
+from tests.processes import ROOT, run
 
 PACKAGE = Path(pymc_stable.__file__).parent
 # Each part may import those after it.
@@ -49,7 +51,7 @@ def test_importing_compiles_nothing_and_leaves_jax_alone():
         "from pymc_stable.density.evaluate import evaluate\n"
         "print(len(recorder.buffer), len(evaluate.signatures), 'jax' in sys.modules)"
     )
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    done = run(program)
     assert done.stdout.split() == ["0", "0", "False"], done.stderr
 
 
@@ -60,7 +62,7 @@ def test_the_numpy_functions_need_neither_pymc_nor_pytensor():
         "from pymc_stable.stats import *\n"
         "print(sorted({'pymc', 'pytensor', 'arviz'} & set(sys.modules)))"
     )
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    done = run(program)
     assert done.stdout.strip() == "[]", done.stderr
 
 
@@ -112,16 +114,65 @@ def test_the_cache_key_follows_a_kernels_callees(monkeypatch):
     assert jit.fingerprint(entry) != before
 
 
+def imports_in(source):
+    """The dotted path of everything that is imported, wherever in the source."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "the kernels' cache cannot follow a relative import"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def imports_against_the_layers(part, source):
+    layer, found = LAYERS.index(part), []
+    for top, *rest in imports_in(source):
+        if top == "pymc_stable":  # a public name, or the whole package, comes from its __init__
+            is_wrong = LAYERS.index(rest[0] if rest and rest[0] in LAYERS else "__init__") < layer
+        else:  # `_types` only names their types
+            needs_no_pymc = LAYERS.index("stats") <= layer < LAYERS.index("_types")
+            is_wrong = needs_no_pymc and top in ("pymc", "pytensor")
+        found += [".".join([top, *rest])] * is_wrong
+    return found
+
+
 @pytest.mark.parametrize("path", sorted(PACKAGE.rglob("*.py")), ids=lambda path: path.stem)
 def test_imports_run_one_way(path):
-    layer = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            top, *rest = (getattr(node, "module", None) or node.names[0].name).split(".")
-            if top == "pymc_stable" and rest:
-                assert LAYERS.index(rest[0]) >= layer
-            if LAYERS.index("stats") <= layer < LAYERS.index("_types"):  # it names their types
-                assert top not in ("pymc", "pytensor")
+    part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+    assert imports_against_the_layers(part, path.read_text(encoding="utf-8")) == []
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from pymc_stable import Stable",
+        "from pymc_stable import stats",
+        "import pymc_stable",
+        "import numpy, pymc",
+        "def late():\n    from pymc_stable.ops.standard import StandardStable",
+    ],
+)
+def test_every_spelling_of_a_wrong_import_is_caught(line):
+    assert len(imports_against_the_layers("density", line)) == 1
+
+
+def packages_imported_by(folder):
+    sources = (path.read_text(encoding="utf-8") for path in folder.rglob("*.py"))
+    return {top for source in sources for top, *_ in imports_in(source)}
+
+
+def test_the_tests_mirror_the_package_and_need_no_benchmark():
+    folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/**/test_*.py")}
+    assert [folder for folder in folders if not (PACKAGE / folder / "__init__.py").exists()] == []
+    assert "benchmarks" not in packages_imported_by(ROOT / "tests")
+
+
+def test_all_that_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    always = [line for line in project["dependencies"] if ";" not in line]
+    declared = {re.match(r"\w+", line)[0] for line in [*always, *extras["bambi"], *extras["jax"]]}
+    assert packages_imported_by(PACKAGE) - sys.stdlib_module_names - declared == {"pymc_stable"}
 
 
 @pytest.mark.parametrize(

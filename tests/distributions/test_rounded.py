@@ -11,7 +11,8 @@ from scipy.special import logsumexp
 from scipy.stats import chisquare
 
 from pymc_stable import RoundedStable, stats
-from tests.distributions.test_stable import EVERY_FORM, PYTHON
+from pymc_stable.graphs.evaluation import UNCOMPILED
+from tests.distributions.test_stable import EVERY_FORM
 from tests.distributions.test_with_pymc import GRID, NUTS, assert_exact, priors
 
 DATA = 5 * np.round(stats.rvs(1.2, 0.3, 0.0, 1.5, size=150, rng=0) / 5)
@@ -30,7 +31,7 @@ def test_values_and_gradients(parameterization):
         *[v[i] for i in range(4)], width=v[4] * relative, parameterization=parameterization
     )
     logp = pm.logp(law, x)
-    function = pytensor.function([v], [logp, pt.grad(logp.sum(), v)], mode=PYTHON)
+    function = pytensor.function([v], [logp, pt.grad(logp.sum(), v)], mode=UNCOMPILED)
 
     def exact(point):
         return by_the_cdf(x, point[4] * relative, *point[:4], parameterization=parameterization)
@@ -55,13 +56,13 @@ def test_narrow_bins_and_far_tails_where_the_cdf_cancels():
 def test_draws_are_rounded_and_follow_the_probabilities(parameterization):
     law, options, widths = (1.3, 0.5, 0.2, 1.0), {"parameterization": parameterization}, [0.5, 2.0]
     variable = change_dist_size(RoundedStable.dist(*law, width=widths, **options), (20000, 2))
-    ticks = pm.draw(variable, random_seed=1, mode=PYTHON) / widths
+    ticks = pm.draw(variable, random_seed=1, mode=UNCOMPILED) / widths
     assert (ticks == ticks.round()).all()
     for column, width in zip(ticks.T, widths, strict=True):
         chances = np.diff([0, *stats.cdf(width * np.arange(-4.5, 5), *law, **options), 1])
         counts = np.bincount(column.clip(-5, 5).astype(int) + 5)
         assert chisquare(counts, 20000 * chances).pvalue > 1e-4
-    start = support_point(variable).eval(mode=PYTHON)
+    start = support_point(variable).eval(mode=UNCOMPILED)
     assert start.shape == (20000, 2)
     assert (start % widths == 0).all()
 
@@ -101,7 +102,9 @@ def test_nuts_and_loo_with_most_values_at_zero(model, sampler):
 def test_the_hessian_is_that_of_fit():
     result, v, direction = stats.fit(DATA, width=5), pt.dvector(), pt.dvector()
     gradient = pt.grad(pm.logp(RoundedStable.dist(v[0], v[1], v[2], v[3], width=5), DATA).sum(), v)
-    row = pytensor.function([v, direction], pt.grad((gradient * direction).sum(), v), mode=PYTHON)
+    row = pytensor.function(
+        [v, direction], pt.grad((gradient * direction).sum(), v), mode=UNCOMPILED
+    )
     best = [result.alpha, result.beta, result.mu, result.sigma]
     hessian = np.array([row(best, axis) for axis in np.eye(4)])
     np.testing.assert_allclose(np.linalg.inv(-hessian), result.cov, atol=1e-4)

@@ -9,8 +9,8 @@ from pymc.logprob.utils import ParameterValueError
 from scipy.stats import kstest
 
 from pymc_stable import Stable, stats
+from pymc_stable.graphs.evaluation import UNCOMPILED
 
-PYTHON = pytensor.compile.mode.Mode("py", "fast_compile")
 EVERY_FORM = pytest.mark.parametrize("parameterization", ["S0", "S1", "B"])
 COMPILED_FORMS = pytest.mark.parametrize(
     "parameterization",
@@ -39,7 +39,7 @@ def test_gradients_in_all_four_parameters(parameterization):
     v, x = pt.dvector(), np.array([-7.0, 0.4, 0.9, 30.0])
     law = Stable.dist(v[0], v[1], v[2], v[3], parameterization=parameterization)
     total = pm.logp(law, x).sum() + pm.logcdf(law, [2.0, np.inf]).sum() + pm.icdf(law, 0.3)
-    function = pytensor.function([v], [total, pt.grad(total, v)], mode=PYTHON)
+    function = pytensor.function([v], [total, pt.grad(total, v)], mode=UNCOMPILED)
     for point in np.array([[0.6, 0.0, 0.4, 2.0], [1.3, -0.7, 0.4, 0.5], [1.9, 0.2, -1.0, 1.0]]):
         want = [(function(point + h)[0] - function(point - h)[0]) / 2e-6 for h in 1e-6 * np.eye(4)]
         np.testing.assert_allclose(function(point)[1], want, rtol=1e-6, atol=1e-6)
@@ -58,25 +58,27 @@ def test_draws_follow_the_cdf(parameterization):
 @EVERY_FORM
 def test_the_support_point_is_inside_the_support(parameterization):
     law = Stable.dist(ALPHA, BETA, 1, 3, shape=(2, 7), parameterization=parameterization)
-    logp = pm.logp(law, support_point(law)).eval(mode=PYTHON)
+    logp = pm.logp(law, support_point(law)).eval(mode=UNCOMPILED)
     assert logp.shape == (2, 7)
     assert (logp > -5).all()
 
 
 def test_a_one_sided_law_has_nothing_outside_its_support():
-    logp = pm.logp(Stable.dist(0.5, 1, parameterization="S1"), [-1.0, 0.0, 1.0]).eval(mode=PYTHON)
+    logp = pm.logp(Stable.dist(0.5, 1, parameterization="S1"), [-1.0, 0.0, 1.0]).eval(
+        mode=UNCOMPILED
+    )
     np.testing.assert_allclose(logp, [-np.inf, -np.inf, -0.5 - np.log(2 * np.pi) / 2])
 
 
 def test_shapes_and_resizing():
-    assert Stable.dist([1, 2], sigma=[[1], [2], [3]]).shape.eval(mode=PYTHON).tolist() == [3, 2]
+    assert Stable.dist([1, 2], sigma=[[1], [2], [3]]).shape.eval(mode=UNCOMPILED).tolist() == [3, 2]
     assert Stable.dist(1.5, size=(1, 4)).type.shape == (1, 4)
-    assert pm.logp(Stable.dist(1.5, shape=3), 0.0).eval(mode=PYTHON).shape == (3,)
+    assert pm.logp(Stable.dist(1.5, shape=3), 0.0).eval(mode=UNCOMPILED).shape == (3,)
     same = pt.as_tensor(np.float64(1))
     resized = change_dist_size(Stable.dist(0.5, same, same, same, parameterization="S1"), 500)
     assert resized.owner.op.parameterization == "S1"
     assert isinstance(resized.owner.op, Stable)
-    assert pm.draw(resized, random_seed=1, mode=PYTHON).min() > 1
+    assert pm.draw(resized, random_seed=1, mode=UNCOMPILED).min() > 1
 
 
 @EVERY_FORM
@@ -84,7 +86,7 @@ def test_parameters_out_of_range(parameterization):
     v = pt.dvector()
     law = Stable.dist(v[0], v[1], 0, v[2], parameterization=parameterization)
     for graph in (pm.logp(law, 0.5), pm.logcdf(law, 0.5), pm.logccdf(law, 0.5), pm.icdf(law, 0.5)):
-        function = pytensor.function([v], graph, mode=PYTHON)
+        function = pytensor.function([v], graph, mode=UNCOMPILED)
         for bad in ([0, 0, 1], [2.1, 0, 1], [np.nan, 0, 1], [1.5, 1.1, 1], [1.5, 0, -1]):
             with pytest.raises(ParameterValueError), np.errstate(all="ignore"):
                 function(bad)
@@ -102,7 +104,7 @@ def test_in_a_model_they_give_minus_infinity():
 def test_no_draw_comes_from_parameters_out_of_range(parameterization):
     law = Stable.dist([2.5, 1.5, 1.5], [0, 2, 0], 0, [1, 1, -1], parameterization=parameterization)
     with np.errstate(all="ignore"):
-        assert np.isnan(pm.draw(law, mode=PYTHON)).all()
+        assert np.isnan(pm.draw(law, mode=UNCOMPILED)).all()
 
 
 def test_an_unknown_parameterization_lists_the_valid_ones():

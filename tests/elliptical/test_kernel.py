@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from benchmarks.multivariate import stress
 from pymc_stable.elliptical.evaluate import with_gradient
 from tests.reference import elliptical as oracle
+from tests.reference import elliptical_stress
 from tests.reference.compare import error
 from tests.reference.elliptical_compare import errors, radial, read_rows
 
@@ -117,4 +117,4 @@ def test_the_kernel_returns_on_anything():
 
 
 def test_edge_inputs():
-    assert stress(200_000, seed=2) == {}
+    assert elliptical_stress.run(200_000, seed=2) == {}

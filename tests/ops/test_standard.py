@@ -11,9 +11,9 @@ from pytensor.tensor.blockwise import Blockwise
 
 from pymc_stable import stats
 from pymc_stable.density.law import CUMULATIVE, DENSITY
+from pymc_stable.graphs.evaluation import UNCOMPILED
 from pymc_stable.ops.standard import StandardStable
 
-PYTHON = pytensor.compile.mode.Mode("py", "fast_compile")
 Z = np.array([[-30.0, -1.0, 0.2], [0.7, 4.0, 200.0]])
 ALPHA, BETA = np.array([0.6, 1.0, 1.8]), np.array([[0.0], [0.5]])
 
@@ -28,7 +28,7 @@ def differences(function, values, step=1e-6):
     return np.array(rows)
 
 
-@pytest.mark.parametrize("mode", [PYTHON, "NUMBA", "JAX"], ids=["python", "numba", "jax"])
+@pytest.mark.parametrize("mode", [UNCOMPILED, "NUMBA", "JAX"], ids=["python", "numba", "jax"])
 def test_values_and_gradients_broadcast_on_every_back_end(mode):
     inputs = [pt.dmatrix(), pt.dvector(), pt.dcol()]
     value = StandardStable(DENSITY, False)(*inputs)[0]
@@ -61,7 +61,7 @@ def test_first_and_second_derivatives(op, point):
     value = op(v[0], v[1], v[2])[0]
     gradient = pt.grad(value, v)
     hessian = pt.stack([pt.grad(gradient[i], v) for i in range(3)])
-    function = pytensor.function([v], [value, gradient, hessian], mode=PYTHON)
+    function = pytensor.function([v], [value, gradient, hessian], mode=UNCOMPILED)
     point = np.array(point)
     for order in (0, 1):
         want = differences(lambda p, order=order: function(p)[order], [point], 1e-8)
@@ -73,7 +73,7 @@ def test_second_derivatives_stay_inside_the_domain():
     v = pt.dvector()
     gradient = pt.grad(StandardStable(DENSITY, False)(1.0, v[0], v[1])[0], v)
     hessian = pytensor.function(
-        [v], [pt.grad(g, v) for g in (gradient[0], gradient[1])], mode=PYTHON
+        [v], [pt.grad(g, v) for g in (gradient[0], gradient[1])], mode=UNCOMPILED
     )
     for beta in (-1, 1):
         np.testing.assert_allclose(hessian([2, beta]), hessian([1.999, 0.999 * beta]), atol=2e-3)
@@ -82,7 +82,7 @@ def test_second_derivatives_stay_inside_the_domain():
 def test_a_batch_is_one_call():
     z, alpha, many = pt.dvector(), pt.dscalar(), pt.dvector()
     batched = vectorize_graph(StandardStable(DENSITY, False)(z, alpha, 0.5)[0], {alpha: many})
-    function = pytensor.function([z, many], batched, mode=PYTHON)
+    function = pytensor.function([z, many], batched, mode=UNCOMPILED)
     assert not any(isinstance(node.op, Blockwise) for node in function.maker.fgraph.apply_nodes)
     np.testing.assert_allclose(function(Z[0], ALPHA), stats.logpdf(Z[0], ALPHA[:, None], 0.5))
 

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from scipy import special
 
-from benchmarks import stress
 from pymc_stable import stats
+from tests.reference import stress
 from tests.reference.compare import error, read_table
 from tests.strategies import alphas, betas
 

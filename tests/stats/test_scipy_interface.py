@@ -1,7 +1,5 @@
 import copy
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -10,6 +8,7 @@ import scipy.stats
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pymc_stable import stats
+from tests.processes import run
 
 X = np.array([-4.0, 0.3, 2.5, 9.0])
 
@@ -143,5 +142,5 @@ def test_the_other_functions_do_not_load_scipy_stats():
         "from pymc_stable.stats import expected_shortfall, fit, mode\n"
         "print('scipy.stats' in sys.modules)"
     )
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    done = run(program)
     assert done.stdout.strip() == "False", done.stderr

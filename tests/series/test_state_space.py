@@ -9,20 +9,19 @@ import pytensor
 import pytest
 from pymc.distributions.distribution import support_point
 from pymc.model.transform.optimization import freeze_dims_and_data
-from pytensor.compile.mode import Mode
 from scipy.stats import kstest, norm
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from pymc_stable import Stable, StateSpace, convert, stats
+from pymc_stable.graphs.evaluation import UNCOMPILED
 from pymc_stable.kalman.mixing import Term, moments
 
-PYTHON = Mode("py", "fast_compile")
 Y = np.array([0.3, np.nan, 1.1, 2.9, np.nan, np.nan, 2.0, 4.2])
 TREND = {"transition": [[1, 1], [0, 1]], "design": [1, 0]}
 
 
 def series_logp(model, **point):
-    return model.compile_logp(vars=[model["y"]], mode=PYTHON)(point)
+    return model.compile_logp(vars=[model["y"]], mode=UNCOMPILED)(point)
 
 
 def statsmodels_logp(y, mean, covariance, **matrices):
@@ -109,7 +108,7 @@ def trend():
     rng, shapes = np.random.default_rng(0), [(), (), (), (8, 2), 8, 8, 8]
     point = [rng.uniform(0.6, 0.9, shape) for shape in shapes]
     graphs = [logp := model.logp(), *pytensor.grad(logp, model.value_vars)]
-    return model, point, graphs, pytensor.function(model.value_vars, graphs, mode=PYTHON)
+    return model, point, graphs, pytensor.function(model.value_vars, graphs, mode=UNCOMPILED)
 
 
 def test_the_gradient_against_differences(trend):
@@ -151,7 +150,7 @@ def test_jax_differentiates_a_model_that_has_only_the_filter():
     with pm.Model() as model:
         shock = pm.Normal.dist(0, pm.HalfNormal("sigma"))
         StateSpace("y", shock, pm.Normal.dist(), pm.Normal.dist(), observed=Y)
-    logp, gradient = get_jaxified_logp(model), model.compile_dlogp(mode=PYTHON)
+    logp, gradient = get_jaxified_logp(model), model.compile_dlogp(mode=UNCOMPILED)
     got = jax.vmap(jax.grad(lambda v: logp([v])))(np.array([-1.0, 0.5]))
     np.testing.assert_allclose(got, [gradient({"sigma_log__": v})[0] for v in (-1.0, 0.5)])
 
@@ -170,7 +169,7 @@ def test_parameters_out_of_range_have_no_density():
     with pm.Model() as model:
         shock = Stable.dist(pm.Flat("alpha"), sigma=pm.Flat("sigma"))
         StateSpace("y", shock, pm.Normal.dist(), pm.Normal.dist(), observed=Y)
-    logp = model.compile_logp(mode=PYTHON)
+    logp = model.compile_logp(mode=UNCOMPILED)
     for alpha, sigma in [(2.1, 1), (0, 1), (-1, 1), (1.5, -1), (np.nan, 1)]:
         assert logp({"alpha": alpha, "sigma": sigma, "y_mixing_shock": np.zeros(8)}) == -np.inf
 
@@ -181,7 +180,7 @@ def test_draws_have_the_stable_law(stable_term):
     terms = [Stable.dist(**law), pm.Normal.dist(0, 0)][:: 1 if stable_term == "shock" else -1]
     with pm.Model():
         y = StateSpace("y", *terms, pm.Normal.dist(3, 0), design=2, mu=-6, steps=3000)
-    series = pm.draw(y, random_seed=0, mode=PYTHON)
+    series = pm.draw(y, random_seed=0, mode=UNCOMPILED)
     assert series.shape == (3001,)
     terms = np.diff(series) / 2 if stable_term == "shock" else series
     assert kstest(stats.cdf(terms, **law), "uniform").pvalue > 1e-3
@@ -194,7 +193,7 @@ def test_draws_follow_the_start_and_the_matrices():
         y = StateSpace("y", shock, noise, start, **TREND, selection=[0, 1], steps=2)
     loads = np.array([[1, 0], [1, 1], [1, 2]])
     covariance = loads @ [[4, -1], [-1, 1]] @ loads.T + np.diag([0.25, 0.25, 1.25])
-    errors = pm.draw(y, 200, random_seed=0, mode=PYTHON) - [1, 3, 5.5]
+    errors = pm.draw(y, 200, random_seed=0, mode=UNCOMPILED) - [1, 3, 5.5]
     white = np.linalg.solve(np.linalg.cholesky(covariance), errors.T)
     assert np.abs(white.mean(1)).max() < 4 / 200**0.5
     assert np.abs(np.cov(white) - np.eye(3)).max() < 4 * (2 / 200) ** 0.5
@@ -211,7 +210,7 @@ def test_new_data_of_another_length_and_observing_later():
     want = series_logp(build(observed=y), **point)
     resized = build(observed=lambda: pm.Data("data", y[:3]))
     resized.set_data("data", y)
-    assert resized["y_mixing_shock"].shape.eval(mode=PYTHON) == [8]
+    assert resized["y_mixing_shock"].shape.eval(mode=UNCOMPILED) == [8]
     assert series_logp(resized, **point) == want
     assert series_logp(pm.observe(build(steps=7), {"y": y}), **point) == want
     assert series_logp(build(steps=7), y=y, **point) == want
@@ -283,7 +282,7 @@ def test_chains_start_with_an_outlier_as_noise_and_a_jump_as_a_shock():
 
     def starts(model):
         variables = model["y_mixing_shock"], model["y_mixing_noise"]
-        return [support_point(rv).eval(mode=PYTHON) for rv in variables]
+        return [support_point(rv).eval(mode=UNCOMPILED) for rv in variables]
 
     assert not any(start.any() for start in starts(model))
     data.set_value(y)

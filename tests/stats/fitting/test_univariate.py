@@ -6,10 +6,10 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import ndtri
 
-from benchmarks.fitting import brute_force, gaussian_maximum, real_columns, simulated_sample
 from pymc_stable import convert, stats
 from pymc_stable.__main__ import _daily_returns
 from pymc_stable.stats.fitting import newton
+from tests.reference.fitting import brute_force, gaussian_maximum, real_columns, simulated_sample
 
 NAMES = ("alpha", "beta", "mu", "sigma")
 SAMPLE = stats.rvs(1.5, 0.4, 0.7, 2.0, size=500, rng=0)

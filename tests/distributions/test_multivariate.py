@@ -13,13 +13,12 @@ import pytest
 import scipy.stats
 from pymc.distributions.distribution import support_point
 from pymc.logprob.utils import ParameterValueError
-from pytensor.compile.mode import Mode
 from pytensor.graph.replace import vectorize_graph
 
 from pymc_stable import MvStable, stats
 from pymc_stable._compat import PYTENSOR_3
+from pymc_stable.graphs.evaluation import UNCOMPILED
 
-PLAIN = Mode("py", "fast_compile")
 MU = np.array([1.0, -2.0, 0.5])
 SCALE = np.array([[2.0, 0.9, -0.3], [0.9, 1.0, 0.1], [-0.3, 0.1, 0.5]])
 CHOL = np.linalg.cholesky(SCALE)
@@ -41,7 +40,7 @@ def _plain_inner_graphs(request):
 
 
 def value(graph):
-    return graph.eval(mode=PLAIN)
+    return graph.eval(mode=UNCOMPILED)
 
 
 def differences(function, point, step=1e-6):
@@ -76,14 +75,16 @@ def test_batches(alpha, mu, scale, x):
     law = MvStable.dist(alpha, mu=mu, scale=scale)
     np.testing.assert_allclose(value(pm.logp(law, x)), stats.mv_logpdf(x, alpha, mu, scale))
     shape = stats.mv_rvs(alpha, mu, scale).shape
-    assert pm.draw(law, mode=PLAIN).shape == shape
+    assert pm.draw(law, mode=UNCOMPILED).shape == shape
     np.testing.assert_array_equal(
         value(support_point(law)), np.broadcast_to(mu, shape), strict=True
     )
 
 
 def test_draws_follow_the_law():
-    x = pm.draw(MvStable.dist(1.3, mu=MU, tau=np.linalg.inv(SCALE), size=20_000), 1, 1, mode=PLAIN)
+    x = pm.draw(
+        MvStable.dist(1.3, mu=MU, tau=np.linalg.inv(SCALE), size=20_000), 1, 1, mode=UNCOMPILED
+    )
     for w in np.array([[1, 0, 0], [1, -2, 0.5]]):
         law = 1.3, 0, w @ MU, np.sqrt(w @ SCALE @ w)
         assert scipy.stats.kstest(x @ w, stats.cdf, law).pvalue > 1e-3
@@ -101,7 +102,7 @@ AWKWARD = np.vstack([GAPS, MU, 1e300 * X[0]])  # with radii of 0 and 1e300
 SLOW_MODES = [pytest.param(mode, marks=pytest.mark.long) for mode in ("FAST_RUN", "JAX")]
 
 
-@pytest.mark.parametrize("mode", [pytest.param(PLAIN, id="plain"), *SLOW_MODES])
+@pytest.mark.parametrize("mode", [pytest.param(UNCOMPILED, id="plain"), *SLOW_MODES])
 def test_gradient_and_invalid_parameters_on_each_back_end(mode):
     with pm.Model() as model:
         alpha, mu, scale = unpack(pm.Flat("point", shape=13), pt)
@@ -130,7 +131,7 @@ def test_the_gradient_at_alpha_2():
     point = pt.dvector()
     alpha, mu, scale = unpack(point, pt)
     logp = pm.logp(MvStable.dist(alpha, mu=mu, scale=scale), X).sum()
-    gradient = pt.grad(logp, point).eval({point: np.append(2, POINT[1:])}, mode=PLAIN)
+    gradient = pt.grad(logp, point).eval({point: np.append(2, POINT[1:])}, mode=UNCOMPILED)
     np.testing.assert_allclose(gradient[1:4], np.linalg.solve(2 * SCALE, (X - MU).sum(axis=0)))
     below, at = (stats.mv_logpdf(X, a, MU, SCALE) for a in (2 - 2**-24, 2))
     assert gradient[0] == pytest.approx(-np.expm1(below - at).sum() * 2**24, rel=1e-6)
@@ -142,7 +143,7 @@ def test_second_derivatives(alpha):
     logp = pm.logp(MvStable.dist(point[0], mu=point[1:], chol=CHOL), np.vstack([X, MU])).sum()
     gradient = pt.grad(logp, point)
     function = pytensor.function(
-        [point, direction], [gradient, pt.grad(gradient @ direction, point)], mode=PLAIN
+        [point, direction], [gradient, pt.grad(gradient @ direction, point)], mode=UNCOMPILED
     )
     at = np.append(alpha, MU)
     hessian = [function(at, row)[1] for row in np.eye(4)]
@@ -166,7 +167,7 @@ def test_mixture(batched):
     )
     want = np.exp(stats.mv_logpdf(X[:, None], alpha, mu, scale)) @ [0.3, 0.7]
     np.testing.assert_allclose(value(pm.logp(law, X)), np.log(want))
-    assert pm.draw(law, 5, mode=PLAIN).shape == (5, 3)
+    assert pm.draw(law, 5, mode=UNCOMPILED).shape == (5, 3)
 
 
 def test_dims_and_data():
@@ -178,7 +179,7 @@ def test_dims_and_data():
         MvStable("data", 1.6, scale=SCALE, observed=pm.Data("x", X))
         pm.set_data({"x": X[:2]})
     assert not model.free_RVs  # nothing is imputed
-    assert pm.draw(gaps, mode=PLAIN).shape == (6, 3)
+    assert pm.draw(gaps, mode=UNCOMPILED).shape == (6, 3)
     assert "MvStable(1.6" in gaps.str_repr()
     for got, x in zip(model.logp(sum=False), (GAPS, X[:2]), strict=True):
         np.testing.assert_allclose(value(got), stats.mv_logpdf(x, 1.6, 0, SCALE))
@@ -188,8 +189,8 @@ def test_dims_and_data():
 def test_a_singular_constant(form):
     with pm.Model() as model:
         y = MvStable("y", 1.6, **{form: np.diag([1.0, 0, 1])}, observed=X)
-    assert model.compile_logp(mode=PLAIN)({}) == -np.inf
-    assert np.isnan(pm.draw(y, mode=PLAIN)).all()
+    assert model.compile_logp(mode=UNCOMPILED)({}) == -np.inf
+    assert np.isnan(pm.draw(y, mode=UNCOMPILED)).all()
     with pytest.raises(ParameterValueError, match="positive definite"):
         value(pm.logp(y, X))
 

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from pymc_stable import convert, stats
 from pymc_stable.stats.fitting.sample import present, warn_of_stale_values, warn_of_ties
-from tests.stats.test_fitting import estimates
+from tests.stats.fitting.test_univariate import estimates
 
 pytestmark = pytest.mark.filterwarnings("error")
 TRUTH = np.array([1.6, 0.2, 0.0, 0.01])
