@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pymc_stable.distributions.rounded import RoundedStable
     from pymc_stable.distributions.stable import Stable
     from pymc_stable.parameterizations import convert
-    from pymc_stable.plots import plot_fit
+    from pymc_stable.plots.fit import plot_fit
     from pymc_stable.proposals.choices import AdaptiveProposal, LaplaceProposal, MixtureProposal
     from pymc_stable.series.state_space import StateSpace
     from pymc_stable.series.states import sample_states
@@ -32,7 +32,7 @@ else:
             "distributions.rounded": ["RoundedStable"],
             "distributions.stable": ["Stable"],
             "parameterizations": ["convert"],
-            "plots": ["plot_fit"],
+            "plots.fit": ["plot_fit"],
             "proposals.choices": ["AdaptiveProposal", "LaplaceProposal", "MixtureProposal"],
             "series.state_space": ["StateSpace"],
             "series.states": ["sample_states"],

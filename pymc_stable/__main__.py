@@ -1,6 +1,7 @@
-"""The demo: fit a stable law to the daily returns of Google's shares, 2004 to 2008."""
+"""Run the demo, which fits a stable law to the daily returns of Google's shares, 2004 to 2008."""
 
 import argparse
+import sys
 import warnings
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from matplotlib import cbook
 
 from pymc_stable import Stable, plot_fit
 from pymc_stable._types import Array, Result
+from pymc_stable.precompile import precompile
 
 
 def _daily_returns() -> Array:
@@ -35,12 +37,26 @@ def _main(arguments: list[str] | None = None) -> None:
     parser.add_argument(
         "--output", type=Path, default=Path(), help="the folder for the plots (default: this one)"
     )
-    folder = parser.parse_args(arguments).output.resolve()
+    parser.add_argument(
+        "--compile",
+        action="store_true",
+        help="run no demo, but compile and store all the kernels, so that no later process waits",
+    )
+    options = parser.parse_args(arguments)
+    if options.compile:
+        if not precompile():
+            sys.exit(1)
+        print("All the kernels are stored.")
+        return
+    folder = options.output.resolve()
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         parser.error(f"cannot use {folder} for the plots ({error.strerror}): change --output")
+    _demo(folder)
 
+
+def _demo(folder: Path) -> None:
     # This model multiplies no matrices.
     warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS installation")
     returns = _daily_returns()

@@ -2,7 +2,12 @@
 
 import importlib
 import sys
+import threading
 from collections.abc import Callable, Mapping, Sequence
+
+# PyMC, SciPy and numba import their own modules in cycles. Two threads that enter one of them by
+# different modules can deadlock.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 def lazy_names(
@@ -18,7 +23,8 @@ def lazy_names(
     def load(name: str) -> object:
         if name not in home_of:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        module = importlib.import_module(f"{package}.{home_of[name]}")
+        with _ONE_AT_A_TIME:
+            module = importlib.import_module(f"{package}.{home_of[name]}")
         attributes[name] = getattr(module, name) if homes[home_of[name]] else module
         return attributes[name]
 

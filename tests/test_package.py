@@ -2,29 +2,43 @@
 
 import ast
 import importlib
+import os
 import re
-import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
-import numba
 import pytest
 
 import pymc_stable
 from pymc_stable import __main__ as demo
 from pymc_stable import bambi, dims, stats
-from pymc_stable.compilation import jit
 from tests.processes import ROOT, run
 
 PACKAGE = Path(pymc_stable.__file__).parent
 # Each part may import those after it.
 LAYERS = [
-    *("__main__", "__init__", "bambi", "plots", "steps", "series", "dims", "distributions"),
+    *("__main__", "__init__", "precompile", "bambi", "plots", "steps", "series"),
+    *("dims", "distributions"),
     *("rewrites", "ops", "graphs", "_compat", "stats", "proposals", "kalman", "poisson", "buckle"),
     *("observations", "elliptical", "density", "vectors"),
     *("parameterizations", "_options", "_validation", "_angles", "compilation", "_lazy", "_types"),
 ]
+IN_FOUR_THREADS = """
+import importlib, os, sys, threading, pymc, pytensor.link.numba.dispatch, matplotlib.axes
+import pymc_stable, pymc_stable.stats.functions
+from concurrent.futures import ThreadPoolExecutor
+sys.setswitchinterval(1e-5)
+load, names = lambda name: {}
+failed = 0
+for _ in range(10):
+    if not (child := os.fork()):
+        gate, pool = threading.Barrier(4), ThreadPoolExecutor(4)
+        jobs = [pool.submit(lambda name: (gate.wait(), load(name)), name) for name in names]
+        os._exit(any([job.exception() for job in jobs]))
+    failed += os.waitpid(child, 0)[1] != 0
+print(failed)
+"""
 
 
 def test_the_demo(tmp_path, capsys):
@@ -79,39 +93,24 @@ def test_lazy_names_are_those_that_a_type_checker_sees(package):
         package.Stabel  # noqa: B018
 
 
-@pytest.mark.long
-def test_only_the_first_compilation_is_announced(tmp_path):
-    (tmp_path / "kernels.py").write_text(
-        "from pymc_stable.compilation.jit import kernel\n"
-        "@kernel\ndef double(x):\n    return 2 * x\n"
-        "@kernel\ndef halve(x):\n    return x / 2\n"
-        "print(double(halve(3.0)))"
-    )
-    command = [sys.executable, str(tmp_path / "kernels.py")]
-    cold, warm = (subprocess.run(command, capture_output=True, text=True) for _ in range(2))
-    assert cold.stdout == warm.stdout == "3.0\n"
-    assert (cold.stderr.count("compiling"), warm.stderr) == (1, "")
+@pytest.mark.parametrize("at_once", ["names", "modules"])
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="each try needs a cheap, fresh process")
+def test_names_load_from_several_threads(at_once):
+    """Workers that unpickle a model import its modules directly, and not by the public names."""
+    load = {
+        "names": "getattr(pymc_stable, name), ['RoundedStable', 'Stable', 'MvStable', 'plot_fit']",
+        "modules": "importlib.import_module('pymc_stable.' + name), ['distributions.rounded', "
+        "'distributions.stable', 'stats.fitting.multivariate', 'stats.fitting.result']",
+    }
+    done = run(IN_FOUR_THREADS.format(load[at_once]))
+    assert done.stdout == "0\n", done.stderr
 
 
-def test_a_kernel_runs_where_nothing_can_be_cached(monkeypatch):
-    def double(x):
-        return 2 * x
-
-    monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", _refuse)
-    with pytest.raises(RuntimeError, match="cannot cache"):
-        numba.njit(cache=True)(double)
-    assert jit.kernel(double)(4) == 8
-
-
-def _refuse(locator):
-    raise PermissionError
-
-
-def test_the_cache_key_follows_a_kernels_callees(monkeypatch):
-    entry, read = str(PACKAGE / "density" / "evaluate.py"), Path.read_bytes
-    before = jit.fingerprint(entry)
-    monkeypatch.setattr(Path, "read_bytes", lambda p: read(p) + b"#" * (p.name == "fft.py"))
-    assert jit.fingerprint(entry) != before
+def test_no_package_imports_its_own_modules():
+    """That is a cycle, in which two threads can each wait for the other."""
+    for path in PACKAGE.rglob("__init__.py"):
+        always = [n for n in ast.parse(path.read_bytes()).body if isinstance(n, ast.ImportFrom)]
+        assert {node.module for node in always} <= {"typing", "pymc_stable._lazy"}, path
 
 
 def imports_in(source):

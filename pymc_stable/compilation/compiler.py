@@ -1,6 +1,6 @@
 """Changes to numba's compiler that shorten, and announce, the first wait.
 
-They override numba's hooks and alter no result. Were a hook renamed, compiling would only be slow.
+They override numba's private hooks and alter no result. A test checks that each is still called.
 """
 
 import functools

@@ -12,6 +12,7 @@ from numba.core.dispatcher import Dispatcher
 from numba.core.types.misc import unliteral
 from numba.extending import register_jitable
 
+from pymc_stable.compilation.cache import KernelCache
 from pymc_stable.compilation.compiler import KernelCompiler, PieceCompiler
 
 P = ParamSpec("P")
@@ -25,14 +26,13 @@ def kernel(function: Callable[..., object]) -> Dispatcher:
     """Compile on first use, and cache on disk if any cache folder is writable."""
     if numba.config.DISABLE_JIT:
         return cast(Dispatcher, _Disabled())
-    # numba watches only the function's own file, so it would miss a changed callee.
+    # The cache goes by this name, which changes with the source of any callee.
     function.__qualname__ += "_" + fingerprint(inspect.getfile(function))
     # It may allocate even if a piece, which may not, is the first to call it.
     options = {"nogil": True, "_nrt": True, "pipeline_class": KernelCompiler, **_STRICT}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
+    dispatcher = numba.njit(**options)(function)
+    dispatcher._cache = KernelCache(function)
+    return dispatcher
 
 
 class _Disabled:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_stable import stats
 from pymc_stable._types import Array, Floats
 from pymc_stable.parameterizations import translate
 from pymc_stable.plots.posterior import FittedStable
 from pymc_stable.stats.fitting.likelihood import unrounded
+from pymc_stable.stats.functions import cdf, pdf, sf
 
 _MOST_LAWS = 40  # where parameters vary by point, a curve is the average of this many laws
 _FINE = 1e-3  # rounding to less than this many sigmas does not show
@@ -27,9 +27,9 @@ class Laws(NamedTuple):
         """A row for each draw. For rounded data, it is the height of a bar centred on x."""
         if self.kind == "rounded":
             half = np.maximum(self.limits[0], _FINE * self.parameters[3]) / 2
-            bars = self._of(stats.cdf, x + half) - self._of(stats.cdf, x - half)
+            bars = self._of(cdf, x + half) - self._of(cdf, x - half)
             return (bars / (2 * half)).mean(axis=1)
-        heights = self._of(stats.pdf, x)
+        heights = self._of(pdf, x)
         if self.kind != "plain":
             heights = heights * ((self.limits[0] <= x) & (x <= self.limits[1]))
         if self.kind == "truncated":
@@ -43,7 +43,7 @@ class Laws(NamedTuple):
             inside = np.clip(x, lower, upper)
             part = self._between(inside, upper) if side > 0 else self._between(lower, inside)
             return (part / self._between(lower, upper)).mean(axis=1)
-        function = stats.sf if side > 0 else stats.cdf
+        function = sf if side > 0 else cdf
         if self.kind == "rounded" and not self.on_one_grid:  # x may lie anywhere in a point's bin
             tails = [self._of(function, x + self.limits[0] * by) for by in (-1 / 3, 0, 1 / 3)]
             return np.mean(tails, axis=(0, 2))
@@ -57,8 +57,8 @@ class Laws(NamedTuple):
         return np.asarray(function(x, *self.parameters))
 
     def _between(self, lower: Array, upper: Array) -> Array:
-        on_the_right = self._of(stats.sf, lower) - self._of(stats.sf, upper)
-        on_the_left = self._of(stats.cdf, upper) - self._of(stats.cdf, lower)
+        on_the_right = self._of(sf, lower) - self._of(sf, upper)
+        on_the_left = self._of(cdf, upper) - self._of(cdf, lower)
         return np.where(lower > self.parameters[2], on_the_right, on_the_left) * (lower < upper)
 
 

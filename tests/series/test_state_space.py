@@ -15,6 +15,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 from pymc_stable import Stable, StateSpace, convert, stats
 from pymc_stable.graphs.evaluation import UNCOMPILED
 from pymc_stable.kalman.mixing import Term, moments
+from tests.processes import run
 
 Y = np.array([0.3, np.nan, 1.1, 2.9, np.nan, np.nan, 2.0, 4.2])
 TREND = {"transition": [[1, 1], [0, 1]], "design": [1, 0]}
@@ -300,3 +301,26 @@ def test_a_wild_end_gets_a_warning_if_either_term_could_explain_it():
         with warnings.catch_warnings(action="error", category=UserWarning):
             StateSpace("inside", stable, stable, normal, observed=np.r_[y, 99, y])
             StateSpace("jump", stable, normal, normal, observed=np.r_[y, 99])
+
+
+VECTORISED_IN_JAX = """
+import numpy as np, pymc as pm, pytensor, pytensor.tensor as pt
+from pytensor.graph.replace import vectorize_graph
+from scipy.stats import multivariate_normal
+from pymc_stable import StateSpace
+sigma, sigmas, y = pt.dscalar(), pt.dvector(), np.array([0.3, -1.0, 2.0])
+with pm.Model():
+    series = StateSpace("y", pm.Normal.dist(0, sigma), pm.Normal.dist(), pm.Normal.dist(), steps=2)
+logps = vectorize_graph(pm.logp(series, y), {sigma: sigmas})
+got = pytensor.function([sigmas], logps, mode="JAX")([0.5, 2.0])
+steps = np.minimum.outer(range(3), range(3))
+want = [multivariate_normal.logpdf(y, cov=1 + s**2 * steps + np.eye(3)) for s in (0.5, 2.0)]
+np.testing.assert_allclose(got, want, rtol=1e-9)
+"""
+
+
+@pytest.mark.long
+def test_a_vectorised_series_compiles_for_jax():
+    """In a process of its own, where no other graph has loaded the filter's JAX dispatch."""
+    done = run(VECTORISED_IN_JAX)
+    assert done.returncode == 0, done.stderr

@@ -1,6 +1,6 @@
 """Private: maximum likelihood."""
 
-# Stored pickles name the class as `pymc_stable.stats.fitting.StableFit`.
-from pymc_stable.stats.fitting.result import StableFit
+from pymc_stable._lazy import lazy_names
 
-__all__ = ["StableFit"]
+# Stored pickles name the class as `pymc_stable.stats.fitting.StableFit`.
+__getattr__, __dir__ = lazy_names(__name__, {"result": ["StableFit"]})
