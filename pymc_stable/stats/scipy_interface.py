@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import poch
-from scipy.stats import CensoredData, rv_continuous
+from scipy.stats import CensoredData, norm, rv_continuous
 from scipy.stats._distn_infrastructure import rv_continuous_frozen
 from scipy.stats._levy_stable import levy_stable_gen
 
-from pymc_stable._types import Array, Floats
-from pymc_stable._validation import as_floats
+from pymc_stable._types import Array, Floats, Mask, Numeric
+from pymc_stable._validation import as_floats, warn
 from pymc_stable.parameterizations import standard_form, tangent
-from pymc_stable.stats import functions
+from pymc_stable.stats import expectations, functions
 from pymc_stable.stats.draws import chambers_mallows_stuck
 from pymc_stable.stats.fitting.univariate import fit
 from pymc_stable.stats.summaries import mean
 
 Function = Callable[..., Floats]
 RandomState = np.random.Generator | np.random.RandomState
+Interval = tuple[Floats, Floats]
 Estimates = tuple[float, float, float, float]
 
 # The keywords by which SciPy's fit holds each of our parameters.
@@ -32,7 +32,7 @@ _HOLDING = {
 
 
 def _hook(function: Function) -> Function:
-    """A method for the standard law, on which SciPy builds `nnlf`, `entropy` and the like."""
+    """A method for the standard law, on which SciPy builds `nnlf` and its searches."""
 
     def method(self: "LevyStable", x: Array, alpha: Array, beta: Array) -> Floats:
         return function(x, alpha, beta, parameterization=self._parameterization())
@@ -100,6 +100,66 @@ class LevyStable(levy_stable_gen):
         """The `x` at which `sf` is `q`."""
         return self._evaluate(functions.isf, q, *args, **kwds)
 
+    def interval(self, confidence: ArrayLike, *args: ArrayLike, **kwds: ArrayLike) -> Interval:
+        """The range that holds this probability, and leaves equal tails."""
+        tail = (1 - as_floats("confidence", confidence)) / 2
+        if np.any((tail < 0) | (tail > 0.5)):
+            raise ValueError(f"confidence must be between 0 and 1, but got {confidence!r}")
+        return self.ppf(tail, *args, **kwds), self.isf(tail, *args, **kwds)
+
+    def moment(self, order: int, *args: ArrayLike, **kwds: ArrayLike) -> Floats:
+        """The mean of `x ** order`: infinite if a tail makes it so, and NaN if two tails oppose."""
+        if order < 0 or order != int(order):
+            raise ValueError(f"The order must be a whole number, at least 0, but got {order}")
+        if order == 1:
+            return self.mean(*args, **kwds)
+        shapes, *rest = self._parse_args(*args, **kwds)
+        alpha, beta, loc, scale = np.broadcast_arrays(*shapes, *rest)
+        gaussian = np.vectorize(norm.moment, [float])(int(order), loc, np.sqrt(2) * scale)
+        heavy = (
+            np.select([beta == 1, beta == -1], [np.inf, -np.inf], np.nan) if order % 2 else np.inf
+        )
+        moments = np.where((alpha == 2) | (order == 0), gaussian, heavy)
+        return np.where(self._is_valid(alpha, beta, loc, scale), moments, self.badvalue)[()]
+
+    def expect(
+        self,
+        func: Callable[[float], float] | None = None,
+        args: tuple[float, ...] = (),
+        loc: float = 0,
+        scale: float = 1,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        **kwds: Any,
+    ) -> Floats:
+        """The mean of `func(x)`, or of x, between `lb` and `ub`. It may be infinite or NaN.
+
+        `epsabs`, `epsrel` and `limit` go to `scipy.integrate.quad`. With any other of its options,
+        SciPy's own method is used, which is safe only between finite bounds.
+        """
+        lower, upper = -np.inf if lb is None else lb, np.inf if ub is None else ub
+        if set(kwds) - {"epsabs", "epsrel", "limit"}:
+            if np.isinf([lower, upper]).any():
+                warn(f"With {sorted(kwds)}, expect cannot follow a heavy tail: give lb and ub")
+            return super().expect(func, args, loc, scale, lb, ub, conditional, **kwds)
+        alpha, beta = args
+        if not self._is_valid(alpha, beta, loc, scale) or np.isnan([lower, upper]).any():
+            return np.float64(self.badvalue)
+        law = expectations.Law(alpha, beta, loc, scale, self._parameterization())
+        bounds, sign = sorted([lower, upper]), 1 if conditional or lower <= upper else -1
+        found = expectations.expectation(func, law, *bounds, conditional=conditional, **kwds)
+        return np.float64(sign * found)
+
+    def fit_loc_scale(self, data: ArrayLike, *args: float) -> tuple[float, float]:
+        """Estimate `loc` and `scale` for given shapes: from the quartiles, unless alpha is 2."""
+        alpha, beta = args
+        if alpha == 2:
+            return super().fit_loc_scale(data, *args)
+        low, median, high = np.quantile(as_floats("data", data), [0.25, 0.5, 0.75])
+        scale = (high - low) / np.ptp(self.interval(0.5, alpha, beta))
+        return median - self.median(alpha, beta, 0, scale), scale
+
     def rvs(
         self, *args: ArrayLike, random_state: RandomState | int | None = None, **kwds: ArrayLike
     ) -> Floats:
@@ -132,12 +192,14 @@ class LevyStable(levy_stable_gen):
         """Where our functions refuse a parameter, SciPy's give NaN."""
         shapes, *rest = self._parse_args(*args, **kwds)
         parameters = list(map(as_floats, ("alpha", "beta", "loc", "scale"), (*shapes, *rest)))
-        alpha, beta, loc, scale = parameters
-        valid = self._argcheck(alpha, beta) & np.isfinite(loc) & (scale > 0) & (scale < np.inf)
+        valid = self._is_valid(*parameters)
         if valid.all():
             return function(x, *parameters, parameterization=self._parameterization())
         values = self._evaluate(function, x, *(np.where(valid, p, 1.0) for p in parameters))
         return np.where(valid, values, self.badvalue)[()]
+
+    def _is_valid(self, alpha: Numeric, beta: Numeric, loc: Numeric, scale: Numeric) -> Mask:
+        return self._argcheck(alpha, beta) & np.isfinite(loc) & (scale > 0) & (scale < np.inf)
 
     def _shifted(self, alpha: Floats, beta: Floats, loc: Floats, scale: Floats) -> Floats:
         """The location that makes the law `location + scale * standard`."""
@@ -172,11 +234,9 @@ class LevyStable(levy_stable_gen):
         shape = np.where(alpha == 2, 0.0, np.nan)
         return centre, np.where(alpha == 2, 2.0, np.inf), shape, shape
 
-    def _munp(self, n: int, alpha: Array, beta: Array) -> Array:
-        """Moments past the fourth, for which SciPy's quadrature would find a finite value."""
-        if n % 2:
-            return np.where(alpha == 2, 0.0, np.nan)
-        return np.where(alpha == 2, 2.0**n * poch(0.5, n / 2), np.inf)
+    def _entropy(self, alpha: float, beta: float) -> float:
+        # SciPy passes a bad scalar on, and discards the answer.
+        return expectations.entropy(alpha, beta) if self._argcheck(alpha, beta) else np.nan
 
     def _fitstart(self, data: Array | CensoredData) -> Estimates:
         return super()._fitstart(data._uncensor() if isinstance(data, CensoredData) else data)

@@ -4,11 +4,15 @@ import pickle
 import numpy as np
 import pytest
 import scipy.optimize
+import scipy.special
 import scipy.stats
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pymc_stable import stats
 from tests.processes import run
+from tests.strategies import betas
 
 X = np.array([-4.0, 0.3, 2.5, 9.0])
 
@@ -56,6 +60,84 @@ def test_moments_and_support(both):
     assert_allclose(ours.entropy(1, 0, scale=2), scipy.stats.cauchy.entropy(scale=2))
     law = [0.5, 0.5, 0.5, 1.5], [1, -1, 0, 1], 1, 3
     assert_allclose(ours.support(*law), stats.ppf([[0], [1]], *law, **options))
+
+
+def test_higher_moments_are_infinite_wherever_the_law_is_placed():
+    moment, inf = stats.levy_stable.moment, np.inf
+    assert_array_equal(moment(2, [0.8, 1.5, 1.5], [0, 0.5, 1], loc=[1, -3, 0]), inf)
+    assert_array_equal(moment(3, 1.5, [1, -1, 0.5, 2], loc=-1), [inf, -inf, np.nan, np.nan])
+    assert_allclose(moment(3, 2, 0, loc=[0, 1], scale=3), [0, 1 + 3 * 18])
+    assert (moment(0, 0.5, 0), moment(1, 1.5, 0.5, loc=4)) == (1, 4)
+    with pytest.raises(ValueError, match="whole number"):
+        moment(0.5, 1.5, 0)
+
+
+def test_an_interval_keeps_its_digits_in_both_tails():
+    low, high = stats.levy_stable.interval(1 - 3 * 2.0**-53, 1, 0)
+    assert_allclose([-low, high], 2.0**54 / (3 * np.pi))
+    with pytest.raises(ValueError, match="between 0 and 1"):
+        stats.levy_stable.interval(95, 1, 0)
+
+
+@pytest.mark.parametrize("alpha", [0.7, 1.0, 1.6, 2.0])
+def test_fit_loc_scale_needs_no_moments(both, alpha):
+    data = both[0].ppf(np.arange(0.5, 2000) / 2000, alpha, 0.5, 10, 3)
+    assert_allclose(both[0].fit_loc_scale(data, alpha, 0.5), [10, 3], rtol=2e-3)
+
+
+def test_entropy(both):
+    want = [law.entropy() for law in (scipy.stats.levy(0, 3), scipy.stats.norm(0, 3 * 2**0.5))]
+    assert_allclose(both[0].entropy([0.5, 2], -1, 7, 3), want, rtol=1e-9)
+    before, at, after = both[0].entropy([0.999, 1, 1.001], 1)
+    assert at == pytest.approx((before + after) / 2, abs=1e-5)
+    assert np.isnan([both[0].entropy(1.5, 3), both[0].entropy(-1, 0)]).all()
+    with pytest.warns(UserWarning, match="alpha < 0.05"):
+        assert np.isnan(both[0].entropy(0.01, 0))
+
+
+@settings(max_examples=8)
+@given(st.floats(0.1, 2), betas)
+def test_entropy_is_the_mean_surprise_of_draws(alpha, beta):
+    law = {"alpha": alpha, "beta": beta, "parameterization": "S1" if alpha < 0.9 else "S0"}
+    surprise = -stats.logpdf(stats.rvs(**law, size=40_000, rng=0), **law)
+    assert abs(stats.levy_stable.entropy(alpha, beta) - surprise.mean()) < 4 * surprise.std() / 200
+
+
+@pytest.mark.parametrize(("alpha", "power"), [(0.1, 0.09), (0.8, 0.79), (1.5, -0.5), (1.99, 1.9)])
+def test_expect_gives_fractional_moments_that_barely_exist(alpha, power):
+    gamma = scipy.special.gamma
+    want = 2**power * gamma((power + 1) / 2) * gamma(1 - power / alpha) / gamma(1 - power / 2)
+    got = stats.levy_stable(alpha, 0, scale=1e-9).expect(lambda x: abs(1e9 * x) ** power)
+    assert got == pytest.approx(want / np.sqrt(np.pi), rel=1e-8)
+
+
+def test_expect_where_there_is_no_mean():
+    law = stats.levy_stable(0.8, 0)
+    assert law.expect(ub=law.ppf(0.05), conditional=True) == -np.inf
+    assert law.expect(lambda x: -x, lb=3) == -np.inf
+    assert np.isnan(law.expect())
+    assert stats.levy_stable(1, 0).expect(abs, ub=0) == np.inf
+    got = stats.levy_stable(1, 0).expect(lb=1e9, ub=1e30, conditional=True)
+    assert got == pytest.approx(1e9 * np.log(1e21))
+
+
+def test_expect_finds_the_mass_wherever_it_lies():
+    law = stats.levy_stable
+    assert law(1.001, 0.5, 3, 2).expect(lambda x: x) == pytest.approx(3, abs=1e-7)
+    assert law(1.5, 0, 1e6, 1e-3).expect() == pytest.approx(1e6, abs=1e-9)
+    assert law(2, 0).expect(lambda x: np.exp(5 * x)) == pytest.approx(np.exp(25))
+    assert law(1.5, 1).expect(lambda x: np.exp(-x)) == pytest.approx(np.exp(2**0.5))
+    assert law(1, 0).expect(lb=2, ub=1) == pytest.approx(-np.log(5 / 2) / (2 * np.pi))
+    assert np.isnan(law.expect(args=(3, 0)))
+
+
+def test_expect_warns_if_it_cannot_follow_the_function():
+    cauchy = stats.levy_stable(1, 0)
+    with pytest.warns(UserWarning, match="may be off by"):
+        assert cauchy.expect(np.cos, limit=10) == pytest.approx(np.exp(-1), abs=0.02)
+    with pytest.warns(UserWarning, match="give lb and ub"):
+        cauchy.expect(lambda x: 1j, complex_func=True)
+    assert cauchy.expect(lambda x: 1j, lb=-1, ub=1, complex_func=True) == pytest.approx(0.5j)
 
 
 def test_bad_parameters_give_nan_as_in_scipy():
