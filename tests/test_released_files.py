@@ -21,6 +21,7 @@ def test_a_pickled_fit():
     )
     assert isinstance(old, stats.StableFit)
     assert (old.n, new.n) == (None, 40)
+    assert old.stderr == pytest.approx(new.stderr, rel=1e-3, nan_ok=True)
     assert str(old) == str(new).replace(", from 40 points", "")
 
 

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from pymc_stable._types import Array, Floats, Indices, Mask, Namespace, Numeric, Seed
 from pymc_stable._validation import as_floats, checked_parameters, refuses_scipy_keywords
 from pymc_stable.elliptical.evaluate import with_gradient
+from pymc_stable.stats.shared_scale import draw_shared_scale
 
 _ASYMMETRY = 1e-6  # of a correlation: what rounding, even in single precision, can explain
 
@@ -31,9 +32,7 @@ def mv_logpdf(
     >>> print(stats.mv_logpdf([0, 1], 1.71, scale=[[10, 7.5], [7.5, 10]]).round(6))
     -4.41304
     """
-    points = as_floats("x", x)
-    if points.ndim == 0 or points.shape[-1] == 0:
-        raise ValueError(f"x must have shape (..., d), with d at least 1, but has {points.shape}")
+    points = _checked_rows("x", x)
     index, centre, matrix = _checked_law(alpha, mu, scale)
     shape = _common_shape(index, centre, matrix, points.shape)
     with np.errstate(over="ignore"):
@@ -57,6 +56,7 @@ def mv_rvs(
     mu: ArrayLike = 0.0,
     scale: ArrayLike | None = None,
     *,
+    given: ArrayLike | None = None,
     size: int | tuple[int, ...] | None = None,
     rng: Seed = None,
 ) -> Array:
@@ -65,7 +65,10 @@ def mv_rvs(
     Parameters
     ----------
     alpha, mu, scale : array_like
-        As in :func:`mv_logpdf`. The dimension d is that of `mu` or `scale`.
+        As in :func:`mv_logpdf`. The dimension d is that of `mu`, `scale` or `given`.
+    given : array_like of shape (..., d), optional
+        Rows with NaN where values are to be drawn. The other values are kept, and the draws follow
+        the exact law given them. Its leading axes broadcast with those of the parameters.
     size : int or tuple of int, optional
         The shape of the result, without its last axis. By default, that of the parameters.
     rng : numpy.random.Generator or int, optional
@@ -76,20 +79,73 @@ def mv_rvs(
     >>> from pymc_stable import stats
     >>> stats.mv_rvs(1.7, scale=[[1, 0.5], [0.5, 2]], size=100, rng=1).shape
     (100, 2)
+    >>> crash = stats.mv_rvs(1.7, scale=[[1, 0.5], [0.5, 2]], given=[-20, float("nan")], size=9999)
+    >>> print((crash[:, 0] == -20).all(), (crash[:, 1] < 0).mean() > 0.6)
+    True True
     """
     index, centre, matrix = _checked_law(alpha, mu, scale)
-    *batch, width = _common_shape(index, centre, matrix)
+    known = None if given is None else _checked_given(given)
+    *batch, width = _common_shape(index, centre, matrix, () if known is None else known.shape)
     generator = np.random.default_rng(rng)
     angle = generator.uniform(0, np.pi, batch if size is None else size)
     if np.broadcast_shapes(tuple(batch), angle.shape) != angle.shape:
         raise ValueError(f"size {size} cannot hold parameters for rows of shape {tuple(batch)}")
     exponential = generator.standard_exponential(angle.shape)
     normal = generator.standard_normal((*angle.shape, width))
-    if matrix is not None:
-        sizes, correlation = _standardised(matrix)
-        normal = sizes * times(np.linalg.cholesky(correlation), normal)
     with np.errstate(over="ignore"):  # a tiny alpha can draw past 1e308
-        return centre + gaussian_scale(angle, exponential, index, np)[..., None] * normal
+        spread = gaussian_scale(angle, exponential, index, np)
+        if known is None and matrix is None:
+            return centre + spread[..., None] * normal
+        sizes, correlation = _standardised(np.eye(width) if matrix is None else matrix)
+        if known is None:
+            normal = sizes * times(np.linalg.cholesky(correlation), normal)
+            return centre + spread[..., None] * normal
+        z = np.broadcast_to((known - centre) / sizes, normal.shape)
+        drawn = _completed(z, correlation, index, spread, normal, generator)
+        return np.where(np.isnan(known), centre + sizes * drawn, known)
+
+
+def _checked_given(given: ArrayLike) -> Array:
+    known = _checked_rows("given", given)
+    if np.isinf(known).any():
+        raise ValueError("given must be finite. Write NaN where a value is to be drawn")
+    return known
+
+
+def _checked_rows(name: str, rows: ArrayLike) -> Array:
+    array = as_floats(name, rows)
+    if array.ndim == 0 or array.shape[-1] == 0:
+        raise ValueError(
+            f"{name} must have shape (..., d), with d at least 1, but has {array.shape}"
+        )
+    return array
+
+
+def _completed(
+    z: Array, matrix: Array, alpha: Array, spread: Array, normal: Array, rng: np.random.Generator
+) -> Array:
+    """Fill the gaps in centred rows. `spread` and `normal` are the parts of an unconditional draw.
+
+    With a row's known values first, the Cholesky factor gives the others' conditional centre, and
+    the factor of their conditional scale.
+    """
+    *batch, width = z.shape
+    rows, normal, spread = z.reshape(-1, width), normal.reshape(-1, width), np.ravel(spread).copy()
+    if matrix.ndim > 2:
+        matrix = np.broadcast_to(matrix, (*batch, width, width)).reshape(-1, width, width)
+    seen, radii = ~np.isnan(rows), np.zeros(len(rows))
+    centres, noise = np.zeros((2, *rows.shape))
+    for group, has in margins(seen) if rows.size else ():
+        order, count = np.argsort(~has, kind="stable"), has.sum()
+        own = matrix if matrix.ndim == 2 else matrix[group]
+        factor, gaps = np.linalg.cholesky(own[..., order, :][..., order]), (group[:, None], ~has)
+        whitened = times(np.linalg.inv(factor[..., :count, :count]), rows[group][:, has])
+        radii[group] = np.hypot.reduce(whitened, axis=1, initial=0.0)
+        centres[gaps] = times(factor[..., count:, :count], whitened)
+        noise[gaps] = times(factor[..., count:, count:], normal[gaps])
+    partial, alpha = seen.any(axis=1) & ~seen.all(axis=1), np.broadcast_to(alpha, batch).ravel()
+    spread[partial] = draw_shared_scale(alpha[partial], seen[partial].sum(1), radii[partial], rng)
+    return (centres + spread[:, None] * noise).reshape(z.shape)
 
 
 def gaussian_scale(angle: Numeric, exponential: Numeric, alpha: Numeric, xp: Namespace) -> Numeric:
@@ -186,7 +242,7 @@ def _common_shape(
     try:
         return np.broadcast_shapes((*alpha.shape, 1), mu.shape, scale[:-1], x)
     except ValueError:
-        given = {"alpha": alpha.shape, "mu": mu.shape, "scale": scale, "x": x}
+        given = {"alpha": alpha.shape, "mu": mu.shape, "scale": scale, "x or given": x}
         raise ValueError(
             "The shapes do not broadcast: "
             + ", ".join(f"{name} has {shape}" for name, shape in given.items() if shape)

@@ -1,8 +1,12 @@
 """`mv_logpdf`, `mv_rvs` and `mv_fit`."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.integrate
+import scipy.optimize
 import scipy.stats
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -210,3 +214,106 @@ def test_a_long_call_is_cut_into_pieces_without_a_trace(monkeypatch):
     whole = stats.mv_logpdf(x, alpha)
     monkeypatch.setattr("pymc_stable.elliptical.evaluate.EVALUATE.points_a_call", 7)
     np.testing.assert_array_equal(stats.mv_logpdf(x, alpha), whole)
+
+
+@pytest.mark.parametrize("fixed", [{"alpha": 1.0}, {"mu": [1.5, -2]}, {"alpha": 1.9, "mu": 0}])
+def test_a_fit_with_fixed_values_is_the_maximum_over_the_rest(fixed):
+    data = sample(80)[:, :2]
+    data[:5, 0] = np.nan
+    with pytest.warns(UserWarning, match="missing"):
+        result = stats.mv_fit(data, fixed=fixed)
+    for name, value in fixed.items():
+        np.testing.assert_array_equal(getattr(result, name), value)
+
+    def loss(v):
+        factor = np.array([[np.exp(v[3]), 0], [v[4], np.exp(v[5])]])
+        law = {"alpha": v[0], "mu": v[1:3], "scale": factor @ factor.T} | fixed
+        return -stats.mv_logpdf(data, **law).sum()
+
+    bounds = [(0.5, 1.999), *[(-3, 3)] * 5]
+    best = scipy.optimize.minimize(loss, [1.5, 1, -2, 0, 0, 0], bounds=bounds, tol=1e-13)
+    assert result.loglik == pytest.approx(-best.fun, abs=1e-6)
+    assert result.loglik == pytest.approx(
+        stats.mv_logpdf(data, result.alpha, result.mu, result.scale).sum()
+    )
+
+
+def test_a_fit_with_alpha_fixed_at_two_is_the_gaussians():
+    data = sample(50)
+    result = stats.mv_fit(data, fixed={"alpha": 2})
+    np.testing.assert_allclose(2 * result.scale, np.cov(data.T, bias=True))
+
+
+@pytest.mark.parametrize(
+    ("fixed", "message"),
+    [
+        ({"scale": SCALE}, "use alpha, mu or both"),
+        ({"alpha": 2.5}, "alpha must be in"),
+        ({"alpha": [1, 2]}, "single number"),
+        ({"mu": [0, 0]}, "each of the 3 columns"),
+        ({"mu": [0, np.nan, 0]}, "mu must be finite"),
+    ],
+)
+def test_bad_fixed_values(fixed, message):
+    with pytest.raises(ValueError, match=message):
+        stats.mv_fit(sample(50), fixed=fixed)
+
+
+def test_cauchy_draws_given_others_are_students():
+    """Each row has its own pattern of gaps, and each of two laws its own scale."""
+    rows = np.array([[9.0, np.nan, np.nan], [np.nan, -40.0, 3.0], [np.nan] * 3, [1.0, 2.0, 3.0]])
+    scales = np.array([SCALE, SCALE[::-1, ::-1] * 100])
+    draws = stats.mv_rvs(1.0, MU, scales[:, None], given=rows, size=(4000, 2, 4), rng=0)
+    for (i, scale), (j, row) in itertools.product(enumerate(scales), enumerate(rows)):
+        has, drawn = ~np.isnan(row), draws[:, i, j]
+        assert (drawn[:, has] == row[has]).all()
+        if has.all():
+            continue
+        inverse, off, freedom = np.linalg.inv(scale[has][:, has]), (row - MU)[has], 1 + has.sum()
+        slopes = scale[~has][:, has] @ inverse
+        rest = scale[~has][:, ~has] - slopes @ scale[has][:, ~has]
+        spread = np.sqrt(rest.sum() * (1 + off @ inverse @ off) / freedom)
+        student = scipy.stats.t(freedom, (MU[~has] + slopes @ off).sum(), spread)
+        assert scipy.stats.kstest(drawn[:, ~has].sum(axis=1), student.cdf).pvalue > 1e-4
+
+
+@settings(max_examples=12)
+@given(
+    st.floats(0.2, 2) | st.sampled_from([2, 2 - 1e-9]),
+    st.sampled_from([1, 3, 60]),
+    st.sampled_from([0, 1e-3, 2, 9, 1e6]),
+)
+def test_draws_given_others_follow_the_ratio_of_densities(alpha, count, radius):
+    row = np.r_[radius, np.zeros(count - 1), np.nan]
+    radius = 0 if alpha == 2 else radius  # the Gaussian's gap does not depend on it
+    drawn = np.log(np.abs(stats.mv_rvs(alpha, given=row, size=3000, rng=0)[:, -1]))
+    grid = np.linspace(drawn.min() - 10, drawn.max() + 15, 4000)
+    points = np.zeros((grid.size, count + 1))
+    points[:, 0], points[:, -1] = radius, np.exp(grid)
+    log_ratio = stats.mv_logpdf(points, alpha) - stats.mv_logpdf(points[0, :-1], alpha)
+    cdf = scipy.integrate.cumulative_trapezoid(2 * np.exp(log_ratio + grid), grid, initial=0)
+    assert scipy.stats.kstest(np.interp(drawn, grid, cdf), "uniform").pvalue > 1e-4
+
+
+def test_filling_gaps_in_draws_of_many_laws_keeps_each_law():
+    alpha = np.random.default_rng(0).uniform(0.5, 2, 6000)
+    holed = stats.mv_rvs(alpha, MU, SCALE, rng=1) * [1, np.nan, 1]
+    weights = np.array([1.0, -2.0, 1.0])
+    total = stats.mv_rvs(alpha, MU, SCALE, given=holed, rng=2) @ weights
+    uniform = stats.cdf(total, alpha, 0, weights @ MU, np.sqrt(weights @ SCALE @ weights))
+    assert scipy.stats.kstest(uniform, "uniform").pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"given": [np.inf, np.nan]}, "given must be finite"),
+        ({"given": 1.0}, r"given must have shape \(..., d\)"),
+        ({"given": [1, np.nan], "scale": SCALE}, "number of variables"),
+        ({"given": [[1, np.nan]] * 3, "size": 2}, "cannot"),
+        ({"given": [1e200, np.nan]}, "too improbable"),
+    ],
+)
+def test_bad_given_values(options, message):
+    with pytest.raises(ValueError, match=message):
+        stats.mv_rvs(1.5, **options)

@@ -5,14 +5,16 @@ and covariance. Between such steps, Newton's method finds alpha and the scale's 
 the radii alone. This is the ECME algorithm of Liu and Rubin (1994).
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_stable._types import Array, Indices, Mask
-from pymc_stable._validation import as_floats, warn
+from pymc_stable._validation import as_floats, checked_parameters, warn
 from pymc_stable.elliptical.evaluate import with_gradient
 from pymc_stable.stats.fitting.likelihood import LEAST_ALPHA
 from pymc_stable.stats.fitting.newton import climb
@@ -49,6 +51,11 @@ class _Estimate(NamedTuple):
     loglik: float = -np.inf
 
 
+class _Held(NamedTuple):
+    alpha: float | None
+    mu: Array | None
+
+
 class _Margin(NamedTuple):
     """The rows that have the same columns."""
 
@@ -57,7 +64,7 @@ class _Margin(NamedTuple):
     values: Array
 
 
-def mv_fit(data: ArrayLike) -> MvStableFit:
+def mv_fit(data: ArrayLike, *, fixed: Mapping[str, ArrayLike] | None = None) -> MvStableFit:
     """Fit the elliptical stable law by maximum likelihood, with alpha between 0.1 and 2.
 
     Parameters
@@ -66,6 +73,8 @@ def mv_fit(data: ArrayLike) -> MvStableFit:
         A row for each observation: at least 12, and at least d + 2. A row with missing values
         (NaN) counts through those that it has, with a warning. Tied rows get a warning too, and
         are left out if the likelihood has no maximum with them.
+    fixed : dict, optional
+        Values at which to hold "alpha", "mu" or both. `mu` is one number, or one for each column.
 
     Returns
     -------
@@ -89,12 +98,13 @@ def mv_fit(data: ArrayLike) -> MvStableFit:
     1.5 10 4
     """
     sample = _checked_sample(data)
+    held = _checked_fixed({} if fixed is None else fixed, sample.shape[1])
     tied = warn_of_ties("data", sample[~np.isnan(sample).any(axis=1)], ROW_REMEDIES)
-    result = _fit(sample)
+    result = _fit(sample, held)
     if result is None and tied:
         values, counts = np.unique(sample, axis=0, return_counts=True)
         kept = (sample != values[counts.argmax()]).any(axis=1)
-        if kept.mean() > _FEWEST_UNTIED and (result := _fit(sample[kept])):
+        if kept.mean() > _FEWEST_UNTIED and (result := _fit(sample[kept], held)):
             warn(
                 f"With those ties the likelihood has no maximum. The fit uses the other {result.n}"
             )
@@ -107,27 +117,48 @@ def mv_fit(data: ArrayLike) -> MvStableFit:
     return result
 
 
-def _fit(sample: Array) -> MvStableFit | None:
+def _fit(sample: Array, held: _Held) -> MvStableFit | None:
     """Work in units of each column's quartiles. Returns None if there is no maximum."""
     seen, width = ~np.isnan(sample), sample.shape[1]
     lower, centre, upper = np.nanquantile(sample, [0.25, 0.5, 0.75], axis=0)
     units = np.where(upper > lower, (upper - lower) / 2, np.nanmax(np.abs(sample - centre), axis=0))
+    centre = centre if held.mu is None else held.mu
     with np.errstate(all="ignore"):
         standard = (sample - centre) / units
-        groups = [_Margin(rows, has, standard[np.ix_(rows, has)]) for rows, has in margins(seen)]
-        best = _maximise(groups, _Estimate(_FIRST_ALPHA, np.zeros(width), np.eye(width)))
+        groups = [_Margin(rows, has, standard[rows][:, has]) for rows, has in margins(seen)]
+        maximise = partial(_maximise, groups, hold_mu=held.mu is not None)
+        start = _Estimate(held.alpha or _FIRST_ALPHA, np.zeros(width), np.eye(width))
+        best = maximise(start, hold_alpha=held.alpha is not None)
         if best is None:
             return None
-        if 1 < best.alpha < 2:  # a small sample can have a second maximum at or near 2
-            gaussian = _maximise(groups, best._replace(alpha=2.0), hold_alpha=True)
+        if held.alpha is None and 1 < best.alpha < 2:  # few rows can give a second maximum near 2
+            gaussian = maximise(best._replace(alpha=2.0), hold_alpha=True)
             if gaussian and gaussian.loglik > best.loglik:
-                best = _maximise(groups, gaussian) or gaussian
+                best = maximise(gaussian) or gaussian
         scale = best.scale * units * units[:, None]
         scale = (scale + scale.T) / 2
     if not (np.isfinite(scale).all() and (np.diag(scale) >= np.finfo(float).tiny).all()):
         raise ValueError("The scale, in the data's units squared, is beyond a double: rescale them")
     loglik = float(best.loglik - seen.sum(axis=0) @ np.log(units))
     return MvStableFit(best.alpha, centre + units * best.mu, scale, loglik, len(sample))
+
+
+def _checked_fixed(fixed: Mapping[str, ArrayLike], width: int) -> _Held:
+    if not isinstance(fixed, Mapping):
+        raise TypeError(f"fixed must be a dict, such as {{'alpha': 1.7}}, but got {fixed!r}")
+    if unknown := [name for name in fixed if name not in _Held._fields]:
+        raise ValueError(f"Unknown name {unknown[0]!r} in fixed: use alpha, mu or both")
+    alpha, _, mu, _ = checked_parameters(fixed.get("alpha", 2.0), 0.0, fixed.get("mu", 0.0), 1.0)
+    if alpha.ndim:
+        raise ValueError("fixed['alpha'] must be a single number")
+    if mu.shape not in ((), (1,), (width,)):
+        raise ValueError(
+            f"fixed['mu'] must be one number, or one for each of the {width} columns, but has "
+            f"shape {mu.shape}"
+        )
+    return _Held(
+        float(alpha) if "alpha" in fixed else None, np.full(width, mu) if "mu" in fixed else None
+    )
 
 
 def _checked_sample(data: ArrayLike) -> Array:
@@ -167,7 +198,7 @@ def _checked_sample(data: ArrayLike) -> Array:
 
 
 def _maximise(
-    groups: list[_Margin], start: _Estimate, *, hold_alpha: bool = False
+    groups: list[_Margin], start: _Estimate, *, hold_mu: bool, hold_alpha: bool = False
 ) -> _Estimate | None:
     """Climb until a step gains nothing. Returns None if the scale or alpha collapses."""
     alpha, mu, scale, _ = start
@@ -187,21 +218,26 @@ def _maximise(
             log_determinants += rows.size * float(log_determinant)
 
         log_size = 0.0
-        if not hold_alpha:
-            alpha, log_size = _best_for_radii(radii, dimensions, alpha)
+        if not (hold_alpha and alpha == 2):  # there the EM step finds the size at once
+            alpha, log_size = _best_for_radii(radii, dimensions, alpha, hold_alpha)
         radii, scale = radii * np.exp(-log_size), scale * np.exp(2 * log_size)
         log_density, slopes, _ = with_gradient(radii[:, None], np.array(alpha), dimensions)
         before, loglik = loglik, (log_density - dimensions * log_size).sum() - log_determinants
         if not loglik > before + _CONVERGED:
-            return _Estimate(alpha, mu, scale, loglik) if alpha > LEAST_ALPHA else None
-        mu, scale = _reweigh(groups, mu, scale, np.sqrt(-slopes[:, 0]) / np.sqrt(radii))
+            return (
+                _Estimate(alpha, mu, scale, loglik) if hold_alpha or alpha > LEAST_ALPHA else None
+            )
+        moved, scale = _reweigh(groups, mu, scale, np.sqrt(-slopes[:, 0]) / np.sqrt(radii))
+        mu = mu if hold_mu else moved
     raise RuntimeError(
         f"The fit did not converge in {_MOST_STEPS} steps; it stopped at alpha = {alpha:.3g}. "
         "Drop any column that is mostly missing"
     )
 
 
-def _best_for_radii(radii: Array, dimensions: Array, alpha: float) -> tuple[float, float]:
+def _best_for_radii(
+    radii: Array, dimensions: Array, alpha: float, hold_alpha: bool
+) -> tuple[float, float]:
     """The best alpha, and the log of the factor by which the radii are too long."""
 
     def objective(point: Array) -> tuple[float, Array]:
@@ -210,7 +246,8 @@ def _best_for_radii(radii: Array, dimensions: Array, alpha: float) -> tuple[floa
         scores = np.array([by_alpha, -by_radius[:, 0] * resized - dimensions])
         return (log_density - dimensions * point[1]).sum(), scores
 
-    low, high = np.array([LEAST_ALPHA, -_MOST_RESIZING]), np.array([2.0, _MOST_RESIZING])
+    least, most = (alpha, alpha) if hold_alpha else (LEAST_ALPHA, 2.0)
+    low, high = np.array([least, -_MOST_RESIZING]), np.array([most, _MOST_RESIZING])
     alpha, log_size = climb(objective, np.array([alpha, 0.0]), low, high).point
     return float(alpha), float(log_size)
 

@@ -20,6 +20,8 @@ class StableFit:
     cov : ndarray of shape (4, 4)
         Their covariance, from the observed information. A fixed parameter has zeros. One on the
         boundary has NaN, and the others' entries are conditional on it.
+    stderr : dict
+        Each parameter's standard error, by name: the root of its variance in `cov`.
     loglik : float
         The log-likelihood at the estimates. With `width`, it is of the bins' probabilities.
     parameterization : str
@@ -46,10 +48,14 @@ class StableFit:
     on_boundary: tuple[str, ...]
     n: int | None = None  # an older pickle has none
 
+    @property
+    def stderr(self) -> dict[str, float]:
+        return dict(zip(NAMES, np.sqrt(np.diag(self.cov)).tolist(), strict=True))
+
     def __repr__(self) -> str:
         rows = [("", "estimate", "std. error")]
-        for name, variance in zip(NAMES, np.diag(self.cov), strict=True):
-            estimate, error = getattr(self, name), np.sqrt(variance)
+        for name, error in self.stderr.items():
+            estimate = getattr(self, name)
             if name in self.on_boundary:
                 idle = name == "beta" and self.alpha == 2
                 why = "no effect at alpha = 2" if idle else "on the boundary"

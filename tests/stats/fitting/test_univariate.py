@@ -244,3 +244,14 @@ def test_the_table_has_the_digits_that_the_standard_errors_support(mu, sigma):
 
 def test_the_table_gives_a_fixed_value_whole():
     assert "101325.45  fixed" in str(stats.fit(101325 + SAMPLE, fixed={"mu": 101325.45}))
+
+
+def test_standard_errors_by_name():
+    data = stats.rvs(2.0, sigma=3, size=200, rng=0)
+    result = stats.fit(data, fixed={"alpha": 2})
+    errors = result.stderr
+    assert list(errors) == ["alpha", "beta", "mu", "sigma"]
+    assert errors["alpha"] == 0
+    assert np.isnan(errors["beta"])  # it has no effect on a Gaussian
+    assert errors["mu"] == pytest.approx(data.std() / 200**0.5, rel=1e-3)
+    assert errors["sigma"] == pytest.approx(result.sigma / 400**0.5, rel=1e-3)
