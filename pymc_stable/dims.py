@@ -14,7 +14,9 @@ from xarray import DataArray
 
 from pymc_stable._validation import refuses_scipy_keywords
 from pymc_stable.distributions.data import check_for_ties, read_observed
+from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.stable import rv_class
+from pymc_stable.stats.fitting.result import NAMES
 
 __all__ = ["Stable"]
 
@@ -60,6 +62,7 @@ class Stable(DimDistribution):
     ) -> XTensorVariable:
         """Return an unnamed stable variable."""
         parameters = [cls._as_xtensor(p).astype("float64") for p in (alpha, beta, mu, sigma)]
+        check_for_nan("Stable", **dict(zip(NAMES, parameters, strict=True)))
         return super().dist(parameters, parameterization=parameterization, **kwargs)
 
     @classmethod

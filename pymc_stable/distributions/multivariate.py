@@ -17,7 +17,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 from pymc_stable._compat import PYTENSOR_3, draw_with_next_rng
 from pymc_stable._types import Array, TensorLike
 from pymc_stable.distributions.data import read_observed
-from pymc_stable.distributions.stable import as_float64
+from pymc_stable.distributions.parameters import as_float64, read_parameters
 from pymc_stable.graphs.evaluation import numbers_in
 from pymc_stable.ops.radial import Radial
 from pymc_stable.ops.whitening import are_constant, inverse, pivots, whitened
@@ -132,9 +132,10 @@ class MvStable(Continuous):
         tau: "TensorLike | None" = None,
         **kwargs: Any,
     ) -> TensorVariable:
-        factor = _cholesky_factor(scale=scale, chol=chol, tau=tau)
-        observed = _checked_observed(name, kwargs.pop("observed", None), factor)
-        return super().__new__(cls, name, alpha, mu=mu, chol=factor, observed=observed, **kwargs)
+        form, matrix = _one_of(scale=scale, chol=chol, tau=tau)
+        observed = _checked_observed(name, kwargs.pop("observed", None), matrix)
+        kwargs[form] = matrix
+        return super().__new__(cls, name, alpha, mu=mu, observed=observed, **kwargs)
 
     @classmethod
     def dist(
@@ -148,7 +149,9 @@ class MvStable(Continuous):
         **kwargs: Any,
     ) -> TensorVariable:
         """Return an unnamed variable, for `pm.logp`, `pm.draw`, `pm.Mixture` and so on."""
-        factor, centre = _cholesky_factor(scale=scale, chol=chol, tau=tau), as_float64(mu)
+        form, matrix = _one_of(scale=scale, chol=chol, tau=tau)
+        factor = _cholesky_factor(form, matrix)
+        alpha, centre, _ = read_parameters("MvStable", alpha=alpha, mu=mu, **{form: matrix})
         last = np.atleast_1d(np.array(kwargs.get("shape"), dtype=object))[-1:]
         asked = tuple(int(n) for n in last if isinstance(n, int | np.integer))
         check_widths(centre.type.shape, factor.type.shape, asked)
@@ -157,14 +160,18 @@ class MvStable(Continuous):
         return super().dist([alpha, centre, factor], **kwargs)
 
 
-def _cholesky_factor(**forms: "TensorLike | None") -> TensorVariable:
-    """The lower factor, from whichever form was given. It is NaN if there is none."""
+def _one_of(**forms: "TensorLike | None") -> tuple[str, TensorVariable]:
     given = {name: form for name, form in forms.items() if form is not None}
     if len(given) != 1:
         raise ValueError(f"Give exactly one of scale, chol and tau, but got {[*given] or 'none'}")
     [(name, form)] = given.items()
     matrix = as_float64(form)
     check_square(name, matrix.type.shape)
+    return name, matrix
+
+
+def _cholesky_factor(name: str, matrix: TensorVariable) -> TensorVariable:
+    """The lower factor, from the form of this name. It is NaN if there is none."""
     if name == "chol":
         if isinstance(matrix, Constant) and np.triu(matrix.data, 1).any():
             raise ValueError(
@@ -180,7 +187,7 @@ def _cholesky_factor(**forms: "TensorLike | None") -> TensorVariable:
 
 
 def _checked_observed(
-    name: str, observed: object, factor: TensorVariable
+    name: str, observed: object, matrix: TensorVariable
 ) -> Variable | Array | None:
     """Check the data, and keep any NaN from PyMC, which would impute it."""
     data = read_observed(name, observed)
@@ -188,7 +195,7 @@ def _checked_observed(
         return data
     if values.ndim == 0:
         raise ValueError("observed must have shape (..., d), but is a single number")
-    check_widths((), factor.type.shape, values.shape)
+    check_widths((), matrix.type.shape, values.shape)
     rows = values.reshape(-1, values.shape[-1])
     warn_of_ties(name, rows[np.isfinite(rows).all(axis=1)], ROW_REMEDIES)
     return pt.constant(values, name=name) if np.isnan(values).any() else data

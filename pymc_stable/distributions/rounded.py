@@ -5,25 +5,24 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution, _support_point
-from pymc.distributions.shape_utils import maybe_resize
+from pymc.distributions.shape_utils import maybe_resize, rv_size_is_none
 from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.utils import normalize_size_param
 
-from pymc_stable._types import TensorLike
+from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import checked_width, refuses_scipy_keywords
+from pymc_stable.distributions.bins import SLACK, check_multiples, edge, log_bin, rounded
 from pymc_stable.distributions.data import check_for_stale_values, read_observed
-from pymc_stable.distributions.stable import PARAMETER_RULES, Drawn, centre_of, conditions
-from pymc_stable.ops.interval import StandardInterval
-from pymc_stable.parameterizations import check_parameterization, standard_form
+from pymc_stable.distributions.parameters import as_float64, read_parameters
+from pymc_stable.distributions.stable import Drawn, centre_of
+from pymc_stable.distributions.truncated import TRUNCATED
+from pymc_stable.ops.pointwise import Tensors
+from pymc_stable.parameterizations import check_parameterization
 
 __all__ = ["RoundedStable"]
-
-
-def _rounded(value: TensorVariable, width: TensorVariable) -> TensorVariable:
-    return pt.where(width > 0, width * pt.round(value / width, mode="half_to_even") + 0.0, np.nan)
 
 
 class RoundedStableRV(Drawn):
@@ -33,9 +32,27 @@ class RoundedStableRV(Drawn):
     extended_signature = "[rng],[size],(),(),(),(),()->[rng],()"
     _print_name = ("RoundedStable", "\\operatorname{RoundedStable}")
 
-    @staticmethod
-    def recorded(draws: TensorVariable, *more: TensorVariable) -> TensorVariable:
-        return _rounded(draws, *more)
+    @classmethod
+    def draw(cls, parameters: Tensors, size: Variable, rng: Variable) -> tuple[Variable, Variable]:
+        next_rng, draws = super().draw(parameters, size, rng)
+        return next_rng, rounded(draws, parameters[-1])
+
+    def log_tail(self, side: int, bound: TensorVariable, inputs: Tensors) -> TensorVariable:
+        return super().log_tail(side, edge(bound, side, inputs[-1]), inputs)
+
+    def slack(self, inputs: Tensors) -> TensorVariable:
+        return SLACK * inputs[-1]
+
+    def truncated(self, lower: object, upper: object, size: object, *inputs: Variable) -> Variable:
+        bounds = -np.inf if lower is None else lower, np.inf if upper is None else upper
+        bounds = tuple(map(as_float64, bounds))
+        if rv_size_is_none(normalize_size_param(size)):
+            size = pt.broadcast_shape(pt.empty(inputs[1]), *bounds)
+        return TRUNCATED[self.parameterization].rv_op(*inputs[2:], *bounds, size=size)
+
+    def warn_of(self, name: str, data: Array, *more: TensorVariable) -> None:
+        if more:
+            check_multiples(name, data, more[0])
 
 
 class RoundedStableS1RV(RoundedStableRV):
@@ -83,8 +100,8 @@ class RoundedStable(Distribution):
     Its log-likelihood is of probabilities, not densities. Add ``log(width)`` to that of a
     continuous model, point by point, before you compare the two.
 
-    It has no `logcdf`, since `pm.Censored` and `pm.Truncated` would misplace the bins at their
-    bounds.
+    `pm.Censored` and `pm.Truncated` act on the rounded values, which must then be multiples of
+    `width`. A bound includes its own bin. It has no `logcdf`: with one, PyMC would lose that bin.
 
     Examples
     --------
@@ -130,7 +147,8 @@ class RoundedStable(Distribution):
         """Return an unnamed variable, for `pm.logp`, `pm.draw`, `pm.Mixture` and so on."""
         if not isinstance(width, Variable):
             width = checked_width(width)
-        parameters = [alpha, beta, mu, sigma, width]
+        given = {"alpha": alpha, "beta": beta, "mu": mu, "sigma": sigma, "width": width}
+        parameters = read_parameters("RoundedStable", **given)
         return super().dist(parameters, parameterization=parameterization, **kwargs)
 
 
@@ -139,7 +157,7 @@ def _rounded_support_point(
     op: RoundedStableRV, rv: Variable, rng: Variable, size: Variable, *parameters: TensorVariable
 ) -> TensorVariable:
     *law, width = parameters
-    return pt.full(size, _rounded(centre_of(law, op.parameterization), width), dtype=rv.dtype)
+    return pt.full(size, rounded(centre_of(law, op.parameterization), width), dtype=rv.dtype)
 
 
 @_logprob.register(RoundedStableRV)
@@ -151,12 +169,6 @@ def _rounded_logp(
     *parameters: TensorVariable,
     **_: Any,
 ) -> TensorVariable:
-    alpha, beta, mu, sigma, width = parameters
-    skew, location, scale, from_zeta = standard_form(
-        alpha, beta, mu, sigma, op.parameterization, pt
-    )
-    z = (values[0] - location) / scale
-    result = StandardInterval(from_zeta)(z, alpha, skew, width / scale)[0]
-    rules = [*conditions(alpha, beta, sigma), width > 0]
-    checked = check_parameters(result, *rules, msg=f"{PARAMETER_RULES}, width > 0")
-    return maybe_resize(checked, size).astype(pytensor.config.floatX)
+    *law, width = parameters
+    result = log_bin(values[0], width, law, op.parameterization)
+    return maybe_resize(result, size).astype(pytensor.config.floatX)

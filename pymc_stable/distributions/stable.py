@@ -19,9 +19,10 @@ from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_stable._compat import draw_with_next_rng
 from pymc_stable._types import Array, TensorLike
-from pymc_stable._validation import as_floats, refuses_scipy_keywords
+from pymc_stable._validation import refuses_scipy_keywords
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable.distributions.data import check_for_ties, read_observed
+from pymc_stable.distributions.parameters import as_float64, read_parameters
 from pymc_stable.graphs.evaluation import numbers_in
 from pymc_stable.ops.pointwise import Tensors
 from pymc_stable.ops.standard import StandardStable
@@ -33,20 +34,12 @@ __all__ = ["Stable"]
 
 PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma > 0"
 # In float32, an angle could round past pi / 2.
-_UNIFORM, _EXPONENTIAL = UniformRV(dtype="float64"), ExponentialRV(dtype="float64")
+UNIFORM, _EXPONENTIAL = UniformRV(dtype="float64"), ExponentialRV(dtype="float64")
 _HALF_PI = np.float64(np.pi / 2)
 
 
 def conditions(alpha: TensorVariable, beta: TensorVariable, sigma: TensorVariable) -> Tensors:
     return [alpha > 0, alpha <= 2, beta >= -1, beta <= 1, sigma > 0]
-
-
-def as_float64(parameter: TensorLike) -> TensorVariable:
-    if isinstance(parameter, Variable):
-        return parameter.astype("float64")
-    if isinstance(parameter, list | tuple):  # it may hold variables
-        return pt.as_tensor(parameter).astype("float64")
-    return pt.as_tensor(as_floats("A parameter", parameter))  # so that a model prints its value
 
 
 def centre_of(parameters: Tensors, parameterization: str) -> TensorVariable:
@@ -63,11 +56,7 @@ class Drawn(SymbolicRandomVariable):
     """
 
     parameterization = "S0"
-
-    @staticmethod
-    def recorded(draws: TensorVariable, *more: TensorVariable) -> TensorVariable:
-        """What is seen of the draws, given any further parameters."""
-        return draws
+    holds_bounds = False  # whether its last two parameters truncate it
 
     @classmethod
     def rv_op(
@@ -78,16 +67,51 @@ class Drawn(SymbolicRandomVariable):
         if rv_size_is_none(size):
             size = implicit_size_from_params(*parameters, ndims_params=cls.ndims_params)
         # Fresh inputs, since one variable may stand for two parameters or feed another.
-        alpha, beta, mu, sigma, *more = inputs = [p.type() for p in parameters]
-        next_rng, angle = draw_with_next_rng(_UNIFORM, -_HALF_PI, _HALF_PI, size=size, rng=rng)
+        alpha, beta, _, sigma, *_ = inputs = [p.type() for p in parameters]
+        next_rng, draws = cls.draw(inputs, size, rng)
+        draws = pt.where(reduce(pt.and_, conditions(alpha, beta, sigma)), draws, np.nan)
+        outputs = [next_rng, draws.astype(pytensor.config.floatX)]
+        return cls(inputs=[rng, size, *inputs], outputs=outputs)(rng, size, *parameters)
+
+    @classmethod
+    def draw(cls, parameters: Tensors, size: Variable, rng: Variable) -> tuple[Variable, Variable]:
+        """The advanced generator, and the draws."""
+        alpha, beta, mu, sigma = parameters[:4]
+        next_rng, angle = draw_with_next_rng(UNIFORM, -_HALF_PI, _HALF_PI, size=size, rng=rng)
         next_rng, wait = draw_with_next_rng(_EXPONENTIAL, 1.0, size=size, rng=next_rng)
-        draws = chambers_mallows_stuck(
+        return next_rng, chambers_mallows_stuck(
             angle, wait, alpha, beta, mu, sigma, cls.parameterization, pt
         )
-        draws = pt.where(reduce(pt.and_, conditions(alpha, beta, sigma)), draws, np.nan)
-        draws = cls.recorded(draws, *more).astype(pytensor.config.floatX)
-        op = cls(inputs=[rng, size, *inputs], outputs=[next_rng, draws])
-        return op(rng, size, *parameters)
+
+    # What follows is called by the rewrites. `inputs` are those of the Op's node.
+
+    def log_tail(self, side: int, bound: TensorVariable, inputs: Tensors) -> TensorVariable:
+        """The log-probability of lying on `bound` or past it: upwards if `side` is 1."""
+        return _checked_logarithm(SURVIVAL if side > 0 else CUMULATIVE, self, bound, inputs)
+
+    def slack(self, inputs: Tensors) -> TensorVariable | int:
+        """A value this near to a bound lies on it."""
+        return 0
+
+    def truncated(self, lower: object, upper: object, size: object, *inputs: Variable) -> Variable:
+        raise NotImplementedError
+
+    def check_data(self, name: str, data: Array, *more: TensorVariable) -> None:
+        """Look only at data that are new to this variable: a run derives logp many times.
+
+        If the law is bounded, `more` is its parameters after sigma, and then the bounds.
+        """
+        checksum = zlib.crc32(data.astype(pytensor.config.floatX).tobytes())
+        if checksum not in self._checksums_seen:
+            self.warn_of(name, data, *more)
+            self._checksums_seen.add(checksum)
+
+    def warn_of(self, name: str, data: Array, *more: TensorVariable) -> None:
+        check_for_ties(name, data)
+
+    @cached_property
+    def _checksums_seen(self) -> set[int]:
+        return set()
 
 
 class StableRV(Drawn):
@@ -96,17 +120,6 @@ class StableRV(Drawn):
     name = "stable"
     extended_signature = "[rng],[size],(),(),(),()->[rng],()"
     _print_name = ("Stable", "\\operatorname{Stable}")
-
-    @cached_property
-    def _checksums_seen(self) -> set[int]:
-        return set()
-
-    def check_data(self, name: str, data: Array) -> None:
-        """Warn of ties, if these data are new to this variable: a run derives logp many times."""
-        checksum = zlib.crc32(data.astype(pytensor.config.floatX).tobytes())
-        if checksum not in self._checksums_seen:
-            check_for_ties(name, data)
-            self._checksums_seen.add(checksum)
 
 
 class StableS1RV(StableRV):
@@ -163,6 +176,7 @@ class Stable(Continuous):
     -----
     UserWarning
         If the observed data have enough ties to move the estimates. See :class:`RoundedStable`.
+        Also if a parameter holds NaN, as lagged data with a gap do.
 
     References
     ----------
@@ -210,7 +224,8 @@ class Stable(Continuous):
         **kwargs: Any,
     ) -> TensorVariable:
         """Return an unnamed stable variable, for `pm.logp`, `pm.draw`, `pm.Mixture` and so on."""
-        return super().dist([alpha, beta, mu, sigma], parameterization=parameterization, **kwargs)
+        parameters = read_parameters("Stable", alpha=alpha, beta=beta, mu=mu, sigma=sigma)
+        return super().dist(parameters, parameterization=parameterization, **kwargs)
 
 
 @_support_point.register(StableRV)
@@ -220,48 +235,53 @@ def _stable_support_point(
     return pt.full(size, centre_of(parameters, op.parameterization), dtype=rv.dtype)
 
 
-def _logarithm(kind: int, op: StableRV, value: TensorVariable, inputs: Tensors) -> TensorVariable:
-    _, size, alpha, beta, mu, sigma = inputs
-    skew, location, scale, from_zeta = standard_form(
-        alpha, beta, mu, sigma, op.parameterization, pt
-    )
+def logarithm(kind: int, value: Variable, law: Tensors, parameterization: str) -> TensorVariable:
+    """The log of the density or of a tail, with no check of the parameters."""
+    alpha, beta, mu, sigma = law
+    skew, location, scale, from_zeta = standard_form(alpha, beta, mu, sigma, parameterization, pt)
     if kind == DENSITY:
         z = (value - location) / scale
     else:  # a bound at infinity must not turn the gradient in sigma into 0 * inf
         unbounded = pt.isinf(value)
         z = pt.where(unbounded, value, (pt.where(unbounded, 0.0, value) - location) / scale)
     result = StandardStable(kind, from_zeta)(z, alpha, skew)[0]
-    if kind == DENSITY:
-        result -= pt.log(scale)
+    return result - pt.log(scale) if kind == DENSITY else result
+
+
+def quantile(p: Variable, law: Tensors, parameterization: str) -> TensorVariable:
+    alpha, beta, mu, sigma = law
+    skew, location, scale, from_zeta = standard_form(alpha, beta, mu, sigma, parameterization, pt)
+    return location + scale * StandardStable(CUMULATIVE, from_zeta, inverse=True)(p, alpha, skew)[0]
+
+
+def _checked_logarithm(kind: int, op: Drawn, value: Variable, inputs: Tensors) -> TensorVariable:
+    _, size, alpha, beta, _, sigma = inputs[:6]
+    result = logarithm(kind, value, inputs[2:6], op.parameterization)
     checked = check_parameters(result, *conditions(alpha, beta, sigma), msg=PARAMETER_RULES)
     return maybe_resize(checked, size).astype(pytensor.config.floatX)
 
 
 @_logprob.register(StableRV)
 def _stable_logp(op: StableRV, values: Tensors, *inputs: Variable, **_: Any) -> TensorVariable:
-    return _logarithm(DENSITY, op, values[0], inputs)
+    return _checked_logarithm(DENSITY, op, values[0], inputs)
 
 
 @_logcdf.register(StableRV)
 def _stable_logcdf(op: StableRV, value: Variable, *inputs: Variable, **_: Any) -> TensorVariable:
-    return _logarithm(CUMULATIVE, op, value, inputs)
+    return _checked_logarithm(CUMULATIVE, op, value, inputs)
 
 
 @_logccdf.register(StableRV)
 def _stable_logsf(op: StableRV, value: Variable, *inputs: Variable, **_: Any) -> TensorVariable:
-    return _logarithm(SURVIVAL, op, value, inputs)
+    return _checked_logarithm(SURVIVAL, op, value, inputs)
 
 
 @_icdf.register(StableRV)
 def _stable_icdf(op: StableRV, value: Variable, *inputs: Variable, **kwargs: Any) -> TensorVariable:
-    _, size, alpha, beta, mu, sigma = inputs
-    skew, location, scale, from_zeta = standard_form(
-        alpha, beta, mu, sigma, op.parameterization, pt
-    )
-    z = StandardStable(CUMULATIVE, from_zeta, inverse=True)(value, alpha, skew)[0]
-    rules = conditions(alpha, beta, sigma)
-    checked = check_icdf_parameters(location + scale * z, *rules, msg=PARAMETER_RULES)
+    _, size, alpha, beta, _, sigma = inputs
+    result = quantile(value, inputs[2:], op.parameterization)
+    checked = check_icdf_parameters(result, *conditions(alpha, beta, sigma), msg=PARAMETER_RULES)
     return maybe_resize(checked, size).astype(pytensor.config.floatX)
 
 
-install_rewrites(StableRV)
+install_rewrites(Drawn)

@@ -36,6 +36,8 @@ def read_law(node: Apply | None, rv_type: type[Op]) -> WrappedLaw | None:
     if isinstance(op, rv_type):
         unbounded = pt.constant(-np.inf), pt.constant(np.inf)
         parameters = node.inputs[-len(op.ndims_params) :]
+        if getattr(op, "holds_bounds", False):
+            return WrappedLaw(op, "truncated", node.inputs[1], parameters)
         return WrappedLaw(op, "plain", node.inputs[1], [*parameters, *unbounded])
     if isinstance(op, TruncatedRV) and isinstance(op.base_rv_op, rv_type):
         count = len(op.base_rv_op.ndims_params) + 2

@@ -1,13 +1,14 @@
 """A censored Stable's log-density, with a tail probability computed only where it is used.
 
-PyMC's own computes both tails at every point, and then picks from them.
+PyMC's own computes both tails at every point, and then picks from them. It also takes a variable of
+floats to have no mass on a bound, as a rounded one has.
 """
 
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.logprob.abstract import _logccdf_helper, _logcdf_helper, _logprob, _logprob_helper
+from pymc.logprob.abstract import _logprob, _logprob_helper
 from pymc.logprob.censoring import MeasurableClip
 from pymc.logprob.rewriting import measurable_ir_rewrites_db
 from pymc.logprob.utils import CheckParameterValue
@@ -23,6 +24,8 @@ class _ClippedStable(MeasurableClip):
 
 
 def register(rv_type: type[Op]) -> None:
+    """The Op gives its `log_tail` and its `slack`."""
+
     @node_rewriter([MeasurableClip])
     def mark_clipped_stables(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable] | None:
         source = node.inputs[0].owner
@@ -46,19 +49,17 @@ def _censored_logp(
     **kwargs: Any,
 ) -> TensorVariable:
     [value] = values
-    parameters = stable.owner.op.dist_params(stable.owner)
-    logp = _logprob_helper(stable, value, **kwargs)
-    for bound, log_tail, is_beyond in (
-        (upper, _logccdf_helper, pt.gt),
-        (lower, _logcdf_helper, pt.lt),
-    ):
+    law, inputs = stable.owner.op, stable.owner.inputs
+    logp, slack = _logprob_helper(stable, value, **kwargs), law.slack(inputs)
+    for side, bound in ((1, upper), (-1, lower)):
         if _is_absent(bound, stable):
             continue
-        is_censored = pt.eq(value, bound)
-        is_shared = all(all(each.broadcastable) for each in (bound, *parameters))
+        least, most = bound - slack, bound + slack
+        is_censored = (value >= least) & (value <= most)
+        is_shared = all(all(each.broadcastable) for each in (bound, *inputs[2:]))
         at = bound if is_shared else pt.where(is_censored, value, np.inf)  # infinity costs nothing
-        logp = pt.where(is_beyond(value, bound), -np.inf, logp)
-        logp = pt.where(is_censored, log_tail(stable, at), logp)
+        logp = pt.where(value > most if side > 0 else value < least, -np.inf, logp)
+        logp = pt.where(is_censored, law.log_tail(side, at, inputs), logp)
     if _is_absent(lower, stable) or _is_absent(upper, stable):
         return logp
     return CheckParameterValue("lower_bound <= upper_bound")(logp, pt.all(lower <= upper))

@@ -7,9 +7,10 @@ from pytensor.graph.op import Op
 from pymc_stable._validation import warn
 
 _LOST_WITHOUT = {
-    "censoring": "pm.Censored is slower",
+    "censoring": "pm.Censored is slower, and fails on a RoundedStable",
     "late_data": "data given by pm.set_data or pm.observe are not checked for ties",
     "repeats": "pm.Truncated is slower",
+    "truncation": "pm.Truncated fails on a RoundedStable",
 }
 
 
@@ -24,5 +25,5 @@ def install_rewrites(rv_type: type[Op]) -> None:
     if losses:
         warn(
             f"This PyMC has changed a part that pymc_stable hooks into, so {'; '.join(losses)}. "
-            "Results are not affected. Upgrade pymc-stable, or install an earlier PyMC"
+            "No result is changed. Upgrade pymc-stable, or install an earlier PyMC"
         )

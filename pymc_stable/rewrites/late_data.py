@@ -13,12 +13,13 @@ from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.op import Op
 from pytensor.graph.rewriting.basic import GraphRewriter
 
-from pymc_stable.graphs.evaluation import numbers_in
+from pymc_stable._validation import warn
+from pymc_stable.graphs.evaluation import UNCOMPILED, numbers_in
 from pymc_stable.graphs.wrappers import read_law
 
 
 def register(rv_type: type[Op]) -> None:
-    """The Op's `check_data(name, values)` is shown the data."""
+    """The Op's `check_data` is shown the data."""
     if "stable_late_data" not in logprob_rewrites_db:
         logprob_rewrites_db.register("stable_late_data", _LateData(rv_type), "basic")
 
@@ -34,9 +35,14 @@ class _LateData(GraphRewriter):
         self.rv_type = rv_type
 
     def add_requirements(self, fgraph: FunctionGraph) -> None:
-        for output in fgraph.outputs:
-            if output.owner and isinstance(output.owner.op, ValuedRV):
-                self._check(*output.owner.inputs)
+        try:
+            for output in fgraph.outputs:
+                if output.owner and isinstance(output.owner.op, ValuedRV):
+                    self._check(*output.owner.inputs)
+        except Warning:
+            raise
+        except Exception as error:  # every model passes through here, so a fault must stop none
+            warn(f"pymc_stable could not check this model's data for ties ({error!r})")
 
     def apply(self, fgraph: FunctionGraph) -> None:
         pass
@@ -50,9 +56,13 @@ class _LateData(GraphRewriter):
             return
         if (has_gaps and law.kind == "plain") or (values := numbers_in(value)) is None:
             return  # data with gaps are constant, so a plain Stable has seen them
+        if has_gaps:  # back in their places, beside their own parameters
+            present, is_gap = values, node.inputs[1].eval(mode=UNCOMPILED)
+            values = np.full(is_gap.shape, np.nan)
+            values[~is_gap] = present
         if law.kind == "censored":
             for bound in map(numbers_in, law.inputs[-2:]):
                 if bound is None:
                     return
                 values = np.where(np.isin(values, bound), np.nan, values)  # ties belong there
-        law.op.check_data(variable.name, values)
+        law.op.check_data(variable.name, values, *(law.inputs[4:] if law.kind != "plain" else ()))

@@ -14,6 +14,7 @@ from pytensor.tensor import TensorVariable
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import as_floats, checked_parameters
 from pymc_stable.distributions.observed import as_plain_tensor
+from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.graphs.evaluation import UNCOMPILED
 from pymc_stable.kalman.mixing import Model, Term
@@ -117,6 +118,7 @@ def read_model(
     _check_length("innovation_dist", innovation_dist, k, "shock (a column of selection)")
     _check_length("noise_dist", noise_dist, n, "time")
     _check_length("mu", mu, n, "time")
+    check_for_nan("StateSpace", transition=transition, design=design, selection=selection, mu=mu)
     shock = Term(*(pt.atleast_2d(p).T for p in _in_s0("innovation_dist", innovation_dist)))
     noise = Term(*(pt.atleast_1d(p) for p in _in_s0("noise_dist", noise_dist)))
     noise = noise._replace(mu=pt.broadcast_to(noise.mu + mu, (length,)))
@@ -164,6 +166,9 @@ def _start(dist: TensorVariable, d: int, states: str) -> tuple[TensorVariable, T
 
 def _parameters(argument: str, dist: TensorVariable) -> list[TensorVariable]:
     given = [_tensor(f"A parameter of {argument}", p) for p in dist.owner.inputs[2:]]
+    if not isinstance(dist.owner.op, StableRV):  # which has checked its own
+        names = "mu", "sigma" if isinstance(dist.owner.op, pm.Normal) else "cov"
+        check_for_nan(argument, **dict(zip(names, given, strict=True)))
     if isinstance(dist.owner.op, pm.Normal) and is_fixed(sd := given[1]) and value_of(sd).min() < 0:
         raise ValueError(f"The sigma of {argument} must not be negative, but got {value_of(sd)}")
     return given

@@ -1,0 +1,123 @@
+"""What `pm.Truncated` makes of a `RoundedStable`.
+
+PyMC's own would need a log-cdf, and would then leave out the lowest bin: it takes only a variable
+of integers to have mass on a bound.
+"""
+
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import _support_point
+from pymc.distributions.shape_utils import maybe_resize
+from pymc.logprob.abstract import _logprob
+from pytensor.graph.basic import Variable
+from pytensor.tensor import TensorVariable
+
+from pymc_stable._compat import draw_with_next_rng
+from pymc_stable._types import Array
+from pymc_stable.density.law import CUMULATIVE
+from pymc_stable.distributions.bins import SLACK, check_multiples, edge, log_bin, rounded
+from pymc_stable.distributions.stable import UNIFORM, Drawn, centre_of, logarithm, quantile
+from pymc_stable.ops.pointwise import Tensors
+
+
+class TruncatedRoundedRV(Drawn):
+    """Its last parameters are the width and the two bounds, which it includes."""
+
+    name = "truncated_rounded_stable"
+    extended_signature = "[rng],[size],(),(),(),(),(),(),()->[rng],()"
+    _print_name = ("TruncatedRoundedStable", "\\operatorname{TruncatedRoundedStable}")
+    holds_bounds = True
+
+    @classmethod
+    def draw(cls, parameters: Tensors, size: Variable, rng: Variable) -> tuple[Variable, Variable]:
+        sign, law, log_low, log_high = _facing_left(parameters, cls.parameterization)
+        next_rng, place = draw_with_next_rng(UNIFORM, 0.0, 1.0, size=size, rng=rng)
+        p = place * pt.exp(log_low) + (1 - place) * pt.exp(log_high)
+        draws = _nearest_inside(sign * quantile(p, law, cls.parameterization), *parameters[4:])
+        return next_rng, pt.where((p > 0) & (log_low < log_high), draws, np.nan)
+
+    def log_tail(self, side: int, bound: TensorVariable, inputs: Tensors) -> TensorVariable:
+        raise NotImplementedError("A RoundedStable can be censored or truncated, but not both")
+
+    def warn_of(self, name: str, data: Array, *more: TensorVariable) -> None:
+        check_multiples(name, data, more[0])
+
+
+class TruncatedRoundedS1RV(TruncatedRoundedRV):
+    name = "truncated_rounded_stable_s1"
+    _print_name = ("TruncatedRoundedStableS1", "\\operatorname{TruncatedRoundedStableS1}")
+    parameterization = "S1"
+
+
+class TruncatedRoundedBRV(TruncatedRoundedRV):
+    name = "truncated_rounded_stable_b"
+    _print_name = ("TruncatedRoundedStableB", "\\operatorname{TruncatedRoundedStableB}")
+    parameterization = "B"
+
+
+TRUNCATED = {"S0": TruncatedRoundedRV, "S1": TruncatedRoundedS1RV, "B": TruncatedRoundedBRV}
+
+
+def outer_edges(width: TensorVariable, lower: TensorVariable, upper: TensorVariable) -> Tensors:
+    return [edge(lower, 1, width), edge(upper, -1, width)]
+
+
+def _nearest_inside(value: TensorVariable, width: TensorVariable, *bounds: Variable) -> Variable:
+    low, high = outer_edges(width, *bounds)
+    return rounded(pt.clip(value, low + width / 2, high - width / 2), width)
+
+
+def _facing_left(
+    parameters: Tensors, parameterization: str
+) -> tuple[TensorVariable, Tensors, TensorVariable, TensorVariable]:
+    """A sign, the law of that sign times x, and its log-cdf at the two ends of the range.
+
+    The sign is -1 for a range in the right tail, where the cdf has no digits.
+    """
+    alpha, beta, mu, sigma = parameters[:4]
+    low, high = outer_edges(*parameters[4:])
+    flip = low > centre_of(parameters[:4], parameterization)
+    sign = pt.where(flip, -1.0, 1.0)
+    law = [alpha, sign * beta, sign * mu, sigma]
+    ends = pt.where(flip, -high, low), pt.where(flip, -low, high)
+    log_low, log_high = (logarithm(CUMULATIVE, end, law, parameterization) for end in ends)
+    return sign, law, log_low, log_high
+
+
+@_support_point.register(TruncatedRoundedRV)
+def _truncated_support_point(
+    op: TruncatedRoundedRV, rv: Variable, rng: Variable, size: Variable, *parameters: TensorVariable
+) -> TensorVariable:
+    centre = centre_of(parameters[:4], op.parameterization)
+    return pt.full(size, _nearest_inside(centre, *parameters[4:]), dtype=rv.dtype)
+
+
+@_logprob.register(TruncatedRoundedRV)
+def _truncated_logp(
+    op: TruncatedRoundedRV,
+    values: Tensors,
+    rng: Variable,
+    size: Variable,
+    *parameters: TensorVariable,
+    **_: Any,
+) -> TensorVariable:
+    """Only the part of a bin inside the range counts.
+
+    For a multiple of the width that is all or none. For an imputed value, which can lie anywhere,
+    it makes the integral the same under every law, so that a gap says nothing.
+    """
+    [value], (*law, width, lower, upper) = values, parameters
+    low, high = outer_edges(width, lower, upper)
+    under, over = pt.maximum(low - value + width / 2, 0), pt.maximum(value + width / 2 - high, 0)
+    is_inside = width - under - over > SLACK * width
+    under, over = pt.where(is_inside, under, 0.0), pt.where(is_inside, over, 0.0)
+    logp = log_bin(value + (under - over) / 2, width - under - over, law, op.parameterization)
+    _sign, _law, log_low, log_high = _facing_left(parameters, op.parameterization)
+    logp = logp - log_high - pt.log1mexp(log_low - log_high)
+    logp = pt.where(is_inside & (log_low < log_high), logp, -np.inf)
+    checked = check_parameters(logp, low < high, msg="a multiple of width lies within the bounds")
+    return maybe_resize(checked, size).astype(pytensor.config.floatX)
