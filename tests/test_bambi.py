@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
-from pymc_stable import stats
+from pymc_stable import plot_fit, stats
 from pymc_stable.bambi import family, priors
 from pymc_stable.graphs.evaluation import UNCOMPILED
 
@@ -109,7 +110,15 @@ def test_it_fits_predicts_and_gives_loo(data):
         draws = idata.posterior[name].values
         assert abs(draws.mean() - value) < 3 * draws.std() < abs(value) * 1.5, name
 
+    with pytest.warns(UserWarning, match="omit_offsets.*Bambi model itself"):
+        plot_fit(idata, model=model.backend.model)
+    plotted = plot_fit(idata, model=model)
+    assert "mu" not in idata.posterior
+
     model.compute_log_likelihood(idata)
+    for ours, by_name in zip(plotted, plot_fit(idata), strict=True):  # from Bambi's mu and sigma
+        assert_allclose(ours.lines[0].get_data(), by_name.lines[0].get_data())
+    pyplot.close("all")
     last = [idata.posterior[name].values[-1, -1] for name in ("alpha", "beta", "mu", "sigma")]
     assert_allclose(idata.log_likelihood["y"].values[-1, -1], stats.logpdf(data.y, *last))
     assert az.loo(idata, pointwise=True).pareto_k.max() < 0.7

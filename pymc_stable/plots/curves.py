@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_stable._types import Array, Floats
+from pymc_stable.distributions.bins import SLACK
+from pymc_stable.graphs.wrappers import Kind
 from pymc_stable.parameterizations import translate
 from pymc_stable.plots.posterior import FittedStable
 from pymc_stable.stats.fitting.likelihood import unrounded
@@ -18,40 +20,44 @@ _FINE = 1e-3  # rounding to less than this many sigmas does not show
 class Laws(NamedTuple):
     """Its arrays have an axis of draws, one of laws, and one left for x."""
 
-    kind: str
+    kind: Kind
     parameters: list[Array]  # in S0
-    limits: list[Array]
+    bounds: list[Array]
+    width: Array | None
     on_one_grid: bool = False
 
     def density(self, x: Array) -> Array:
         """A row for each draw. For rounded data, it is the height of a bar centred on x."""
-        if self.kind == "rounded":
-            half = np.maximum(self.limits[0], _FINE * self.parameters[3]) / 2
-            bars = self._of(cdf, x + half) - self._of(cdf, x - half)
-            return (bars / (2 * half)).mean(axis=1)
-        heights = self._of(pdf, x)
-        if self.kind != "plain":
-            heights = heights * ((self.limits[0] <= x) & (x <= self.limits[1]))
+        lower, upper = self.bounds or (-np.inf, np.inf)
+        if self.width is None:
+            heights = self._of(pdf, x) * ((lower <= x) & (x <= upper))
+        else:
+            half = np.maximum(self.width, _FINE * self.parameters[3]) / 2
+            ends = np.clip(x - half, lower, upper), np.clip(x + half, lower, upper)
+            heights = self._between(*ends) / (2 * half)
         if self.kind == "truncated":
-            heights = heights / self._between(*self.limits)
+            heights = heights / self._between(*self.bounds)
         return heights.mean(axis=1)
 
     def beyond(self, x: Array, side: int) -> Array:
         """The probability of lying at or past x: to the right if `side` is 1, and else the left."""
+        if self.width is None or self.on_one_grid:
+            return self._tail(x, side).mean(axis=1)
+        # x may lie anywhere in a point's bin.
+        tails = [self._tail(x + self.width * by, side) for by in (-1 / 3, 0, 1 / 3)]
+        return np.mean(tails, axis=(0, 2))
+
+    def _tail(self, x: Array, side: int) -> Array:
         if self.kind == "truncated":
-            lower, upper = self.limits
+            lower, upper = self.bounds
             inside = np.clip(x, lower, upper)
             part = self._between(inside, upper) if side > 0 else self._between(lower, inside)
-            return (part / self._between(lower, upper)).mean(axis=1)
-        function = sf if side > 0 else cdf
-        if self.kind == "rounded" and not self.on_one_grid:  # x may lie anywhere in a point's bin
-            tails = [self._of(function, x + self.limits[0] * by) for by in (-1 / 3, 0, 1 / 3)]
-            return np.mean(tails, axis=(0, 2))
-        tail = self._of(function, x)
+            return part / self._between(lower, upper)
+        tail = self._of(sf if side > 0 else cdf, x)
         if self.kind == "censored":
-            near, far = self.limits[::side]
-            tail = np.where(side * x <= side * near, 1.0, tail * (side * x <= side * far))
-        return tail.mean(axis=1)
+            near, far = self.bounds[::side]
+            tail = np.where(side * x < side * near, 1.0, tail * (side * x <= side * far))
+        return tail
 
     def _of(self, function: Callable[..., Floats], x: Array) -> Array:
         return np.asarray(function(x, *self.parameters))
@@ -75,26 +81,32 @@ def on_one_axis(fitted: FittedStable) -> Comparison:
     alpha, beta, mu, sigma = translate(
         *fitted.parameters, source=fitted.parameterization, target="S0"
     )
-    label, data, limits = fitted.name, fitted.data, fitted.limits
-    rounded, in_bars = fitted.kind == "rounded", np.ones(data.size, dtype=bool)
-    if fitted.kind == "censored":
-        in_bars = (data > limits[0][0]) & (data < limits[1][0])
+    label, data, bounds = fitted.name, fitted.data, fitted.bounds
+    width = np.zeros((1, 1)) if fitted.width is None else fitted.width
+    in_bars = np.ones(data.size, dtype=bool)
+    if fitted.kind == "censored":  # a rounded value's whole bin must lie inside
+        half, lower, upper = (0.5 - SLACK) * width[0], bounds[0][0], bounds[1][0]
+        is_low, is_high = data - half <= lower, data + half >= upper
+        in_bars = ~(is_low | is_high)
+        if fitted.width is not None:  # a bound may be off the grid, so draw it on its first tick
+            data = np.select([is_low, is_high], [lower - width[0] / 2, upper + width[0] / 2], data)
     residuals = np.ptp(mu, axis=1).any() or np.ptp(sigma, axis=1).any()
     if residuals:
         centre, spread = np.median(mu, axis=0), np.median(sigma, axis=0)
         data, mu, sigma = (data - centre) / spread, (mu - centre) / spread, sigma / spread
-        limits = [(limit - (0 if rounded else centre)) / spread for limit in limits]
+        bounds, width = [(bound - centre) / spread for bound in bounds], width / spread
         label = f"scaled residuals of {label}"
 
-    columns = np.broadcast_arrays(alpha, beta, mu, sigma, *limits)
+    columns = np.broadcast_arrays(alpha, beta, mu, sigma, *bounds, width)
     order = np.lexsort([column.mean(axis=0) for column in columns[::-1]])
     count = min(order.size, _MOST_LAWS)
     chosen = order[((np.arange(count) + 0.5) * order.size / count).astype(int)]
     kept = [column[:, chosen, None] for column in columns]
-    laws = Laws(fitted.kind, kept[:4], kept[4:])
-    if not rounded:
+    laws = Laws(fitted.kind, kept[:4], kept[4:-1], None)
+    if fitted.width is None:
         return Comparison(label, data, data[in_bars], 0.0, laws)
-    widths = np.median(limits[0], axis=0)
+    widths = np.median(width, axis=0)
     common = 0.0 if residuals or np.ptp(widths) else float(widths[0])
-    laws = laws._replace(on_one_grid=common > 0)
-    return Comparison(label, data, unrounded(data, widths), common, laws)
+    for_bars = unrounded(data[in_bars], np.broadcast_to(widths, data.shape)[in_bars])
+    laws = laws._replace(width=kept[-1], on_one_grid=common > 0)
+    return Comparison(label, data, for_bars, common, laws)

@@ -33,7 +33,8 @@ def plot_fit(
     posterior median mu (in S0), over its posterior median sigma. If alpha or beta varies, the
     curve is the average of the points' laws.
 
-    The variable may be a `RoundedStable`, or a `Stable` inside `pm.Censored` or `pm.Truncated`.
+    The variable may be a `Stable` or a `RoundedStable`, alone or inside `pm.Censored` or
+    `pm.Truncated`. For an `MvStable`, the plot pools the scaled residuals of all its margins.
     Missing values are left out, and the data are those that were sampled with, whatever
     `pm.set_data` has done since. On a grid of ticks, the bars follow the grid.
 
@@ -46,7 +47,7 @@ def plot_fit(
         What `pm.sample` returned.
     var_name : str, optional
         The observed Stable, if there are several.
-    model : pymc.Model, optional
+    model : pymc.Model or bambi.Model, optional
         The model that was sampled, from which the parameters and their parameterization are read.
         By default, that of the enclosing ``with`` block.
     parameters : dict, optional
@@ -113,6 +114,9 @@ def _draw_band(axis: Axes, x: Array, curves: Array, prob: float) -> None:
 
 def _draw_body(axis: Axes, shown: Comparison, prob: float, middle: float, spread: float) -> None:
     edges = edges_for(shown.data, middle, spread, shown.width)
+    if shown.width and shown.laws.kind == "censored":  # a bound's own tick has no bar
+        least, most = shown.for_bars.min(initial=middle), shown.for_bars.max(initial=middle)
+        edges = edges[max(edges.searchsorted(least) - 1, 0) : edges.searchsorted(most) + 1]
     # Over all the points, not just those in view, so that the heights match the density's.
     heights = np.histogram(shown.for_bars, edges)[0] / (shown.data.size * np.diff(edges))
     axis.stairs(heights, edges, fill=True, color="0.8", label="data")

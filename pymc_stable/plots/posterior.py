@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pymc.distributions.distribution import PartialObservedRV
 from pytensor.compile.sharedvalue import SharedVariable
@@ -13,9 +14,14 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
 from pymc_stable._types import Array, Result
+from pymc_stable._validation import warn
+from pymc_stable.distributions.bins import edge
+from pymc_stable.distributions.multivariate import MvStableRV
 from pymc_stable.distributions.observed import observed_stables, where_present
 from pymc_stable.distributions.rounded import RoundedStableRV
+from pymc_stable.distributions.truncated import TruncatedRoundedRV
 from pymc_stable.graphs.evaluation import UNCOMPILED
+from pymc_stable.graphs.wrappers import Kind, read_law
 from pymc_stable.stats.fitting.result import NAMES
 
 Sources = Mapping[str, str | ArrayLike]  # for each parameter, a variable's name or a value
@@ -23,20 +29,22 @@ _GROUPS = ("posterior", "constant_data", "observed_data")
 
 
 class FittedStable(NamedTuple):
-    """Each parameter or limit has a row for each draw, and one column or one for each point."""
+    """A parameter, bound or width has a row for each draw, and a column for each point or one."""
 
     name: str
     data: Array  # flat and finite
     parameterization: str
-    kind: str  # "plain", "censored", "truncated" or "rounded"
+    kind: Kind
     parameters: list[Array]  # alpha, beta, mu and sigma
-    limits: list[Array]  # the lower and upper bounds, or the width; none if it is plain
+    bounds: list[Array]  # lower and upper; none if it is plain
+    width: Array | None  # if it is rounded
 
 
 class _Law(NamedTuple):
     parameterization: str
-    kind: str
-    graphs: Sequence[Variable]  # the parameters, then the limits
+    kind: Kind
+    graphs: Sequence[Variable]  # the parameters, any bounds, and then any width
+    is_rounded: bool = False
 
 
 def fitted_stable(
@@ -50,6 +58,9 @@ def fitted_stable(
     """Take up to `count` evenly spaced draws. The arguments are those of `plot_fit`."""
     if not (hasattr(idata, "posterior") and hasattr(idata, "observed_data")):
         raise ValueError("idata needs a posterior and observed data: pass what pm.sample returned")
+    if model is not None and hasattr(model, "backend") and not hasattr(model, "named_vars"):
+        # It is Bambi's, which alone can read its own result.
+        idata, model = model.predict(idata, inplace=False), model.backend.model
     available = idata.posterior.sizes["chain"] * idata.posterior.sizes["draw"]
     kept = np.linspace(0, available - 1, min(count, available)).astype(int)
     posterior = {
@@ -65,20 +76,27 @@ def fitted_stable(
         law = _Law(parameterization or "S0", "plain", ())
     else:
         laws = _observed_laws(model)
+        if var_name is not None or not laws:
+            laws |= _observed_margins(model)
         name = _choose(var_name, list(laws), "Stable")
         law = laws[name]
         if parameterization not in (None, law.parameterization):
             raise ValueError(
                 f"The model's {name} is in {law.parameterization}: leave out `parameterization`"
             )
-        draws = _from_model(model, law.graphs, posterior, _stored_data(model, idata), kept.size)
+        sources = list(model.free_RVs)
+        if idata.posterior.attrs.get("modeling_interface") == "bambi":
+            sources += _stored_by_bambi(model, law.graphs, posterior)
+        stored = _stored_data(model, idata)
+        draws = _from_model(model, law.graphs, sources, posterior, stored, kept.size)
 
     data = np.asarray(idata.observed_data[name].values, dtype=float)
     finite = np.isfinite(data).ravel()
     draws = [_by_point(d, data.shape) for d in draws]
     draws = [d if d.shape[1] == 1 else d[:, finite] for d in draws]
     label, points = name.removesuffix("_observed"), data.ravel()[finite]
-    return FittedStable(label, points, law.parameterization, law.kind, draws[:4], draws[4:])
+    width = draws.pop() if law.is_rounded else None
+    return FittedStable(label, points, law.parameterization, law.kind, draws[:4], draws[4:], width)
 
 
 def _observed_laws(model: pm.Model) -> dict[str, _Law]:
@@ -89,11 +107,26 @@ def _observed_laws(model: pm.Model) -> dict[str, _Law]:
     for variable in model.observed_RVs:
         has_gaps = isinstance(variable.owner.op, PartialObservedRV)
         node = variable.owner.inputs[0].owner if has_gaps else variable.owner
-        if isinstance(node.op, RoundedStableRV):
-            graphs = node.inputs[-5:]
+        if law := read_law(node, RoundedStableRV) or read_law(node, TruncatedRoundedRV):
+            *graphs, width, lower, upper = law.inputs
+            if law.kind != "plain":  # the edges of the bins that are neither lost nor pooled
+                side = 1 if law.kind == "truncated" else -1
+                graphs += [edge(lower, side, width), edge(upper, -side, width)]
+            graphs.append(width)
             if has_gaps:
                 graphs = [where_present(graph, variable.owner.inputs[1]) for graph in graphs]
-            laws[variable.name] = _Law(node.op.parameterization, "rounded", graphs)
+            laws[variable.name] = _Law(law.op.parameterization, law.kind, graphs, is_rounded=True)
+    return laws
+
+
+def _observed_margins(model: pm.Model) -> dict[str, _Law]:
+    """Each element of an `MvStable` is a symmetric Stable."""
+    laws = {}
+    for variable in model.observed_RVs:
+        if isinstance(variable.owner.op, MvStableRV):
+            alpha, mu, factor = variable.owner.inputs[-3:]
+            sigma = pt.sqrt(pt.sum(pt.tril(factor) ** 2, axis=-1))
+            laws[variable.name] = _Law("S0", "plain", [alpha[..., None], pt.zeros(()), mu, sigma])
     return laws
 
 
@@ -145,15 +178,30 @@ def _stored_data(model: pm.Model, idata: Result) -> dict[Variable, Array]:
     return stored
 
 
+def _stored_by_bambi(
+    model: pm.Model, graphs: Sequence[Variable], posterior: dict[str, Array]
+) -> list[Variable]:
+    """Deterministics to read in place of the free variables, which Bambi drops or shifts."""
+    found = [v for v in model.deterministics if v.name in posterior and v.ndim < 2]
+    if set(ancestors(graphs, blockers=found)).intersection(model.deterministics).difference(found):
+        warn(
+            "Bambi's result does not fit its PyMC model: it drops offsets unless "
+            "omit_offsets=False, and shifts an intercept that has predictors beside it. So this "
+            "plot may be wrong. Pass the Bambi model itself as model="
+        )
+    return found
+
+
 def _from_model(
     model: pm.Model,
     graphs: Sequence[Variable],
+    sources: Sequence[Variable],
     posterior: dict[str, Array],
     stored: dict[Variable, Array],
     count: int,
 ) -> list[Array]:
-    needed = set(ancestors(graphs, blockers=model.basic_RVs))
-    free = [rv for rv in model.free_RVs if rv in needed]
+    needed = set(ancestors(graphs, blockers=[*sources, *model.observed_RVs]))
+    free = [v for v in sources if v in needed]
     absent = needed.intersection(model.basic_RVs).difference(stored)
     if missing := sorted(rv.name for rv in absent if rv.name not in posterior):
         raise ValueError(f"The posterior lacks {missing}: pass the model that was sampled")

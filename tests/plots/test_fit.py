@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib import pyplot
 from scipy.stats import binom
 
-from pymc_stable import RoundedStable, Stable, dims, plot_fit, stats
+from pymc_stable import MvStable, RoundedStable, Stable, dims, plot_fit, stats
 
 DATA = np.append(stats.rvs(1.3, 0.5, 2, 3, size=500, rng=0, parameterization="S1"), 1e9)
 
@@ -244,3 +244,35 @@ def test_a_sampled_autoregression_after_set_data():
         want = bars(plot_fit(idata)[0])
         pm.set_data({"before": np.zeros(3), "after": np.ones(3)}, coords={"day": range(3)})
         np.testing.assert_equal(bars(plot_fit(idata)[0]), want)
+
+
+@pytest.mark.parametrize("has_gaps", [False, True])
+@pytest.mark.parametrize(
+    ("wrapper", "lower"), [(pm.Censored, -2.1), (pm.Censored, -1.5), (pm.Truncated, -2.1)]
+)
+@pytest.mark.filterwarnings("ignore:.*imputed")
+def test_rounded_data_with_bounds(wrapper, lower, has_gaps):
+    data = 0.7 * np.round(MANY / 0.7)
+    inside = (data > lower - 0.01) & (data < 30.11)
+    data = data.clip(lower, 30.1) if wrapper is pm.Censored else data[inside]
+    observed, name = (np.append(data, np.nan), "y_observed") if has_gaps else (data, "y")
+    with pm.Model():
+        wrapper("y", RoundedStable.dist(*law(), width=0.7), lower, 30.1, observed=observed)
+        axes = plot_fit(result(data, name, alpha=LAW[0]))
+    assert_the_data_follow_the_curves(axes, data.size)
+    assert curve(axes[2])[1][-1] == 0
+
+
+def test_the_margins_of_a_multivariate_law():
+    mu, scale = np.array([-50.0, 3.0]), np.array([[1.0, 6.0], [6.0, 100.0]])
+    data = stats.mv_rvs(1.4, mu, scale, size=3000, rng=0)
+    data[::2, 0] = data[1::2, 1] = np.nan  # so that the points are independent
+    with pm.Model():
+        MvStable("y", pm.Flat("alpha"), mu=mu, scale=scale, observed=data)
+        axes = plot_fit(result(data, alpha=1.4))
+        Stable("z", 1.4, observed=DATA)  # which needs no name beside it
+        assert plot_fit(result(DATA, "z", alpha=1.4))[0].get_xlabel() == "z"
+        assert plot_fit(result(data, alpha=1.4), "y")[0].get_xlabel() == "scaled residuals of y"
+    assert_the_data_follow_the_curves(axes, 3000)
+    x, density = curve(axes[0])
+    np.testing.assert_allclose(density, stats.pdf(x, 1.4))
