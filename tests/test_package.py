@@ -2,27 +2,43 @@
 
 import ast
 import importlib
+import os
 import re
-import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
-import numba
 import pytest
 
 import pymc_stable
 from pymc_stable import __main__ as demo
 from pymc_stable import bambi, dims, stats
-from pymc_stable.compilation import jit
+from tests.processes import ROOT, run
 
 PACKAGE = Path(pymc_stable.__file__).parent
 # Each part may import those after it.
 LAYERS = [
-    *("__main__", "__init__", "bambi", "plots", "steps", "series", "dims", "distributions"),
+    *("__main__", "__init__", "precompile", "bambi", "plots", "steps", "series"),
+    *("dims", "distributions"),
     *("rewrites", "ops", "graphs", "_compat", "stats", "proposals", "kalman", "poisson", "buckle"),
     *("observations", "elliptical", "density", "vectors"),
     *("parameterizations", "_options", "_validation", "_angles", "compilation", "_lazy", "_types"),
 ]
+IN_FOUR_THREADS = """
+import importlib, os, sys, threading, pymc, pytensor.link.numba.dispatch, matplotlib.axes
+import pymc_stable, pymc_stable.stats.functions
+from concurrent.futures import ThreadPoolExecutor
+sys.setswitchinterval(1e-5)
+load, names = lambda name: {}
+failed = 0
+for _ in range(10):
+    if not (child := os.fork()):
+        gate, pool = threading.Barrier(4), ThreadPoolExecutor(4)
+        jobs = [pool.submit(lambda name: (gate.wait(), load(name)), name) for name in names]
+        os._exit(any([job.exception() for job in jobs]))
+    failed += os.waitpid(child, 0)[1] != 0
+print(failed)
+"""
 
 
 def test_the_demo(tmp_path, capsys):
@@ -49,7 +65,7 @@ def test_importing_compiles_nothing_and_leaves_jax_alone():
         "from pymc_stable.density.evaluate import evaluate\n"
         "print(len(recorder.buffer), len(evaluate.signatures), 'jax' in sys.modules)"
     )
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    done = run(program)
     assert done.stdout.split() == ["0", "0", "False"], done.stderr
 
 
@@ -60,7 +76,7 @@ def test_the_numpy_functions_need_neither_pymc_nor_pytensor():
         "from pymc_stable.stats import *\n"
         "print(sorted({'pymc', 'pytensor', 'arviz'} & set(sys.modules)))"
     )
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    done = run(program)
     assert done.stdout.strip() == "[]", done.stderr
 
 
@@ -77,51 +93,85 @@ def test_lazy_names_are_those_that_a_type_checker_sees(package):
         package.Stabel  # noqa: B018
 
 
-@pytest.mark.long
-def test_only_the_first_compilation_is_announced(tmp_path):
-    (tmp_path / "kernels.py").write_text(
-        "from pymc_stable.compilation.jit import kernel\n"
-        "@kernel\ndef double(x):\n    return 2 * x\n"
-        "@kernel\ndef halve(x):\n    return x / 2\n"
-        "print(double(halve(3.0)))"
-    )
-    command = [sys.executable, str(tmp_path / "kernels.py")]
-    cold, warm = (subprocess.run(command, capture_output=True, text=True) for _ in range(2))
-    assert cold.stdout == warm.stdout == "3.0\n"
-    assert (cold.stderr.count("compiling"), warm.stderr) == (1, "")
+@pytest.mark.parametrize("at_once", ["names", "modules"])
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="each try needs a cheap, fresh process")
+def test_names_load_from_several_threads(at_once):
+    """Workers that unpickle a model import its modules directly, and not by the public names."""
+    load = {
+        "names": "getattr(pymc_stable, name), ['RoundedStable', 'Stable', 'MvStable', 'plot_fit']",
+        "modules": "importlib.import_module('pymc_stable.' + name), ['distributions.rounded', "
+        "'distributions.stable', 'stats.fitting.multivariate', 'stats.fitting.result']",
+    }
+    done = run(IN_FOUR_THREADS.format(load[at_once]))
+    assert done.stdout == "0\n", done.stderr
 
 
-def test_a_kernel_runs_where_nothing_can_be_cached(monkeypatch):
-    def double(x):
-        return 2 * x
-
-    monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", _refuse)
-    with pytest.raises(RuntimeError, match="cannot cache"):
-        numba.njit(cache=True)(double)
-    assert jit.kernel(double)(4) == 8
+def test_no_package_imports_its_own_modules():
+    """That is a cycle, in which two threads can each wait for the other."""
+    for path in PACKAGE.rglob("__init__.py"):
+        always = [n for n in ast.parse(path.read_bytes()).body if isinstance(n, ast.ImportFrom)]
+        assert {node.module for node in always} <= {"typing", "pymc_stable._lazy"}, path
 
 
-def _refuse(locator):
-    raise PermissionError
+def imports_in(source):
+    """The dotted path of everything that is imported, wherever in the source."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "the kernels' cache cannot follow a relative import"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
-def test_the_cache_key_follows_a_kernels_callees(monkeypatch):
-    entry, read = str(PACKAGE / "density" / "evaluate.py"), Path.read_bytes
-    before = jit.fingerprint(entry)
-    monkeypatch.setattr(Path, "read_bytes", lambda p: read(p) + b"#" * (p.name == "fft.py"))
-    assert jit.fingerprint(entry) != before
+def imports_against_the_layers(part, source):
+    layer, found = LAYERS.index(part), []
+    for top, *rest in imports_in(source):
+        if top == "pymc_stable":  # a public name, or the whole package, comes from its __init__
+            is_wrong = LAYERS.index(rest[0] if rest and rest[0] in LAYERS else "__init__") < layer
+        else:  # `_types` only names their types
+            needs_no_pymc = LAYERS.index("stats") <= layer < LAYERS.index("_types")
+            is_wrong = needs_no_pymc and top in ("pymc", "pytensor")
+        found += [".".join([top, *rest])] * is_wrong
+    return found
 
 
 @pytest.mark.parametrize("path", sorted(PACKAGE.rglob("*.py")), ids=lambda path: path.stem)
 def test_imports_run_one_way(path):
-    layer = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            top, *rest = (getattr(node, "module", None) or node.names[0].name).split(".")
-            if top == "pymc_stable" and rest:
-                assert LAYERS.index(rest[0]) >= layer
-            if LAYERS.index("stats") <= layer < LAYERS.index("_types"):  # it names their types
-                assert top not in ("pymc", "pytensor")
+    part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+    assert imports_against_the_layers(part, path.read_text(encoding="utf-8")) == []
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from pymc_stable import Stable",
+        "from pymc_stable import stats",
+        "import pymc_stable",
+        "import numpy, pymc",
+        "def late():\n    from pymc_stable.ops.standard import StandardStable",
+    ],
+)
+def test_every_spelling_of_a_wrong_import_is_caught(line):
+    assert len(imports_against_the_layers("density", line)) == 1
+
+
+def packages_imported_by(folder):
+    sources = (path.read_text(encoding="utf-8") for path in folder.rglob("*.py"))
+    return {top for source in sources for top, *_ in imports_in(source)}
+
+
+def test_the_tests_mirror_the_package_and_need_no_benchmark():
+    folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/**/test_*.py")}
+    assert [folder for folder in folders if not (PACKAGE / folder / "__init__.py").exists()] == []
+    assert "benchmarks" not in packages_imported_by(ROOT / "tests")
+
+
+def test_all_that_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    always = [line for line in project["dependencies"] if ";" not in line]
+    declared = {re.match(r"\w+", line)[0] for line in [*always, *extras["bambi"], *extras["jax"]]}
+    assert packages_imported_by(PACKAGE) - sys.stdlib_module_names - declared == {"pymc_stable"}
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ def test_a_pickled_fit():
     )
     assert isinstance(old, stats.StableFit)
     assert (old.n, new.n) == (None, 40)
+    assert old.stderr == pytest.approx(new.stderr, rel=1e-3, nan_ok=True)
     assert str(old) == str(new).replace(", from 40 points", "")
 
 
@@ -55,6 +56,15 @@ def test_a_pickled_frozen_law():
     assert law.parameterization == "S0"
     np.testing.assert_array_equal(law.logpdf(x), stats.logpdf(x, 1.5, 0.5, 1.0, 2.0))
     assert law.mean() == pytest.approx(2.0)
+
+
+@pytest.mark.parametrize(
+    ("module", "name"), [("distribution", "StateSpaceRV"), ("variables", "_SizeRV")]
+)
+def test_the_classes_that_a_pickled_series_model_names(module, name):
+    """A whole model's pickle opens only under the PyMC that made it, so none is stored here."""
+    found = pickle.loads(f"cpymc_stable.distributions.state_space.{module}\n{name}\n.".encode())
+    assert (found.__name__, found.__module__.split(".")[1]) == (name, "series")
 
 
 @pytest.mark.parametrize(("kind", "beta"), [("symmetric", 0.0), ("skewed", 0.5)])
