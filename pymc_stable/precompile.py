@@ -21,6 +21,7 @@ from pymc_stable.graphs.evaluation import UNCOMPILED
 from pymc_stable.kalman.filter import LOG_LIKELIHOOD, SMOOTHED_PATH
 from pymc_stable.kalman.skewed import SERIES_CONSTANT
 from pymc_stable.kalman.symmetric import NORMAL_SCALE
+from pymc_stable.poisson.series import CONDITIONAL, pointwise_log_density
 from pymc_stable.stats.draws import rvs
 from pymc_stable.steps.buckle_gibbs import BuckleGibbsStep
 from pymc_stable.steps.poisson_series import PoissonSeriesStep
@@ -41,6 +42,7 @@ def precompile() -> bool:
         "PseudoMarginalStep": partial(_run, PseudoMarginalStep, estimator=EnvelopeEstimator()),
         "BuckleGibbsStep": partial(_run, BuckleGibbsStep, latent="y"),
         "PoissonSeriesStep": partial(_run, PoissonSeriesStep, latent_update="rejection"),
+        "Its sweeps of a vector": partial(pointwise_log_density, np.zeros(0, CONDITIONAL)),
     }
     logger, complaints = logging.getLogger("pymc_stable"), BufferingHandler(capacity=1000)
     logger.addHandler(complaints)

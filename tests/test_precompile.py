@@ -29,7 +29,8 @@ y = ps.stats.rvs(1.4, 0, x, rng=1)
 for estimator in (ps.StratifiedEstimator(), ps.EnvelopeEstimator()):
     estimator.log_likelihood(y, 1.4, 0.2, x, rng=0)
 with pm.Model():
-    ps.Stable("y", pm.Uniform("alpha", 1.1, 2), 0.0, pm.Normal("slope") * x, observed=y)
+    sigma = pm.LogNormal("sigma", shape=5)[np.arange(30) % 5]
+    ps.Stable("y", pm.Uniform("alpha", 1.1, 2), 0.0, pm.Normal("slope") * x, sigma, observed=y)
     for step in (ps.MarginalStep, ps.PseudoMarginalStep, ps.BuckleGibbsStep, ps.PoissonSeriesStep):
         pm.sample(5, tune=20, chains=1, step=step, progressbar=False, random_seed=0)
 print(late)
