@@ -148,8 +148,8 @@ class Planner:
                 if any(share_mimicked(owners, own, other) > _MOST_MIMICKED for other in others):
                     self._ridged.append(var)
         for var in (var for var in self._feeders if self._size_of(var) == 1):
-            others = self._partners([var]).intersection(self._feeders) - {var}
-            blocks = (coordinates.places([other]) for other in others)
+            partners = self._partners([var]).intersection(self._feeders) - {var}
+            blocks = (coordinates.places([other]) for other in partners)
             if scales_any(pieces_at, position, coordinates.places([var]), blocks):
                 self._scales.append(var)
 
