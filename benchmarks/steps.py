@@ -3,7 +3,7 @@
     python -m benchmarks.steps [profile] [efficiency] [ends] [search] [large] [groups]
                                [hierarchical]
 
-With no argument all run, in about 45 CPU-minutes. Times are CPU times. The name of a model in
+With no argument all run, in about 30 CPU-minutes. Times are CPU times. The name of a model in
 `HIERARCHIES` runs that one alone.
 """
 
@@ -123,10 +123,8 @@ def timed_sample(
     The time includes the search and tuning, and not compilation.
     """
     stamps: list[float] = []
+    step, *_ = steps = Runner(model).beside_nuts(kind)
     with model:
-        step = kind()
-        rest = [var for var in model.value_vars if var not in step.vars]
-        steps = [step, pm.NUTS(rest)] if rest else step
         options = {"step": steps, "cores": 1, "progressbar": False, "random_seed": 1}
         options |= {"compute_convergence_checks": False}
         pm.sample(2, tune=2, chains=1, **options)

@@ -1,6 +1,7 @@
 """Decide which variables a step owns, how it moves each, and which its search covers."""
 
 from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -91,13 +92,12 @@ class Planner:
         )
 
     def lay_out(self, own: list[Variable]) -> Layout:
-        feeders = [var for var in self._factors.feeders() if var in self._feeders]
-        vectors = [var for var in self._vectors if var in feeders]
+        vectors = self._vectors
         walked = [var for var in own if var not in vectors or var in self._ridged]
         if self._size(walked) > _MOST_WALKED:
             walked = [var for var in own if var not in vectors]
 
-        shared = [var for var in feeders if var not in walked]
+        shared = [var for var in self._feeders if var not in walked]
         if self._size(var for var in shared if var in vectors) > _MOST_SWEPT_AND_SEARCHED:
             shared = [var for var in shared if var not in vectors]
         shared = self._smallest(shared, _MOST_SHARED)
@@ -129,6 +129,7 @@ class Planner:
         def pieces_at(at: Array) -> Pieces:
             return read_pieces(function(at))
 
+        @cache
         def effects_of(var: Variable) -> list[Array]:
             block = coordinates.places([var])
             is_short = block.size <= _MOST_WALKED
