@@ -57,16 +57,21 @@ def inline(function: Callable[P, R]) -> Callable[P, R]:
     return _piece(function, forceinline=True)
 
 
+def allocating(function: Callable[P, R]) -> Callable[P, R]:
+    """Like `inline`, for the body of several kernels. It may allocate."""
+    return _piece(function, forceinline=True, allocates=True)
+
+
 def shared(function: Callable[P, R]) -> Callable[P, R]:
     """Leave a function as it is for Python, and let kernels call it too."""
     return register_jitable(_nrt=False, forceinline=True, **_STRICT)(function)
 
 
-def _piece(function: Callable[P, R], *, forceinline: bool) -> Callable[P, R]:
+def _piece(function: Callable[P, R], *, forceinline: bool, allocates: bool = False) -> Callable[P, R]:
     if numba.config.DISABLE_JIT:
         return function
     piece = numba.njit(
-        _nrt=False,  # no reference counting in the hot loops
+        _nrt=allocates,  # no reference counting in the hot loops
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
         forceinline=forceinline,

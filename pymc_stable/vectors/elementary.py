@@ -18,6 +18,7 @@ _LOG2_HEAD, _LOG2_REST = 0.6931471803691238, 1.9082149292705877e-10
 _HALF_PI_HEAD, _HALF_PI_REST = 1.5707963267341256, 6.077100506506192e-11
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
 _EXP_RANGE = 708.0  # beyond it, exp leaves the normal doubles
+_TAN_PI_BY_8 = math.sqrt(2) - 1
 
 
 def polynomial(x: Traced, coefficients: Sequence[float]) -> Traced:
@@ -79,8 +80,31 @@ def _exp(x: Traced) -> Traced:
     return select_below(x, -_EXP_RANGE, 0.0, series * _power_of_two(twos))
 
 
+def _complex_log(z: Traced) -> Traced:
+    """It squares neither part, so any normal size will do."""
+    across, up = z.real.call("fabs"), z.imag.call("fabs")
+    larger = select_below(across, up, up, across)
+    ratio = select_below(across, up, across, up) / larger
+    rest = select_below(ratio, _TAN_PI_BY_8, ratio, (ratio - 1.0) / (ratio + 1.0))
+    angle = rest * polynomial(rest * rest, [(-1) ** k / (2 * k + 1) for k in range(20)])
+    angle = select_below(ratio, _TAN_PI_BY_8, angle, angle + math.pi / 4)
+    angle = select_below(across, up, math.pi / 2 - angle, angle)
+    angle = select_below(z.real, 0.0, math.pi - angle, angle)
+    size = _log(larger) + 0.5 * _log1p(ratio * ratio)
+    return size.join(select_below(z.imag, 0.0, -angle, angle))
+
+
+def _reciprocal(z: Traced) -> Traced:
+    """Of a complex number whose square may overflow."""
+    shrink = z.align(1.0)[1] / (z.real.call("fabs") + z.imag.call("fabs"))
+    re, im = z.real * shrink, z.imag * shrink
+    return re.join(-im) * (shrink / (re * re + im * im))
+
+
 def _log(x: Traced) -> Traced:
-    """For positive normal x. log(m) = 2 atanh((m - 1) / (m + 1)), with m near 1."""
+    """For complex or positive normal x. log(m) = 2 atanh((m - 1) / (m + 1)), with m near 1."""
+    if x.im is not None:
+        return _complex_log(x)
     if x.width == 1:
         return x.call("log")
     twos = _shift_bits(x * math.sqrt(2), "lshr") - _EXPONENT_BIAS
@@ -103,5 +127,5 @@ def _exp_remainder(w: Traced) -> Traced:
 
 cis, exp, log, log1p = traced(_cis), traced(_exp), traced(_log), traced(_log1p)
 acute_sine, exp_remainder = traced(_acute_sine), traced(_exp_remainder)
-sqrt = traced(lambda x: x.call("sqrt"))
+reciprocal, sqrt = traced(_reciprocal), traced(lambda x: x.call("sqrt"))
 norm = traced(lambda z: z * z if z.im is None else z.real * z.real + z.imag * z.imag)

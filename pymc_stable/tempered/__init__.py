@@ -1,0 +1,1 @@
+"""The tempered stable law: its density, tails and quantiles, as numba kernels."""
