@@ -67,7 +67,9 @@ def shared(function: Callable[P, R]) -> Callable[P, R]:
     return register_jitable(_nrt=False, forceinline=True, **_STRICT)(function)
 
 
-def _piece(function: Callable[P, R], *, forceinline: bool, allocates: bool = False) -> Callable[P, R]:
+def _piece(
+    function: Callable[P, R], *, forceinline: bool, allocates: bool = False
+) -> Callable[P, R]:
     if numba.config.DISABLE_JIT:
         return function
     piece = numba.njit(

@@ -156,7 +156,9 @@ def inverter(place: Callable[..., float], tails: Callable[..., int]) -> Callable
 
 
 @inner
-def place_stable(search: Record, laws: tuple[Array, ...], i: int, from_zeta: bool, side: float) -> float:
+def place_stable(
+    search: Record, laws: tuple[Array, ...], i: int, from_zeta: bool, side: float
+) -> float:
     alpha, beta = element(laws[0], i), element(laws[1], i)
     if not in_range(alpha, beta):
         return math.nan

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from pymc_stable._types import Floats, Namespace, Numeric, Seed
 from pymc_stable._validation import checked_parameters, refuses_scipy_keywords
 from pymc_stable.parameterizations import check_parameterization, standard_form, tangent
+from pymc_stable.stats.tempered import checked_temper, draws
 
 # Farther than this from alpha = 1, subtracting beta tan(pi alpha / 2) loses no digits.
 _NEAR_ONE = 0.25
@@ -18,6 +19,7 @@ def rvs(
     mu: ArrayLike = 0.0,
     sigma: ArrayLike = 1.0,
     *,
+    temper: ArrayLike = 0.0,
     size: int | tuple[int, ...] | None = None,
     rng: Seed = None,
     parameterization: str = "S0",
@@ -28,6 +30,8 @@ def rvs(
     ----------
     alpha, beta, mu, sigma : array_like
         As in :class:`pymc_stable.Stable`. They broadcast.
+    temper : array_like, default 0
+        As in :class:`pymc_stable.TemperedStable`. A tempered draw is the quantile of a uniform one.
     size : int or tuple of int, optional
         The shape of the result. By default, that of the parameters.
     rng : numpy.random.Generator or int, optional
@@ -42,11 +46,16 @@ def rvs(
     """
     check_parameterization(parameterization)
     parameters = checked_parameters(alpha, beta, mu, sigma)
-    shape = np.broadcast_shapes(*(p.shape for p in parameters))
+    temper = checked_temper(temper, parameters[0], parameterization)
+    shape = np.broadcast_shapes(temper.shape, *(p.shape for p in parameters))
     generator = np.random.default_rng(rng)
     angle = generator.uniform(-np.pi / 2, np.pi / 2, shape if size is None else size)
     if np.broadcast_shapes(shape, angle.shape) != angle.shape:
         raise ValueError(f"size {size} cannot hold parameters of shape {shape}")
+    if temper.any():
+        alpha, beta, mu, sigma = parameters
+        with np.errstate(over="ignore"):
+            return mu + sigma * draws(np.asarray(angle / np.pi + 0.5), alpha, beta, temper)
     exponential = generator.standard_exponential(angle.shape)
     with np.errstate(over="ignore", invalid="ignore"):  # a tiny alpha can draw past 1e308
         return chambers_mallows_stuck(angle, exponential, *parameters, parameterization)[()]

@@ -1,5 +1,7 @@
 """The density, the distribution function and their relatives."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -13,26 +15,40 @@ from pymc_stable.parameterizations import (
     tangent,
     translate,
 )
+from pymc_stable.stats.tempered import by_family, checked_temper, log_cf
+from pymc_stable.tempered.entry import EVALUATE, QUANTILE
 
-Given = tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike]  # alpha, beta, mu and sigma
+_NO_PHASE = 1e150  # long before this frequency, rounding has left nothing of the phase
+Given = tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike, ArrayLike]  # alpha to sigma, and temper
 
 
-def _standard(parameters: Given, parameterization: str) -> tuple[Array, Array, Array, Array, bool]:
+def _standard(
+    given: Given, parameterization: str, kind: int, inverse: bool
+) -> tuple[Callable[[Array], Array], Array, Array]:
+    """The function of the standard law, and the location and scale."""
     check_parameterization(parameterization)
-    alpha, beta, mu, sigma = checked_parameters(*parameters)
-    return alpha, *standard_form(alpha, beta, mu, sigma, parameterization)
+    alpha, beta, mu, sigma = checked_parameters(*given[:4])
+    temper = checked_temper(given[4], alpha, parameterization)
+    beta, location, scale, from_zeta = standard_form(alpha, beta, mu, sigma, parameterization)
+
+    def function(z: Array) -> Array:
+        if temper.any():
+            return (QUANTILE if inverse else EVALUATE).pointwise((z, alpha, beta, temper), kind)[0]
+        value = with_partials(Request(kind, from_zeta, inverse), z, alpha, beta)[0]
+        return value + temper if temper.ndim else value  # for its shape
+
+    return function, location, scale
 
 
 def _logarithm(kind: int, x: ArrayLike, parameters: Given, parameterization: str) -> Floats:
-    alpha, beta, location, scale, from_zeta = _standard(parameters, parameterization)
-    z = (as_floats("x", x) - location) / scale
-    value = with_partials(Request(kind, from_zeta), z, alpha, beta)[0]
+    function, location, scale = _standard(parameters, parameterization, kind, inverse=False)
+    value = function((as_floats("x", x) - location) / scale)
     return value - (np.log(scale) if kind == DENSITY else 0.0)
 
 
 def _quantile(kind: int, q: ArrayLike, parameters: Given, parameterization: str) -> Floats:
-    alpha, beta, location, scale, from_zeta = _standard(parameters, parameterization)
-    z = with_partials(Request(kind, from_zeta, inverse=True), as_floats("q", q), alpha, beta)[0]
+    function, location, scale = _standard(parameters, parameterization, kind, inverse=True)
+    z = function(as_floats("q", q))
     with np.errstate(over="ignore"):
         return location + scale * z
 
@@ -45,19 +61,23 @@ def logpdf(
     mu: ArrayLike = 0.0,
     sigma: ArrayLike = 1.0,
     *,
+    temper: ArrayLike = 0.0,
     parameterization: str = "S0",
 ) -> Floats:
     """The log of the density at `x`.
 
-    The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `x`.
+    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
+    :class:`pymc_stable.TemperedStable`. They broadcast with `x`.
 
     Examples
     --------
     >>> from pymc_stable import stats
     >>> print(stats.logpdf([0.0, 1e6], 1.7, 0.3).round(4))
     [ -1.26   -38.5391]
+    >>> print(stats.logpdf(100.0, 1.7, 0.3, temper=[0.0, 0.1]).round(2))
+    [-13.67 -23.5 ]
     """
-    return _logarithm(DENSITY, x, (alpha, beta, mu, sigma), parameterization)
+    return _logarithm(DENSITY, x, (alpha, beta, mu, sigma, temper), parameterization)
 
 
 @refuses_scipy_keywords
@@ -68,11 +88,13 @@ def pdf(
     mu: ArrayLike = 0.0,
     sigma: ArrayLike = 1.0,
     *,
+    temper: ArrayLike = 0.0,
     parameterization: str = "S0",
 ) -> Floats:
     """The density at `x`.
 
-    The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `x`.
+    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
+    :class:`pymc_stable.TemperedStable`. They broadcast with `x`.
 
     Examples
     --------
@@ -80,7 +102,9 @@ def pdf(
     >>> print(stats.pdf(0.0, 1.0).round(6))
     0.31831
     """
-    return np.exp(logpdf(x, alpha, beta, mu, sigma, parameterization=parameterization))
+    return np.exp(
+        logpdf(x, alpha, beta, mu, sigma, temper=temper, parameterization=parameterization)
+    )
 
 
 @refuses_scipy_keywords
@@ -91,11 +115,13 @@ def logcdf(
     mu: ArrayLike = 0.0,
     sigma: ArrayLike = 1.0,
     *,
+    temper: ArrayLike = 0.0,
     parameterization: str = "S0",
 ) -> Floats:
     """The log of the probability of at most `x`, accurate far into the left tail.
 
-    The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `x`.
+    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
+    :class:`pymc_stable.TemperedStable`. They broadcast with `x`.
 
     Examples
     --------
@@ -103,7 +129,7 @@ def logcdf(
     >>> print(stats.logcdf(-100.0, 2.0).round(2))
     -2505.18
     """
-    return _logarithm(CUMULATIVE, x, (alpha, beta, mu, sigma), parameterization)
+    return _logarithm(CUMULATIVE, x, (alpha, beta, mu, sigma, temper), parameterization)
 
 
 @refuses_scipy_keywords
@@ -114,11 +140,13 @@ def cdf(
     mu: ArrayLike = 0.0,
     sigma: ArrayLike = 1.0,
     *,
+    temper: ArrayLike = 0.0,
     parameterization: str = "S0",
 ) -> Floats:
     """The probability of at most `x`.
 
-    The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `x`.
+    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
+    :class:`pymc_stable.TemperedStable`. They broadcast with `x`.
 
     Examples
     --------
@@ -126,7 +154,9 @@ def cdf(
     >>> print(stats.cdf(1.0, 1.0).round(6))
     0.75
     """
-    return np.exp(logcdf(x, alpha, beta, mu, sigma, parameterization=parameterization))
+    return np.exp(
+        logcdf(x, alpha, beta, mu, sigma, temper=temper, parameterization=parameterization)
+    )
 
 
 @refuses_scipy_keywords
@@ -137,11 +167,13 @@ def logsf(
     mu: ArrayLike = 0.0,
     sigma: ArrayLike = 1.0,
     *,
+    temper: ArrayLike = 0.0,
     parameterization: str = "S0",
 ) -> Floats:
     """The log of the probability of more than `x`, accurate far into the right tail.
 
-    The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `x`.
+    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
+    :class:`pymc_stable.TemperedStable`. They broadcast with `x`.
 
     Examples
     --------
@@ -149,7 +181,7 @@ def logsf(
     >>> print(stats.logsf(30000, 0.93, 1.0).round(4))
     -10.0001
     """
-    return _logarithm(SURVIVAL, x, (alpha, beta, mu, sigma), parameterization)
+    return _logarithm(SURVIVAL, x, (alpha, beta, mu, sigma, temper), parameterization)
 
 
 @refuses_scipy_keywords
@@ -160,11 +192,13 @@ def sf(
     mu: ArrayLike = 0.0,
     sigma: ArrayLike = 1.0,
     *,
+    temper: ArrayLike = 0.0,
     parameterization: str = "S0",
 ) -> Floats:
     """The probability of more than `x`. Unlike 1 - cdf, it keeps its digits when tiny.
 
-    The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `x`.
+    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
+    :class:`pymc_stable.TemperedStable`. They broadcast with `x`.
 
     Examples
     --------
@@ -172,7 +206,9 @@ def sf(
     >>> print(stats.sf(30000, 0.93, 1.0).round(7))
     4.54e-05
     """
-    return np.exp(logsf(x, alpha, beta, mu, sigma, parameterization=parameterization))
+    return np.exp(
+        logsf(x, alpha, beta, mu, sigma, temper=temper, parameterization=parameterization)
+    )
 
 
 @refuses_scipy_keywords
@@ -183,11 +219,13 @@ def ppf(
     mu: ArrayLike = 0.0,
     sigma: ArrayLike = 1.0,
     *,
+    temper: ArrayLike = 0.0,
     parameterization: str = "S0",
 ) -> Floats:
     """The `x` at which `cdf` is `q`: an end of the support at 0 and 1, and NaN outside them.
 
-    The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `q`.
+    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
+    :class:`pymc_stable.TemperedStable`. They broadcast with `q`.
 
     Examples
     --------
@@ -195,7 +233,7 @@ def ppf(
     >>> print(stats.ppf([0.0, 0.5, 1.0], 0.5, 1.0).round(4))
     [-1.      1.1981     inf]
     """
-    return _quantile(CUMULATIVE, q, (alpha, beta, mu, sigma), parameterization)
+    return _quantile(CUMULATIVE, q, (alpha, beta, mu, sigma, temper), parameterization)
 
 
 @refuses_scipy_keywords
@@ -206,11 +244,13 @@ def isf(
     mu: ArrayLike = 0.0,
     sigma: ArrayLike = 1.0,
     *,
+    temper: ArrayLike = 0.0,
     parameterization: str = "S0",
 ) -> Floats:
     """The `x` at which `sf` is `q`: an end of the support at 0 and 1, and NaN outside them.
 
-    The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `q`.
+    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
+    :class:`pymc_stable.TemperedStable`. They broadcast with `q`.
 
     Examples
     --------
@@ -218,7 +258,7 @@ def isf(
     >>> print(stats.isf(0.001, 1.0).round(2))
     318.31
     """
-    return _quantile(SURVIVAL, q, (alpha, beta, mu, sigma), parameterization)
+    return _quantile(SURVIVAL, q, (alpha, beta, mu, sigma, temper), parameterization)
 
 
 @refuses_scipy_keywords
@@ -229,11 +269,13 @@ def cf(
     mu: ArrayLike = 0.0,
     sigma: ArrayLike = 1.0,
     *,
+    temper: ArrayLike = 0.0,
     parameterization: str = "S0",
 ) -> np.complex128 | NDArray[np.complex128]:
     """The characteristic function, E exp(i t X).
 
-    The parameters are those of :class:`pymc_stable.Stable`, and broadcast with `t`.
+    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
+    :class:`pymc_stable.TemperedStable`. They broadcast with `t`.
 
     Examples
     --------
@@ -245,13 +287,17 @@ def cf(
     alpha, beta, mu, sigma = translate(
         *checked_parameters(alpha, beta, mu, sigma), source=parameterization, target="S0"
     )
-    t = as_floats("t", t)
+    t, temper = as_floats("t", t), checked_temper(temper, alpha, parameterization)
     with np.errstate(over="ignore"):
-        size = np.abs(sigma * t)
-        modulus = np.exp(-(size**alpha))
-        # Long before these bounds, rounding has left nothing of the phase.
-        size, drift = np.clip(size, 1e-300, 1e150), mu * np.clip(t, -1e150, 1e150)
+        scaled = sigma * t
+    standard = by_family(_stable_cf, lambda *law: np.exp(log_cf(*law)), scaled, alpha, beta, temper)
+    return standard * np.exp(1j * mu * np.clip(t, -_NO_PHASE, _NO_PHASE))
+
+
+def _stable_cf(t: Array, alpha: Array, beta: Array) -> NDArray[np.complex128]:
+    with np.errstate(over="ignore"):
+        modulus, size = np.exp(-(np.abs(t) ** alpha)), np.clip(np.abs(t), 1e-300, _NO_PHASE)
     twist = np.where(
         alpha == 1, 2 / np.pi * np.log(size), -tangent(alpha) * np.expm1((alpha - 1) * np.log(size))
     )
-    return modulus * np.exp(1j * (drift - beta * np.sign(t) * size * twist))
+    return modulus * np.exp(-1j * beta * np.sign(t) * size * twist)

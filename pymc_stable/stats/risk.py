@@ -16,6 +16,7 @@ from pymc_stable.density.entry import Request, with_partials
 from pymc_stable.density.law import CUMULATIVE, SURVIVAL
 from pymc_stable.parameterizations import check_parameterization, standard_form, tangent
 from pymc_stable.stats.summaries import locate, standard_mean
+from pymc_stable.stats.tempered import by_family, checked_temper, upper_shortfall
 
 
 def _tail_rule() -> tuple[Array, Array]:
@@ -47,6 +48,7 @@ def expected_shortfall(
     mu: ArrayLike = 0.0,
     sigma: ArrayLike = 1.0,
     *,
+    temper: ArrayLike = 0.0,
     parameterization: str = "S0",
     tail: str = "lower",
 ) -> Floats:
@@ -59,6 +61,8 @@ def expected_shortfall(
         of the support, at 1 it is :func:`mean`, and outside them it is NaN.
     alpha, beta, mu, sigma : array_like
         As in :class:`pymc_stable.Stable`. They broadcast with `q`.
+    temper : array_like, default 0
+        As in :class:`pymc_stable.TemperedStable`. It broadcasts too.
     parameterization : {"S0", "S1", "B"}
     tail : {"lower", "upper"}
         ``E[X | X <= ppf(q)]``, or ``E[X | X >= isf(q)]``.
@@ -66,7 +70,7 @@ def expected_shortfall(
     Returns
     -------
     float or ndarray
-        Infinite if alpha <= 1, except in the light tail of a law with beta = 1 or -1.
+        Infinite if alpha <= 1 and temper = 0, except in the light tail of a law with beta = 1 or -1.
 
     Examples
     --------
@@ -78,11 +82,17 @@ def expected_shortfall(
     if not (isinstance(tail, str) and tail in ("lower", "upper")):
         raise ValueError(f"Unknown tail {tail!r}: use 'lower' or 'upper'")
     alpha, beta, mu, sigma = checked_parameters(alpha, beta, mu, sigma)
+    temper = checked_temper(temper, alpha, parameterization)
     beta, location, scale, from_zeta = standard_form(alpha, beta, mu, sigma, parameterization)
     side, q = 1.0 if tail == "upper" else -1.0, as_floats("q", q)
+
+    def stable(alpha: Array, beta: Array, q: Array) -> Array:
+        shortfall = locate(_upper_shortfall, from_zeta, alpha, beta, q)
+        return np.where(q == 1, standard_mean(alpha, beta, from_zeta), shortfall)
+
     with np.errstate(over="ignore"):
-        shortfall = side * locate(_upper_shortfall, from_zeta, alpha, side * beta, q)
-        return location + scale * np.where(q == 1, standard_mean(alpha, beta, from_zeta), shortfall)
+        upper = by_family(stable, upper_shortfall, alpha, side * beta, q, temper)
+        return location + scale * side * upper
 
 
 def _upper_shortfall(in_s1: bool, alpha: Array, beta: Array, q: Array) -> Array:

@@ -1,6 +1,7 @@
 """The mean, the mode, and the law of a sum."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,14 @@ from pymc_stable._validation import as_floats, checked_parameters, refuses_scipy
 from pymc_stable.density.entry import Request, with_partials
 from pymc_stable.density.law import DENSITY
 from pymc_stable.parameterizations import check_parameterization, standard_form, tangent
+from pymc_stable.stats.tempered import (
+    by_family,
+    checked_temper,
+    scale_of_sum,
+    shift_in_sum,
+    tempered_mean,
+    tempered_mode,
+)
 
 _SHARP_BELOW = 0.8  # a smaller alpha has detail beside zeta that S0 would round away
 _LOG_TINIEST = -708.0
@@ -24,12 +33,13 @@ def mean(
     mu: ArrayLike = 0.0,
     sigma: ArrayLike = 1.0,
     *,
+    temper: ArrayLike = 0.0,
     parameterization: str = "S0",
 ) -> Floats:
-    """The mean, which is finite only if alpha > 1.
+    """The mean, which is finite if alpha > 1 or temper > 0.
 
     Otherwise it is NaN, or infinite if beta is 1 or -1, since then only one tail is heavy. The
-    parameters are those of :class:`pymc_stable.Stable`, and broadcast.
+    parameters are those of :class:`pymc_stable.TemperedStable`, and broadcast.
 
     Examples
     --------
@@ -39,8 +49,10 @@ def mean(
     """
     check_parameterization(parameterization)
     alpha, beta, mu, sigma = checked_parameters(alpha, beta, mu, sigma)
+    temper = checked_temper(temper, alpha, parameterization)
     beta, location, scale, from_zeta = standard_form(alpha, beta, mu, sigma, parameterization)
-    return location + scale * standard_mean(alpha, beta, from_zeta)
+    stable = partial(standard_mean, from_zeta=from_zeta)
+    return location + scale * by_family(stable, tempered_mean, alpha, beta, temper)
 
 
 @refuses_scipy_keywords
@@ -50,11 +62,13 @@ def mode(
     mu: ArrayLike = 0.0,
     sigma: ArrayLike = 1.0,
     *,
+    temper: ArrayLike = 0.0,
     parameterization: str = "S0",
 ) -> Floats:
     """The point of highest density. Every stable law has exactly one.
 
-    The parameters are those of :class:`pymc_stable.Stable`, and broadcast.
+    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
+    :class:`pymc_stable.TemperedStable`. They broadcast.
 
     Examples
     --------
@@ -64,8 +78,10 @@ def mode(
     """
     check_parameterization(parameterization)
     alpha, beta, mu, sigma = checked_parameters(alpha, beta, mu, sigma)
+    temper = checked_temper(temper, alpha, parameterization)
     beta, location, scale, from_zeta = standard_form(alpha, beta, mu, sigma, parameterization)
-    return location + scale * locate(_standard_mode, from_zeta, alpha, beta)
+    stable = partial(locate, _standard_mode, from_zeta)
+    return location + scale * by_family(stable, tempered_mode, alpha, beta, temper)
 
 
 @refuses_scipy_keywords
@@ -76,8 +92,9 @@ def sum_of(
     mu: ArrayLike = 0.0,
     sigma: ArrayLike = 1.0,
     *,
+    temper: ArrayLike | None = None,
     parameterization: str = "S0",
-) -> tuple[Floats, Floats, Floats, Floats]:
+) -> tuple[Floats, ...]:
     """The law of the sum of `n` independent copies, such as a log return over `n` days.
 
     Parameters
@@ -86,6 +103,8 @@ def sum_of(
         Positive. A fraction gives the law over that part of a period.
     alpha, beta, mu, sigma : array_like
         As in :class:`pymc_stable.Stable`. They broadcast with `n`.
+    temper : array_like, optional
+        As in :class:`pymc_stable.TemperedStable`.
     parameterization : {"S0", "S1", "B"}
         That of the arguments, and of the result.
 
@@ -93,6 +112,8 @@ def sum_of(
     -------
     alpha, beta, mu, sigma : float or ndarray
         All of one shape. In S0, a skewed law's `mu` is not `n` times that of one copy.
+    temper : float or ndarray
+        Only if it was passed. It grows as sigma does, so a long sum is nearly Gaussian.
 
     Examples
     --------
@@ -105,11 +126,21 @@ def sum_of(
     n = as_floats("n", n)
     if (bad := n[~((n > 0) & (n < np.inf))]).size:
         raise ValueError(f"n must be positive and finite, but got {bad[0]}")
-    n, alpha, beta, mu, sigma = np.broadcast_arrays(n, *checked_parameters(alpha, beta, mu, sigma))
-    if parameterization == "S0":  # add beta sigma T (n^(1 / alpha - 1) - 1), or its limit at 1
-        growth = tangent(alpha) * np.expm1((1 - alpha) / alpha * np.log(n))
-        mu = mu + beta * sigma * np.where(alpha == 1, np.log(n) / HALF_PI, growth)
-    return alpha.copy()[()], beta.copy()[()], n * mu, sigma * n ** (1 / alpha)
+    law = checked_parameters(alpha, beta, mu, sigma)
+    rate = checked_temper(0.0 if temper is None else temper, law[0], parameterization)
+    n, alpha, beta, mu, sigma, rate = np.broadcast_arrays(n, *law, rate)
+    widening = by_family(lambda n, a, _: n ** (1 / a), scale_of_sum, n, alpha, beta, rate)
+    if parameterization == "S0":
+        shift = by_family(_stable_shift, shift_in_sum, n, widening, alpha, beta, rate)
+        mu = mu + sigma * shift
+    four = alpha.copy()[()], beta.copy()[()], n * mu, sigma * widening
+    return four if temper is None else (*four, rate * np.where(rate > 0, widening, 0.0))
+
+
+def _stable_shift(n: Array, widening: Array, alpha: Array, beta: Array) -> Array:
+    """What each copy adds to the location: beta T (n^(1 / alpha - 1) - 1), or its limit at 1."""
+    growth = tangent(alpha) * np.expm1((1 - alpha) / alpha * np.log(n))
+    return beta * np.where(alpha == 1, np.log(n) / HALF_PI, growth)
 
 
 def standard_mean(alpha: Array, beta: Array, from_zeta: bool) -> Array:

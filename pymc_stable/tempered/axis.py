@@ -3,6 +3,8 @@
 A point of the axis is u = sign exp(v). Between the branch points the integrand is real, and adds
 nothing. Along the top of the cut, its imaginary part has a factor (1 + beta) sin(pi alpha), which is
 taken exactly. So a faint tail keeps its relative accuracy, however far out.
+
+The integrand is exp(K(s) - x s) / s^order.
 """
 
 import math
@@ -10,9 +12,8 @@ import math
 import numpy as np
 
 from pymc_stable.compilation.jit import inline, inner
-from pymc_stable.density.law import DENSITY
 from pymc_stable.tempered.law import Frame, Result, exponent_with_log
-from pymc_stable.vectors.elementary import cis, exp, norm
+from pymc_stable.vectors.elementary import cis, exp, log, norm
 from pymc_stable.vectors.lanes import (
     Octet,
     count_from,
@@ -21,7 +22,6 @@ from pymc_stable.vectors.lanes import (
     join,
     lane,
     load8,
-    magnitude,
     real,
     repeat4,
     repeat8,
@@ -31,6 +31,7 @@ from pymc_stable.vectors.lanes import (
 )
 
 NEAREST = -760.0  # a v at which u y is nothing, for any y
+AT_BRANCH_POINT = -1e5  # and one at which |u|^alpha is nothing too
 SADDLE_WITHIN, SADDLE_BEYOND, FIRST_CHANGE = range(3)
 LOG_NEGLIGIBLE = -36.0
 _MOST_CHANGE, _LITTLE_CHANGE = 8.0, 0.5  # of the exponent, along one piece
@@ -80,11 +81,18 @@ def _leading(flags: Octet) -> int:
 
 @inner
 def search(
-    frame: Frame, beta: float, kind: int, y: float, goal: int, start: float, end: float, rounds: int
+    frame: Frame,
+    beta: float,
+    order: int,
+    y: float,
+    goal: int,
+    start: float,
+    end: float,
+    rounds: int,
 ) -> float:
     """Go from `start` towards `end`, to the v that meets the goal. Each round gains a factor of 9."""
     sign = -1.0 if goal == SADDLE_WITHIN else 1.0
-    level = height_at(frame, beta, y, 1.0, -math.inf) if goal == FIRST_CHANGE else 0.0
+    level = height_at(frame, beta, y, 1.0, AT_BRANCH_POINT) if goal == FIRST_CHANGE else 0.0
     stride = end - start
     for _ in range(rounds):
         stride /= 9
@@ -95,25 +103,23 @@ def search(
             short = where_below(change, _LITTLE_CHANGE**2, 1.0, 0.0)
         else:
             rise = sign * real(slope)
-            if kind != DENSITY:
-                rise -= exp(v) / (frame.temper + sign * exp(v))
+            if order:
+                rise -= order * exp(v) / (frame.temper + sign * exp(v))
             short = where_below(rise, 1e-300, 1.0, 0.0)
         start += stride * _leading(short)
     return start
 
 
 @inline
-def _log_weight(frame: Frame, kind: int, v: float) -> float:
-    """That of ds / dv, or of that over s."""
-    if kind == DENSITY:
-        return v
-    gap = v - math.log(frame.temper)
-    return min(gap, 0.0) - math.log1p(math.exp(-abs(gap)))
+def _log_weight(frame: Frame, order: int, v: float) -> float:
+    """That of ds / dv, over s^order."""
+    log_temper = math.log(frame.temper)
+    return v - order * (max(v, log_temper) + math.log1p(math.exp(-abs(v - log_temper))))
 
 
 @inner
 def _piece(
-    frame: Frame, beta: float, kind: int, y: float, pivot: float, level: float, a: float, b: float
+    frame: Frame, beta: float, order: int, y: float, pivot: float, level: float, a: float, b: float
 ) -> Result:
     """The integrals from v = a to b, over the weight and |p|^alpha at the pivot, and exp(level)."""
     alpha, excess, temper = frame.alpha, frame.alpha - 1, frame.temper
@@ -124,7 +130,7 @@ def _piece(
     if abs(excess) > 1e-4:
         sine_alpha = (math.pi * math.cos(math.pi * excess) - sine) / excess
     share, unit = (1 + beta) / 2, math.exp(alpha * (pivot - frame.log_rho))
-    shift = level + _log_weight(frame, kind, pivot)
+    shift = level + _log_weight(frame, order, pivot)
 
     sums, by_log_temper = repeat4(0.0), 0.0
     for half in range(2):
@@ -132,10 +138,8 @@ def _piece(
         v = a + (b - a) * nodes
         value, _, by_alpha, by_beta, by_temper = on_axis(frame, beta, y, 1.0, v)
         s, log_weight, pole = temper + exp(v), v, repeat8(0.0)
-        if kind != DENSITY:
-            gap = v - math.log(temper)
-            weights /= 1.0 + exp(-magnitude(gap))
-            log_weight, pole = where_below(gap, 0.0, gap, 0.0), temper / s
+        if order:
+            log_weight, pole = v - order * log(s), order * temper / s
         power = frame.weight * exp(alpha * (v - pivot))
         phase = greatest(power * (share * sine * unit), 1e-30)
         turn = cis(phase)
@@ -155,23 +159,23 @@ def _piece(
 
 
 @inner
-def along_cut(frame: Frame, beta: float, kind: int, y: float) -> tuple[float, Result, float]:
+def along_cut(frame: Frame, beta: float, order: int, y: float) -> tuple[float, Result, float]:
     """Integrate from the branch point, for as long as the integrand falls and hardly turns.
 
     Returns the log of a scale, the sums in that scale, and the v at which the path must leave the
     axis. That is infinite if the rest is negligible.
     """
-    level = height_at(frame, beta, y, 1.0, -math.inf)
-    pivot = search(frame, beta, kind, y, FIRST_CHANGE, NEAREST, farthest(frame), 4)
+    level = height_at(frame, beta, y, 1.0, AT_BRANCH_POINT)
+    pivot = search(frame, beta, order, y, FIRST_CHANGE, NEAREST, farthest(frame), 4)
     log_power = frame.alpha * (pivot - frame.log_rho)
-    log_scale = level + log_power + _log_weight(frame, kind, pivot)
+    log_scale = level + log_power + _log_weight(frame, order, pivot)
 
     sums, by_temper, v, length = repeat4(0.0), 0.0, pivot, _LONGEST_OUTWARD
     for _ in range(_MOST_PIECES):
-        more, more_temper = _piece(frame, beta, kind, y, pivot, level, v - length, v)
+        more, more_temper = _piece(frame, beta, order, y, pivot, level, v - length, v)
         sums, by_temper = sums + more, by_temper + more_temper
         v, length = v - length, _LONGEST_INWARD
-        fall = _log_weight(frame, kind, v) - _log_weight(frame, kind, pivot)
+        fall = _log_weight(frame, order, v) - _log_weight(frame, order, pivot)
         if fall + frame.alpha * (v - pivot) < LOG_NEGLIGIBLE + 3:
             break
 
@@ -189,13 +193,13 @@ def along_cut(frame: Frame, beta: float, kind: int, y: float) -> tuple[float, Re
             length /= 8
             continue
         length *= eighths / 8
-        more, more_temper = _piece(frame, beta, kind, y, pivot, level, v, v + length)
+        more, more_temper = _piece(frame, beta, order, y, pivot, level, v, v + length)
         sums, by_temper = sums + more, by_temper + more_temper
         v, here = v + length, lane(real(value), eighths - 1)
         length = min(1.5 * length, _LONGEST_OUTWARD)
         # With no jumps to this side the value is 0, but not its partials across the domain's edge.
         found = lane(sums, 0) or abs(lane(sums, 2)) + abs(lane(sums, 3)) or 1.0
-        rest = here + _log_weight(frame, kind, v) - log_scale
+        rest = here + _log_weight(frame, order, v) - log_scale
         if rest < math.log(found) + LOG_NEGLIGIBLE or v > farthest(frame):
             return log_scale, (sums, by_temper), math.inf
     return log_scale, (sums, by_temper), v

@@ -5,7 +5,11 @@ from numba import types
 from pymc_stable.compilation.entry import MATRIX, VECTOR, Entry
 from pymc_stable.tempered.evaluate import evaluate
 from pymc_stable.tempered.quantile import quantile
+from pymc_stable.tempered.summaries import cumulants, log_excess
 
 _ARGUMENT_TYPES = (VECTOR, VECTOR, VECTOR, VECTOR, types.int64, MATRIX)
-EVALUATE = Entry(f"{__name__}:EVALUATE", evaluate, _ARGUMENT_TYPES)
-QUANTILE = Entry(f"{__name__}:QUANTILE", quantile, _ARGUMENT_TYPES, points_a_call=2**12)
+EVALUATE = Entry(f"{__name__}:EVALUATE", evaluate, _ARGUMENT_TYPES, points_a_call=2**14)
+QUANTILE = Entry(f"{__name__}:QUANTILE", quantile, _ARGUMENT_TYPES, points_a_call=2**11)
+_WITHOUT_KIND = (VECTOR, VECTOR, VECTOR, VECTOR, MATRIX)
+CUMULANTS = Entry(f"{__name__}:CUMULANTS", cumulants, _WITHOUT_KIND)
+LOG_EXCESS = Entry(f"{__name__}:LOG_EXCESS", log_excess, _WITHOUT_KIND, points_a_call=2**11)

@@ -11,9 +11,9 @@ from pymc_stable.density.groups import element, link_groups
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable.density.panels import read_column
 from pymc_stable.tempered.hyperbola import PATHS
-from pymc_stable.tempered.law import in_range
+from pymc_stable.tempered.law import LEAST_TEMPER, in_range, make_law
 from pymc_stable.tempered.panels import PANELS, fill, write_result
-from pymc_stable.tempered.point import make_law, mirrored, other_tail
+from pymc_stable.tempered.point import mirrored, other_tail
 from pymc_stable.vectors.lanes import repeat4, scratch_record
 
 _BATCH = 2**16  # points sorted into groups at a time: few enough to stay in cache
@@ -49,7 +49,9 @@ def _fill_group(
                 count += 1
         if count:
             law = make_law(alpha, side * beta, temper)
-            fill(scratch.panels, scratch.methods, law, min(kind, SURVIVAL), buffer[5], buffer, count)
+            fill(
+                scratch.panels, scratch.methods, law, min(kind, SURVIVAL), buffer[5], buffer, count
+            )
         for j in range(count):
             result = mirrored((read_column(buffer, j), buffer[4, j]), side)
             write_result(out, places[j], result if side == wanted else other_tail(result))
@@ -118,8 +120,10 @@ def evaluate(x: Array, alpha: Array, beta: Array, temper: Array, kind: int, out:
     has_zero, by_temper = False, out[4]
     for each in temper:
         has_zero |= each == 0
-    for i in range(x.size):
-        by_temper[np.uint64(i)] /= max(element(temper, i), 1e-300)
+    for i in range(x.size):  # from the partial in log temper
+        by_temper[np.uint64(i)] /= max(
+            temper[0] if temper.size == 1 else temper[np.uint64(i)], LEAST_TEMPER
+        )
     if has_zero:
         _fill_untempered(x, alpha, beta, temper, kind, out)
     return holder.size  # 1. numba frees an array after its last use, and a record is not a use

@@ -11,7 +11,7 @@ import math
 from pymc_stable._types import Record
 from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.density.law import DENSITY, declined, logarithm
-from pymc_stable.tempered.law import Frame, Result, exponent_at
+from pymc_stable.tempered.law import Frame, Law, Result, exponent_at
 from pymc_stable.vectors.elementary import cis, exp, reciprocal
 from pymc_stable.vectors.lanes import (
     Octet,
@@ -32,26 +32,32 @@ from pymc_stable.vectors.lanes import (
 
 _FIRST_ZONE, _ZONE_RATIO, _ZONES = 3.0, 4.0, 6  # on each side
 _MOST_BLOCKS = 32  # of eight nodes. They reach down to a temper of about 1e-12
-_DECAY = 34.0  # the step is such that the rule's error is exp(-this) of the terms' size
-_TOLERANCE = 4e-12
-_ROUNDING, _NEGLIGIBLE = 2e-16, 1e-16  # of the terms' size
+# The step is such that the rule's error is exp(-this) of the terms' size. Tails cancel more.
+_DECAY_IN_BODY, _DECAY_IN_TAIL = 33.0, 39.0
+_TOLERANCE = 1e-11
+_SUSPECT = 1e-7  # a coarse error above this shows growth in the strip, and then squaring is hopeful
+_MOST_PHASE = (
+    0.5  # at the first node. Far from the saddle point, a whole turn a step could pass for none
+)
+# Of the terms' size. They fall so fast that those after a negligible one add nothing.
+_ROUNDING, _NEGLIGIBLE_IN_BODY, _NEGLIGIBLE_IN_TAIL = 1e-16, 1e-14, 1e-16
 
 # A block's rows. The complex ones take two.
-_EXPONENT, _NODE, _VALUE, _BY_X, _BY_ALPHA, _BY_BETA, _BY_TEMPER, _SIZES = range(0, 128, 16)
-_BLOCK = 128
+_EXPONENT, _NODE, _VALUE, _BY_X, _BY_ALPHA, _BY_BETA, _BY_TEMPER, _SIZE = range(0, 128, 16)
+_BLOCK = 120
 
 _PATH = scratch_record(
     [("blocks", "i8")]
     + [(name, "f8") for name in ("radius", "cosine", "sine", "step")]
-    + [(name, "f8") for name in ("crossing", "height", "pole", "coarse_pole")]
+    + [(name, "f8") for name in ("crossing", "height", "pole", "coarse_pole", "gap")]
     + [("nodes", "f8", _MOST_BLOCKS * _BLOCK)]
 )
-PATHS = scratch_record([("paths", _PATH, 2 * _ZONES)])
+PATHS = scratch_record([("paths", _PATH, 4 * _ZONES)])
 
 
 @inline
 def forget_paths(methods: Record) -> None:
-    for i in range(2 * _ZONES):
+    for i in range(4 * _ZONES):
         methods.paths[i].blocks = 0
 
 
@@ -67,21 +73,27 @@ def _get(path: Record, start: int) -> Octet:
 
 
 @inner
-def _lay_path(path: Record, frame: Frame, kind: int, zone: int) -> None:
+def _lay_path(path: Record, law: Law, kind: int, side: float, zone: int, attempt: int) -> None:
     """Cross near the zone's saddle point, and lean as far as exp(K) goes on falling."""
-    reach, temper = _FIRST_ZONE * _ZONE_RATIO**zone, frame.temper
-    angle = math.pi / 4 + max(frame.alpha - 0.8, 0.0) * (0.33 if zone == 0 else 0.2)
+    reach, temper = _FIRST_ZONE * _ZONE_RATIO**zone, law.frame.temper
+    # Half the sector that is free of growth. In a tail, exp(-s y) holds growth down.
+    index = (
+        law.index + 0.3 + 0.45 * max(-side * law.beta, 0.0) if zone == 0 else 0.5 + 0.6 * law.index
+    )
+    half_width = math.pi / 4 / max(index, 1.0) * (0.7 if attempt else 1.0)
+    angle, decay = math.pi / 2 - half_width, _DECAY_IN_TAIL if zone or attempt else _DECAY_IN_BODY
     path.cosine, path.sine = math.cos(angle), math.sin(angle)
-    path.step = 2 * math.pi * (math.pi / 2 - angle) / _DECAY
+    path.step = 2 * math.pi * half_width / decay * (0.8 if attempt else 1.0)
     path.radius = radius = min(temper, 1.0, 8 / reach)
     gaussian_saddle = reach / 4
     path.crossing = min(temper - radius * (1 - path.cosine), gaussian_saddle)
 
     # The pole of a survival function, at s = 0, adds a known amount to the rule.
     place = path.cosine - path.crossing / radius
-    path.pole = path.coarse_pole = 0.0
+    path.pole = path.coarse_pole = path.gap = 0.0
     if kind != DENSITY and place > -1:
-        distance = math.pi * (math.acos(place) - angle) / path.step
+        path.gap = (math.acos(place) - angle) / path.step
+        distance = math.pi * path.gap
         path.pole, path.coarse_pole = 1 / (math.exp(2 * distance) + 1), 0.5 / math.cosh(distance)
 
 
@@ -99,73 +111,71 @@ def _add_block(path: Record, frame: Frame, beta: float, kind: int) -> None:
     weight *= path.step / math.pi
     if kind != DENSITY:
         weight *= reciprocal(s)
-    by_x = -weight * s
     _put(path, start + _EXPONENT, value - path.height)
     _put(path, start + _NODE, offset)
     _put(path, start + _VALUE, weight)
-    _put(path, start + _BY_X, by_x)
+    _put(path, start + _BY_X, -weight * s)
     _put(path, start + _BY_ALPHA, weight * by_alpha)
     _put(path, start + _BY_BETA, weight * by_beta)
     # At fixed s, so that the pole stays where it is.
     _put(path, start + _BY_TEMPER, weight * (by_temper - slope * (frame.temper * reciprocal(u))))
-    _put(path, start + _SIZES, join(_size(weight), _size(by_x)))
+    store(path.nodes, start + _SIZE, magnitude(real(weight)) + magnitude(imag(weight)))
     path.blocks += 1
 
 
-@inline
-def _size(z: Octet) -> Octet:
-    return magnitude(real(z)) + magnitude(imag(z))
-
-
 @inner
-def along_hyperbola(
-    methods: Record, frame: Frame, beta: float, kind: int, y: float, outward: float
-) -> Result:
+def along_hyperbola(methods: Record, law: Law, kind: int, y: float, attempt: int) -> Result:
     """The log density or log survival function, with its partials at fixed y.
 
-    The path leans to the side of `outward`, the point's distance from where the lean changes. It
-    declines if the terms cancel, or if the rule on every other node is too far off.
+    It declines if the terms cancel, or if the rule on every other node is too far off. The path
+    for `attempt` 1 is steeper than that for 0, and has nearly twice the nodes.
     """
-    zone, reach = 0, _FIRST_ZONE
+    zone, reach, outward = 0, _FIRST_ZONE, y - law.lean
     while not abs(outward) < reach:
         zone, reach = zone + 1, reach * _ZONE_RATIO
         if zone == _ZONES:
             return declined(), 0.0
     side = -1.0 if outward < 0 else 1.0
-    path, y = methods.paths[2 * zone + (outward < 0)], side * y
+    path, y = methods.paths[4 * zone + 2 * attempt + (outward < 0)], side * y
     if path.blocks == 0:
-        _lay_path(path, frame, kind, zone)
+        _lay_path(path, law, kind, side, zone, attempt)
 
-    value = by_x = mass = join(repeat8(0.0), 0.0)
-    by_alpha = by_beta = by_temper = repeat8(0.0)
+    by_x = by_alpha = by_beta = by_temper = moment = mass = repeat8(0.0)
+    value, negligible = join(mass, 0.0), _NEGLIGIBLE_IN_TAIL if zone else _NEGLIGIBLE_IN_BODY
     for block in range(_MOST_BLOCKS + 1):
         if block == _MOST_BLOCKS:
             return declined(), 0.0
         if block == path.blocks:
-            _add_block(path, frame, side * beta, kind)
+            _add_block(path, law.frame, side * law.beta, kind)
         start = _BLOCK * block
         exponent = _get(path, start + _EXPONENT) - y * _get(path, start + _NODE)
+        if block == 0 and not abs(lane(imag(exponent), 0)) < _MOST_PHASE:
+            return declined(), 0.0
         size = exp(real(exponent))
-        term, sizes = size * cis(imag(exponent)), size * _get(path, start + _SIZES)
-        value += term * _get(path, start + _VALUE)
-        by_x += term * _get(path, start + _BY_X)
+        term, sizes = size * cis(imag(exponent)), size * load8(path.nodes, start + _SIZE)
+        weighted = term * _get(path, start + _VALUE)
+        value, moment = value + weighted, moment + imag(weighted) * count_from(8 * block + 0.5)
+        by_x += imag(term * _get(path, start + _BY_X))
         by_alpha += imag(term * _get(path, start + _BY_ALPHA))
         by_beta += imag(term * _get(path, start + _BY_BETA))
         by_temper += imag(term * _get(path, start + _BY_TEMPER))
         mass += sizes
-        if lane(real(sizes), 7) < _NEGLIGIBLE * total(real(mass)):
+        if lane(sizes, 7) < negligible * total(mass):
             break
 
     log_scale, signs = path.height - path.crossing * y, quad(1, -1, 1, -1, 1, -1, 1, -1)
-    sums, by_log_temper = totals(imag(value), imag(by_x), by_alpha, by_beta), total(by_temper)
-    checks = totals(real(value) * signs, real(by_x) * signs, real(mass), imag(mass))
+    sums, by_log_temper = totals(imag(value), by_x, by_alpha, by_beta), total(by_temper)
+    checks = totals(real(value) * signs, moment * signs, mass, 0.0)
     if kind != DENSITY:
         one = math.exp(min(-log_scale, 700.0))
-        checks -= quad(one * path.coarse_pole, 0.0, 0.0, 0.0)
+        checks -= quad(1.0, path.gap, 0.0, 0.0) * (one * path.coarse_pole)
         sums = side * sums + quad(one * (path.pole if side > 0 else 1 - path.pole), 0.0, 0.0, 0.0)
         by_log_temper *= side
-    # Halving the step squares the error. Two sums are looked at, as either may vanish by chance.
-    coarse = max(abs(lane(checks, 0)) / lane(checks, 2), abs(lane(checks, 1)) / lane(checks, 3))
-    if not (coarse * coarse + _ROUNDING) * lane(checks, 2) < _TOLERANCE * lane(sums, 0):
+    # The alternating sum is the error of twice the step, whose square is ours. It oscillates with
+    # the parameters, so beside it stands one that is out of phase with it.
+    coarse = max(abs(lane(checks, 0)), abs(lane(checks, 1)) / (4 * block + 4)) / lane(checks, 2)
+    suspect = _SUSPECT * (1 - 0.9 * max(-side * law.beta, 0.0))  # a light tail grows in the end
+    error = coarse * coarse * (1 + (coarse / suspect) ** 2) + _ROUNDING
+    if not error * lane(checks, 2) < _TOLERANCE * lane(sums, 0):
         return declined(), 0.0
     return logarithm(sums * quad(1.0, side, 1.0, side), log_scale), by_log_temper / lane(sums, 0)

@@ -17,6 +17,8 @@ The methods work with y = x - beta drift and u = s - temper, and hold both fixed
 import math
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from pymc_stable.compilation.jit import inline, inner, shared
 from pymc_stable.density.law import Y_FRAME_BELOW
 from pymc_stable.vectors.elementary import exp, exp_remainder, log, norm, reciprocal
@@ -27,14 +29,17 @@ from pymc_stable.vectors.lanes import (
     imag,
     join,
     lane,
+    load8,
     real,
     where_below,
 )
 
 # Past these, a peak is too tall for a double, or the partials are lost in rounding.
 LEAST_ALPHA, MOST_TEMPER = 0.02, 1e4
-_LEAST_TEMPER = 1e-300  # a smaller one is taken for this
+LEAST_TEMPER = 1e-300  # a smaller one is taken for this
 _Y_FRAME_TEMPER = 4.0  # the y frame's rounding grows as the square of temper
+# A path must lean the right way where the integrand dies: at the first of these to reach exp(-20).
+_FREQUENCIES, _DEAD = 8 * 2.5 ** np.arange(8), 20.0
 
 # A logarithm with its partials in x, alpha and beta; and its partial in log temper.
 Result: TypeAlias = tuple[Quad, float]
@@ -59,6 +64,14 @@ class Frame(NamedTuple):
     base_temper: float
 
 
+class Law(NamedTuple):
+    frame: Frame
+    beta: float
+    drift: float  # x less y
+    lean: float  # the y to the right of which a path should lean right
+    index: float  # the power of t as which K(i t) grows, where that matters: from alpha to 2
+
+
 @shared
 def in_range(alpha: float, beta: float, temper: float) -> bool:
     return LEAST_ALPHA <= alpha <= 2 and abs(beta) <= 1 and 0 < temper <= MOST_TEMPER
@@ -81,14 +94,9 @@ def _power(alpha: float, y_frame: bool, p: Octet, log_p: Octet) -> tuple[Octet, 
     return where_below(norm(log_p), 0.25, near_one, curve + (1.0 - p)), alpha * curve, by_alpha
 
 
-@inline
-def has_y_frame(alpha: float, temper: float) -> bool:
-    return alpha < Y_FRAME_BELOW and temper < _Y_FRAME_TEMPER
-
-
 @inner
 def make_frame(alpha: float, temper: float, y_frame: bool) -> Frame:
-    temper = max(temper, _LEAST_TEMPER)
+    temper = max(temper, LEAST_TEMPER)
     log_rho, angle = math.log1p(temper * temper) / 2, math.atan2(1.0, temper)
     log_base = math.log(temper) - log_rho if temper < 1 else -math.log1p(temper**-2) / 2
     inverse_rho = 1 / math.hypot(1.0, temper)
@@ -154,3 +162,15 @@ def exponent_with_log(
 def exponent_at(frame: Frame, beta: float, u: Octet) -> tuple[Octet, Octet, Octet, Octet, Octet]:
     """The same, for u above the real axis or left of the branch point."""
     return exponent_with_log(frame, beta, u, log(u * -frame.inverse_rho))
+
+
+@inner
+def make_law(alpha: float, beta: float, temper: float) -> Law:
+    frame = make_frame(alpha, temper, alpha < Y_FRAME_BELOW and temper < _Y_FRAME_TEMPER)
+    value = exponent_at(frame, beta, join(-frame.temper, load8(_FREQUENCIES, 0)))[0]
+    index, lean = math.log(-lane(real(value), 0)) / math.log(_FREQUENCIES[0]), 0.0
+    for i in range(8):
+        if lane(real(value), i) < -_DEAD:
+            lean = lane(imag(value), i) / _FREQUENCIES[i]
+            break
+    return Law(frame, beta, beta * frame.drift, lean, index)

@@ -8,9 +8,17 @@ from pymc_stable._types import Array, Record
 from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.density.panels import write_column
 from pymc_stable.tempered.hyperbola import forget_paths
-from pymc_stable.tempered.law import Result
-from pymc_stable.tempered.point import Law, at_point
-from pymc_stable.vectors.chebyshev import POLYNOMIAL_SIZE, TERMS, fit, node, value_at
+from pymc_stable.tempered.law import Law, Result
+from pymc_stable.tempered.point import at_point
+from pymc_stable.vectors.chebyshev import (
+    POLYNOMIAL_SIZE,
+    TERMS,
+    fit,
+    node,
+    pack_lane,
+    packed_value_at,
+    value_at,
+)
 from pymc_stable.vectors.lanes import lane, quad, store
 from pymc_stable.vectors.panels import (
     FEWEST_POINTS,
@@ -35,7 +43,7 @@ def core_width(law: Law) -> float:
     alpha, angle = frame.alpha, math.pi / 2 * frame.alpha
     # At high frequencies t, K is this times (t / rho)^alpha in size.
     size = frame.weight / (1 - alpha) * math.hypot(math.cos(angle), law.beta * math.sin(angle))
-    log_width = math.log2(size * alpha / 8) / alpha + math.log2(frame.inverse_rho)
+    log_width = math.log2(size * alpha / 5) / alpha + math.log2(frame.inverse_rho)
     width = math.pow(2.0, float(math.floor(min(max(log_width, -1000.0), 10.0))))
     return min(max(width, NARROWEST_CORE), _WIDEST_CORE)
 
@@ -64,7 +72,9 @@ def _fit(
         return False
     for j in range(TERMS):
         store(panels.space.values, 4 * j, quad(0.0, panels.polynomials[second + j], 0.0, 0.0))
-    return fit(panels.space, panels.polynomials, second, near, far)
+    return fit(panels.space, panels.polynomials, second, near, far) and pack_lane(
+        panels.polynomials, second, 1
+    )
 
 
 @inline
@@ -75,7 +85,7 @@ def write_result(out: Array, i: int, result: Result) -> None:
 
 @inline
 def _write_from_panel(out: Array, i: int, polynomials: Array, start: int, position: float) -> None:
-    by_temper = lane(value_at(polynomials, start + POLYNOMIAL_SIZE, position), 1)
+    by_temper = packed_value_at(polynomials, start + POLYNOMIAL_SIZE, position)
     write_result(out, i, (value_at(polynomials, start, position) * _SLACK, by_temper))
 
 

@@ -1,33 +1,14 @@
 """The choice between the methods, for one point."""
 
 import math
-from typing import NamedTuple
 
 from pymc_stable._types import Record
 from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.density.law import DENSITY, Y_FRAME_BELOW, complement, succeeded
 from pymc_stable.tempered.descent import from_branch_point, from_saddle, saddle_within
 from pymc_stable.tempered.hyperbola import along_hyperbola
-from pymc_stable.tempered.law import Frame, Result, exponent_at, has_y_frame, make_frame
-from pymc_stable.vectors.lanes import imag, join, lane, quad, repeat8
-
-_TYPICAL_FREQUENCY = 8.0  # of those that decide which way a path should lean
-
-
-class Law(NamedTuple):
-    frame: Frame
-    beta: float
-    drift: float  # x less y
-    lean: float  # the y to the right of which paths lean right
-
-
-@inner
-def make_law(alpha: float, beta: float, temper: float) -> Law:
-    frame, lean = make_frame(alpha, temper, has_y_frame(alpha, temper)), 0.0
-    if not frame.y_frame:
-        u = join(repeat8(-frame.temper), _TYPICAL_FREQUENCY)
-        lean = lane(imag(exponent_at(frame, beta, u)[0]), 0) / _TYPICAL_FREQUENCY
-    return Law(frame, beta, beta * frame.drift, lean)
+from pymc_stable.tempered.law import Frame, Law, Result, make_frame
+from pymc_stable.vectors.lanes import lane, quad
 
 
 @inline
@@ -49,19 +30,22 @@ def _at_fixed_x(frame: Frame, beta: float, result: Result) -> Result:
 
 
 @inner
+def on_right_side(frame: Frame, beta: float, order: int, x: float, y: float) -> Result:
+    """Descend on the right of s = 0. Left of x = 0, that suits only order 2."""
+    v = saddle_within(frame, beta, order, y)
+    if not math.isnan(v):
+        return _at_fixed_x(frame, beta, from_saddle(frame, beta, order, y, v))
+    if frame.alpha < Y_FRAME_BELOW and not frame.y_frame:  # the support may end near here
+        frame = make_frame(frame.alpha, frame.temper, True)
+        y = x - beta * frame.drift
+    return _at_fixed_x(frame, beta, from_branch_point(frame, beta, order, y))
+
+
+@inline
 def by_descent(law: Law, kind: int, x: float, y: float) -> Result:
-    side, frame = -1.0 if x < 0 else 1.0, law.frame
-    beta, y = side * law.beta, side * y
-    v = saddle_within(frame, beta, kind, y)
-    if math.isnan(v):
-        if frame.alpha < Y_FRAME_BELOW and not frame.y_frame:  # the support may end near here
-            frame = make_frame(frame.alpha, frame.temper, True)
-            y = side * x - beta * frame.drift
-        result = from_branch_point(frame, beta, kind, y)
-    else:
-        result = from_saddle(frame, beta, kind, y, v)
-    result = mirrored(_at_fixed_x(frame, beta, result), side)
-    return other_tail(result) if kind != DENSITY and side < 0 else result
+    side, order = -1.0 if x < 0 else 1.0, 0 if kind == DENSITY else 1
+    result = mirrored(on_right_side(law.frame, side * law.beta, order, side * x, side * y), side)
+    return other_tail(result) if order and side < 0 else result
 
 
 @inner
@@ -71,7 +55,9 @@ def at_point(methods: Record, law: Law, kind: int, x: float, y: float) -> Result
         return quad(x, x, x, x), x
     if math.isinf(x):
         return quad(0.0 if kind != DENSITY and x < 0 else -math.inf, 0.0, 0.0, 0.0), 0.0
-    result = along_hyperbola(methods, law.frame, law.beta, kind, y, y - law.lean)
+    result = along_hyperbola(methods, law, kind, y, 0)
+    if not succeeded(result[0]):
+        result = along_hyperbola(methods, law, kind, y, 1)
     if succeeded(result[0]):
         result = _at_fixed_x(law.frame, law.beta, result)
     else:

@@ -7,9 +7,8 @@ from pymc_stable.compilation.jit import inline, inner, kernel
 from pymc_stable.density.groups import element
 from pymc_stable.density.quantile import begin_search, inverter, place_stable
 from pymc_stable.tempered.evaluate import evaluate
-from pymc_stable.tempered.law import in_range, make_frame
+from pymc_stable.tempered.law import in_range, make_frame, make_law
 from pymc_stable.tempered.panels import core_width
-from pymc_stable.tempered.point import make_law
 
 _SHARP_CORE = 0.1
 

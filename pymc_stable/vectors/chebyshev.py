@@ -140,3 +140,21 @@ def value_at(polynomials: Array, start: int, position: float) -> Quad:
         factors = load4(polynomials, start + 4)
         return where_below(0.0, magnitude(factors), factors * exp(result), result)
     return result
+
+
+@inline
+def pack_lane(polynomials: Array, start: int, kept: int) -> bool:
+    """Keep only one lane, laid out for `packed_value_at`. That fails unless it is plain."""
+    for power in range(TERMS):
+        polynomials[start + _HEADER + power] = polynomials[start + _HEADER + 4 * power + kept]
+    return is_plain(polynomials, start)
+
+
+@inline
+def packed_value_at(polynomials: Array, start: int, position: float) -> float:
+    """Each lane sums every fourth term."""
+    u = (position - polynomials[np.uint64(start)]) * polynomials[np.uint64(start + 1)]
+    square, result = u * u, load4(polynomials, start + _HEADER + TERMS - 4)
+    for block in range(TERMS // 4 - 2, -1, -1):
+        result = result * (square * square) + load4(polynomials, start + _HEADER + 4 * block)
+    return total(result * quad(1.0, u, square, square * u))

@@ -7,6 +7,7 @@ import numpy as np
 from pymc_stable._types import Array
 
 NAMES = ("alpha", "beta", "mu", "sigma")
+TEMPERED_NAMES = (*NAMES, "temper")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,7 +18,9 @@ class StableFit:
     ----------
     alpha, beta, mu, sigma : float
         The estimates, in `parameterization`.
-    cov : ndarray of shape (4, 4)
+    temper : float
+        Its estimate if the fit was `tempered`, and else 0.
+    cov : ndarray of shape (4, 4), or (5, 5) if the fit was `tempered`
         Their covariance, from the observed information. A fixed parameter has zeros. One on the
         boundary has NaN, and the others' entries are conditional on it.
     stderr : dict
@@ -28,6 +31,7 @@ class StableFit:
     on_boundary : tuple of str
         The estimates that have no standard error: alpha at 2 or at the floor of the search, and
         beta at 1 or -1. At alpha = 2 beta has no effect, so it is listed too, and given as 0.
+        So is temper, which is also listed at 0, where the law is stable, and at 100.
     n : int
         How many points were used. Missing values are not.
 
@@ -47,17 +51,20 @@ class StableFit:
     parameterization: str
     on_boundary: tuple[str, ...]
     n: int | None = None  # an older pickle has none
+    temper: float = 0.0
 
     @property
     def stderr(self) -> dict[str, float]:
-        return dict(zip(NAMES, np.sqrt(np.diag(self.cov)).tolist(), strict=True))
+        return dict(
+            zip(TEMPERED_NAMES[: len(self.cov)], np.sqrt(np.diag(self.cov)).tolist(), strict=True)
+        )
 
     def __repr__(self) -> str:
         rows = [("", "estimate", "std. error")]
         for name, error in self.stderr.items():
             estimate = getattr(self, name)
             if name in self.on_boundary:
-                idle = name == "beta" and self.alpha == 2
+                idle = name in ("beta", "temper") and self.alpha == 2
                 why = "no effect at alpha = 2" if idle else "on the boundary"
                 rows.append((name, f"{estimate:.5g}", f"none: {why}"))
             elif error:
@@ -65,7 +72,8 @@ class StableFit:
             else:
                 rows.append((name, f"{estimate:.15g}", "fixed"))
         column = max(13, *(len(row[1]) for row in rows))
-        title = f"Stable fit in {self.parameterization}: log-likelihood {self.loglik:.4f}"
+        law = "Tempered stable" if "temper" in self.stderr else "Stable"
+        title = f"{law} fit in {self.parameterization}: log-likelihood {self.loglik:.4f}"
         lines = [f"{name:6}{estimate:>{column}}  {error}" for name, estimate, error in rows]
         return "\n".join([title if self.n is None else f"{title}, from {self.n} points", *lines])
 

@@ -26,7 +26,7 @@ from pymc_stable.stats.fitting.likelihood import (
     translated,
     unrounded,
 )
-from pymc_stable.stats.fitting.result import NAMES, StableFit
+from pymc_stable.stats.fitting.result import NAMES, TEMPERED_NAMES, StableFit
 from pymc_stable.stats.fitting.sample import (
     TIE_REMEDIES,
     present,
@@ -34,12 +34,15 @@ from pymc_stable.stats.fitting.sample import (
     warn_of_ties,
 )
 from pymc_stable.stats.fitting.search import Climb, Search
+from pymc_stable.stats.fitting.tempered import TEMPER, TemperedLikelihood, best_tempered
+from pymc_stable.stats.tempered import checked_temper, require_s0
 
 _TIES_MATTER_BELOW = 0.5  # ties that leave the likelihood unbounded at this alpha are refused
 _CLEARANCE = 1.5  # the floor's least ratio to the alpha at which the likelihood is unbounded
 # The likelihood of any sample grows without limit as alpha nears 0, with a spike on one point. In
 # a small sample that can outbid every true maximum, so the search has a higher floor.
 _SMALL_SAMPLE, _ITS_FLOOR = 60, 0.2
+_WORTH_A_TEMPER = 1e-6  # in log-likelihood. A climb towards temper = 0 ends nearer than this
 
 
 class _Pile(NamedTuple):
@@ -63,6 +66,7 @@ class _Pile(NamedTuple):
 def fit(
     data: ArrayLike,
     *,
+    tempered: bool = False,
     parameterization: str = "S0",
     fixed: Mapping[str, float] | None = None,
     width: ArrayLike | None = None,
@@ -77,10 +81,13 @@ def fit(
     ----------
     data : array_like
         One sample. Missing values are left out. It needs 12 points, or fewer with `fixed`.
+    tempered : bool, default False
+        Fit a :class:`pymc_stable.TemperedStable`, with temper between 0 and 100. Its likelihood is
+        never below the stable fit's. It takes neither `width` nor another parameterization.
     parameterization : {"S0", "S1", "B"}
         That of the result, and of `fixed`.
     fixed : dict, optional
-        Values to hold for any of "alpha", "beta", "mu" and "sigma".
+        Values to hold for any of "alpha", "beta", "mu" and "sigma", and if `tempered`, "temper".
     width : float or array_like, optional
         For rounded data: each value stands for the interval of this width around it. It may
         differ by point.
@@ -88,7 +95,7 @@ def fit(
     Returns
     -------
     StableFit
-        With `alpha`, `beta`, `mu`, `sigma`, `cov`, `loglik`, `on_boundary` and `n`.
+        With `alpha`, `beta`, `mu`, `sigma`, `temper`, `cov`, `loglik`, `on_boundary` and `n`.
 
     Raises
     ------
@@ -109,7 +116,15 @@ def fit(
     1.5 10 2
     """
     check_parameterization(parameterization)
-    held = _held(fixed or {})
+    if tempered:
+        require_s0(parameterization)
+        if width is not None:
+            raise ValueError(
+                "A tempered fit takes no width. Leave it out if the rounding is fine beside "
+                "sigma, or else fit a stable law"
+            )
+    all_held = _held(fixed or {}, tempered)
+    held = all_held[:4]
     sample, widths = _checked_sample(data, width, held)
     pile = _largest_pile(sample, held) if widths is None else _Pile(0, 0.0, 0.0)
     alpha = _TIES_MATTER_BELOW if np.isnan(held[ALPHA]) else held[ALPHA]
@@ -134,8 +149,11 @@ def fit(
             "Check the data for stale values and near-ties, or pass fixed={'alpha': ...}"
         )
 
-    estimates, cov, boundary = _read_off(best, asked)
-    if best.on_floor:
+    if tempered:
+        best, estimates, cov, boundary = _with_temper(best, asked, all_held[TEMPER])
+    else:
+        estimates, cov, boundary = _read_off(best, asked)
+    if best.on_floor and not estimates[TEMPER:].any():
         warn(
             f"The likelihood of these {sample.size} points has no maximum: it rises as alpha falls "
             f"to 0, with a spike on one point. The result is the best with alpha = {floor:.3g}. "
@@ -145,22 +163,27 @@ def fit(
         warn_of_ties("data", sample)
     else:
         warn_of_stale_values("data", sample, widths)
-    alpha, beta, mu, sigma = map(float, np.where(asked.free, estimates + shift, held))
+    alpha, beta, mu, sigma = map(float, np.where(asked.free, estimates[:4] + shift, held))
     loglik = float(best.value - (sample.size * np.log(unit) if widths is None else 0))
-    on_boundary = tuple(name for name, on in zip(NAMES, boundary, strict=True) if on)
+    on_boundary = tuple(name for name, on in zip(TEMPERED_NAMES, boundary, strict=False) if on)
+    temper = float(estimates[TEMPER]) if tempered else 0.0
     return StableFit(
-        alpha, beta, mu, sigma, cov, loglik, parameterization, on_boundary, sample.size
+        alpha, beta, mu, sigma, cov, loglik, parameterization, on_boundary, sample.size, temper
     )
 
 
-def _held(fixed: Mapping[str, float]) -> Array:
+def _held(fixed: Mapping[str, float], tempered: bool) -> Array:
+    """The five parameters, with NaN for each that is not fixed."""
+    names = TEMPERED_NAMES if tempered else NAMES
     for name, value in fixed.items():
-        if name not in NAMES:
-            raise ValueError(f"Unknown name {name!r} in fixed: use {', '.join(NAMES)}")
+        if name not in names:
+            hint = ", or pass tempered=True" if name == "temper" else ""
+            raise ValueError(f"Unknown name {name!r} in fixed: use {', '.join(names)}{hint}")
         if np.ndim(value):
             raise ValueError(f"fixed[{name!r}] must be a single number")
     values = checked_parameters(*(fixed.get(name, 1.0) for name in NAMES))
-    return np.where([name in fixed for name in NAMES], values, np.nan)
+    temper = checked_temper(fixed.get("temper", float(tempered)), values[ALPHA], "S0")
+    return np.where([name in fixed for name in TEMPERED_NAMES], [*values, temper], np.nan)
 
 
 def _checked_sample(
@@ -226,6 +249,35 @@ def _read_off(best: Climb, asked: Likelihood) -> tuple[Array, Array, Mask]:
     return as_asked(*found), cov, boundary
 
 
+def _with_temper(stable: Climb, plain: Likelihood, held: float) -> tuple[Climb, Array, Array, Mask]:
+    """The best climb with temper free or `held`, and what `_read_off` gives, for five parameters."""
+    is_free = bool(np.isnan(held))
+    if held != 0:
+        asked = TemperedLikelihood(
+            plain.data, None, plain.unit, "S0", np.append(plain.held, held), plain.alphas
+        )
+        with np.errstate(all="ignore"):
+            best = best_tempered(asked, stable.given_in("S0"), stable.value if is_free else -np.inf)
+        if not is_free or best.value > stable.value + _WORTH_A_TEMPER:
+            return best, *_read_off_tempered(best)
+    estimates, cov, boundary = _read_off(stable, plain)
+    cov = np.pad(cov, (0, 1), constant_values=np.nan if is_free else 0.0)
+    return stable, np.append(estimates, 0.0), cov, np.append(boundary, is_free)
+
+
+def _read_off_tempered(best: Climb) -> tuple[Array, Array, Mask]:
+    likelihood, found = best.likelihood, best.parameters
+    if not best.summit.converged:
+        raise RuntimeError(_no_maximum(best))
+    boundary = np.zeros(found.size, bool)
+    boundary[likelihood.free] = np.equal(likelihood.bounds, best.summit.point).any(axis=0)
+    if found[ALPHA] == 2 and likelihood.free[BETA]:
+        found[BETA], boundary[BETA] = 0.0, True
+    cov = _covariance(best, boundary)
+    cov[boundary] = cov[:, boundary] = np.nan
+    return found, cov, boundary
+
+
 def _covariance(best: Climb, boundary: Mask) -> Array:
     likelihood, summit = best
     inside = likelihood.free & ~boundary
@@ -234,7 +286,7 @@ def _covariance(best: Climb, boundary: Mask) -> Array:
     size = np.sqrt(np.abs(np.diag(information)))
     if not (size.all() and (np.linalg.eigvalsh(information / np.outer(size, size)) > 0).all()):
         raise RuntimeError(_no_maximum(best))
-    stretch, cov = likelihood.stretch(best.parameters)[inside], np.zeros((4, 4))
+    stretch, cov = likelihood.stretch(best.parameters)[inside], np.zeros((inside.size,) * 2)
     cov[np.ix_(inside, inside)] = np.linalg.inv(information) * np.outer(stretch, stretch)
     return cov
 
@@ -246,7 +298,7 @@ def _no_maximum(best: Climb) -> str:
         advice = "The data may fill too few bins to tell four parameters: pass fixed={'beta': 0}"
     else:
         advice = "The data may say too little about the shape: pass fixed={'beta': 0}"
-    alpha, beta, _, _ = best.parameters
+    alpha, beta = best.parameters[:MU]
     return (
         f"The fit did not converge; it stopped at alpha = {alpha:.3g}, beta = {beta:.3g}. {advice}"
     )

@@ -1,0 +1,72 @@
+"""The tempered law's likelihood, and the climbs on it that begin beside the stable fit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pymc_stable._types import Array
+from pymc_stable.density.law import DENSITY
+from pymc_stable.stats.fitting.likelihood import SIGMA, Likelihood
+from pymc_stable.stats.fitting.newton import approach, climb
+from pymc_stable.stats.fitting.search import Climb
+from pymc_stable.tempered.entry import EVALUATE
+
+TEMPER = 4
+MOST_TEMPER = 100.0  # no sample tells a larger one from a Gaussian
+_LEAST_THINNING = 1e-9  # temper^min(alpha, 1), to which the likelihood's change is proportional
+# Alpha and temper trade off along a ridge. These lie along it: (a share of the stable alpha, temper).
+_ALONG_THE_RIDGE = ((0.85, 0.15), (0.45, 0.4), (0.5, 1.5))
+
+
+@dataclass(frozen=True)
+class TemperedLikelihood(Likelihood):
+    """Its fifth parameter is temper, whose coordinate is its logarithm."""
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        tempers = np.log(_LEAST_THINNING) / self.alphas[0], np.log(MOST_TEMPER)
+        every = np.array([self.alphas, (-1, 1), (-np.inf, np.inf), (-100, 100), tempers])
+        low, high = every[self.free].T
+        return low, high
+
+    def coordinates(self, parameters: Array) -> Array:
+        every = parameters / [1, 1, self.unit, self.unit, 1]
+        every[SIGMA:] = np.log(every[SIGMA:])
+        return np.clip(every[self.free], *self.bounds)
+
+    def parameters(self, coordinates: Array) -> Array:
+        every = np.zeros(5)
+        every[self.free] = coordinates
+        every[SIGMA:] = np.exp(every[SIGMA:])
+        return np.where(self.free, every * [1, 1, self.unit, self.unit, 1], self.held)
+
+    def stretch(self, parameters: Array) -> Array:
+        return np.array([1, 1, self.unit, *parameters[SIGMA:]])
+
+    def __call__(self, coordinates: Array) -> tuple[float, Array]:
+        alpha, beta, mu, sigma, temper = map(np.asarray, self.parameters(coordinates))
+        z = (self.data - mu) / sigma
+        values, by_z, *by_shape, by_temper = EVALUATE.pointwise((z, alpha, beta, temper), DENSITY)
+        by_mu, by_sigma = by_z * (-self.unit / sigma), -1 - z * by_z
+        scores = np.array([*by_shape, by_mu, by_sigma, by_temper * temper])
+        return values.sum() - z.size * np.log(sigma / self.unit), scores[self.free]
+
+
+def best_tempered(asked: TemperedLikelihood, stable: Array, rival: float) -> Climb:
+    """The highest summit found from the stable estimates. One below `rival` may be left rough."""
+    alpha, beta, mu, sigma = stable
+    # The first start tempers only the farthest point, so it finds any rise from temper = 0.
+    slight = 0.3 / max(np.abs(asked.data - mu).max() / sigma, 1.0)
+    starts = [np.array([min(alpha, 1.98), 0.999 * beta, mu, sigma, slight])]
+    for share, temper in _ALONG_THE_RIDGE:
+        starts.append(np.array([share * alpha, beta / 2, mu, sigma, temper]))
+
+    rough: list[Climb] = []
+    for start in starts:
+        to_beat = max([rival, *(each.value for each in rough)])
+        rough.append(
+            Climb(asked, approach(asked, asked.coordinates(start), *asked.bounds, to_beat))
+        )
+    top = max(rough, key=lambda each: each.value)
+    return Climb(asked, climb(asked, top.summit.point, *asked.bounds))
