@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pymc_stable.distributions.multivariate import MvStable
     from pymc_stable.distributions.rounded import RoundedStable
     from pymc_stable.distributions.stable import Stable
+    from pymc_stable.distributions.tempered import TemperedStable
     from pymc_stable.parameterizations import convert
     from pymc_stable.plots.fit import plot_fit
     from pymc_stable.proposals.choices import AdaptiveProposal, LaplaceProposal, MixtureProposal
@@ -31,6 +32,7 @@ else:
             "distributions.multivariate": ["MvStable"],
             "distributions.rounded": ["RoundedStable"],
             "distributions.stable": ["Stable"],
+            "distributions.tempered": ["TemperedStable"],
             "parameterizations": ["convert"],
             "plots.fit": ["plot_fit"],
             "proposals.choices": ["AdaptiveProposal", "LaplaceProposal", "MixtureProposal"],
@@ -58,6 +60,7 @@ __all__ = [
     "Stable",
     "StateSpace",
     "StratifiedEstimator",
+    "TemperedStable",
     "convert",
     "plot_fit",
     "sample_states",

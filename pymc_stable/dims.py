@@ -1,4 +1,4 @@
-"""`Stable` for models written with `pymc.dims`.
+"""`Stable` and `TemperedStable` for models written with `pymc.dims`.
 
 Import it by name, as `pymc.dims` itself is: ``from pymc_stable import dims``.
 """
@@ -16,14 +16,34 @@ from pymc_stable._validation import refuses_scipy_keywords
 from pymc_stable.distributions.data import check_for_ties, read_observed
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.stable import rv_class
-from pymc_stable.stats.fitting.result import NAMES
+from pymc_stable.distributions.tempered import TemperedStableRV
+from pymc_stable.stats.fitting.result import TEMPERED_NAMES
+from pymc_stable.stats.tempered import require_s0
 
-__all__ = ["Stable"]
+__all__ = ["Stable", "TemperedStable"]
 
 Named: TypeAlias = Variable | DataArray | float  # with named dims, or a scalar
 
 
-class Stable(DimDistribution):
+class _ChecksItsData(DimDistribution):
+    def __new__(
+        cls, name: str, *args: Named, observed: Named | None = None, **kwargs: Any
+    ) -> XTensorVariable:
+        data = read_observed(name, observed)
+        if isinstance(observed, DataArray):
+            observed = observed.copy(data=data)
+        variable = super().__new__(cls, name, *args, observed=observed, **kwargs)
+        check_for_ties(name, data)
+        return variable
+
+    @classmethod
+    def _read(cls, *given: Named) -> list[XTensorVariable]:
+        parameters = [cls._as_xtensor(p).astype("float64") for p in given]
+        check_for_nan(cls.__name__, **dict(zip(TEMPERED_NAMES, parameters, strict=False)))
+        return parameters
+
+
+class Stable(_ChecksItsData):
     """:class:`pymc_stable.Stable`, with parameters that broadcast by the names of their dims.
 
     Examples
@@ -38,16 +58,6 @@ class Stable(DimDistribution):
     ('day', 'asset')
     """
 
-    def __new__(
-        cls, name: str, *args: Named, observed: Named | None = None, **kwargs: Any
-    ) -> XTensorVariable:
-        data = read_observed(name, observed)
-        if isinstance(observed, DataArray):
-            observed = observed.copy(data=data)
-        variable = super().__new__(cls, name, *args, observed=observed, **kwargs)
-        check_for_ties(name, data)
-        return variable
-
     @classmethod
     @refuses_scipy_keywords
     def dist(
@@ -61,11 +71,47 @@ class Stable(DimDistribution):
         **kwargs: Any,
     ) -> XTensorVariable:
         """Return an unnamed stable variable."""
-        parameters = [cls._as_xtensor(p).astype("float64") for p in (alpha, beta, mu, sigma)]
-        check_for_nan("Stable", **dict(zip(NAMES, parameters, strict=True)))
+        parameters = cls._read(alpha, beta, mu, sigma)
         return super().dist(parameters, parameterization=parameterization, **kwargs)
 
     @classmethod
     def xrv_op(cls, *parameters: Named, parameterization: str, **kwargs: Any) -> XTensorVariable:
         core = rv_class(parameterization).rv_op(*(pt.dscalar() for _ in parameters))
+        return as_xrv(core.owner.op)(*parameters, **kwargs)
+
+
+class TemperedStable(_ChecksItsData):
+    """:class:`pymc_stable.TemperedStable`, with parameters that broadcast by their dims' names.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc.dims as pmd
+    >>> from pymc_stable import dims
+    >>> with pm.Model(coords={"asset": ["a", "b"], "day": range(5)}):
+    ...     temper = pmd.HalfNormal("temper", dims="asset")
+    ...     y = dims.TemperedStable("y", 1.2, temper=temper, dims=("day", "asset"))
+    >>> y.dims
+    ('day', 'asset')
+    """
+
+    @classmethod
+    @refuses_scipy_keywords
+    def dist(
+        cls,
+        alpha: Named,
+        beta: Named = 0.0,
+        mu: Named = 0.0,
+        sigma: Named = 1.0,
+        *,
+        temper: Named,
+        **kwargs: Any,
+    ) -> XTensorVariable:
+        """Return an unnamed tempered stable variable."""
+        require_s0(kwargs.pop("parameterization", "S0"))
+        return super().dist(cls._read(alpha, beta, mu, sigma, temper), **kwargs)
+
+    @classmethod
+    def xrv_op(cls, *parameters: Named, **kwargs: Any) -> XTensorVariable:
+        core = TemperedStableRV.rv_op(*(pt.dscalar() for _ in parameters))
         return as_xrv(core.owner.op)(*parameters, **kwargs)

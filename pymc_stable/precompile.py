@@ -26,6 +26,7 @@ from pymc_stable.stats.draws import rvs
 from pymc_stable.steps.buckle_gibbs import BuckleGibbsStep
 from pymc_stable.steps.poisson_series import PoissonSeriesStep
 from pymc_stable.steps.pseudo_marginal import PseudoMarginalStep
+from pymc_stable.tempered import entry as tempered
 
 
 def precompile() -> bool:
@@ -35,6 +36,9 @@ def precompile() -> bool:
         "Quantiles": partial(_compile, QUANTILE),
         "An alpha for each point": partial(_compile, EVALUATE_MANY),
         "Rounded data": partial(_compile, INTERVAL),
+        "TemperedStable": partial(
+            _compile, tempered.EVALUATE, tempered.QUANTILE, tempered.CUMULANTS, tempered.LOG_EXCESS
+        ),
         "MvStable": partial(_compile, EVALUATE_ELLIPTICAL),
         "StateSpace": partial(
             _compile, LOG_LIKELIHOOD, SMOOTHED_PATH, NORMAL_SCALE, SERIES_CONSTANT

@@ -21,7 +21,7 @@ LAYERS = [
     *("__main__", "__init__", "precompile", "bambi", "plots", "steps", "series"),
     *("dims", "distributions"),
     *("rewrites", "ops", "graphs", "_compat", "stats", "proposals", "kalman", "poisson", "buckle"),
-    *("observations", "elliptical", "density", "vectors"),
+    *("observations", "elliptical", "tempered", "density", "vectors"),
     *("parameterizations", "_options", "_validation", "_angles", "compilation", "_lazy", "_types"),
 ]
 IN_FOUR_THREADS = """

@@ -10,6 +10,7 @@ from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_stable.distributions.stable import StableRV
+from pymc_stable.distributions.tempered import TemperedStableRV
 from pymc_stable.graphs.wrappers import Kind, node_of, read_law
 
 
@@ -23,21 +24,25 @@ class ObservedStable(NamedTuple):
     variable: Variable  # the model's own, which may have named dims
     parameterization: str
     observed: TensorVariable
-    parameters: list[TensorVariable]  # alpha, beta, mu and sigma, as the user gave them
+    parameters: list[TensorVariable]  # alpha, beta, mu and sigma, as the user gave them; any temper
     kind: Kind
     bounds: list[TensorVariable]  # lower and upper; infinite where there is none
     imputed: Variable | None  # "y_unobserved", the free variable of the missing values
     size: TensorVariable | None  # the shape to which the data broadcast, if the law has its own
 
+    @property
+    def is_tempered(self) -> bool:
+        return len(self.parameters) > 4
+
 
 def observed_stables(model: pm.Model) -> list[ObservedStable]:
-    """Return them in the model's order, with or without named dims."""
+    """Return them in the model's order, tempered or not, with or without named dims."""
     found = []
     for variable in model.observed_RVs:
         node, missing, imputed = node_of(variable), None, None
         if isinstance(node.op, PartialObservedRV):
             node, missing, imputed = node_of(node.inputs[0]), node.inputs[1], node.outputs[1]
-        if not (law := read_law(node, StableRV)):
+        if not (law := read_law(node, StableRV) or read_law(node, TemperedStableRV)):
             continue
         op, kind, size, inputs = law
         observed, *graphs = (
@@ -48,7 +53,7 @@ def observed_stables(model: pm.Model) -> list[ObservedStable]:
             graphs = [where_present(graph, missing) for graph in graphs]
         if missing is not None or hasattr(variable, "dims"):
             size = None
-        parameters, bounds = graphs[:4], graphs[4:]
+        parameters, bounds = graphs[:-2], graphs[-2:]
         found.append(
             ObservedStable(
                 variable, op.parameterization, observed, parameters, kind, bounds, imputed, size
@@ -60,7 +65,7 @@ def observed_stables(model: pm.Model) -> list[ObservedStable]:
 def imputed_parameters(imputed: Variable) -> list[TensorVariable]:
     """Return those of a plain Stable's missing values."""
     whole, missing = imputed.owner.inputs[:2]
-    return [select(graph, missing) for graph in whole.owner.inputs[-4:]]
+    return [select(graph, missing) for graph in whole.owner.inputs[2:]]
 
 
 def as_plain_tensor(graph: Variable, dims: Sequence[str] = ()) -> TensorVariable:

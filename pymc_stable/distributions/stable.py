@@ -139,7 +139,23 @@ def rv_class(parameterization: str) -> type[StableRV]:
     return {"S0": StableRV, "S1": StableS1RV, "B": StableBRV}[parameterization]
 
 
-class Stable(Continuous):
+class ChecksItsData(Continuous):
+    """A distribution that reads its observed data itself, and warns of ties in them."""
+
+    def __new__(
+        cls, name: str, *args: TensorLike, observed: object = None, **kwargs: Any
+    ) -> TensorVariable:
+        data = read_observed(name, observed)
+        variable = super().__new__(cls, name, *args, observed=data, **kwargs)
+        op, values = variable.owner.op, numbers_in(data)
+        if values is not None and isinstance(op, Drawn):
+            op.check_data(name, values)
+        else:  # PyMC has split data with gaps
+            check_for_ties(name, values)
+        return variable
+
+
+class Stable(ChecksItsData):
     r"""The alpha-stable distribution.
 
     It is defined by its characteristic function. In S0, for :math:`\alpha \ne 1`,
@@ -195,18 +211,6 @@ class Stable(Continuous):
 
     rv_type = StableRV
 
-    def __new__(
-        cls, name: str, *args: TensorLike, observed: object = None, **kwargs: Any
-    ) -> TensorVariable:
-        data = read_observed(name, observed)
-        variable = super().__new__(cls, name, *args, observed=data, **kwargs)
-        op, values = variable.owner.op, numbers_in(data)
-        if values is not None and isinstance(op, StableRV):
-            op.check_data(name, values)
-        else:  # PyMC has split data with gaps
-            check_for_ties(name, values)
-        return variable
-
     @staticmethod
     def rv_op(*parameters: TensorLike, parameterization: str = "S0", **kwargs: Any) -> Variable:
         return rv_class(parameterization).rv_op(*parameters, **kwargs)
@@ -235,15 +239,18 @@ def _stable_support_point(
     return pt.full(size, centre_of(parameters, op.parameterization), dtype=rv.dtype)
 
 
+def standardized(kind: int, value: Variable, location: Variable, scale: Variable) -> TensorVariable:
+    if kind == DENSITY:
+        return (value - location) / scale
+    unbounded = pt.isinf(value)  # such a bound must not turn the gradient in sigma into 0 * inf
+    return pt.where(unbounded, value, (pt.where(unbounded, 0.0, value) - location) / scale)
+
+
 def logarithm(kind: int, value: Variable, law: Tensors, parameterization: str) -> TensorVariable:
     """The log of the density or of a tail, with no check of the parameters."""
     alpha, beta, mu, sigma = law
     skew, location, scale, from_zeta = standard_form(alpha, beta, mu, sigma, parameterization, pt)
-    if kind == DENSITY:
-        z = (value - location) / scale
-    else:  # a bound at infinity must not turn the gradient in sigma into 0 * inf
-        unbounded = pt.isinf(value)
-        z = pt.where(unbounded, value, (pt.where(unbounded, 0.0, value) - location) / scale)
+    z = standardized(kind, value, location, scale)
     result = StandardStable(kind, from_zeta)(z, alpha, skew)[0]
     return result - pt.log(scale) if kind == DENSITY else result
 

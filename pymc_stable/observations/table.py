@@ -4,23 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pymc_stable._types import Array, Indices
+from pymc_stable._types import Array, Indices, Mask
 from pymc_stable.density.entry import Request, with_partials
 from pymc_stable.density.law import DENSITY
-from pymc_stable.observations.rows import ALPHA, BETA, IS_S1, LOCATION, SIGMA, Y
+from pymc_stable.observations.rows import ALPHA, BETA, IS_S1, LOCATION, SIGMA, TEMPER, Y
 from pymc_stable.parameterizations import tangent
+from pymc_stable.tempered.entry import EVALUATE as EVALUATE_TEMPERED
 
-_ROWS = IS_S1 + 1
 
-
-def as_table(rows: Sequence[Array]) -> Array:
+def as_table(rows: Sequence[Array], has_temper: bool = False) -> Array:
     """Join the rows of one law after another. Each law's others broadcast to its data."""
-    tables = []
-    for first in range(0, len(rows), _ROWS):
-        table = np.empty((_ROWS, *rows[first].shape))
-        for index in range(_ROWS):
+    tables, height = [], TEMPER + has_temper
+    for first in range(0, len(rows), height):
+        table = np.empty((height, *rows[first].shape))
+        for index in range(height):
             table[index] = rows[first + index]
-        tables.append(table.reshape(_ROWS, -1))
+        tables.append(table.reshape(height, -1))
     return tables[0] if len(tables) == 1 else np.concatenate(tables, axis=1)
 
 
@@ -29,6 +28,10 @@ def changed_points(observations: Array, before: Array) -> Indices:
     if observations.shape != before.shape:
         return np.arange(observations.shape[1])
     return np.flatnonzero((observations != before).any(axis=0))
+
+
+def is_tempered(observations: Array) -> Mask:
+    return observations[TEMPER:].any(axis=0)
 
 
 def location_gap(observations: Array) -> Array:
@@ -50,9 +53,11 @@ def log_densities(observations: Array) -> Array:
         for part in (is_s1, ~is_s1):
             joined[part] = log_densities(observations[:, part])
         return joined
-    y, alpha, beta, location, sigma, _ = observations
+    y, alpha, beta, location, sigma, _, *temper = observations
     # The kernel is quicker for being told that a parameter is shared.
-    alpha, beta = (row[:1] if (row == row[:1]).all() else row for row in (alpha, beta))
+    law = [row[:1] if (row == row[:1]).all() else row for row in (alpha, beta, *temper)]
     with np.errstate(all="ignore"):
-        standard = with_partials(Request(DENSITY, bool(count)), (y - location) / sigma, alpha, beta)
-        return standard[0] - np.log(sigma)
+        z = (y - location) / sigma
+        if temper and not count:
+            return EVALUATE_TEMPERED.pointwise((z, *law), DENSITY)[0] - np.log(sigma)
+        return with_partials(Request(DENSITY, bool(count)), z, law[0], law[1])[0] - np.log(sigma)

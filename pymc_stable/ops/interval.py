@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 
-import numpy as np
 from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Apply
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array
@@ -14,7 +13,7 @@ from pymc_stable.density.interval import INTERVAL
 from pymc_stable.density.law import DENSITY
 from pymc_stable.ops.pointwise import Tensors
 from pymc_stable.ops.standard import StandardStable
-from pymc_stable.ops.symbols import by_symbol
+from pymc_stable.ops.symbols import of_four_arrays
 
 _RELATIVE_STEP = 1e-4  # in the width
 
@@ -42,26 +41,5 @@ class StandardInterval(StandardStable):
 
 @register_funcify_default_op_cache_key(StandardInterval)
 def _in_numba(op: StandardInterval, node: Apply, **kwargs: object) -> tuple[Callable, int]:
-    call, from_zeta = by_symbol(INTERVAL), op.from_zeta
-
-    @numba_njit
-    def standard_interval(z: Array, alpha: Array, beta: Array, width: Array) -> tuple[Array, ...]:
-        shape = z.shape
-        if (
-            (alpha.size != 1 and alpha.shape != shape)
-            or (beta.size != 1 and beta.shape != shape)
-            or (width.size != 1 and width.shape != shape)
-        ):
-            raise ValueError("RoundedStable: the shapes of the value and parameters do not match")
-        out = np.empty((5, z.size))
-        if not call(z.ravel(), alpha.ravel(), beta.ravel(), width.ravel(), from_zeta, out):
-            raise MemoryError("RoundedStable: the kernel could not allocate its scratch space")
-        return (
-            out[0].reshape(shape),
-            out[1].reshape(shape),
-            out[2].reshape(shape),
-            out[3].reshape(shape),
-            out[4].reshape(shape),
-        )
-
-    return standard_interval, int(fingerprint(__file__), 16)
+    function = of_four_arrays(INTERVAL, op.from_zeta, "RoundedStable")
+    return function, int(fingerprint(__file__), 16)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType
+from pytensor.gradient import DisconnectedType, disconnected_grad
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.graph.replace import _vectorize_node
@@ -18,6 +18,10 @@ from pymc_stable._types import Array, TensorLike
 from pymc_stable.ops.lazy_jax import load_for_jax
 
 Tensors = Sequence[TensorVariable]
+
+# The differencing step over the scale on which the partials change. It balances their own error,
+# up to 1e-10, against the square of the step.
+_RELATIVE_STEP = 1e-4
 
 
 class Pointwise(Op):
@@ -33,6 +37,30 @@ class Pointwise(Op):
     @abstractmethod
     def second_partials(self, inputs: Tensors, outputs: Tensors, i: int) -> Tensors:
         """The slope of each partial along input i."""
+
+    def differenced(
+        self,
+        inputs: Tensors,
+        outputs: Tensors,
+        i: int,
+        scale: TensorVariable,
+        domain: tuple[float, float] | None,
+    ) -> Tensors:
+        """`second_partials`, by a three-point formula that stays inside a parameter's domain."""
+        # A power of 4, so that points still share a few values of each parameter.
+        step = pt.exp2(2 * pt.floor(pt.log2(_RELATIVE_STEP * scale) / 2))
+        step = disconnected_grad(pt.maximum(step, 2.0**-50) if domain else step)
+        near, far = step, -step
+        if domain:
+            near = pt.where(inputs[i] + step > domain[1], -2 * step, near)
+            far = pt.where(inputs[i] - step <= domain[0], 2 * step, far)
+
+        def change(by: TensorVariable) -> Tensors:
+            moved = self(*(v + by if j == i else v for j, v in enumerate(inputs)))
+            return [(after - now) / by for after, now in zip(moved[1:], outputs[1:], strict=True)]
+
+        pairs = zip(change(near), change(far), strict=True)
+        return [(far * a - near * b) / (far - near) for a, b in pairs]
 
     def make_node(self, *arguments: TensorLike) -> Apply:
         """The node's first input has the full shape. Each other has that, or a single element."""

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
@@ -16,10 +15,6 @@ from pymc_stable.density.law import Y_FRAME_BELOW
 from pymc_stable.ops.pointwise import Pointwise, Tensors
 from pymc_stable.ops.symbols import by_symbol
 from pymc_stable.parameterizations import tangent
-
-# The differencing step over the scale on which the partials change. It balances their own error,
-# up to 1e-10, against the square of the step.
-_RELATIVE_STEP = 1e-4
 
 
 class StandardStable(Pointwise):
@@ -35,23 +30,10 @@ class StandardStable(Pointwise):
         return with_partials(self.request, *inputs)
 
     def second_partials(self, inputs: Tensors, outputs: Tensors, i: int) -> Tensors:
-        """Differentiate the three analytic partials along input i, by a three-point formula."""
-        scale = self._scale_of_change(inputs, outputs, i)
-        # A power of 4, so that points still share a few values of alpha and beta.
-        step = pt.exp2(2 * pt.floor(pt.log2(_RELATIVE_STEP * scale) / 2))
-        step = disconnected_grad(step if i == 0 else pt.maximum(step, 2.0**-50))
-        near, far = step, -step
-        if i:  # stay inside the domain
-            low, high = ((0, 2), (-1, 1))[i - 1]
-            near = pt.where(inputs[i] + step > high, -2 * step, near)
-            far = pt.where(inputs[i] - step <= low, 2 * step, far)
-
-        def change(by: TensorVariable) -> Tensors:
-            moved = self(*(v + by if j == i else v for j, v in enumerate(inputs)))
-            return [(after - now) / by for after, now in zip(moved[1:], outputs[1:], strict=True)]
-
-        pairs = zip(change(near), change(far), strict=True)
-        return [(far * a - near * b) / (far - near) for a, b in pairs]
+        domain = (None, (0, 2), (-1, 1))[i]
+        return self.differenced(
+            inputs, outputs, i, self._scale_of_change(inputs, outputs, i), domain
+        )
 
     def _scale_of_change(self, inputs: Tensors, outputs: Tensors, i: int) -> TensorVariable:
         """Roughly how far input i can move before the partials look different."""

@@ -21,7 +21,7 @@ class Laws(NamedTuple):
     """Its arrays have an axis of draws, one of laws, and one left for x."""
 
     kind: Kind
-    parameters: list[Array]  # in S0
+    parameters: list[Array]  # in S0, and then temper
     bounds: list[Array]
     width: Array | None
     on_one_grid: bool = False
@@ -60,7 +60,7 @@ class Laws(NamedTuple):
         return tail
 
     def _of(self, function: Callable[..., Floats], x: Array) -> Array:
-        return np.asarray(function(x, *self.parameters))
+        return np.asarray(function(x, *self.parameters[:4], temper=self.parameters[4]))
 
     def _between(self, lower: Array, upper: Array) -> Array:
         on_the_right = self._of(sf, lower) - self._of(sf, upper)
@@ -97,12 +97,13 @@ def on_one_axis(fitted: FittedStable) -> Comparison:
         bounds, width = [(bound - centre) / spread for bound in bounds], width / spread
         label = f"scaled residuals of {label}"
 
-    columns = np.broadcast_arrays(alpha, beta, mu, sigma, *bounds, width)
+    temper = np.zeros((1, 1)) if fitted.temper is None else fitted.temper
+    columns = np.broadcast_arrays(alpha, beta, mu, sigma, temper, *bounds, width)
     order = np.lexsort([column.mean(axis=0) for column in columns[::-1]])
     count = min(order.size, _MOST_LAWS)
     chosen = order[((np.arange(count) + 0.5) * order.size / count).astype(int)]
     kept = [column[:, chosen, None] for column in columns]
-    laws = Laws(fitted.kind, kept[:4], kept[4:-1], None)
+    laws = Laws(fitted.kind, kept[:5], kept[5:-1], None)
     if fitted.width is None:
         return Comparison(label, data, data[in_bars], 0.0, laws)
     widths = np.median(width, axis=0)

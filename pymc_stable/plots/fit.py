@@ -30,11 +30,13 @@ def plot_fit(
     """Plot the fitted law against the data: the body, and each tail on log-log axes.
 
     If mu or sigma varies from point to point, the plot is of residuals: each point less its
-    posterior median mu (in S0), over its posterior median sigma. If alpha or beta varies, the
+    posterior median mu (in S0), over its posterior median sigma. If another parameter varies, the
     curve is the average of the points' laws.
 
-    The variable may be a `Stable` or a `RoundedStable`, alone or inside `pm.Censored` or
-    `pm.Truncated`. For an `MvStable`, the plot pools the scaled residuals of all its margins.
+    The variable may be a `Stable`, a `TemperedStable` or a `RoundedStable`, alone or inside
+    `pm.Censored` or `pm.Truncated`. For an `MvStable`, the plot pools the scaled residuals of all
+    its margins.
+
     Missing values are left out, and the data are those that were sampled with, whatever
     `pm.set_data` has done since. On a grid of ticks, the bars follow the grid.
 
@@ -51,9 +53,9 @@ def plot_fit(
         The model that was sampled, from which the parameters and their parameterization are read.
         By default, that of the enclosing ``with`` block.
     parameters : dict, optional
-        Used in place of a model, for a plain Stable. It gives any of "alpha", "beta", "mu" and
-        "sigma" a fixed value or the name of a posterior variable. Those left out are looked up
-        under their own names.
+        Used in place of a model, for a plain Stable. It gives any of "alpha", "beta", "mu",
+        "sigma" and "temper" a fixed value or the name of a posterior variable. Those left out are
+        looked up under their own names. If no temper is found, it is 0.
     parameterization : {"S0", "S1", "B"}, optional
         Used in place of a model; S0 if not given.
     prob : float, default 0.9
@@ -95,7 +97,8 @@ def plot_fit(
         axes = pyplot.subplots(1, 3, figsize=(11, 3.5), layout="constrained")[1]
     body, left, right = three = np.asarray(axes).ravel()
     _draw_body(body, shown, prob, middle, spread)
-    title = f"Body (fitted in {fitted.parameterization})"
+    form = f"fitted in {fitted.parameterization}" if fitted.temper is None else "tempered"
+    title = f"Body ({form})"
     body.set(title=title, xlabel=shown.label, ylabel="density")
     for axis, side, title in ((left, -1, "Left tail"), (right, 1, "Right tail")):
         _draw_tail(axis, shown, prob, middle, spread, side)

@@ -22,7 +22,8 @@ from pymc_stable.distributions.rounded import RoundedStableRV
 from pymc_stable.distributions.truncated import TruncatedRoundedRV
 from pymc_stable.graphs.evaluation import UNCOMPILED
 from pymc_stable.graphs.wrappers import Kind, read_law
-from pymc_stable.stats.fitting.result import NAMES
+from pymc_stable.stats.fitting.result import NAMES, TEMPERED_NAMES
+from pymc_stable.stats.tempered import require_s0
 
 Sources = Mapping[str, str | ArrayLike]  # for each parameter, a variable's name or a value
 _GROUPS = ("posterior", "constant_data", "observed_data")
@@ -38,13 +39,15 @@ class FittedStable(NamedTuple):
     parameters: list[Array]  # alpha, beta, mu and sigma
     bounds: list[Array]  # lower and upper; none if it is plain
     width: Array | None  # if it is rounded
+    temper: Array | None
 
 
 class _Law(NamedTuple):
     parameterization: str
     kind: Kind
-    graphs: Sequence[Variable]  # the parameters, any bounds, and then any width
+    graphs: Sequence[Variable]  # the parameters with any temper, any bounds, and then any width
     is_rounded: bool = False
+    is_tempered: bool = False
 
 
 def fitted_stable(
@@ -73,7 +76,9 @@ def fitted_stable(
     if model is None or parameters is not None:
         name = _choose(var_name, list(idata.observed_data.data_vars), "variable")
         draws = _by_name(posterior, parameters or {}, kept.size)
-        law = _Law(parameterization or "S0", "plain", ())
+        law = _Law(parameterization or "S0", "plain", (), is_tempered=len(draws) > len(NAMES))
+        if law.is_tempered and draws[-1].any():
+            require_s0(law.parameterization)
     else:
         laws = _observed_laws(model)
         if var_name is not None or not laws:
@@ -96,14 +101,19 @@ def fitted_stable(
     draws = [d if d.shape[1] == 1 else d[:, finite] for d in draws]
     label, points = name.removesuffix("_observed"), data.ravel()[finite]
     width = draws.pop() if law.is_rounded else None
-    return FittedStable(label, points, law.parameterization, law.kind, draws[:4], draws[4:], width)
+    temper = draws.pop(4) if law.is_tempered else None
+    return FittedStable(
+        label, points, law.parameterization, law.kind, draws[:4], draws[4:], width, temper
+    )
 
 
 def _observed_laws(model: pm.Model) -> dict[str, _Law]:
     laws = {}
     for found in observed_stables(model):
         graphs = [*found.parameters, *(found.bounds if found.kind != "plain" else [])]
-        laws[found.variable.name] = _Law(found.parameterization, found.kind, graphs)
+        laws[found.variable.name] = _Law(
+            found.parameterization, found.kind, graphs, is_tempered=found.is_tempered
+        )
     for variable in model.observed_RVs:
         has_gaps = isinstance(variable.owner.op, PartialObservedRV)
         node = variable.owner.inputs[0].owner if has_gaps else variable.owner
@@ -145,10 +155,11 @@ def _choose(name: str | None, choices: list[str], kind: str) -> str:
 
 
 def _by_name(posterior: dict[str, Array], given: Sources, count: int) -> list[Array]:
-    if unknown := set(given) - set(NAMES):
-        raise ValueError(f"Unknown names {sorted(unknown)} in parameters: use {', '.join(NAMES)}")
+    if unknown := set(given) - set(TEMPERED_NAMES):
+        known = ", ".join(TEMPERED_NAMES)
+        raise ValueError(f"Unknown names {sorted(unknown)} in parameters: use {known}")
     draws = []
-    for name in NAMES:
+    for name in TEMPERED_NAMES if "temper" in {*given, *posterior} else NAMES:
         source = given.get(name, name)
         if not isinstance(source, str):
             draws.append(np.broadcast_to(source, (count, *np.shape(source))))

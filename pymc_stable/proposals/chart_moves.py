@@ -8,7 +8,7 @@ import numpy as np
 
 from pymc_stable._types import Array, Mask
 from pymc_stable.observations.rows import ALPHA, BETA, IS_S1, LOCATION, SIGMA
-from pymc_stable.observations.table import location_gap
+from pymc_stable.observations.table import is_tempered, location_gap
 from pymc_stable.proposals.chart import Chart, ChartWalk
 from pymc_stable.proposals.climb import Mode, climb
 from pymc_stable.proposals.target import Target
@@ -40,6 +40,7 @@ def plan_chart_moves(
     is_skewed, is_s1 = observations[BETA] != 0, observations[IS_S1] > 0
     has_arms = is_skewed & is_s1 & _may_cross_one(target, position, observations[ALPHA])
     has_ridge = is_skewed & ~is_s1 & (observations[ALPHA] < _SPIKY_ALPHA) & follows_ridges
+    has_ridge &= ~is_tempered(observations)  # whose peak is not at S1's location
     if not (has_arms | has_ridge).any():
         return ChartMoves([], may_miss_an_arm=False)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_stable._types import Array, Indices, Mask
-from pymc_stable.observations.rows import ALPHA, BETA, LOCATION, SIGMA
+from pymc_stable.observations.rows import ALPHA, BETA, LOCATION, SIGMA, TEMPER
 
 _NUDGES = (0.3, -2.0)  # Both ways and far, since a clip or a switch hides an element in places.
 # A tail probability changes by about 1e-12 with the other points that are evaluated beside it.
@@ -95,12 +95,12 @@ def find_owners(pieces_at: PiecesAt, position: Array, block: Indices) -> Owners 
 
 @np.errstate(all="ignore")
 def effect_of(pieces_at: PiecesAt, position: Array, block: Indices, nudges: Array | float) -> Array:
-    """Return the change in each point's alpha, beta, location (in scales) and log scale."""
+    """Return the change in each point's alpha, beta, location (in scales), log scale and temper."""
     probe = position.copy()
     probe[block] += nudges
     before, after = (pieces_at(at).observations for at in (position, probe))
-    change = (after - before)[[ALPHA, BETA, LOCATION, SIGMA]]
-    change[2:] /= before[SIGMA]
+    change = (after - before)[[ALPHA, BETA, LOCATION, SIGMA, *range(TEMPER, len(before))]]
+    change[2:4] /= before[SIGMA]
     return np.nan_to_num(change, posinf=0.0, neginf=0.0)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_stable._types import Array, Indices, Mask
-from pymc_stable.observations.rows import ALPHA, BETA, LOCATION, SIGMA
+from pymc_stable.observations.rows import ALPHA, BETA, LOCATION, SIGMA, TEMPER
 from pymc_stable.proposals.supports import constrain
 
 LogDensity = Callable[[Array], float]
@@ -49,6 +49,7 @@ class Target(NamedTuple):
         A column is NaN if its coordinate moves another parameter too.
         """
         before, others = self.observations_at(position), [ALPHA, BETA, SIGMA]
+        others += range(TEMPER, len(before))
         effects = np.full((before.shape[1], coordinates.size), math.nan)
         for column, index in zip(effects.T, coordinates, strict=True):
             probe = position.copy()

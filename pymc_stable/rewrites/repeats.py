@@ -17,6 +17,7 @@ from pytensor.tensor.rewriting.basic import register_canonicalize
 
 from pymc_stable.density.law import DENSITY
 from pymc_stable.ops.standard import StandardStable
+from pymc_stable.ops.tempered import StandardTempered
 
 _DEEPEST = 8  # more operations than lie between a bound and its standardised value
 
@@ -45,9 +46,9 @@ def _single(tensor: TensorVariable, depth: int) -> TensorVariable | None:
     return node.op.make_node(*inputs).outputs[tensor.index]
 
 
-@node_rewriter([StandardStable])
+@node_rewriter([StandardStable, StandardTempered])
 def stable_once_for_equal_points(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable] | None:
-    is_tail = type(node.op) is StandardStable and node.op.kind != DENSITY
+    is_tail = type(node.op) in (StandardStable, StandardTempered) and node.op.kind != DENSITY
     if not is_tail or all(node.inputs[0].broadcastable):
         return None
     singles = [_single(each, _DEEPEST) for each in node.inputs]
@@ -57,5 +58,5 @@ def stable_once_for_equal_points(fgraph: FunctionGraph, node: Apply) -> list[Ten
 
 
 def register(rv_type: type[Op]) -> None:
-    """This rewrite serves every law whose tails come from `StandardStable`."""
+    """This rewrite serves every law whose tails come from one of those Ops."""
     register_canonicalize(stable_once_for_equal_points)

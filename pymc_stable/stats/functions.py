@@ -75,7 +75,7 @@ def logpdf(
     >>> print(stats.logpdf([0.0, 1e6], 1.7, 0.3).round(4))
     [ -1.26   -38.5391]
     >>> print(stats.logpdf(100.0, 1.7, 0.3, temper=[0.0, 0.1]).round(2))
-    [-13.67 -23.5 ]
+    [-13.66 -23.56]
     """
     return _logarithm(DENSITY, x, (alpha, beta, mu, sigma, temper), parameterization)
 

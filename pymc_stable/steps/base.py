@@ -83,6 +83,7 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
     _USES_DENSITY: ClassVar[bool] = True
     _FOLLOWS_RIDGES: ClassVar[bool] = True  # See `proposals.chart`.
     _KEEPS_SHAPES: ClassVar[bool] = False  # See `layout.Planner.default`.
+    _TAKES_TEMPER: ClassVar[bool] = False  # Or else a TemperedStable counts with the prior.
     _SWEEPS: ClassVar[int] = 2  # Of each vector for each draw, unless `inner_steps` is given.
 
     def __new__(cls, *args: object, **kwargs: Any) -> "StableStep":
@@ -117,7 +118,13 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
         name, model = type(self).__name__, pm.modelcontext(model)
         with reporting(f"{name} is compiling the model"):
             self._split = split = ModelSplit(
-                model, vars, name, initial_point, compile_kwargs, self._KEEPS_SHAPES
+                model,
+                vars,
+                name,
+                initial_point,
+                compile_kwargs,
+                self._KEEPS_SHAPES,
+                self._TAKES_TEMPER,
             )
             self._posterior = Posterior(split, has_likelihood=self._USES_DENSITY)
             self._posterior.check(name)

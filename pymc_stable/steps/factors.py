@@ -28,8 +28,9 @@ class Factors:
         The log-density of each random variable and potential, not yet summed.
     """
 
-    def __init__(self, model: pm.Model, step_name: str) -> None:
-        self.model, self.likelihoods = model, find_likelihoods(model, step_name)
+    def __init__(self, model: pm.Model, step_name: str, takes_temper: bool) -> None:
+        self.model, self.likelihoods = model, find_likelihoods(model, step_name, takes_temper)
+        self._has_temper = any(law.found.is_tempered for law in self.likelihoods)
         factors = [*model.basic_RVs, *model.potentials]
         self.terms = dict(zip(factors, model.logp(vars=factors, sum=False), strict=True))
         self._inputs = {factor: self.inputs_of([term]) for factor, term in self.terms.items()}
@@ -40,7 +41,7 @@ class Factors:
         return [var for var in self.model.value_vars if var in found]
 
     def feeders(self, parameters: slice = slice(None)) -> list[Variable]:
-        """Return those on which some of alpha, beta, mu and sigma depend directly."""
+        """Return those on which some of the Stables' parameters depend directly."""
         return self.inputs_of(x for law in self.likelihoods for x in law.parameters[parameters])
 
     def may_move(self, var: Variable) -> bool:
@@ -94,13 +95,19 @@ class Factors:
         return [law.log_bound_terms() for law in self.likelihoods if law.found.kind != "plain"]
 
     def rows(self) -> list[TensorVariable]:
-        """Return the graphs from which `observations.table.as_table` makes the observations."""
-        return [row for law in self.likelihoods for row in law.rows()]
+        """Return the graphs from which `read_rows` makes the observations."""
+        return [row for law in self.likelihoods for row in law.rows(self._has_temper)]
+
+    def read_rows(self, outputs: Sequence[Array]) -> Array:
+        return as_table(outputs, self._has_temper)
 
     def pieces(self, variables: Iterable[Variable]) -> list[TensorVariable]:
         """Return the graphs from which `read_pieces` makes all that `variables` change."""
         terms = [pt.zeros(1, "float64"), *self.other_terms(variables), *self.bound_terms()]
         return [pt.concatenate([term.ravel() for term in terms]), *self.rows()]
+
+    def read_pieces(self, outputs: Sequence[Array]) -> Pieces:
+        return Pieces(outputs[0], self.read_rows(outputs[1:]))
 
     def _is_leaf(self, law: StableLikelihood) -> bool:
         found = law.found
@@ -110,10 +117,6 @@ class Factors:
         rest = [term for factor, term in self.terms.items() if factor not in own]
         is_used = self.model.rvs_to_values[found.imputed] in self.inputs_of(rest + law.parameters)
         return not is_used and self.model.rvs_to_transforms[found.imputed] is None
-
-
-def read_pieces(outputs: Sequence[Array]) -> Pieces:
-    return Pieces(outputs[0], as_table(outputs[1:]))
 
 
 def is_continuous(variable: Variable) -> bool:

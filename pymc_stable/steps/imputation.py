@@ -20,8 +20,10 @@ class Imputation:
         self._parameters = split.compile(model.replace_rvs_by_values(imputed_parameters(imputed)))
 
     def redraw(self, point: Point, position: Array, rng: np.random.Generator) -> None:
+        law = self._parameters(position)
         draws = rvs(
-            *self._parameters(position),
+            *law[:4],
+            temper=law[4] if len(law) > 4 else 0.0,
             size=point[self.var.name].shape,
             rng=rng,
             parameterization=self._parameterization,

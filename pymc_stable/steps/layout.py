@@ -17,7 +17,7 @@ from pymc_stable.proposals.owners import (
     share_mimicked,
 )
 from pymc_stable.steps.coordinates import Coordinates, Point
-from pymc_stable.steps.factors import Factors, is_continuous, read_pieces
+from pymc_stable.steps.factors import Factors, is_continuous
 
 SHAPE, LOCATION = slice(0, 2), slice(2, 3)  # Of a Stable's parameters.
 
@@ -127,7 +127,7 @@ class Planner:
         position = coordinates.enter(self._point)
 
         def pieces_at(at: Array) -> Pieces:
-            return read_pieces(function(at))
+            return self._factors.read_pieces(function(at))
 
         @cache
         def effects_of(var: Variable) -> list[Array]:

@@ -10,6 +10,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable.distributions.observed import ObservedStable, observed_stables, select
 from pymc_stable.distributions.stable import rv_class
+from pymc_stable.distributions.tempered import TemperedStableRV
 from pymc_stable.parameterizations import standard_form
 
 
@@ -23,13 +24,15 @@ class StableLikelihood:
     lower: TensorVariable
     upper: TensorVariable
 
-    def rows(self) -> list[TensorVariable]:
+    def rows(self, has_temper: bool = False) -> list[TensorVariable]:
         """Return those of `observations.rows`, for the points that count by their density."""
-        y, (alpha, beta, mu, sigma) = self.observed, self.parameters
+        y, (alpha, beta, mu, sigma, *temper) = self.observed, self.parameters
         *standard, from_zeta = standard_form(
             alpha, beta, mu, sigma, self.found.parameterization, pt
         )
         laws = [alpha, *standard, pt.as_tensor(np.float64(from_zeta))]
+        if has_temper:
+            laws += temper or [pt.as_tensor(np.float64(0))]
         if self.found.kind != "censored":
             return [y, *laws]
         is_inside = ~self._is_at_a_bound()
@@ -43,24 +46,31 @@ class StableLikelihood:
             terms = pt.broadcast_to(-pm.math.logdiffexp(within, below), y.shape)
         else:
             is_censored = self._is_at_a_bound()
-            alpha, beta, mu, sigma = (select(graph, is_censored) for graph in self.parameters)
+            alpha, beta, mu, *rest = (select(graph, is_censored) for graph in self.parameters)
             # An upper tail is the lower tail of the mirror image.
             sign = pt.where(pt.eq(y, lower), 1.0, -1.0)[is_censored]
-            terms = self._log_cdf(sign * y[is_censored], [alpha, sign * beta, sign * mu, sigma])
+            terms = self._log_cdf(sign * y[is_censored], [alpha, sign * beta, sign * mu, *rest])
         return pt.where(pt.any((y < lower) | (y > upper)), -np.inf, terms)
 
     def _is_at_a_bound(self) -> TensorVariable:
         return pt.eq(self.observed, self.lower) | pt.eq(self.observed, self.upper)
 
     def _log_cdf(self, x: TensorVariable, parameters: list[TensorVariable]) -> TensorVariable:
-        law = rv_class(self.found.parameterization).rv_op(*parameters)
-        return pm.logcdf(law, x, warn_rvs=False)
+        found = self.found
+        rv_type = TemperedStableRV if found.is_tempered else rv_class(found.parameterization)
+        return pm.logcdf(rv_type.rv_op(*parameters), x, warn_rvs=False)
 
 
-def find_likelihoods(model: pm.Model, step_name: str) -> list[StableLikelihood]:
+def find_likelihoods(model: pm.Model, step_name: str, takes_temper: bool) -> list[StableLikelihood]:
     """Return those that a step can take apart, or refuse a model that has none."""
-    likelihoods = []
-    for found in observed_stables(model):
+    likelihoods, every = [], observed_stables(model)
+    usable = [found for found in every if takes_temper or not found.is_tempered]
+    if every and not usable:
+        raise ValueError(
+            f"{step_name} cannot sample a TemperedStable: its latent variables are those of a "
+            "stable law. Use MarginalStep, or leave out `step=`, and NUTS will sample it."
+        )
+    for found in usable:
         size = found.observed.shape if found.size is None else found.size
         size, *graphs = model.replace_rvs_by_values([size, *found.parameters, *found.bounds])
         *parameters, lower, upper = graphs

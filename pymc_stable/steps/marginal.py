@@ -13,7 +13,7 @@ class MarginalStep(StableStep[None]):
     """Metropolis-Hastings on the same density that NUTS uses, with no latent variables.
 
     These are the approximate marginal schemes of Riabiz's manual. With a `LaplaceProposal`, it is
-    Lombardi's random walk.
+    Lombardi's random walk. Alone among the steps, it also takes a `TemperedStable`.
 
     Parameters
     ----------
@@ -51,6 +51,7 @@ class MarginalStep(StableStep[None]):
     """
 
     name = "stable_marginal"
+    _TAKES_TEMPER = True
 
     def __init__(
         self,

@@ -42,9 +42,10 @@ class ModelSplit(Coordinates):
         initial_point: Point | None = None,
         compile_kwargs: CompileOptions | None = None,
         keeps_shapes: bool = False,
+        takes_temper: bool = False,
     ) -> None:
         point = model.initial_point(0) if initial_point is None else initial_point
-        self.factors = factors = Factors(model, step_name)
+        self.factors = factors = Factors(model, step_name, takes_temper)
         named = check_variables(model, variables, factors.feeders(), step_name)
         if named:
             factors.keep_stables_of(named)

@@ -12,10 +12,10 @@ from pytensor.tensor.random.type import RandomType
 from pymc_stable._types import Array
 from pymc_stable.distributions.observed import as_plain_tensor
 from pymc_stable.graphs.evaluation import UNCOMPILED
-from pymc_stable.observations.table import as_table, log_densities
+from pymc_stable.observations.table import log_densities
 from pymc_stable.proposals.owners import Pieces
 from pymc_stable.proposals.target import ParametersAt, Target
-from pymc_stable.steps.factors import read_pieces, total
+from pymc_stable.steps.factors import total
 from pymc_stable.steps.model_split import ModelSplit
 
 _CHECKED_POINTS, _CHECKED_REACH = 4, 0.3
@@ -44,7 +44,7 @@ class Posterior:
 
     def log_prior_and_observations(self, position: Array) -> tuple[float, Array]:
         outputs = self._graphs(position)
-        return float(outputs[0]), as_table(outputs[1 + self._has_likelihood :])
+        return float(outputs[0]), self._split.factors.read_rows(outputs[1 + self._has_likelihood :])
 
     def observations_at(self, position: Array) -> Array:
         return self.log_prior_and_observations(position)[1]
@@ -59,7 +59,7 @@ class Posterior:
 
     def pieces_at(self, position: Array) -> Pieces:
         """Return all that the layout's vectors change."""
-        return read_pieces(self._pieces(position))
+        return self._split.factors.read_pieces(self._pieces(position))
 
     def target(self, position: Array) -> Target:
         """Return the posterior of the searched coordinates, with the rest held at `position`."""

@@ -1,0 +1,174 @@
+"""The `TemperedStable` distribution."""
+
+from typing import Any
+
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_icdf_parameters, check_parameters
+from pymc.distributions.distribution import _support_point
+from pymc.distributions.shape_utils import maybe_resize
+from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
+from pytensor.graph.basic import Variable
+from pytensor.tensor import TensorVariable
+
+from pymc_stable._compat import draw_with_next_rng
+from pymc_stable._types import TensorLike
+from pymc_stable._validation import refuses_scipy_keywords
+from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable.distributions.parameters import read_parameters
+from pymc_stable.distributions.stable import (
+    PARAMETER_RULES,
+    UNIFORM,
+    ChecksItsData,
+    Drawn,
+    conditions,
+    standardized,
+)
+from pymc_stable.ops.pointwise import Tensors
+from pymc_stable.ops.tempered import StandardTempered
+from pymc_stable.stats.tempered import LEAST_UNIFORM, require_s0
+from pymc_stable.tempered.law import LEAST_ALPHA, MOST_TEMPER
+
+__all__ = ["TemperedStable"]
+
+_RULES = f"{PARAMETER_RULES}, 0 <= temper <= {MOST_TEMPER:g}, alpha >= {LEAST_ALPHA} if temper > 0"
+
+
+class TemperedStableRV(Drawn):
+    """Its fifth parameter is temper. It is no `StableRV`, so that nothing takes it for one."""
+
+    name = "tempered_stable"
+    extended_signature = "[rng],[size],(),(),(),(),()->[rng],()"
+    _print_name = ("TemperedStable", "\\operatorname{TemperedStable}")
+
+    @classmethod
+    def draw(cls, parameters: Tensors, size: Variable, rng: Variable) -> tuple[Variable, Variable]:
+        next_rng, uniform = draw_with_next_rng(UNIFORM, 0.0, 1.0, size=size, rng=rng)
+        return next_rng, _quantile(pt.maximum(uniform, LEAST_UNIFORM), parameters)
+
+    def log_tail(self, side: int, bound: TensorVariable, inputs: Tensors) -> TensorVariable:
+        return _checked_logarithm(SURVIVAL if side > 0 else CUMULATIVE, bound, inputs)
+
+
+class TemperedStable(ChecksItsData):
+    r"""The tempered stable distribution: a stable body, with tails that end exponentially.
+
+    Its jumps are those of a stable law, thinned by ``exp(-temper * |z|)`` for a jump of ``z``
+    sigmas. With :math:`\lambda` for `temper`, :math:`Z = (X - \mu) / \sigma` has
+
+    .. math::
+
+        \log E e^{s Z} = \frac{k(s) - s \operatorname{Im} k(i)}{-\operatorname{Re} k(i)}, \qquad
+        k(s) = \frac{1 + \beta}{2} (\lambda - s)^\alpha + \frac{1 - \beta}{2} (\lambda + s)^\alpha
+        - \lambda^\alpha,
+
+    and at :math:`\alpha = 1` the limit of this. At ``temper = 0`` it is :class:`Stable` in S0.
+
+    ========  ==========================================================
+    Support   The real line; a half-line if alpha < 1 and beta is 1 or -1
+    Moments   All are finite if temper > 0. See :func:`pymc_stable.stats.mean`
+    ========  ==========================================================
+
+    Parameters
+    ----------
+    alpha : tensor_like of float
+        In [0.02, 2]. Smaller gives a sharper peak. At 2 the law is Gaussian, whatever `temper` is.
+    beta : tensor_like of float, default 0
+        Skewness, in [-1, 1]. Positive makes the right tail the heavier.
+    mu : tensor_like of float, default 0
+        Location. It lies near the mode and is **not the mean**.
+    sigma : tensor_like of float, default 1
+        Scale. It stays near the stable law's on the same data.
+    temper : tensor_like of float
+        In [0, 10000], and free of the data's unit. The tails are stable out to about
+        ``sigma / temper``. Far above 1, the law is nearly Gaussian.
+
+    Warns
+    -----
+    UserWarning
+        As :class:`Stable` does, of ties in the observed data and of NaN in a parameter.
+
+    References
+    ----------
+    I. Koponen (1995), Analytic approach to the problem of convergence of truncated Levy flights
+    towards the Gaussian stochastic process.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_stable as pm_stable
+    >>> with pm.Model() as model:
+    ...     alpha, temper = pm.Uniform("alpha", 0.1, 2), pm.HalfNormal("temper")
+    ...     y = pm_stable.TemperedStable("y", alpha, temper=temper, observed=[0.3, -1.2, 15.0])
+    >>> law = pm_stable.TemperedStable.dist(1.7, 0.3, temper=0.1)
+    >>> print(pm.logp(law, 100.0).eval().round(2))  # Stable gives -13.66
+    -23.56
+    """
+
+    rv_type = TemperedStableRV
+    rv_op = TemperedStableRV.rv_op
+
+    @classmethod
+    @refuses_scipy_keywords
+    def dist(
+        cls,
+        alpha: TensorLike,
+        beta: TensorLike = 0.0,
+        mu: TensorLike = 0.0,
+        sigma: TensorLike = 1.0,
+        *,
+        temper: TensorLike,
+        **kwargs: Any,
+    ) -> TensorVariable:
+        """Return an unnamed variable, for `pm.logp`, `pm.draw`, `pm.Mixture` and so on."""
+        require_s0(kwargs.pop("parameterization", "S0"))
+        given = {"alpha": alpha, "beta": beta, "mu": mu, "sigma": sigma, "temper": temper}
+        return super().dist(read_parameters("TemperedStable", **given), **kwargs)
+
+
+def _conditions(law: Tensors) -> Tensors:
+    alpha, beta, _, sigma, temper = law
+    is_computed = (alpha >= LEAST_ALPHA) | pt.eq(temper, 0)
+    return [*conditions(alpha, beta, sigma), temper >= 0, temper <= MOST_TEMPER, is_computed]
+
+
+def _quantile(p: Variable, law: Tensors) -> TensorVariable:
+    alpha, beta, mu, sigma, temper = law
+    return mu + sigma * StandardTempered(CUMULATIVE, inverse=True)(p, alpha, beta, temper)[0]
+
+
+def _checked_logarithm(kind: int, value: Variable, inputs: Tensors) -> TensorVariable:
+    _, size, alpha, beta, mu, sigma, temper = inputs
+    result = StandardTempered(kind)(standardized(kind, value, mu, sigma), alpha, beta, temper)[0]
+    result = result - pt.log(sigma) if kind == DENSITY else result
+    checked = check_parameters(result, *_conditions(inputs[2:]), msg=_RULES)
+    return maybe_resize(checked, size).astype(pytensor.config.floatX)
+
+
+@_support_point.register(TemperedStableRV)
+def _tempered_support_point(
+    op: TemperedStableRV, rv: Variable, rng: Variable, size: Variable, *law: TensorVariable
+) -> TensorVariable:
+    return pt.full(size, law[2], dtype=rv.dtype)
+
+
+@_logprob.register(TemperedStableRV)
+def _logp(op: TemperedStableRV, values: Tensors, *inputs: Variable, **_: Any) -> TensorVariable:
+    return _checked_logarithm(DENSITY, values[0], inputs)
+
+
+@_logcdf.register(TemperedStableRV)
+def _log_cdf(op: TemperedStableRV, value: Variable, *inputs: Variable, **_: Any) -> TensorVariable:
+    return _checked_logarithm(CUMULATIVE, value, inputs)
+
+
+@_logccdf.register(TemperedStableRV)
+def _log_sf(op: TemperedStableRV, value: Variable, *inputs: Variable, **_: Any) -> TensorVariable:
+    return _checked_logarithm(SURVIVAL, value, inputs)
+
+
+@_icdf.register(TemperedStableRV)
+def _ppf(op: TemperedStableRV, value: Variable, *inputs: Variable, **_: Any) -> TensorVariable:
+    size, law = inputs[1], inputs[2:]
+    checked = check_icdf_parameters(_quantile(value, law), *_conditions(law), msg=_RULES)
+    return maybe_resize(checked, size).astype(pytensor.config.floatX)
