@@ -42,6 +42,16 @@ CASES = [
     Case("Truncated at +-5", 4.5, kind="Truncated"),
     Case("Rounded to 0.1", 6, kind="Rounded"),
 ]
+TEMPERED_LIMITS = {1000: 6, 2000: 4, 5000: 2.5, 100_000: 1.5}  # by the number of points
+TEMPERED_LAWS = {  # the first six are fits to returns
+    "S&P 500": (0.609, -0.085, 0.364),
+    "NASDAQ": (0.475, -0.132, 0.423),
+    "Google": (1.269, 0.04, 0.19),
+    "The market, monthly": (1.452, -0.466, 0.135),
+    "S&P 500, GARCH residuals": (1.44, -0.45, 0.49),
+    "NASDAQ, the same": (1.65, -0.65, 0.37),
+    "Nearly stable, no limit": (1.7, 0.3, 0.001),
+}
 BOUND, TICK = 5.0, 0.1
 MAP_ALPHAS = (0.3, 0.39, 0.4, 0.5, 0.65, 0.79, 0.8, 0.9, 1.0, 1.1, 1.3, 1.5, 1.7, 1.9, 1.99, 2.0)
 MAP_BETAS = (-1.0, -0.999, -0.9, -0.5, 0.0, 0.5, 0.9, 0.999, 1.0)
@@ -51,6 +61,7 @@ class Likelihood:
     """One compiled model, whose data and parameters can be swapped."""
 
     def __init__(self, kind: str, points: int, groups: int) -> None:
+        self.tempered = kind == "Tempered"
         self.stable = stable = kind != "StudentT"
         with pm.Model() as self.model:
             y = pm.Data("y", np.arange(points, dtype=float))
@@ -59,7 +70,10 @@ class Likelihood:
                 shape = shape[np.arange(points) % groups]
             beta = pm.Flat("beta") if stable else None
             mu, sigma = pm.Flat("mu"), pm.HalfFlat("sigma")
-            if kind == "Stable":
+            if kind == "Tempered":
+                temper = pm.HalfFlat("temper")
+                pm_stable.TemperedStable("obs", shape, beta, mu, sigma, temper=temper, observed=y)
+            elif kind == "Stable":
                 pm_stable.Stable("obs", shape, beta, mu, sigma, observed=y)
             elif kind == "Rounded":
                 pm_stable.RoundedStable("obs", shape, beta, mu, sigma, width=TICK, observed=y)
@@ -74,7 +88,13 @@ class Likelihood:
         self.function.trust_input = True
 
     def near(
-        self, data: np.ndarray, alpha: np.ndarray, beta: float, mu: float = 0, sigma: float = 1
+        self,
+        data: np.ndarray,
+        alpha: np.ndarray,
+        beta: float,
+        mu: float = 0,
+        sigma: float = 1,
+        temper: float = 0,
     ) -> Callable[[], object]:
         """A call at parameters within 0.1% of these. A value on an edge stays on it."""
         self.model["y"].set_value(data)
@@ -84,7 +104,8 @@ class Likelihood:
             a = np.where(alpha == 2, 2, alpha * wobble[0])
             b = beta if abs(beta) == 1 else beta + (1 - abs(beta)) * (wobble[1] - 1)
             head = [*np.ravel(a), b] if self.stable else np.ravel(2 * a)
-            vectors.append(np.array([*head, mu + wobble[2] - 1, np.log(sigma * wobble[3])]))
+            last = [np.log(temper * wobble[0])] if self.tempered else []
+            vectors.append(np.array([*head, mu + wobble[2] - 1, np.log(sigma * wobble[3]), *last]))
         upcoming = itertools.cycle(vectors)
         return lambda: self.function(next(upcoming))
 
@@ -135,6 +156,37 @@ def maps() -> None:
     ratio_map("A bad fit: data from (1.7, 0.3), with mu = 2 and sigma = 0.05", 2, 0.05, (1.7, 0.3))
 
 
+def tempered() -> None:
+    print(
+        f"\n{'TemperedStable, at (alpha, beta, temper)':48}"
+        + "".join(f"{n:8,}" for n in TEMPERED_LIMITS)
+    )
+    print(f"{'limit':48}" + "".join(f"{limit:8}" for limit in TEMPERED_LIMITS.values()))
+    for name, (alpha, beta, temper) in TEMPERED_LAWS.items():
+        row = []
+        for points in TEMPERED_LIMITS:
+            data = stats.rvs(alpha, beta, temper=temper, size=points, rng=6)
+            calls = [
+                m.near(data, np.array([alpha]), beta, temper=temper)
+                for m in pair(points, 1, "Tempered")
+            ]
+            ours, theirs = best_times(calls, 0.4)
+            row.append(ours / theirs)
+        print(f"{name:24}{(alpha, beta, temper)!s:24}" + "".join(f"{ratio:8.1f}" for ratio in row))
+    alpha, beta, temper = TEMPERED_LAWS["S&P 500"]
+    data, many = stats.rvs(alpha, beta, temper=temper, size=5000, rng=7), np.linspace(1, 1.1, 1000)
+    calls = {
+        "a million draws": lambda: stats.rvs(alpha, beta, temper=temper, size=10**6, rng=8),
+        "fit, 5,000 points": lambda: stats.fit(data, tempered=True),
+        "logpdf, 1,000 laws": lambda: stats.logpdf(data[:1000], alpha * many, temper=temper),
+        "shortfall, 1,000 laws": lambda: stats.expected_shortfall(
+            0.01, alpha * many, temper=temper
+        ),
+    }
+    for name, seconds in zip(calls, best_times(list(calls.values()), 0), strict=True):
+        print(f"{name:24}{seconds * 1e3:8.1f} ms")
+
+
 def elliptical() -> None:
     print()
     multivariate.speed()
@@ -171,7 +223,9 @@ def scaling() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (table, elliptical, maps, functions, scaling)}
+    parts = {
+        part.__name__: part for part in (table, tempered, elliptical, maps, functions, scaling)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
     for name in parser.parse_args().only:

@@ -3,7 +3,7 @@
 import argparse
 import time
 
-from tests.reference import elliptical_stress, stress
+from tests.reference import elliptical_stress, stress, tempered_stress
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -16,6 +16,9 @@ if __name__ == "__main__":
     elliptical = elliptical_stress.run(options.inputs // 10, options.seed)
     for fault, example in elliptical.items():
         print(f"MvStable: {fault}, as at (r, alpha, d) = {example}")
-    faults |= elliptical
+    tempered = tempered_stress.run(options.inputs // 20, options.seed)
+    for fault, example in tempered.items():
+        print(f"TemperedStable: {fault}, as at (x, alpha, beta, mu, sigma, temper) = {example}")
+    faults |= elliptical | tempered
     print(f"{options.inputs:,} inputs, {len(faults)} faults, {time.process_time() - start:.0f} s")
     raise SystemExit(bool(faults))

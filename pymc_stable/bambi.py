@@ -1,5 +1,7 @@
 """Stable regression by formula: a family and its priors, for Bambi."""
 
+from functools import partial
+
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
@@ -9,6 +11,7 @@ from scipy.special import expit, logit
 from pymc_stable._types import Array
 from pymc_stable._validation import as_floats
 from pymc_stable.distributions.stable import Stable
+from pymc_stable.distributions.tempered import TemperedStable
 
 try:
     import bambi as bmb
@@ -22,18 +25,29 @@ except ModuleNotFoundError as error:
 __all__ = ["family", "priors"]
 
 _LEAST_ALPHA = 0.5  # below it, each cluster of points makes a mode
-_ALPHA_SPAN = 2 - _LEAST_ALPHA
+_LEAST_TEMPERED_ALPHA = 0.1  # tempering blunts the peak, and daily returns ask for about 0.5
+_USUAL_TEMPER = 0.2  # that of returns
 _GAUSSIAN_QUARTILES = 1.349  # how many standard deviations apart they are
 _WIDTH = 2.5  # of a weak prior, in standard deviations, as in Bambi's own
 
 
-def family() -> bmb.Family:
+def family(*, tempered: bool = False) -> bmb.Family:
     """The stable family, for ``bambi.Model(..., family=family(), priors=priors(y))``.
 
     The formula gives `mu`, the location in S0, which is near the mode and is not the mean. `alpha`
     is uniform on (0.5, 2) and `beta` on (-1, 1), unless the priors say otherwise. Each parameter
     may have a formula of its own: `sigma` through a log link, `alpha` through a logit scaled to
     (0.5, 2), and `beta` through arctanh.
+
+    Parameters
+    ----------
+    tempered : bool, default False
+        Use :class:`pymc_stable.TemperedStable`, and pass the same to :func:`priors`. Then `alpha`
+        lies in (0.1, 2), and `temper` is HalfNormal(1), or has a formula through a log link.
+
+    Returns
+    -------
+    bambi.Family
 
     Examples
     --------
@@ -45,24 +59,27 @@ def family() -> bmb.Family:
     >>> bmb.Model(formula, data, family=family(), priors=priors(data.y)).family.name
     'stable'
     """
-    likelihood = bmb.Likelihood("Stable", ["alpha", "beta", "mu", "sigma"], "mu", dist=Stable)
+    least = _LEAST_TEMPERED_ALPHA if tempered else _LEAST_ALPHA
+    ways = (partial(way, least=least) for way in (_from_alpha, _to_alpha, _to_alpha_in_graph))
     links = {
-        "alpha": bmb.Link("scaled_logit", _from_alpha, _to_alpha, _to_alpha_in_graph),
+        "alpha": bmb.Link("scaled_logit", *ways),
         "beta": bmb.Link("arctanh", np.arctanh, np.tanh, pt.tanh),
         "mu": "identity",
         "sigma": "log",
     }
-    stable = bmb.Family("stable", likelihood, links)
-    stable.set_default_priors(
-        {
-            "alpha": bmb.Prior("Uniform", lower=_LEAST_ALPHA, upper=2),
-            "beta": bmb.Prior("Uniform", lower=-1, upper=1),
-        }
-    )
-    return stable
+    defaults = {
+        "alpha": bmb.Prior("Uniform", lower=least, upper=2),
+        "beta": bmb.Prior("Uniform", lower=-1, upper=1),
+    }
+    if tempered:
+        links["temper"], defaults["temper"] = "log", bmb.Prior("HalfNormal", sigma=1)
+    name, law = ("tempered_stable", TemperedStable) if tempered else ("stable", Stable)
+    result = bmb.Family(name, bmb.Likelihood(law.__name__, list(links), "mu", dist=law), links)
+    result.set_default_priors(defaults)
+    return result
 
 
-def priors(y: ArrayLike) -> dict[str, bmb.Prior]:
+def priors(y: ArrayLike, *, tempered: bool = False) -> dict[str, bmb.Prior]:
     """Weak priors in the units of the response `y`, from its median and quartiles.
 
     With `s` the distance between the quartiles over 1.349, which is a Gaussian's standard
@@ -78,6 +95,14 @@ def priors(y: ArrayLike) -> dict[str, bmb.Prior]:
 
     They cannot know the predictors' units. Cauchy's tails let clear evidence overrule a slope's
     prior, but standardize a predictor whose spread is far from 1, as in ``y ~ scale(x)``.
+
+    Parameters
+    ----------
+    y : array_like
+        The response.
+    tempered : bool, default False
+        For ``family(tempered=True)``. It adds ``"temper"``: HalfNormal(1), or for the terms of
+        ``temper ~``, Normal(log(0.2), 1) for the intercept and Normal(0, 0.5) for a slope.
 
     Returns
     -------
@@ -103,7 +128,17 @@ def priors(y: ArrayLike) -> dict[str, bmb.Prior]:
             "such ties: model those points separately"
         )
     spread = (high - low) / _GAUSSIAN_QUARTILES
-    return {**_term_priors(median, spread), "sigma": _ScalePrior(spread)}
+    log_sigma = _term_priors(float(np.log(spread)), 1.0)
+    found = _term_priors(median, spread)
+    found["sigma"] = _ScalePrior("HalfStudentT", log_sigma, nu=3, sigma=spread)
+    if tempered:  # the data cannot tell far values of log(temper) apart, so these tails are light
+        log_temper = {
+            "Intercept": bmb.Prior("Normal", mu=float(np.log(_USUAL_TEMPER)), sigma=1),
+            "common": bmb.Prior("Normal", mu=0, sigma=0.5),
+            "group_specific": bmb.Prior("Normal", mu=0, sigma=bmb.Prior("HalfNormal", sigma=0.5)),
+        }
+        found["temper"] = _ScalePrior("HalfNormal", log_temper, sigma=1)
+    return found
 
 
 def _term_priors(centre: float, spread: float) -> dict[str, bmb.Prior]:
@@ -116,23 +151,24 @@ def _term_priors(centre: float, spread: float) -> dict[str, bmb.Prior]:
 
 
 class _ScalePrior(bmb.Prior, dict):
-    """Bambi wants a Prior for a constant sigma, and a dict of them if sigma has a formula.
+    """Bambi wants a Prior for a constant scale, and a dict of them if the scale has a formula.
 
     `priors` does not see the formula, so this is both.
     """
 
-    def __init__(self, spread: float) -> None:
-        bmb.Prior.__init__(self, "HalfStudentT", nu=3, sigma=spread)
-        dict.__init__(self, _term_priors(float(np.log(spread)), 1.0))
+    def __init__(self, name: str, terms: dict[str, bmb.Prior], **arguments: float) -> None:
+        bmb.Prior.__init__(self, name, **arguments)
+        dict.__init__(self, terms)
 
 
-def _from_alpha(alpha: Array) -> Array:
-    return logit((alpha - _LEAST_ALPHA) / _ALPHA_SPAN)
+# The default of `least` serves the pickles of earlier releases.
+def _from_alpha(alpha: Array, least: float = _LEAST_ALPHA) -> Array:
+    return logit((alpha - least) / (2 - least))
 
 
-def _to_alpha(predictor: Array) -> Array:
-    return _LEAST_ALPHA + _ALPHA_SPAN * expit(predictor)
+def _to_alpha(predictor: Array, least: float = _LEAST_ALPHA) -> Array:
+    return least + (2 - least) * expit(predictor)
 
 
-def _to_alpha_in_graph(predictor: TensorVariable) -> TensorVariable:
-    return _LEAST_ALPHA + _ALPHA_SPAN * pt.sigmoid(predictor)
+def _to_alpha_in_graph(predictor: TensorVariable, least: float = _LEAST_ALPHA) -> TensorVariable:
+    return least + (2 - least) * pt.sigmoid(predictor)

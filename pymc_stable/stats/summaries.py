@@ -52,7 +52,8 @@ def mean(
     temper = checked_temper(temper, alpha, parameterization)
     beta, location, scale, from_zeta = standard_form(alpha, beta, mu, sigma, parameterization)
     stable = partial(standard_mean, from_zeta=from_zeta)
-    return location + scale * by_family(stable, tempered_mean, alpha, beta, temper)
+    with np.errstate(over="ignore"):
+        return location + scale * by_family(stable, tempered_mean, alpha, beta, temper)
 
 
 @refuses_scipy_keywords
