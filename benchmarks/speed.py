@@ -48,7 +48,7 @@ TEMPERED_LAWS = {  # the first six are fits to returns
     "NASDAQ": (0.475, -0.132, 0.423),
     "Google": (1.269, 0.04, 0.19),
     "The market, monthly": (1.452, -0.466, 0.135),
-    "S&P 500, GARCH residuals": (1.44, -0.45, 0.49),
+    "S&P 500, under GARCH": (1.44, -0.45, 0.49),
     "NASDAQ, the same": (1.65, -0.65, 0.37),
     "Nearly stable, no limit": (1.7, 0.3, 0.001),
 }

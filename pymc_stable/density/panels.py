@@ -13,6 +13,7 @@ from pymc_stable.vectors.chebyshev import POLYNOMIAL_SIZE, TERMS, fit, node, val
 from pymc_stable.vectors.lanes import Quad, lane, load4, magnitude, quad, store, total
 from pymc_stable.vectors.panels import NARROWEST_CORE, OCTAVE, panel_filler, panels_record
 
+_FEWEST_POINTS = 22  # a panel costs about as much as this many points on their own
 PANELS = panels_record(POLYNOMIAL_SIZE)
 
 
@@ -82,7 +83,9 @@ def _write_alone(out: Array, i: int, methods: Record, law: Law, kind: int, z: fl
     write_column(out, i, at_point(methods, law, kind, x, y))
 
 
-_fill = panel_filler(POLYNOMIAL_SIZE, _widest_run, _fit, _write_from_panel, _write_alone)
+_fill = panel_filler(
+    POLYNOMIAL_SIZE, _FEWEST_POINTS, _widest_run, _fit, _write_from_panel, _write_alone
+)
 
 
 @inner

@@ -88,11 +88,6 @@ class TemperedStable(ChecksItsData):
     UserWarning
         As :class:`Stable` does, of ties in the observed data and of NaN in a parameter.
 
-    References
-    ----------
-    I. Koponen (1995), Analytic approach to the problem of convergence of truncated Levy flights
-    towards the Gaussian stochastic process.
-
     Examples
     --------
     >>> import pymc as pm

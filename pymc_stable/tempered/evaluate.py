@@ -10,14 +10,13 @@ from pymc_stable.density.evaluate import evaluate as evaluate_stable
 from pymc_stable.density.groups import element, link_groups
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable.density.panels import read_column
-from pymc_stable.tempered.hyperbola import PATHS
 from pymc_stable.tempered.law import LEAST_TEMPER, in_range, make_law
-from pymc_stable.tempered.panels import PANELS, fill, write_result
+from pymc_stable.tempered.panels import METHODS, PANELS, fill, write_result
 from pymc_stable.tempered.point import mirrored, other_tail
 from pymc_stable.vectors.lanes import repeat4, scratch_record
 
 _BATCH = 2**16  # points sorted into groups at a time: few enough to stay in cache
-_SCRATCH = scratch_record([("panels", PANELS), ("methods", PATHS)])
+_SCRATCH = scratch_record([("panels", PANELS), ("methods", METHODS)])
 
 
 @inner

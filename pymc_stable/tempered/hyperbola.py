@@ -2,19 +2,20 @@
 
 With s = centre + radius cosh(t + i angle) and foci between the branch points, the integrand is
 analytic in a strip around the real t, and dies doubly exponentially along it. So the rule converges
-geometrically (Boyarchenko and Levendorskii call this sinh-acceleration), and a point costs one complex
-exponential for each of some forty nodes. The line is cut into zones, with a path for each.
+geometrically, and a point costs one complex exponential for each of some fifty nodes. The line is cut
+into zones, with a path for each.
 """
 
 import math
 
-from pymc_stable._types import Record
+from pymc_stable._types import Array, Record
 from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.density.law import DENSITY, declined, logarithm
 from pymc_stable.tempered.law import Frame, Law, Result, exponent_at
 from pymc_stable.vectors.elementary import cis, exp, reciprocal
 from pymc_stable.vectors.lanes import (
     Octet,
+    Quad,
     count_from,
     imag,
     join,
@@ -30,8 +31,8 @@ from pymc_stable.vectors.lanes import (
     totals,
 )
 
-_FIRST_ZONE, _ZONE_RATIO, _ZONES = 3.0, 4.0, 6  # on each side
-_MOST_BLOCKS = 32  # of eight nodes. They reach down to a temper of about 1e-12
+_FIRST_ZONE, _ZONE_RATIO, ZONES = 3.0, 4.0, 6  # on each side
+MOST_BLOCKS = 32  # of eight nodes. They reach down to a temper of about 1e-12
 # The step is such that the rule's error is exp(-this) of the terms' size. Tails cancel more.
 _DECAY_IN_BODY, _DECAY_IN_TAIL = 33.0, 39.0
 _TOLERANCE = 1e-11
@@ -43,33 +44,33 @@ _MOST_PHASE = (
 _ROUNDING, _NEGLIGIBLE_IN_BODY, _NEGLIGIBLE_IN_TAIL = 1e-16, 1e-14, 1e-16
 
 # A block's rows. The complex ones take two.
-_EXPONENT, _NODE, _VALUE, _BY_X, _BY_ALPHA, _BY_BETA, _BY_TEMPER, _SIZE = range(0, 128, 16)
-_BLOCK = 120
+EXPONENT, NODE, VALUE, _BY_X, BY_ALPHA, BY_BETA, BY_TEMPER, _SIZE = range(0, 128, 16)
+BLOCK = 120
 
 _PATH = scratch_record(
     [("blocks", "i8")]
     + [(name, "f8") for name in ("radius", "cosine", "sine", "step")]
     + [(name, "f8") for name in ("crossing", "height", "pole", "coarse_pole", "gap")]
-    + [("nodes", "f8", _MOST_BLOCKS * _BLOCK)]
+    + [("nodes", "f8", MOST_BLOCKS * BLOCK)]
 )
-PATHS = scratch_record([("paths", _PATH, 4 * _ZONES)])
+PATHS = scratch_record([("paths", _PATH, 4 * ZONES)])
 
 
 @inline
 def forget_paths(methods: Record) -> None:
-    for i in range(4 * _ZONES):
+    for i in range(4 * ZONES):
         methods.paths[i].blocks = 0
 
 
 @inline
-def _put(path: Record, start: int, row: Octet) -> None:
-    store(path.nodes, start, real(row))
-    store(path.nodes, start + 8, imag(row))
+def put(rows: Array, start: int, row: Octet) -> None:
+    store(rows, start, real(row))
+    store(rows, start + 8, imag(row))
 
 
 @inline
-def _get(path: Record, start: int) -> Octet:
-    return join(load8(path.nodes, start), load8(path.nodes, start + 8))
+def get(rows: Array, start: int) -> Octet:
+    return join(load8(rows, start), load8(rows, start + 8))
 
 
 @inner
@@ -99,7 +100,7 @@ def _lay_path(path: Record, law: Law, kind: int, side: float, zone: int, attempt
 
 @inner
 def _add_block(path: Record, frame: Frame, beta: float, kind: int) -> None:
-    t, start = count_from(8 * path.blocks + 0.5) * path.step, _BLOCK * path.blocks
+    t, start = count_from(8 * path.blocks + 0.5) * path.step, BLOCK * path.blocks
     growth = exp(t) * (path.radius / 2)
     decay = exp(-t) * (path.radius / 2)
     offset = join((growth + decay - path.radius) * path.cosine, (growth - decay) * path.sine)
@@ -111,16 +112,46 @@ def _add_block(path: Record, frame: Frame, beta: float, kind: int) -> None:
     weight *= path.step / math.pi
     if kind != DENSITY:
         weight *= reciprocal(s)
-    _put(path, start + _EXPONENT, value - path.height)
-    _put(path, start + _NODE, offset)
-    _put(path, start + _VALUE, weight)
-    _put(path, start + _BY_X, -weight * s)
-    _put(path, start + _BY_ALPHA, weight * by_alpha)
-    _put(path, start + _BY_BETA, weight * by_beta)
+    put(path.nodes, start + EXPONENT, value - path.height)
+    put(path.nodes, start + NODE, offset)
+    put(path.nodes, start + VALUE, weight)
+    put(path.nodes, start + _BY_X, -weight * s)
+    put(path.nodes, start + BY_ALPHA, weight * by_alpha)
+    put(path.nodes, start + BY_BETA, weight * by_beta)
     # At fixed s, so that the pole stays where it is.
-    _put(path, start + _BY_TEMPER, weight * (by_temper - slope * (frame.temper * reciprocal(u))))
+    put(
+        path.nodes, start + BY_TEMPER, weight * (by_temper - slope * (frame.temper * reciprocal(u)))
+    )
     store(path.nodes, start + _SIZE, magnitude(real(weight)) + magnitude(imag(weight)))
     path.blocks += 1
+
+
+@inline
+def zone_of(law: Law, y: float) -> tuple[int, float]:
+    """The zone, or ZONES if there is none, and the side to which its path leans."""
+    zone, reach = 0, _FIRST_ZONE
+    while zone < ZONES and not abs(y - law.lean) < reach:
+        zone, reach = zone + 1, reach * _ZONE_RATIO
+    return zone, -1.0 if y < law.lean else 1.0
+
+
+@inline
+def path_of(methods: Record, zone: int, side: float, attempt: int) -> Record:
+    """On the left it is the mirror image's, which takes side * y."""
+    return methods.paths[4 * zone + 2 * attempt + (side < 0)]
+
+
+@inline
+def completed(
+    path: Record, kind: int, side: float, y: float, sums: Quad, by_temper: float
+) -> tuple[float, Result]:
+    """Turn the rule's sums at the path's y into the law's own, and give the log of their scale."""
+    log_scale = path.height - path.crossing * y
+    if kind == DENSITY:
+        return log_scale, (sums * quad(1.0, side, 1.0, side), by_temper)
+    constant = (path.pole if side > 0 else 1 - path.pole) * math.exp(min(-log_scale, 700.0))
+    sums = sums * quad(side, 1.0, side, 1.0) + quad(constant, 0.0, 0.0, 0.0)
+    return log_scale, (sums, side * by_temper)
 
 
 @inner
@@ -130,47 +161,41 @@ def along_hyperbola(methods: Record, law: Law, kind: int, y: float, attempt: int
     It declines if the terms cancel, or if the rule on every other node is too far off. The path
     for `attempt` 1 is steeper than that for 0, and has nearly twice the nodes.
     """
-    zone, reach, outward = 0, _FIRST_ZONE, y - law.lean
-    while not abs(outward) < reach:
-        zone, reach = zone + 1, reach * _ZONE_RATIO
-        if zone == _ZONES:
-            return declined(), 0.0
-    side = -1.0 if outward < 0 else 1.0
-    path, y = methods.paths[4 * zone + 2 * attempt + (outward < 0)], side * y
+    zone, side = zone_of(law, y)
+    if zone == ZONES:
+        return declined(), 0.0
+    path, y = path_of(methods, zone, side, attempt), side * y
     if path.blocks == 0:
         _lay_path(path, law, kind, side, zone, attempt)
 
     by_x = by_alpha = by_beta = by_temper = moment = mass = repeat8(0.0)
     value, negligible = join(mass, 0.0), _NEGLIGIBLE_IN_TAIL if zone else _NEGLIGIBLE_IN_BODY
-    for block in range(_MOST_BLOCKS + 1):
-        if block == _MOST_BLOCKS:
+    for block in range(MOST_BLOCKS + 1):
+        if block == MOST_BLOCKS:
             return declined(), 0.0
         if block == path.blocks:
             _add_block(path, law.frame, side * law.beta, kind)
-        start = _BLOCK * block
-        exponent = _get(path, start + _EXPONENT) - y * _get(path, start + _NODE)
+        start = BLOCK * block
+        exponent = get(path.nodes, start + EXPONENT) - y * get(path.nodes, start + NODE)
         if block == 0 and not abs(lane(imag(exponent), 0)) < _MOST_PHASE:
             return declined(), 0.0
         size = exp(real(exponent))
         term, sizes = size * cis(imag(exponent)), size * load8(path.nodes, start + _SIZE)
-        weighted = term * _get(path, start + _VALUE)
+        weighted = term * get(path.nodes, start + VALUE)
         value, moment = value + weighted, moment + imag(weighted) * count_from(8 * block + 0.5)
-        by_x += imag(term * _get(path, start + _BY_X))
-        by_alpha += imag(term * _get(path, start + _BY_ALPHA))
-        by_beta += imag(term * _get(path, start + _BY_BETA))
-        by_temper += imag(term * _get(path, start + _BY_TEMPER))
+        by_x += imag(term * get(path.nodes, start + _BY_X))
+        by_alpha += imag(term * get(path.nodes, start + BY_ALPHA))
+        by_beta += imag(term * get(path.nodes, start + BY_BETA))
+        by_temper += imag(term * get(path.nodes, start + BY_TEMPER))
         mass += sizes
         if lane(sizes, 7) < negligible * total(mass):
             break
 
-    log_scale, signs = path.height - path.crossing * y, quad(1, -1, 1, -1, 1, -1, 1, -1)
-    sums, by_log_temper = totals(imag(value), by_x, by_alpha, by_beta), total(by_temper)
+    sums, signs = totals(imag(value), by_x, by_alpha, by_beta), quad(1, -1, 1, -1, 1, -1, 1, -1)
+    log_scale, (sums, by_log_temper) = completed(path, kind, side, y, sums, total(by_temper))
     checks = totals(real(value) * signs, moment * signs, mass, 0.0)
-    if kind != DENSITY:
-        one = math.exp(min(-log_scale, 700.0))
-        checks -= quad(1.0, path.gap, 0.0, 0.0) * (one * path.coarse_pole)
-        sums = side * sums + quad(one * (path.pole if side > 0 else 1 - path.pole), 0.0, 0.0, 0.0)
-        by_log_temper *= side
+    if path.coarse_pole:
+        checks -= quad(1.0, path.gap, 0.0, 0.0) * (path.coarse_pole * math.exp(-log_scale))
     # The alternating sum is the error of twice the step, whose square is ours. It oscillates with
     # the parameters, so beside it stands one that is out of phase with it.
     coarse = max(abs(lane(checks, 0)), abs(lane(checks, 1)) / (4 * block + 4)) / lane(checks, 2)
@@ -178,4 +203,4 @@ def along_hyperbola(methods: Record, law: Law, kind: int, y: float, attempt: int
     error = coarse * coarse * (1 + (coarse / suspect) ** 2) + _ROUNDING
     if not error * lane(checks, 2) < _TOLERANCE * lane(sums, 0):
         return declined(), 0.0
-    return logarithm(sums * quad(1.0, side, 1.0, side), log_scale), by_log_temper / lane(sums, 0)
+    return logarithm(sums, log_scale), by_log_temper / lane(sums, 0)

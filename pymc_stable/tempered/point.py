@@ -23,7 +23,7 @@ def other_tail(result: Result) -> Result:
 
 
 @inline
-def _at_fixed_x(frame: Frame, beta: float, result: Result) -> Result:
+def at_fixed_x(frame: Frame, beta: float, result: Result) -> Result:
     by_x = lane(result[0], 1)
     moved = result[0] - by_x * quad(0.0, 0.0, beta * frame.drift_alpha, frame.drift)
     return moved, result[1] - by_x * beta * frame.drift_temper
@@ -34,11 +34,11 @@ def on_right_side(frame: Frame, beta: float, order: int, x: float, y: float) -> 
     """Descend on the right of s = 0. Left of x = 0, that suits only order 2."""
     v = saddle_within(frame, beta, order, y)
     if not math.isnan(v):
-        return _at_fixed_x(frame, beta, from_saddle(frame, beta, order, y, v))
+        return at_fixed_x(frame, beta, from_saddle(frame, beta, order, y, v))
     if frame.alpha < Y_FRAME_BELOW and not frame.y_frame:  # the support may end near here
         frame = make_frame(frame.alpha, frame.temper, True)
         y = x - beta * frame.drift
-    return _at_fixed_x(frame, beta, from_branch_point(frame, beta, order, y))
+    return at_fixed_x(frame, beta, from_branch_point(frame, beta, order, y))
 
 
 @inline
@@ -59,7 +59,7 @@ def at_point(methods: Record, law: Law, kind: int, x: float, y: float) -> Result
     if not succeeded(result[0]):
         result = along_hyperbola(methods, law, kind, y, 1)
     if succeeded(result[0]):
-        result = _at_fixed_x(law.frame, law.beta, result)
+        result = at_fixed_x(law.frame, law.beta, result)
     else:
         result = by_descent(law, kind, x, y)
     # What is 0 by symmetry is the sum of terms that may be huge.

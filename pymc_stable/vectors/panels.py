@@ -15,7 +15,6 @@ from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.vectors.chebyshev import FITTING_SPACE
 from pymc_stable.vectors.lanes import bits, from_bits, scratch_record
 
-FEWEST_POINTS = 22  # a panel costs about as much as this many points on their own
 _CELL_SHIFT, OCTAVE = 48, 16
 _CELLS = 40 * OCTAVE  # on each side; one more cell takes all that is farther, and NaN
 NARROWEST_CORE = 2.0**-20
@@ -57,6 +56,7 @@ def _points_in(panels: Record, first: int, cells: int) -> int:
 
 def panel_filler(
     panel_size: int,
+    fewest_points: int,
     widest_run: Callable[..., int],
     fit_panel: Callable[..., bool],
     write_from_panel: Callable[..., None],
@@ -66,6 +66,8 @@ def panel_filler(
 
     Parameters
     ----------
+    panel_size, fewest_points : int
+        The doubles that a panel takes, and the points that repay it.
     widest_run : (law, side, cell) -> cells
         The longest run from this cell on that is likely to converge: a power of two.
     fit_panel : (panels, methods, law, kind, start, near, far) -> whether it has converged
@@ -80,11 +82,11 @@ def panel_filler(
         for behind in range(2):
             base, sign = behind * (_CELLS + 1), 1 - 2 * behind
             cell, span, remaining = 0, 0, _points_in(panels, base, _CELLS)
-            while remaining >= FEWEST_POINTS and start < _MOST_PANELS * panel_size:
+            while remaining >= fewest_points and start < _MOST_PANELS * panel_size:
                 if span == 0:
                     span = min(widest_run(law, sign, cell), cell & -cell if cell else OCTAVE)
                 points = _points_in(panels, base + cell, span)
-                if points >= FEWEST_POINTS:
+                if points >= fewest_points:
                     near, far = sign * _edge(cell, core), sign * _edge(cell + span, core)
                     hides_peak = cell == 0 and core == NARROWEST_CORE  # no node would see it
                     if not hides_peak and fit_panel(panels, methods, law, kind, start, near, far):
