@@ -36,7 +36,7 @@ def sampling(runs: int, seed: int) -> None:
     for name, data in series.items():
         with pm.Model():
             alpha, beta = pm.Uniform("alpha", 0.1, 2), pm.Uniform("beta", -1, 1)
-            temper = pm.Deterministic("temper", (2 - alpha) * pm.HalfNormal("thinning"))
+            temper = pm.Deterministic("temper", pm.Exponential("thinning", 0.5) / alpha**0.5)
             mu, sigma = pm.Normal("mu"), pm.HalfNormal("sigma", 5)
             TemperedStable("y", alpha, beta, mu, sigma, temper=temper, observed=data)
             for run in range(runs):

@@ -126,3 +126,18 @@ def test_it_fits_predicts_and_gives_loo(data):
     model.predict(idata, kind="response", data=data.iloc[:100], random_seed=1)
     low, high = np.quantile(idata.posterior_predictive["y"].values, [0.25, 0.75], axis=(0, 1))
     assert abs(data.y[:100].between(low, high).mean() - 0.5) < 0.15
+
+
+@pytest.mark.parametrize("formulas", [("y ~ x",), ("y ~ x", "temper ~ x", "alpha ~ x")])
+def test_the_tempered_family(data, formulas):
+    options = family(tempered=True), priors(data.y, tempered=True)
+    model = bmb.Model(bmb.Formula(*formulas), data, *options)
+    model.build()
+    inner, names = model.backend.model, ["alpha", "beta", "mu", "sigma", "temper"]
+    variables = [*(inner[name] for name in names), pm.logp(inner["y"], data.y.to_numpy())]
+    slopes = {name: np.array(0.5) for name in ("alpha_x", "temper_x") if name in inner.named_vars}
+    *law, temper, logp = values_at(model, variables, **slopes)
+    eta = 0.5 * (data.x - data.x.mean()) if slopes else 0.0
+    assert_allclose(law[0], 0.1 + 1.9 / (1 + np.exp(-eta)), rtol=1e-6)
+    assert_allclose(temper, 0.2 * np.exp(eta) if slopes else 1.0, rtol=1e-6)
+    assert_allclose(logp, stats.logpdf(data.y, *law, temper=temper))

@@ -70,7 +70,7 @@ def expected_shortfall(
     Returns
     -------
     float or ndarray
-        Infinite if alpha <= 1 and temper = 0, except in the light tail of a law with beta = 1 or -1.
+        Infinite if alpha <= 1 and temper = 0, except in the light tail that beta = 1 or -1 gives.
 
     Examples
     --------

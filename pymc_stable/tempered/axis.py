@@ -1,8 +1,8 @@
 """The part of a path that lies on the real axis: finding a saddle point, and following the cut.
 
 A point of the axis is u = sign exp(v). Between the branch points the integrand is real, and adds
-nothing. Along the top of the cut, its imaginary part has a factor (1 + beta) sin(pi alpha), which is
-taken exactly. So a faint tail keeps its relative accuracy, however far out.
+nothing. Along the top of the cut, its imaginary part has a factor (1 + beta) sin(pi alpha), which
+is taken exactly. So a faint tail keeps its relative accuracy, however far out.
 
 The integrand is exp(K(s) - x s) / s^order.
 """
@@ -90,7 +90,7 @@ def search(
     end: float,
     rounds: int,
 ) -> float:
-    """Go from `start` towards `end`, to the v that meets the goal. Each round gains a factor of 9."""
+    """Go from `start` towards `end`, to the v that meets the goal. A round narrows it by 9."""
     sign = -1.0 if goal == SADDLE_WITHIN else 1.0
     level = height_at(frame, beta, y, 1.0, AT_BRANCH_POINT) if goal == FIRST_CHANGE else 0.0
     stride = end - start

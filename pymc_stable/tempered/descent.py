@@ -1,11 +1,11 @@
 """The sure method: a path for each point, on which the integrand only falls, and little cancels.
 
 It leaves the real axis at the saddle point. Where that has run into the branch point, it first
-follows the cut. Then it goes downhill in straight pieces. There is always a way down: dK/ds maps the
-upper half-plane into itself, so the integrand falls along every upward line.
+follows the cut. Then it goes downhill in straight pieces. There is always a way down: dK/ds maps
+the upper half-plane into itself, so the integrand falls along every upward line.
 
-The integrand is exp(K(s) - x s) / s^order. Order 0 gives the density, 1 the survival function, and 2
-the mean of max(X - x, 0).
+The integrand is exp(K(s) - x s) / s^order. Order 0 gives the density, 1 the survival function, and
+2 the mean of max(X - x, 0).
 """
 
 import math

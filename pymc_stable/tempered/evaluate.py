@@ -72,10 +72,10 @@ def _fill_groups(
         link_groups(shapes, temper, first, min(first + _BATCH, x.size), table, following)
         for i in table:
             while i >= 0:
-                law, size = (element(alpha, i), element(beta, i), element(temper, i)), 0
-                while i >= 0 and (size == 0 or (element(alpha, i), element(beta, i)) == law[:2]):
-                    members[size], size, i = i, size + 1, following[i - first]
-                _fill_group(scratch, law, kind, members[:size], x, out, buffer, places)
+                law, count = (element(alpha, i), element(beta, i), element(temper, i)), 0
+                while i >= 0 and (count == 0 or (element(alpha, i), element(beta, i)) == law[:2]):
+                    members[count], count, i = i, count + 1, following[i - first]
+                _fill_group(scratch, law, kind, members[:count], x, out, buffer, places)
 
 
 @allocating

@@ -2,8 +2,8 @@
 
 With s = centre + radius cosh(t + i angle) and foci between the branch points, the integrand is
 analytic in a strip around the real t, and dies doubly exponentially along it. So the rule converges
-geometrically, and a point costs one complex exponential for each of some fifty nodes. The line is cut
-into zones, with a path for each.
+geometrically, and a point costs one complex exponential for each of some fifty nodes. The line is
+cut into zones, with a path for each.
 """
 
 import math
@@ -36,11 +36,12 @@ MOST_BLOCKS = 32  # of eight nodes. They reach down to a temper of about 1e-12
 # The step is such that the rule's error is exp(-this) of the terms' size. Tails cancel more.
 _DECAY_IN_BODY, _DECAY_IN_TAIL = 33.0, 39.0
 _TOLERANCE = 1e-11
+_REGROWTH = 3e-14  # the error near alpha = 1 in a light tail, where exp(K) dies and grows again
 _SUSPECT = 1e-7  # a coarse error above this shows growth in the strip, and then squaring is hopeful
 _MOST_PHASE = (
     0.5  # at the first node. Far from the saddle point, a whole turn a step could pass for none
 )
-# Of the terms' size. They fall so fast that those after a negligible one add nothing.
+# Of the terms' size. The last term that is summed stands for all those after it.
 _ROUNDING, _NEGLIGIBLE_IN_BODY, _NEGLIGIBLE_IN_TAIL = 1e-16, 1e-14, 1e-16
 
 # A block's rows. The complex ones take two.
@@ -79,7 +80,9 @@ def _lay_path(path: Record, law: Law, kind: int, side: float, zone: int, attempt
     reach, temper = _FIRST_ZONE * _ZONE_RATIO**zone, law.frame.temper
     # Half the sector that is free of growth. In a tail, exp(-s y) holds growth down.
     index = (
-        law.index + 0.3 + 0.45 * max(-side * law.beta, 0.0) if zone == 0 else 0.5 + 0.6 * law.index
+        law.exponent + 0.3 + 0.45 * max(-side * law.beta, 0.0)
+        if zone == 0
+        else 0.5 + 0.6 * law.exponent
     )
     half_width = math.pi / 4 / max(index, 1.0) * (0.7 if attempt else 1.0)
     angle, decay = math.pi / 2 - half_width, _DECAY_IN_TAIL if zone or attempt else _DECAY_IN_BODY
@@ -169,7 +172,10 @@ def along_hyperbola(methods: Record, law: Law, kind: int, y: float, attempt: int
         _lay_path(path, law, kind, side, zone, attempt)
 
     by_x = by_alpha = by_beta = by_temper = moment = mass = repeat8(0.0)
-    value, negligible = join(mass, 0.0), _NEGLIGIBLE_IN_TAIL if zone else _NEGLIGIBLE_IN_BODY
+    value, negligible = (
+        join(mass, 0.0),
+        _NEGLIGIBLE_IN_TAIL if zone or attempt else _NEGLIGIBLE_IN_BODY,
+    )
     for block in range(MOST_BLOCKS + 1):
         if block == MOST_BLOCKS:
             return declined(), 0.0
@@ -199,8 +205,10 @@ def along_hyperbola(methods: Record, law: Law, kind: int, y: float, attempt: int
     # The alternating sum is the error of twice the step, whose square is ours. It oscillates with
     # the parameters, so beside it stands one that is out of phase with it.
     coarse = max(abs(lane(checks, 0)), abs(lane(checks, 1)) / (4 * block + 4)) / lane(checks, 2)
-    suspect = _SUSPECT * (1 - 0.9 * max(-side * law.beta, 0.0))  # a light tail grows in the end
-    error = coarse * coarse * (1 + (coarse / suspect) ** 2) + _ROUNDING
-    if not error * lane(checks, 2) < _TOLERANCE * lane(sums, 0):
+    lightness = max(-side * law.beta, 0.0)
+    error = coarse**2 * (1 + (coarse / _SUSPECT / (1 - 0.9 * lightness)) ** 2) + _ROUNDING
+    if abs(law.frame.alpha - 1) < 0.4:
+        error += _REGROWTH * lightness**8
+    if not error * lane(checks, 2) + 2 * lane(sizes, 7) < _TOLERANCE * lane(sums, 0):
         return declined(), 0.0
     return logarithm(sums, log_scale), by_log_temper / lane(sums, 0)

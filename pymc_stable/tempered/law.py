@@ -7,8 +7,8 @@ real axis between the branch points -temper and temper. With rho = |temper + i|,
     p+ = (temper - s) / rho,    p- = (temper + s) / rho,    p0 = temper / rho,
 
 and `weight` and `drift` make K(i) = -1. B is p^alpha / (alpha - 1), plus any line, since the
-drift takes that up. The choice of line is the *frame*. In the y frame there is none, which keeps the
-sharp peak of a small alpha in place. The x frame subtracts the tangent at p = 1, and is smooth
+drift takes that up. The choice of line is the *frame*. In the y frame there is none, which keeps
+the sharp peak of a small alpha in place. The x frame subtracts the tangent at p = 1, and is smooth
 through alpha = 1 and as a large temper makes the law Gaussian.
 
 The methods work with y = x - beta drift and u = s - temper, and hold both fixed in their partials.
@@ -19,7 +19,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pymc_stable.compilation.jit import inline, inner, shared
+from pymc_stable.compilation.jit import inner, shared
 from pymc_stable.density.law import Y_FRAME_BELOW
 from pymc_stable.vectors.elementary import exp, exp_remainder, log, norm, reciprocal
 from pymc_stable.vectors.lanes import (
@@ -69,7 +69,7 @@ class Law(NamedTuple):
     beta: float
     drift: float  # x less y
     lean: float  # the y to the right of which a path should lean right
-    index: float  # the power of t as which K(i t) grows, where that matters: from alpha to 2
+    exponent: float  # the power of t as which K(i t) grows, where that matters: from alpha to 2
 
 
 @shared

@@ -103,7 +103,7 @@ def fill_nodes(
     fours: Array,
     fifths: Array,
 ) -> bool:
-    """Store what `at_point` gives at the Chebyshev nodes of an interval of y, if the series ends."""
+    """Store what `at_point` gives at an interval's nodes, if the series ends. It is in y."""
     zone, side = zone_of(law, (near + far) / 2)
     if zone == ZONES:
         return False

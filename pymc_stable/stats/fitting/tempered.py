@@ -15,7 +15,7 @@ from pymc_stable.tempered.entry import EVALUATE
 TEMPER = 4
 MOST_TEMPER = 100.0  # no sample tells a larger one from a Gaussian
 _LEAST_THINNING = 1e-9  # temper^min(alpha, 1), to which the likelihood's change is proportional
-# Alpha and temper trade off along a ridge. These lie along it: (a share of the stable alpha, temper).
+# Starts along the ridge on which the two trade off: (a share of the stable alpha, temper).
 _ALONG_THE_RIDGE = ((0.85, 0.15), (0.45, 0.4), (0.5, 1.5))
 
 

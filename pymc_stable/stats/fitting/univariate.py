@@ -250,7 +250,7 @@ def _read_off(best: Climb, asked: Likelihood) -> tuple[Array, Array, Mask]:
 
 
 def _with_temper(stable: Climb, plain: Likelihood, held: float) -> tuple[Climb, Array, Array, Mask]:
-    """The best climb with temper free or `held`, and what `_read_off` gives, for five parameters."""
+    """The best climb with temper free or `held`, and what `_read_off` gives for all five."""
     is_free = bool(np.isnan(held))
     if held != 0:
         asked = TemperedLikelihood(
