@@ -151,9 +151,11 @@ def fit(
 
     if tempered:
         best, estimates, cov, boundary = _with_temper(best, asked, all_held[TEMPER])
+        if best.on_floor and tied:
+            raise pile.refusal(sample.size)
     else:
         estimates, cov, boundary = _read_off(best, asked)
-    if best.on_floor and not estimates[TEMPER:].any():
+    if best.on_floor and sample.size < _SMALL_SAMPLE:
         warn(
             f"The likelihood of these {sample.size} points has no maximum: it rises as alpha falls "
             f"to 0, with a spike on one point. The result is the best with alpha = {floor:.3g}. "
