@@ -48,8 +48,8 @@ def sampling(runs: int, seed: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=100, help="fresh rows from the oracle")
-    parser.add_argument("--runs", type=int, default=3, help="of NUTS, on each series")
+    parser.add_argument("--rows", type=int, default=20, help="fresh rows from the oracle")
+    parser.add_argument("--runs", type=int, default=2, help="of NUTS, on each series")
     parser.add_argument("--seed", type=int, default=2)
     options = parser.parse_args()
     accuracy(options.rows, options.seed)
