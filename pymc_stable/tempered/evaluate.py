@@ -66,8 +66,8 @@ def _fill_groups(
     table, following = np.empty(slots, np.int64), np.empty(size, np.int64)
     members, places = np.empty(size, np.int64), np.empty(size, np.int64)
     buffer, shapes = np.empty((6, size)), np.empty(max(alpha.size, beta.size))
-    for i in range(shapes.size):  # laws that collide here are told apart below
-        shapes[i] = element(alpha, i) + math.pi * element(beta, i)
+    for j in range(shapes.size):  # laws that collide here are told apart below
+        shapes[j] = element(alpha, j) + math.pi * element(beta, j)
     for first in range(0, x.size, _BATCH):
         link_groups(shapes, temper, first, min(first + _BATCH, x.size), table, following)
         for i in table:
