@@ -47,7 +47,7 @@ class KalmanFilter(Op):
     """A System's arrays -> (log-likelihood, its partial in each of them)."""
 
     __props__ = ()
-    _ARRAYS = "(n),(n),(n),(k,n),(k,n),(d,d),(d),(d,k),(d),(d,d)"
+    _ARRAYS = "(n),(n),(n),(k,n),(k,n),(d,d),(m),(d,k),(d),(d,d)"
     gufunc_signature = f"{_ARRAYS}->(),{_ARRAYS}"
 
     def make_node(self, *arguments: TensorLike) -> Apply:
@@ -100,7 +100,7 @@ def _filter_in_numba(op: KalmanFilter, node: Apply, **kwargs: object) -> tuple[C
         system = noise + shock + (c(s[5]), c(s[6]), c(s[7]), c(s[8]), c(s[9]))
         n, (d, k) = s[0].size, s[7].shape
         in_time = (z(n), z(n), z(n), z((k, n)), z((k, n)))
-        partials = in_time + (z((d, d)), z(d), z((d, k)), z(d), z((d, d)))  # noqa: RUF005
+        partials = in_time + (z((d, d)), z(s[6].size), z((d, k)), z(d), z((d, d)))  # noqa: RUF005
         total = np.empty(1)
         status = call(system, partials, total)
         if status == MISFIT:
