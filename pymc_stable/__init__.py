@@ -16,13 +16,17 @@ if TYPE_CHECKING:
     from pymc_stable.distributions.stable import Stable
     from pymc_stable.parameterizations import convert
     from pymc_stable.plots.fit import plot_fit
+    from pymc_stable.plots.series import plot_series
     from pymc_stable.proposals.choices import AdaptiveProposal, LaplaceProposal, MixtureProposal
+    from pymc_stable.series.scores import one_step
     from pymc_stable.series.state_space import StateSpace
-    from pymc_stable.series.states import sample_states
+    from pymc_stable.series.states import forecast, sample_states
+    from pymc_stable.series.structural import Structural
     from pymc_stable.steps.buckle_gibbs import BuckleGibbsStep
     from pymc_stable.steps.marginal import MarginalStep
     from pymc_stable.steps.poisson_series import PoissonSeriesStep
     from pymc_stable.steps.pseudo_marginal import PseudoMarginalStep
+    from pymc_stable.steps.state_space import StateSpaceStep
 else:
     __getattr__, __dir__ = lazy_names(
         __name__,
@@ -33,14 +37,18 @@ else:
             "distributions.stable": ["Stable"],
             "parameterizations": ["convert"],
             "plots.fit": ["plot_fit"],
+            "plots.series": ["plot_series"],
             "proposals.choices": ["AdaptiveProposal", "LaplaceProposal", "MixtureProposal"],
+            "series.scores": ["one_step"],
             "series.state_space": ["StateSpace"],
-            "series.states": ["sample_states"],
+            "series.states": ["forecast", "sample_states"],
+            "series.structural": ["Structural"],
             "stats": [],
             "steps.buckle_gibbs": ["BuckleGibbsStep"],
             "steps.marginal": ["MarginalStep"],
             "steps.poisson_series": ["PoissonSeriesStep"],
             "steps.pseudo_marginal": ["PseudoMarginalStep"],
+            "steps.state_space": ["StateSpaceStep"],
         },
     )
 
@@ -57,9 +65,14 @@ __all__ = [
     "RoundedStable",
     "Stable",
     "StateSpace",
+    "StateSpaceStep",
     "StratifiedEstimator",
+    "Structural",
     "convert",
+    "forecast",
+    "one_step",
     "plot_fit",
+    "plot_series",
     "sample_states",
     "stats",
 ]

@@ -18,9 +18,12 @@ from pymc_stable.density.interval import INTERVAL
 from pymc_stable.distributions.stable import Stable
 from pymc_stable.elliptical.evaluate import EVALUATE as EVALUATE_ELLIPTICAL
 from pymc_stable.graphs.evaluation import UNCOMPILED
-from pymc_stable.kalman.filter import LOG_LIKELIHOOD, SMOOTHED_PATH
+from pymc_stable.kalman.filter import LOG_LIKELIHOOD, PREDICTION_ERRORS, SMOOTHED_PATH
+from pymc_stable.kalman.readings import REREAD
+from pymc_stable.kalman.scores import SCORE
 from pymc_stable.kalman.skewed import SERIES_CONSTANT
 from pymc_stable.kalman.symmetric import NORMAL_SCALE
+from pymc_stable.kalman.timing import RETIME
 from pymc_stable.poisson.series import CONDITIONAL, pointwise_log_density
 from pymc_stable.stats.draws import rvs
 from pymc_stable.steps.buckle_gibbs import BuckleGibbsStep
@@ -39,6 +42,7 @@ def precompile() -> bool:
         "StateSpace": partial(
             _compile, LOG_LIKELIHOOD, SMOOTHED_PATH, NORMAL_SCALE, SERIES_CONSTANT
         ),
+        "Its moves and scores": partial(_compile, PREDICTION_ERRORS, RETIME, REREAD, SCORE),
         "PseudoMarginalStep": partial(_run, PseudoMarginalStep, estimator=EnvelopeEstimator()),
         "BuckleGibbsStep": partial(_run, BuckleGibbsStep, latent="y"),
         "PoissonSeriesStep": partial(_run, PoissonSeriesStep, latent_update="rejection"),

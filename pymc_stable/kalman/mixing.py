@@ -7,9 +7,10 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from pymc_stable._types import Array, Namespace, Numeric
 from pymc_stable.compilation.entry import Entry
-from pymc_stable.kalman.filter import System
 from pymc_stable.kalman.skewed import (
     LARGEST_ALPHA,
     SERIES_CONSTANT,
@@ -18,6 +19,7 @@ from pymc_stable.kalman.skewed import (
     WEIGHT_SD,
     series_moments,
 )
+from pymc_stable.kalman.step import System
 from pymc_stable.kalman.symmetric import NORMAL_SCALE
 from pymc_stable.kalman.table import rho_table
 
@@ -26,7 +28,10 @@ Compute = Callable[[int, Numeric, Numeric], Numeric]  # one of those four, at it
 
 
 class Term(NamedTuple):
-    """The shocks or the noise, in S0. Time is the last axis of each array."""
+    """The shocks or the noise, in S0. Time is the last axis of each array.
+
+    The shocks' mixing variables may have rows for only the first few. The rest are Gaussian.
+    """
 
     alpha: Numeric
     beta: Numeric
@@ -34,12 +39,24 @@ class Term(NamedTuple):
     sigma: Numeric
     mixing: tuple[Numeric, ...] = ()  # none if Gaussian, one if symmetric, and else three
 
+    def mixed_rows(self) -> int:
+        """How many of the shocks have mixing variables."""
+        return _rows_of(self.mixing[0]) if self.mixing else 0
+
+    def mixed(self) -> "Term":
+        """Those shocks alone."""
+        return Term._make([*(p[: self.mixed_rows()] for p in self[:4]), self.mixing])
+
+    def row(self, j: int) -> "Term":
+        """One of them, as arrays of one axis."""
+        return Term._make([*(p[j % len(p)] for p in self[:4]), tuple(v[j] for v in self.mixing)])
+
 
 class Model(NamedTuple):
     """A state-space model. The shocks' arrays have two axes, and the noise's one."""
 
     transition: Numeric
-    design: Numeric
+    design: Numeric  # (d,), or (n, d)
     selection: Numeric
     start_mean: Numeric
     start_root: Numeric
@@ -51,6 +68,13 @@ class Model(NamedTuple):
         *matrices, shock, noise = self
         return [*matrices, *shock[:4], *noise[:4], *shock.mixing, *noise.mixing]
 
+    def with_mixing(self, shock: Sequence[Numeric], noise: Sequence[Numeric]) -> Self:
+        """The same model with other mixing variables."""
+        return self._replace(
+            shock=self.shock._replace(mixing=tuple(shock)),
+            noise=self.noise._replace(mixing=tuple(noise)),
+        )
+
     @classmethod
     def from_flat(cls, arrays: Sequence[Numeric]) -> Self:
         """The inverse of `flatten`."""
@@ -59,6 +83,16 @@ class Model(NamedTuple):
             for parameters, ndim in ((arrays[5:9], 2), (arrays[9:13], 1))
         )
         return cls._make([*arrays[:5], shock, noise])
+
+
+def _rows_of(matrix: Numeric) -> int:
+    """A graph's type knows this too."""
+    return getattr(matrix, "type", matrix).shape[0]
+
+
+def log_prior(size: Array) -> Array:
+    """That of a term's first mixing variable, which is standard logistic."""
+    return -np.abs(size) - 2 * np.log1p(np.exp(-np.abs(size)))
 
 
 def kernel_of(which: int) -> tuple[Entry, Array | int]:
@@ -94,5 +128,15 @@ def gaussian_system(
     """What the Kalman filter needs."""
     n, k = model.noise.mu.shape[0], model.selection.shape[1]
     noise = (xp.broadcast_to(part, (n,)) for part in moments(model.noise, xp, compute))
-    shock = (xp.broadcast_to(part, (k, n)) for part in moments(model.shock, xp, compute))
-    return System._make([y, *noise, *shock, *model[:5]])
+    rows = model.shock.mixed_rows()
+    if rows in (0, _rows_of(model.selection.T), None):  # None: it is as many as there are
+        shock = [xp.broadcast_to(part, (k, n)) for part in moments(model.shock, xp, compute)]
+    else:
+        mixed = moments(model.shock.mixed(), xp, compute)
+        gaussian = moments(model.shock._replace(mixing=()), xp)
+        shock = [
+            xp.concatenate([xp.broadcast_to(top, (rows, n)), xp.broadcast_to(every, (k, n))[rows:]])
+            for top, every in zip(mixed, gaussian, strict=True)
+        ]
+    design = model.design.ravel() if model.design.ndim > 1 else model.design
+    return System._make([y, *noise, *shock, model.transition, design, *model[2:5]])

@@ -62,7 +62,7 @@ class Bench(NamedTuple):
 def new_bench(system: System) -> Bench:
     d, k = system.selection.shape
     shape = (1 + d + k, padded(2 + d))  # the adjoint needs one more element
-    return Bench(np.zeros(shape), np.full(1, -3), np.zeros(shape))
+    return Bench(np.zeros(shape), np.full(1, -1), np.zeros(shape))
 
 
 @register_jitable
@@ -109,10 +109,7 @@ def design_at(system: System, t: int) -> int:
 @inline
 def aim(system: System, bench: Bench, t: int) -> None:
     """Make `bench.effects` those of time t."""
-    if math.isnan(system.y[t]):
-        kind = -1 if t else -2
-    else:
-        kind = 1 + design_at(system, t) if t else 0
+    kind = 2 * (1 + design_at(system, t) if t else 0) + math.isnan(system.y[t])
     if kind != bench.aimed_at[0]:
         bench.aimed_at[0] = kind
         _fill_effects(system, bench.effects, t)

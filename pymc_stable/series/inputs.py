@@ -1,14 +1,16 @@
-"""Read and check the arguments of `StateSpace`."""
+"""Read and check the arguments of `StateSpace` and `Structural`."""
 
 import math
 import numbers
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph.basic import Constant, Variable
-from pytensor.graph.traversal import graph_inputs
+import xarray as xr
+from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array, TensorLike
@@ -16,41 +18,55 @@ from pymc_stable._validation import as_floats, checked_parameters
 from pymc_stable.distributions.observed import as_plain_tensor
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.stable import StableRV
-from pymc_stable.graphs.evaluation import UNCOMPILED
-from pymc_stable.kalman.mixing import Model, Term
+from pymc_stable.kalman.mixing import Term
 from pymc_stable.parameterizations import translate
+from pymc_stable.series.graphs import is_always, is_fixed, shape_of, value_of
 
 _TERM_LAWS = {"pymc_stable.Stable": StableRV, "pm.Normal": pm.Normal}
 _START_LAWS = {"pm.Normal": pm.Normal, "pm.MvNormal": pm.MvNormal}
 
 
-def read_dims(dims: str | Sequence[str] | None) -> tuple[str | None, str | None]:
-    """The names of the dimensions of time and of the states."""
+class Frame(NamedTuple):
+    """A series' data, and its axes."""
+
+    data: TensorVariable | None  # in which PyMC does not impute NaN
+    length: "int | TensorVariable"
+    index: pd.Index | None  # of the observed pandas object
+    time_dim: str | None
+    state_dim: str | None
+
+    def size(self) -> int:
+        """The length, with the model's present data."""
+        return int(value_of(self.length))
+
+
+def read_frame(
+    kind: str,
+    name: object,
+    observed: "TensorLike | None",
+    steps: "int | TensorVariable | None",
+    dims: str | Sequence[str] | None,
+    context: pm.Model,
+) -> Frame:
+    """Check that `observed`, `steps` and `dims` agree."""
+    if not isinstance(name, str):
+        raise TypeError(f"The first argument of {kind} is its name, but got {name!r}")
     names = [] if dims is None else [dims] if isinstance(dims, str) else list(dims)
     if len(names) > 2 or not all(isinstance(name, str) for name in names):
         raise ValueError(f"dims must name the time, or the time and the states, but got {dims!r}")
     time_dim, state_dim, *_ = *names, None, None
-    return time_dim, state_dim
 
-
-def read_series(
-    observed: "TensorLike | None",
-    steps: "int | TensorVariable | None",
-    time_dim: str | None,
-    context: pm.Model,
-) -> tuple[TensorVariable | None, "int | TensorVariable"]:
-    """The data as a tensor, in which PyMC does not impute NaN, and the length of the series."""
     lengths: dict[str, int | TensorVariable] = {}  # the first is the one that pm.set_data changes
     if time_dim in context.dim_lengths:
         lengths[f"the dimension {time_dim!r}"] = context.dim_lengths[time_dim]
     data = None
     if isinstance(observed, Variable):
         data = as_plain_tensor(observed)
-        _check_series(value_of(data))
+        read_values(value_of(data))
+        data = data.ravel() if data.ndim > 1 else data
         lengths["observed"] = data.shape[0]
     elif observed is not None:
-        values = as_floats("observed", observed)
-        _check_series(values)
+        values = read_values(observed)
         data, lengths["observed"] = pt.constant(values.copy()), len(values)
     if steps is not None:
         count = value_of(steps)[()] if isinstance(steps, Variable) else steps
@@ -63,14 +79,23 @@ def read_series(
     if len(set(found.values())) > 1:
         sizes = ", but ".join(f"{source} gives {length}" for source, length in found.items())
         raise ValueError(f"The series must have one length: {sizes}")
-    return data, next(iter(lengths.values()))
+    return Frame(data, next(iter(lengths.values())), index_of(observed), time_dim, state_dim)
 
 
-def _check_series(values: Array) -> None:
-    if values.ndim != 1:
+def index_of(observed: object) -> pd.Index | None:
+    """The labels of the rows of a pandas or an xarray object."""
+    if isinstance(observed, xr.DataArray) and observed.ndim:
+        return observed.indexes.get(observed.dims[0])
+    return observed.index if isinstance(observed, pd.Series | pd.DataFrame) else None
+
+
+def read_values(observed: object) -> Array:
+    """One series, or a table of one column."""
+    values = as_floats("observed", observed)
+    if values.ndim == 0 or values.shape[1:] not in ((), (1,)):
         raise ValueError(
-            f"observed must be one series, with a single axis, but has shape {values.shape}. "
-            "Give each series a StateSpace of its own"
+            f"observed must be one series, with a single axis or column, but has shape "
+            f"{values.shape}. Give each series a variable of its own"
         )
     if np.isinf(values).any():
         raise ValueError(
@@ -82,47 +107,86 @@ def _check_series(values: Array) -> None:
             "observed is empty, or all its values are missing (NaN). "
             "To draw from the prior, leave it out and give steps"
         )
+    return values.ravel()
 
 
-def read_model(
-    innovation_dist: TensorVariable,
-    noise_dist: TensorVariable,
-    init_dist: TensorVariable,
-    transition: TensorLike,
-    design: TensorLike,
-    selection: "TensorLike | None",
-    mu: TensorLike,
-    length: "int | TensorVariable",
-    state_dim: str | None,
-    context: pm.Model,
-) -> Model:
-    """The model, as yet without mixing variables."""
-    _check_dist("innovation_dist", innovation_dist, _TERM_LAWS, context)
-    _check_dist("noise_dist", noise_dist, _TERM_LAWS, context)
-    _check_dist("init_dist", init_dist, _START_LAWS, context)
-
-    transition = _tensor("transition", transition)
-    d = (*shape_of(transition), 1)[0]
-    transition = _fitted("transition", transition, [(d, d)], "be square")
-    states = f"the {d} state{'s' * (d > 1)} of transition"
-    design = _fitted("design", _tensor("design", design), [(d,), (1, d)], f"weigh {states}")
-    selection = _tensor("selection", np.eye(d) if selection is None else selection)
+def read_matrices(
+    transition: TensorLike, design: TensorLike, selection: "TensorLike | None", n: int
+) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
+    """With the shapes of a Model's."""
+    transition = as_tensor("transition", transition)
+    d = (1, *shape_of(transition))[-1]
+    transition = _fitted(
+        "transition", transition, [(d, d)], "be square, and the same at all times,"
+    )
+    states, design = _states(d), as_tensor("design", design)
+    if n > 1 and shape_of(design) in ((n, d), (n,) * (d == 1) or None):
+        design = pt.specify_shape(design if design.ndim > 1 else design[:, None], (None, d))
+    else:
+        rule = f"weigh {states}, with shape {(n, d)} if it varies in time, or else"
+        design = _fitted("design", design, [(d,), (1, d)], rule)
+    selection = as_tensor("selection", np.eye(d) if selection is None else selection)
     k = shape_of(selection)[-1] if len(shape_of(selection)) > (d > 1) else 1
     shapes = [(d, k), (d * k,)] if 1 in (d, k) else [(d, k)]
-    selection = _fitted("selection", selection, shapes, f"have a row for each of {states}")
-    if state_dim in context.dim_lengths and value_of(context.dim_lengths[state_dim]) != d:
-        raise ValueError(f"The length of the dimension {state_dim!r} must match {states}")
+    selection = _fitted("selection", selection, shapes, f"have a row for each of {states},")
+    check_for_nan("StateSpace", transition=transition, design=design, selection=selection)
+    return transition, design, selection
 
-    n = int(value_of(length))
-    mu = _tensor("mu", mu)
-    _check_length("innovation_dist", innovation_dist, k, "shock (a column of selection)")
-    _check_length("noise_dist", noise_dist, n, "time")
-    _check_length("mu", mu, n, "time")
-    check_for_nan("StateSpace", transition=transition, design=design, selection=selection, mu=mu)
-    shock = Term(*(pt.atleast_2d(p).T for p in _in_s0("innovation_dist", innovation_dist)))
-    noise = Term(*(pt.atleast_1d(p) for p in _in_s0("noise_dist", noise_dist)))
-    noise = noise._replace(mu=pt.broadcast_to(noise.mu + mu, (length,)))
-    return Model(transition, design, selection, *_start(init_dist, d, states), shock, noise)
+
+def read_shocks(argument: str, dist: TensorVariable, k: int, n: int, context: pm.Model) -> Term:
+    """The law of k shocks. There are n - 1 steps, so a law for each time has one that is unused."""
+    _check_dist(argument, dist, _TERM_LAWS, context)
+    shape = shape_of(dist)
+    is_constant = shape in ((), (1,), (k,), (1, 1), (1, k))
+    if not is_constant and (
+        shape[0] not in (n - 1, n) or shape[1:] not in ((k,), (1,), () if k == 1 else None)
+    ):
+        each = f"({k},), an element for each shock (a column of selection), " * (k > 1)
+        raise ValueError(
+            f"{argument} must be a scalar, or have shape {each}{'or ' * (k > 1)}"
+            f"{(n - 1, k)[: 1 + (k > 1)]} to vary from step to step, but has shape {shape}"
+        )
+
+    def with_time_last(p: TensorVariable) -> TensorVariable:
+        varies = not is_constant and p.ndim == len(shape) and shape_of(p)[0] > 1
+        if not varies:
+            return pt.specify_broadcastable(pt.atleast_2d(p).T, 1)
+        p = pt.atleast_2d(p.T)
+        return pt.concatenate([p[:, :1], p], axis=1) if shape[0] < n else p
+
+    return Term(*map(with_time_last, _in_s0(argument, dist)))
+
+
+def read_noise(
+    argument: str, dist: TensorVariable, mu: TensorLike, frame: Frame, context: pm.Model
+) -> Term:
+    """The law of the noise, with the series' `mu` added to its own."""
+    _check_dist(argument, dist, _TERM_LAWS, context)
+    mu = as_tensor("mu", mu)
+    _check_length(argument, dist, frame.size(), "time")
+    _check_length("mu", mu, frame.size(), "time")
+    check_for_nan("StateSpace", mu=mu)
+    noise = Term(*(pt.atleast_1d(p) for p in _in_s0(argument, dist)))
+    return noise._replace(mu=pt.broadcast_to(noise.mu + mu, (frame.length,)))
+
+
+def read_start(
+    dist: TensorVariable, d: int, context: pm.Model
+) -> tuple[TensorVariable, TensorVariable]:
+    """The mean of the first state, and a square root of its covariance."""
+    _check_dist("init_dist", dist, _START_LAWS, context)
+    mean, spread = _parameters("init_dist", dist)
+    if isinstance(dist.owner.op, pm.MvNormal):
+        _fitted("init_dist", dist, [(d,)], f"cover {_states(d)},")
+        root = pt.linalg.cholesky(spread)
+    else:
+        _check_length("init_dist", dist, d, f"one of {_states(d)}")
+        root = np.eye(d) * spread
+    return pt.broadcast_to(mean, (d,)), root
+
+
+def _states(d: int) -> str:
+    return f"the {d} state{'s' * (d > 1)}"
 
 
 def _check_dist(argument: str, dist: object, laws: dict[str, type], context: pm.Model) -> None:
@@ -152,20 +216,8 @@ def _in_s0(argument: str, dist: TensorVariable) -> list[TensorVariable]:
     return [alpha, given[1] if is_always(given[1], 0) else beta, mu, sigma]
 
 
-def _start(dist: TensorVariable, d: int, states: str) -> tuple[TensorVariable, TensorVariable]:
-    """The mean of the first state, and a square root of its covariance."""
-    mean, spread = _parameters("init_dist", dist)
-    if isinstance(dist.owner.op, pm.MvNormal):
-        _fitted("init_dist", dist, [(d,)], f"cover {states}")
-        root = pt.linalg.cholesky(spread)
-    else:
-        _check_length("init_dist", dist, d, f"one of {states}")
-        root = np.eye(d) * spread
-    return pt.broadcast_to(mean, (d,)), root
-
-
 def _parameters(argument: str, dist: TensorVariable) -> list[TensorVariable]:
-    given = [_tensor(f"A parameter of {argument}", p) for p in dist.owner.inputs[2:]]
+    given = [as_tensor(f"A parameter of {argument}", p) for p in dist.owner.inputs[2:]]
     if not isinstance(dist.owner.op, StableRV):  # which has checked its own
         names = "mu", "sigma" if isinstance(dist.owner.op, pm.Normal) else "cov"
         check_for_nan(argument, **dict(zip(names, given, strict=True)))
@@ -174,11 +226,12 @@ def _parameters(argument: str, dist: TensorVariable) -> list[TensorVariable]:
     return given
 
 
-def _tensor(argument: str, value: TensorLike) -> TensorVariable:
+def as_tensor(argument: str, value: TensorLike) -> TensorVariable:
+    """Numbers, variables, or nested lists of both."""
     if isinstance(value, Variable):
         tensor = as_plain_tensor(value).astype("float64")
     elif _holds_variables(value):
-        rows = [_tensor(argument, row) for row in value]  # type: ignore[union-attr]
+        rows = [as_tensor(argument, row) for row in value]  # type: ignore[union-attr]
         if len({shape_of(row) for row in rows}) > 1:
             raise ValueError(f"The rows of {argument} must all have one shape")
         tensor = pt.stack(rows)
@@ -201,7 +254,7 @@ def _fitted(
     """Give `tensor` the first of `shapes`, if it has any of them, or is the one number needed."""
     shape, wanted = shape_of(tensor), shapes[0]
     if shape not in shapes and not math.prod(shape) == math.prod(wanted) == 1:
-        raise ValueError(f"{argument} must {rule}, with shape {wanted}, but has shape {shape}")
+        raise ValueError(f"{argument} must {rule} with shape {wanted}, but has shape {shape}")
     return pt.specify_shape(tensor if shape == wanted else tensor.reshape(wanted), wanted)
 
 
@@ -211,26 +264,3 @@ def _check_length(argument: str, tensor: TensorVariable, length: int, each: str)
             f"{argument} must be a scalar or have shape ({length},), an element for each {each}, "
             f"but has shape {shape}"
         )
-
-
-def shape_of(tensor: TensorVariable) -> tuple[int, ...]:
-    """The shape that a tensor has with the model's present data and dims."""
-    if None not in tensor.type.shape:
-        return tensor.type.shape
-    return tuple(tensor.shape.eval(mode=UNCOMPILED).tolist())
-
-
-def value_of(graph: TensorLike) -> Array:
-    """Its value with the model's present data."""
-    graph = pt.as_tensor(graph)
-    return np.asarray(graph.data if isinstance(graph, Constant) else graph.eval(mode=UNCOMPILED))
-
-
-def is_fixed(tensor: TensorVariable) -> bool:
-    """Whether neither a sampler nor pm.set_data can change it."""
-    return all(isinstance(leaf, Constant) for leaf in graph_inputs([tensor]))
-
-
-def is_always(tensor: TensorVariable, value: float) -> bool:
-    """Whether every element is fixed at `value`."""
-    return is_fixed(tensor) and bool((value_of(tensor) == value).all())

@@ -1,10 +1,12 @@
 """The `StateSpace` distribution."""
 
+import copy
 import types
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor
@@ -14,24 +16,41 @@ from pymc.distributions.distribution import SymbolicRandomVariable, _support_poi
 from pymc.logprob.abstract import _logprob
 from pymc.printing import str_for_dist
 from pymc.pytensorf import normalize_rng_param
-from pytensor.graph.basic import Variable
+from pytensor.graph.basic import Apply, Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import TensorLike
+from pymc_stable._validation import warn
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.kalman.mixing import Model, Term
+from pymc_stable.kalman.start import wild_runs
 from pymc_stable.ops.kalman import log_likelihood
-from pymc_stable.series.inputs import read_dims, read_model, read_series
+from pymc_stable.series.calendars import warn_of_bad_times
+from pymc_stable.series.clues import Clues
+from pymc_stable.series.graphs import is_always, shape_of, value_of
+from pymc_stable.series.inputs import (
+    Frame,
+    read_frame,
+    read_matrices,
+    read_noise,
+    read_shocks,
+    read_start,
+)
+from pymc_stable.series.simulation import draw_series
+from pymc_stable.series.staleness import coords_of, warn_if_drawn_on_new_data
 from pymc_stable.series.variables import with_mixing
 
+_RUNS_SHOWN = 5
 _PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma >= 0"
 
 
 class Labels(NamedTuple):
-    """What `sample_states` needs that a model's dims cannot hold."""
+    """What a series' results need that a model's dims cannot hold."""
 
     times: pd.Index | None  # the index of the observed pandas Series
     state_dim: str | None
+    states: tuple[str, ...] | None = None
+    shocks: tuple[str, ...] | None = None
 
 
 class StateSpaceRV(SymbolicRandomVariable):
@@ -51,7 +70,7 @@ class StateSpaceRV(SymbolicRandomVariable):
         model = Model.from_flat(inputs)
         n, k = model.noise.mu.shape[0], model.selection.shape[1]
         standard_normal = Term(2.0, 0.0, 0.0, 0.5**0.5)
-        next_rng, start = _draw(standard_normal, (model.design.shape[0],), rng)
+        next_rng, start = _draw(standard_normal, (model.start_mean.shape[0],), rng)
         next_rng, shocks = _draw(model.shock, (k, n), next_rng)
         next_rng, noise = _draw(model.noise, (n,), next_rng)
         pushes = (model.selection @ shocks).T[0].set(model.start_mean + model.start_root @ start)
@@ -62,8 +81,19 @@ class StateSpaceRV(SymbolicRandomVariable):
             non_sequences=model.transition,
             return_updates=False,
         )
-        series = pt.specify_shape(states @ model.design + noise, model.noise.mu.type.shape)
+        series = (states * model.design).sum(axis=-1) + noise
+        series = pt.specify_shape(series, model.noise.mu.type.shape)
         return cls([rng, *inputs], [next_rng, series], ndim_supp=1)(rng, *parameters)[1]
+
+    def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        """A compiled graph takes in the one above. A bare evaluation, as of a shape, comes here."""
+        rng = copy.deepcopy(inputs[0])
+        outputs[0][0], outputs[1][0] = rng, draw_series(Model.from_flat(inputs[1:]), rng)
+
+    def update(self, node: Apply) -> dict[Variable, Variable]:
+        """PyMC calls this whenever it compiles a draw."""
+        warn_if_drawn_on_new_data(self)
+        return super().update(node)
 
 
 def _draw(
@@ -78,7 +108,7 @@ def _state_space_support_point(
     op: StateSpaceRV, rv: TensorVariable, rng: Variable, *parameters: TensorVariable
 ) -> TensorVariable:
     model = Model.from_flat(parameters)
-    return model.noise.mu + model.design @ model.start_mean
+    return model.noise.mu + (model.design * model.start_mean).sum(axis=-1)
 
 
 @_logprob.register(StateSpaceRV)
@@ -102,18 +132,20 @@ class StateSpace:
     .. math::
 
         x_0 \sim \text{init\_dist}, \qquad x_t = T x_{t-1} + R e_t, \qquad
-        y_t = \mu_t + Z x_t + n_t
+        y_t = \mu_t + Z_t x_t + n_t
 
     A Kalman filter integrates the states out, and :func:`pymc_stable.sample_states` draws them
     afterwards. For each stable term the model gains free variables whose names begin with
     ``{name}_mixing``. The defaults give a local level: a random walk under noise.
+    :class:`pymc_stable.Structural` builds the matrices from named parts.
 
     Parameters
     ----------
     name : str
     innovation_dist : Stable.dist or Normal.dist
-        The law of the shocks :math:`e_t`, at every time. Its parameters are scalars, or have an
-        element for each of k independent shocks.
+        The law of the shocks :math:`e_t`. Its parameters are scalars, or have an element for each
+        of k independent shocks. To vary in time they have shape (n - 1, k), or (n - 1,) for one
+        shock. A row for each of the n times will do too, and the first is then not used.
     noise_dist : Stable.dist or Normal.dist
         The law of the noise :math:`n_t`. Its parameters are scalars, or have an element for each
         time.
@@ -121,8 +153,8 @@ class StateSpace:
         The law of the d states at the first observation.
     transition : tensor_like of shape (d, d), default 1
         :math:`T`. This and the other matrices may hold free variables.
-    design : tensor_like of shape (d,), default 1
-        :math:`Z`.
+    design : tensor_like of shape (d,) or (n, d), default 1
+        :math:`Z`, or a row for each time.
     selection : tensor_like of shape (d, k), optional
         :math:`R`. By default each state has a shock of its own.
     mu : tensor_like, default 0
@@ -135,10 +167,14 @@ class StateSpace:
     dims : str, or a pair of them, optional
         The dimension of time, and then that of the states.
 
+    Returns
+    -------
+    TensorVariable
+
     Notes
     -----
     A predictive draw is a new series from the same parameters, with its own start, shocks and
-    noise. It does not follow the observed path.
+    noise. It does not follow the observed path: for that, use :func:`pymc_stable.forecast`.
 
     Examples
     --------
@@ -169,20 +205,56 @@ class StateSpace:
         dims: str | Sequence[str] | None = None,
     ) -> TensorVariable:
         """Add the series, and its mixing variables, to the model on the context stack."""
-        if not isinstance(name, str):
-            raise TypeError(f"The first argument of StateSpace is its name, but got {name!r}")
         context = pm.modelcontext(None)
-        time_dim, state_dim = read_dims(dims)
-        data, length = read_series(observed, steps, time_dim, context)
-        dists, matrices = (innovation_dist, noise_dist, init_dist), (transition, design, selection)
-        model = read_model(*dists, *matrices, mu, length, state_dim, context)
-        if time_dim is not None and time_dim not in context.dim_lengths:
-            context.add_coord(time_dim, length=length)
+        frame = read_frame("StateSpace", name, observed, steps, dims, context)
+        matrices = read_matrices(transition, design, selection, frame.size())
+        d, k = shape_of(matrices[2])
+        shock = read_shocks("innovation_dist", innovation_dist, k, frame.size(), context)
+        noise = read_noise("noise_dist", noise_dist, mu, frame, context)
+        model = Model(*matrices, *read_start(init_dist, d, context), shock, noise)
+        return register(name, model, frame, Labels(frame.index, frame.state_dim), range(k))
 
-        series = StateSpaceRV.rv_op(*with_mixing(model, name, data, length, time_dim).flatten())
-        index = observed.index if isinstance(observed, pd.Series) else None
-        series.owner.op.labels = Labels(index, state_dim)
-        series = context.register_rv(series, name, observed=data, dims=time_dim and (time_dim,))
-        series.str_repr = types.MethodType(str_for_dist, series)
-        series._repr_latex_ = types.MethodType(partial(str_for_dist, formatting="latex"), series)
-        return series
+
+def register(
+    name: str, model: Model, frame: Frame, labels: Labels, stable_shocks: Sequence[object]
+) -> TensorVariable:
+    """Add a series to the model in context. `stable_shocks` labels the first few, or all."""
+    context, time_dim, d = pm.modelcontext(None), frame.time_dim, shape_of(model.transition)[0]
+    if (
+        frame.state_dim in context.dim_lengths
+        and value_of(context.dim_lengths[frame.state_dim]) != d
+    ):
+        raise ValueError(f"The dimension {frame.state_dim!r} must match the {d} state(s) in length")
+    indexes = [index for index in (coords_of(context, time_dim), frame.index) if index is not None]
+    may_be_uneven = any(shape_of(p)[1] > 1 for p in model.shock[:4])
+    any(warn_of_bad_times(name, index, may_be_uneven=may_be_uneven) for index in indexes)
+    clues = None
+    if frame.data is not None and not all(is_always(term.alpha, 2) for term in model[-2:]):
+        clues = Clues(model, frame.data, context)
+        _warn_of_wild_runs(name, clues, indexes[0] if indexes else pd.RangeIndex(frame.size()))
+
+    if time_dim is not None and time_dim not in context.dim_lengths:
+        context.add_coord(time_dim, length=frame.length)
+    series = StateSpaceRV.rv_op(*with_mixing(model, name, frame, stable_shocks, clues).flatten())
+    series.owner.op.labels = labels
+    series = context.register_rv(series, name, observed=frame.data, dims=time_dim and (time_dim,))
+    series.str_repr = types.MethodType(str_for_dist, series)
+    series._repr_latex_ = types.MethodType(partial(str_for_dist, formatting="latex"), series)
+    return series
+
+
+def _warn_of_wild_runs(name: str, clues: Clues, times: pd.Index) -> None:
+    y, ordinary, stable_terms = clues.residuals()
+    if stable_terms < 2 or not (runs := wild_runs(y, ordinary)):
+        return
+    labels, seen = times.to_flat_index().astype(str), np.flatnonzero(~np.isnan(y))
+    spans = [labels[first] + f" to {labels[last]}" * (last > first) for first, last in runs]
+    ends = {"first": runs[0][0] == seen[0], "last": runs[-1][1] == seen[-1]}
+    among = "".join(f" The {end} value of {name!r} is among them." for end in ends if ends[end])
+    more = f", and in {len(runs) - _RUNS_SHOWN} more places" * (len(runs) > _RUNS_SHOWN)
+    warn(
+        f"{name!r} has wild values at times {', '.join(spans[:_RUNS_SHOWN])}{more}.{among} With "
+        "more than one stable term they could be noise, jumps or a mix, and NUTS cannot pass "
+        "between those readings, so the states and the scales may come out wrong. Sample with "
+        "pm.sample(step=pymc_stable.StateSpaceStep), which can"
+    )

@@ -1,6 +1,6 @@
 """The free variables that make a `StateSpace` Gaussian, and where they start."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -15,20 +15,21 @@ from pytensor.tensor.random.basic import LogisticRV
 
 from pymc_stable._compat import draw_with_next_rng
 from pymc_stable._types import Array, TensorLike
-from pymc_stable._validation import warn
 from pymc_stable.kalman.mixing import Model, Term
-from pymc_stable.kalman.start import log_jumps, log_outliers
-from pymc_stable.series.inputs import is_always, is_fixed, shape_of, value_of
+from pymc_stable.kalman.start import starts
+from pymc_stable.series.clues import Clues
+from pymc_stable.series.graphs import is_always, is_fixed, shape_of, value_of
+from pymc_stable.series.inputs import Frame
 
 _USUAL_ALPHA = 1.5  # for the start, if alpha is free
-_STUCK = np.log(5)  # a point with a larger mark is seldom read in two ways by one chain
+_COINS = 64  # that choose the runs' readings; further runs share them
 
 
 class _Guess(NamedTuple):
     """A term of size s has a mixing variable near alpha log(s)."""
 
     data: TensorVariable
-    log_sizes: Callable[[Array], Array]
+    log_sizes: Callable[[Array], TensorLike]
     alpha: float
 
 
@@ -49,38 +50,42 @@ def _size_support_point(op: _SizeRV, rv: TensorVariable, *inputs: Variable) -> T
     return (start.T + op.guess.alpha * op.guess.log_sizes(y)).T.astype(rv.dtype)
 
 
+def _log_sizes(
+    clues: Clues, coins: TensorVariable | None, noise_is_stable: bool, term: str, y: Array
+) -> TensorLike:
+    """PyMC seeds the start's graph anew for each chain, so each tosses its own coins."""
+    left, ordinary, _ = clues.residuals()
+    found = starts(left, ordinary, noise_is_stable=noise_is_stable)
+    as_noise, as_jumps = getattr(found, term)
+    if coins is None or np.array_equal(as_noise, as_jumps):
+        return as_noise
+    return pt.switch(coins[found.run % _COINS] < 0.5, as_noise, as_jumps)
+
+
 def with_mixing(
-    model: Model, name: str, data: TensorVariable | None, length: TensorLike, time_dim: str | None
+    model: Model, name: str, frame: Frame, shocks: Sequence[object], clues: Clues | None
 ) -> Model:
-    """Add the mixing variables to the PyMC model in context, and return `model` with them."""
-    k, context = model.selection.type.shape[1], pm.modelcontext(None)
-    axes: list[tuple[TensorLike, str | None]] = [(length, time_dim)]
-    if k > 1:
-        axes.append((k, context.name_for(f"{name}_mixing_component")))
-        if time_dim is not None:
-            context.add_coord(axes[1][1], range(k))
-    jumps = partial(log_jumps, between_outliers=not is_always(model.noise.alpha, 2))
-    shock = _add(f"{name}_mixing_shock", model.shock, axes, data, jumps)
-    noise = _add(f"{name}_mixing_noise", model.noise, axes[:1], data, log_outliers)
-    if shock and noise and data is not None:
-        _warn_of_wild_ends(name, value_of(data))
-    return model._replace(
-        shock=model.shock._replace(mixing=tuple(pt.atleast_2d(v.T) for v in shock)),
-        noise=model.noise._replace(mixing=tuple(noise)),
+    """Add the mixing variables to the PyMC model in context, and return `model` with them.
+
+    `shocks` labels those that need them, which come first.
+    """
+    context = pm.modelcontext(None)
+    axes: list[tuple[TensorLike, str | None]] = [(frame.length, frame.time_dim)]
+    if len(shocks) > 1:
+        axes.append((len(shocks), context.name_for(f"{name}_mixing_component")))
+        if frame.time_dim is not None:
+            context.add_coord(axes[1][1], shocks)
+    coins, noise_is_stable = None, not is_always(model.noise.alpha, 2)
+    if noise_is_stable and not is_always(model.shock.alpha, 2):
+        rng = normalize_rng_param(None)
+        _, coins = draw_with_next_rng(pt.random.uniform, 0.0, 1.0, size=(_COINS,), rng=rng)
+    jumps, outliers = (
+        clues and partial(_log_sizes, clues, coins, noise_is_stable, term)
+        for term in ("jumps", "outliers")
     )
-
-
-def _warn_of_wild_ends(name: str, y: Array) -> None:
-    """Inside a series, a lone wild point is far likelier to be noise than two jumps that cancel."""
-    marks = log_outliers(y[~np.isnan(y)])
-    for end, mark in (("first", marks[0]), ("last", marks[-1])):
-        if mark > _STUCK:
-            warn(
-                f"The {end} value of {name!r} lies far from its neighbours. With stable shocks and "
-                "stable noise it could be a jump or noise, but the chains will mostly keep to "
-                "noise, and R-hat will not show it. The states there, and any forecast from them, "
-                "may miss the other case. Set it to NaN if you know that it is noise"
-            )
+    shock = _add(f"{name}_mixing_shock", model.shock, axes, frame.data, jumps)
+    noise = _add(f"{name}_mixing_noise", model.noise, axes[:1], frame.data, outliers)
+    return model.with_mixing([pt.atleast_2d(v.T) for v in shock], noise)
 
 
 def _add(
@@ -88,7 +93,7 @@ def _add(
     term: Term,
     axes: list[tuple[TensorLike, str | None]],
     data: TensorVariable | None,
-    log_sizes: Callable[[Array], Array],
+    log_sizes: Callable[[Array], TensorLike] | None,
 ) -> list[TensorVariable]:
     """As many variables as make the term Gaussian, whatever values the model's others take."""
     if is_always(term.alpha, 2):
@@ -96,7 +101,7 @@ def _add(
     shape, names = zip(*axes, strict=True)
     dims = names if all(names) else None
     _, size = draw_with_next_rng(_SizeRV(), 0.0, 1.0, size=shape, rng=normalize_rng_param(None))
-    if data is not None:
+    if log_sizes is not None:
         alpha = np.min(value_of(term.alpha)) if is_fixed(term.alpha) else _USUAL_ALPHA
         size.owner.op.guess = _Guess(data, log_sizes, alpha)
     variables = [pm.modelcontext(None).register_rv(size, name, dims=dims)]

@@ -1,0 +1,157 @@
+"""Move between the readings of a wild run.
+
+With two stable terms, wild points in a row may be noise, a jump up and back, or a mix. Each reading
+has its own large mixing variables, and NUTS cannot pass from one to another. Here all the mixing
+variables in a window are drawn afresh by a particle filter that holds the present ones as one of
+its particles. That leaves the posterior as it is (Andrieu, Doucet and Holenstein, 2010).
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from numba import types
+
+from pymc_stable._types import Array, Indices
+from pymc_stable.compilation.entry import Entry
+from pymc_stable.compilation.jit import inner, kernel
+from pymc_stable.kalman.candidates import CANDIDATES, MEMORY, Candidates, stable_slots, tabulate
+from pymc_stable.kalman.entry import contiguous
+from pymc_stable.kalman.mixing import Model, gaussian_system
+from pymc_stable.kalman.particles import (
+    Cloud,
+    cell_of,
+    gather,
+    make_trials,
+    new_cloud,
+    place_cells,
+    select,
+)
+from pymc_stable.kalman.step import DONE, SYSTEM, System
+from pymc_stable.kalman.track import Track, forget, log_future, new_track, reach
+
+_WINDOW = 2 * MEMORY  # observed points, so that half of the placings hold the longest run
+_PARTICLES, _TRIALS = 32, 8
+_LOWEST, _SPACING = -7.0, 1.0
+# A window with no mixing variable this large is visited only at this rate. The filter's final
+# weights have the same factor, which keeps the posterior right.
+_WILD, _IDLE_RATE = 5.0, 0.2
+
+
+def reread(model: Model, y: Array, rng: np.random.Generator) -> Model:
+    """Return the model after one pass along the series."""
+    if not (slots := stable_slots(model, y)):
+        return model
+    seen = np.flatnonzero(~np.isnan(y))
+    edges = np.unique(np.r_[0, seen[rng.integers(_WINDOW) :: _WINDOW] + 1, y.size])
+    count = math.ceil((max(slot.top() for slot in slots) - _LOWEST) / _SPACING)
+    sizes = np.array([slot.term.mixing[0] for slot in slots])
+    is_wild = np.maximum.reduceat(sizes.max(axis=0), edges[:-1]) >= _WILD
+    visited = is_wild | (rng.random(is_wild.size) < _IDLE_RATE)
+    if not visited.any():
+        return model
+    windows = np.array(list(pairwise(edges)))[visited]
+    times = np.flatnonzero(visited.repeat(np.diff(edges)))
+
+    # The grid runs through the present value. One that lies beyond its ends is left as it is.
+    present = sizes[:, times, None]
+    places = np.floor((present - _LOWEST) / _SPACING)
+    cells = places.clip(0, count - 1).astype(np.int64)
+    is_present = np.arange(count) == cells
+    firsts = present + _SPACING * (np.arange(count) - cells) * (cells == places)
+    grids = []
+    for slot, first, same in zip(slots, firsts, is_present, strict=True):
+        others = zip(slot.term.mixing[1:], (rng.logistic, rng.normal), strict=False)
+        fresh = [np.where(same, v[times, None], draw(size=same.shape)) for v, draw in others]
+        grids.append((first, *fresh))
+    candidates = tabulate(slots, grids, times, _LOWEST, _SPACING)
+    candidates.prior[...] = np.where(cells == places, candidates.prior, is_present)
+
+    chosen = np.ascontiguousarray(cells[..., 0].T)
+    REREAD(contiguous(gaussian_system(model, y, np), copy=True), candidates, windows, chosen, rng)
+    shock, noise = ([v.copy() for v in term.mixing] for term in (model.shock, model.noise))
+    for slot, grid, picks in zip(slots, grids, chosen.T, strict=True):
+        is_noise = slot.number == model.selection.shape[1]
+        for v, values in zip(noise if is_noise else shock, grid, strict=True):
+            (v if is_noise else v[slot.number])[times] = values[np.arange(times.size), picks]
+    return model.with_mixing(shock, noise)
+
+
+@inner
+def _choose_a_path(
+    candidates: Candidates,
+    track: Track,
+    cloud: Cloud,
+    last: int,
+    parents: Indices,
+    picks: Indices,
+    uniform: float,
+) -> int:
+    """Draw a particle by its weight given all the data. Returns -1 if none has any."""
+    wild, best, total = cell_of(candidates, _WILD), -math.inf, 0.0
+    for i in range(_PARTICLES):
+        rate, ancestor, particle = _IDLE_RATE, i, cloud.particles[i]
+        for row in range(len(parents) - 1, -1, -1):
+            for cell in picks[row, ancestor]:
+                rate = 1.0 if cell >= wild else rate
+            ancestor = parents[row, ancestor]
+        future = log_future(track, last, cloud.beliefs[1 - last % 2, i])
+        particle.weight = math.log(particle.weight * rate) + future
+        best = particle.weight if particle.weight > best else best
+    for particle in cloud.particles:
+        total += math.exp(particle.weight - best) if particle.weight <= best else 0.0
+        particle.weight = total
+    for i in range(_PARTICLES):
+        if uniform * total < cloud.particles[i].weight:
+            return i
+    return -1
+
+
+@kernel
+def reread_windows(
+    system: System,
+    candidates: Candidates,
+    windows: Indices,
+    cells: Indices,
+    rng: np.random.Generator,
+) -> int:
+    """Replace `cells`, which has a row for each time in the windows and a column for each slot."""
+    track, cloud = new_track(system), new_cloud(system, candidates, _PARTICLES, _TRIALS)
+    parents = np.empty((len(cells), _PARTICLES), np.int64)
+    picks = np.empty((len(cells), _PARTICLES, cells.shape[1]), np.int64)
+    uniforms, stop = np.empty(cells.shape[1]), 0
+    for w in range(len(windows)):
+        first, last = windows[w, 0], windows[w, 1] - 1
+        start, stop = stop, stop + 1 + last - first
+        reach(system, track, first, last)
+        gather(cloud, first, track.beliefs[first], _PARTICLES)
+        heir = int(rng.random() * _PARTICLES)
+        for row in range(start, stop):
+            t, kept = first + row - start, heir * _TRIALS + int(rng.random() * _TRIALS)
+            for s in range(uniforms.size):
+                uniforms[s] = rng.random()
+            make_trials(system, candidates, cloud, t, row, _PARTICLES, uniforms, kept, cells[row])
+            heir = select(
+                system, candidates, cloud, t, row, _PARTICLES, _PARTICLES, rng.random(), kept
+            )
+            for i in range(_PARTICLES):
+                parents[row, i] = cloud.particles[i].trial // _TRIALS
+                for s in range(uniforms.size):
+                    picks[row, i, s] = cloud.picks[cloud.particles[i].trial, s]
+        i = _choose_a_path(
+            candidates, track, cloud, last, parents[start:stop], picks[start:stop], rng.random()
+        )
+        i = heir if i < 0 else i
+        for row in range(stop - 1, start - 1, -1):
+            for s in range(uniforms.size):
+                cells[row, s] = picks[row, i, s]
+            place_cells(system, candidates, first + row - start, row, cells[row])
+            i = parents[row, i]
+        forget(track, first, last)
+    return DONE
+
+
+_TABLE = types.int64[:, ::1]
+REREAD = Entry(
+    f"{__name__}:REREAD", reread_windows, (SYSTEM, CANDIDATES, _TABLE, _TABLE, types.npy_rng)
+)

@@ -1,0 +1,173 @@
+"""A series, its fit and its forecast, and then each of its parts."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import maximum_filter1d
+
+from pymc_stable._types import Array, Indices, Mask, Result
+from pymc_stable.kalman.mixing import Model
+from pymc_stable.series.calendars import as_times
+from pymc_stable.series.paths import draw_paths
+from pymc_stable.series.posterior import Fitted, checked_whole
+
+_DRAWS = 1000
+_MOST_STATES = 8
+_RARE = 4.0  # a term counts as a jump or an outlier if its mixing variable is larger: 1 in 55
+_NEARBY = 5  # observed points, over which a jump's chance may be spread
+_JUMP = {"color": "C3", "linewidth": 0.8, "linestyle": "--", "zorder": 0}
+
+
+def plot_series(
+    idata: Result,
+    name: str,
+    *,
+    horizon: int = 0,
+    data: Mapping[str, ArrayLike] | None = None,
+    prob: float = 0.9,
+    model: pm.Model | None = None,
+) -> NDArray[np.object_]:
+    """Plot the data, the fit and a forecast, and below them each part of the series.
+
+    The fit is the series without its noise, and the forecast is of the series itself. Dashed lines
+    mark likely jumps, and rings likely outliers: where a stable term is more likely than not to
+    have taken one of its rare large values, the top 2% of its scales.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        What ``pm.sample`` returned, with the series' mixing variables in it.
+    name : str
+        The name of a :class:`pymc_stable.StateSpace` or :class:`pymc_stable.Structural`.
+    horizon : int, default 0
+        How many times to forecast.
+    data : dict, optional
+        The future rows of each ``pm.Data`` that varies in time, as in :func:`pymc_stable.forecast`.
+    prob : float, default 0.9
+        The probability inside the bands. The forecast's fan has two narrower ones too.
+    model : pm.Model, optional
+        The model that was sampled, holding the same data. By default, the one in context.
+
+    Returns
+    -------
+    ndarray of matplotlib Axes
+        The series', one for each state that is not a lag, and one for `mu` if that varies in time.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_stable as pm_stable
+    >>> with pm.Model():
+    ...     level, noise = pm_stable.Stable.dist(1.5, sigma=0.1), pm.Normal.dist(0, 0.5)
+    ...     y = pm_stable.Structural("y", level=level, noise=noise, observed=[0.2, 0.1, 9.4, 9.1])
+    ...     idata = pm.sample(50, tune=50, chains=1, progressbar=False)
+    ...     axes = pm_stable.plot_series(idata, "y", horizon=3)
+    >>> [axis.get_ylabel() for axis in axes]
+    ['y', 'level']
+    """
+    if not 0 < prob < 1:
+        raise ValueError(f"prob must be between 0 and 1, but got {prob}")
+    horizon, fitted = (
+        checked_whole("horizon", horizon, 0),
+        Fitted("plot_series", idata, name, model),
+    )
+    fitted.thin(math.ceil(_DRAWS / fitted.chains))
+    rng, n, shown, draws = np.random.default_rng(0), fitted.length, None, []
+    for path in draw_paths(fitted, horizon, data, rng):
+        shown = _states_to_show(path.model) if shown is None else shown
+        shock, noise = (
+            term.mixing[0] > _RARE if term.mixing else np.zeros((0, n), bool)
+            for term in path.model[-2:]
+        )
+        curves = np.column_stack([path.signal(), path.states[:, shown], path.model.noise.mu])
+        draws.append(
+            (curves.T, path.future(rng), shock & (path.model.shock.mixed().alpha < 2), noise)
+        )
+    curves, future, shocks, outliers = (np.array(part) for part in zip(*draws, strict=True))
+    (_, labels), y = fitted.states(), path.y
+    titles = [label if isinstance(label, str) else f"state {label}" for label in labels[shown]]
+    titles += ["mu"] * bool(np.ptp(curves[0, -1]))
+
+    from matplotlib import pyplot  # here, so that importing the package picks no back end
+
+    top, *lower = axes = pyplot.subplots(
+        1 + len(titles),
+        sharex=True,
+        figsize=(10, 3.5 + 1.5 * len(titles)),
+        height_ratios=[2.3] + [1] * len(titles),
+        layout="constrained",
+    )[1]
+    x = _positions(fitted.times(horizon, data))
+    top.plot(x[:n], y, ".", color="0.25", markersize=4 if n < 1000 else 2, label="data")
+    _band(top, x[:n], curves[:, 0, :n], [prob], "C0", f"fit, with its {prob:.0%} band")
+    if horizon:
+        probs = [prob, 0.75 * prob, 0.4 * prob]
+        _band(top, x[n:], future, probs, "C1", f"forecast, out to its {prob:.0%} band")
+    if outliers.size and (wild := (outliers.mean(axis=0) > 0.5) & ~np.isnan(y)).any():
+        top.plot(x[:n][wild], y[wild], "o", color="C3", fillstyle="none", label="likely outlier")
+    for i, (axis, title) in enumerate(zip(lower, titles, strict=True), start=1):
+        _band(axis, x[:n], curves[:, i, :n], [prob], "C0")
+        if horizon:
+            _band(axis, x[n - 1 :], curves[:, i, n - 1 :], [prob], "C1")
+        axis.set_ylabel(title)
+
+    label: str | None = "likely jump"
+    for j in range(shocks.shape[1]):
+        moved = [lower[i] for i in np.flatnonzero(path.model.selection[shown, j])]
+        for t in _likely_jumps(shocks[:, j], y):
+            top.axvline(x[t], label=label, **_JUMP)
+            label = None
+            for axis in moved:
+                axis.axvline(x[t], **_JUMP)
+    top.set_ylabel(fitted.series.name)
+    top.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False)
+    axes[-1].set_xlabel(fitted.time_dim)
+    return axes
+
+
+def _states_to_show(model: Model) -> Indices:
+    """A lag has no shock, and copies one other state."""
+    transition = model.transition
+    copies = (np.count_nonzero(transition, axis=1) == 1) & (transition.sum(axis=1) == 1)
+    is_lag = copies & (transition.diagonal() == 0) & ~model.selection.any(axis=1)
+    return np.flatnonzero(~is_lag | is_lag.all())[:_MOST_STATES]
+
+
+def _positions(labels: pd.Index) -> NDArray[np.generic]:
+    times, _ = as_times(labels)
+    if isinstance(times, pd.DatetimeIndex):
+        return times.tz_localize(None).to_numpy()
+    return times.to_numpy() if times.dtype.kind in "iuf" else np.arange(len(times))
+
+
+def _band(
+    axis: Axes,
+    x: NDArray[np.generic],
+    draws: Array,
+    probs: list[float],
+    color: str,
+    label: str | None = None,
+) -> None:
+    median, is_lone = np.median(draws, axis=0), len(x) == 1
+    axis.plot(x, median, "_" if is_lone else "-", color=color, linewidth=1.2, label=label)
+    for prob in probs:
+        low, high = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+        axis.fill_between(x, low, high, color=color, alpha=0.25, linewidth=5 * is_lone)
+
+
+def _likely_jumps(is_large: Mask, y: Array) -> Indices:
+    """`is_large` has a row for each draw. Where a jump's time is in doubt, give the likeliest."""
+    chances = np.r_[0, is_large.mean(axis=0)[1:]]
+    # The shocks in a gap count as one, but only for what they have above the prior's chance.
+    edges = np.unique(np.r_[0, np.flatnonzero(~np.isnan(y[:-1])) + 1])
+    excess = np.add.reduceat(chances - 1 / (1 + math.exp(_RARE)), edges)
+    nearby = np.convolve(np.pad(excess, _NEARBY // 2), np.ones(_NEARBY), "valid")
+    is_peak = (nearby > 0.5) & (excess == maximum_filter1d(excess, _NEARBY))
+    stretches = np.split(np.arange(y.size), edges[1:])
+    likely = np.flatnonzero(is_peak | (excess > 0.5))
+    return np.array([stretches[i][chances[stretches[i]].argmax()] for i in likely], np.int64)

@@ -1,0 +1,53 @@
+"""Draws of a series' whole path, past and future."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymc_stable._types import Array
+from pymc_stable.kalman.entry import draw_path
+from pymc_stable.kalman.mixing import Model, gaussian_system
+from pymc_stable.kalman.readings import reread
+from pymc_stable.kalman.timing import has_one_shape, retime
+from pymc_stable.series.future import ARGUMENTS
+from pymc_stable.series.posterior import Fitted
+from pymc_stable.series.simulation import draw_term
+
+# Each draw may come with its jumps at the wrong times, and must forget those.
+_TRIES, _PASSES = 40, 4
+
+
+class Path(NamedTuple):
+    y: Array  # of the past
+    model: Model  # with the past's mixing variables, but its laws run on into the future
+    states: Array  # (past + future, d)
+
+    def signal(self) -> Array:
+        """The series without its noise, at every time."""
+        return (self.states * self.model.design).sum(axis=-1) + self.model.noise.mu
+
+    def future(self, rng: np.random.Generator) -> Array:
+        """The series itself at the future times, with fresh noise."""
+        past, noise = self.y.size, self.model.noise._replace(mu=np.zeros(1))
+        return self.signal()[past:] + draw_term(noise, past, (len(self.states) - past,), rng)
+
+
+def draw_paths(
+    fitted: Fitted,
+    horizon: int,
+    data: Mapping[str, ArrayLike] | None,
+    rng: np.random.Generator,
+    needs: Collection[str] = ARGUMENTS,
+) -> Iterator[Path]:
+    """One for each draw."""
+    for y, model, longer in fitted.models(horizon, data, needs=needs):
+        if has_one_shape(model.shock):
+            model = retime(model, y, _TRIES, rng)
+        else:
+            for _ in range(_PASSES):
+                model = reread(model, y, rng)
+        shocks = draw_term(longer.shock, y.size, (model.selection.shape[1], horizon), rng)
+        states = draw_path(gaussian_system(model, y, np), shocks.T, rng)
+        yield Path(y, longer.with_mixing(model.shock.mixing, model.noise.mixing), states)

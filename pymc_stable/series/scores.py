@@ -1,0 +1,128 @@
+"""Score a series' forecasts of one step."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pymc_stable._types import Array, Result, Seed
+from pymc_stable._validation import warn
+from pymc_stable.kalman.scores import Scorer
+from pymc_stable.series.calendars import warn_of_bad_times
+from pymc_stable.series.graphs import shape_of, value_of
+from pymc_stable.series.inputs import index_of, read_values
+from pymc_stable.series.posterior import Fitted, checked_whole
+
+__all__ = ["one_step"]
+
+_DRAWS = 200  # in all, when each needs a particle filter
+# The standard error of one draw's score: for up to 8 draws, and for many, which average it away.
+_TIGHT, _LOOSE = 0.035, 0.08
+_DOUBTFUL = 0.1
+
+
+def one_step(
+    idata: Result,
+    name: str,
+    *,
+    observed: ArrayLike | None = None,
+    data: Mapping[str, ArrayLike] | None = None,
+    draws: int | None = None,
+    model: pm.Model | None = None,
+    random_seed: Seed = None,
+) -> xr.Dataset:
+    """Judge each point's forecast from the earlier points, under each draw of the parameters.
+
+    The states and the mixing variables are integrated out, so the scores of stable and Gaussian
+    models can be compared. They are exact for Gaussian terms. For stable ones they come from a
+    particle filter, which adds particles until each score's standard error is under 0.035, or 0.08
+    if there are many draws to average.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        What ``pm.sample`` returned. The mixing variables are not needed.
+    name : str
+        The name of a :class:`pymc_stable.StateSpace` or :class:`pymc_stable.Structural`.
+    observed : array_like, optional
+        The fitted series followed by new points, which are then scored with no refit. It may also
+        fill in values that were missing.
+    data : dict, optional
+        The rows for those new points, as in :func:`pymc_stable.forecast`.
+    draws : int, optional
+        How many of each chain's draws to use, evenly spaced. By default, about 200 in all, or every
+        one if the terms are all Gaussian.
+    model : pm.Model, optional
+        The model that was sampled, holding the same data. By default, the one in context.
+    random_seed : numpy.random.Generator or int, optional
+
+    Returns
+    -------
+    xarray.Dataset
+        ``log_likelihood`` is the log-density of each point. ``pit`` is the probability of a value
+        below it, which is uniform if the model is right. Their dims are chain, draw and time, and
+        they are NaN where the series is.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_stable as pm_stable
+    >>> with pm.Model():
+    ...     level = pm_stable.Stable.dist(1.5, sigma=pm.HalfNormal("sigma", 0.2))
+    ...     noise = pm.Normal.dist(0, 0.5)
+    ...     y = pm_stable.Structural("y", level=level, noise=noise, observed=[0.2, 0.1, 0.4])
+    ...     idata = pm.sample(50, tune=50, chains=1, progressbar=False)
+    ...     scores = pm_stable.one_step(idata, "y", observed=[0.2, 0.1, 0.4, 9.1])
+    >>> bool(scores["pit"].sel(time=3).mean() > 0.99)
+    True
+    """
+    fitted, rng = Fitted("one_step", idata, name, model), np.random.default_rng(random_seed)
+    y = _series_to_score(fitted, observed)
+    if draws is not None:
+        fitted.thin(checked_whole("draws", draws, 1))
+    elif fitted.graphs.shock.mixing or fitted.graphs.noise.mixing:
+        fitted.thin(math.ceil(_DRAWS / fitted.chains))
+    horizon, times = y.size - fitted.length, index_of(observed)
+    if times is None:
+        times = fitted.times(horizon, data)
+    elif horizon:
+        may_be_uneven = any(shape_of(p)[1] > 1 for p in fitted.graphs.shock[:4])
+        warn_of_bad_times(name, times, may_be_uneven=may_be_uneven)
+
+    scorer = Scorer(y, float(np.clip(_TIGHT * math.sqrt(len(fitted) / 8), _TIGHT, _LOOSE)), rng)
+    scores, variance = np.empty((2, len(fitted), y.size)), np.zeros(y.size)
+    for i, (_, _, longer) in enumerate(fitted.models(horizon, data, y=y)):
+        scores[0, i], scores[1, i], error = scorer(longer)
+        variance += error**2 / len(fitted)
+    if (doubtful := ~np.isnan(y) & ~(variance <= _DOUBTFUL**2)).any():
+        warn(
+            f"The scores of {name!r} at times {list(times[doubtful][:5].astype(str))} may be off "
+            f"by {math.sqrt(variance[doubtful].max()):.1f} or more, as even the most particles "
+            "seldom foresee those points. The model finds them nearly impossible: check the "
+            "data there, or give it a term that can explain them"
+        )
+    coords = {fitted.time_dim: times.to_flat_index().rename(None)}
+    kinds = zip(("log_likelihood", "pit"), scores, strict=True)
+    return xr.Dataset({kind: fitted.labelled(values, kind, coords) for kind, values in kinds})
+
+
+def _series_to_score(fitted: Fitted, observed: ArrayLike | None) -> Array:
+    is_observed = fitted.series in fitted.model.observed_RVs
+    past = value_of(fitted.model.rvs_to_values[fitted.series]) if is_observed else None
+    if observed is None:
+        if past is None:
+            raise ValueError(f"{fitted.series.name!r} has no data to score: pass observed=")
+        return past.astype(np.float64)
+    y = read_values(observed)
+    if y.size < fitted.length or (
+        past is not None
+        and not np.allclose(y[: past.size][~np.isnan(past)], past[~np.isnan(past)], 1e-6, 0)
+    ):
+        raise ValueError(
+            f"observed must begin with the {fitted.length} values that were fitted, and go on with "
+            "the new ones. Join the two, as by pd.concat or np.concatenate"
+        )
+    return y
