@@ -1,4 +1,6 @@
-"""The speed of StateSpace: python -m benchmarks.state_space [filter] [nile] [jumps]
+"""The speed of StateSpace.
+
+python -m benchmarks.state_space [filter] [nile] [jumps] [season] [wild] [scores]
 
 Sampling is by nutpie with its defaults, 2 chains of 1,000 draws, timed without the compilation.
 """
@@ -6,19 +8,20 @@ Sampling is by nutpie with its defaults, 2 chains of 1,000 draws, timed without 
 import sys
 import time
 import tracemalloc
+import warnings
 from functools import partial
 
 import arviz as az
 import numpy as np
 import nutpie
 import pymc as pm
-from statsmodels.datasets import nile
+from statsmodels.datasets import elec_equip, nile
 
 import pymc_stable as pm_stable
 from benchmarks.timing import best_times
 from pymc_stable import stats
 from pymc_stable.kalman.entry import with_gradient
-from pymc_stable.kalman.filter import System
+from pymc_stable.kalman.step import System
 
 
 def seasonal_system(n: int, d: int) -> System:
@@ -57,6 +60,12 @@ def local_level(y: np.ndarray, *, centred: bool = False) -> pm.Model:
     return model
 
 
+def least_ess(idata) -> tuple[float, float]:
+    """The worst effective sample size and R-hat among the parameters."""
+    draws = [v.values for name, v in idata.posterior.items() if v.ndim == 2]
+    return min(map(az.ess, draws)), max(map(az.rhat, draws))
+
+
 def effective_rate(label: str, model: pm.Model, seeds: int) -> float:
     """Print each run, and return the median of the worst parameter's effective draws a second."""
     compiled, rates = nutpie.compile_pymc_model(model), []
@@ -64,11 +73,10 @@ def effective_rate(label: str, model: pm.Model, seeds: int) -> float:
         start = time.process_time()
         idata = nutpie.sample(compiled, chains=2, cores=1, seed=seed, progress_bar=False)
         seconds = time.process_time() - start
-        draws = [idata.posterior[name].values for name in ("alpha", "sigma", "noise")]
-        least = min(map(az.ess, draws))
+        least, r_hat = least_ess(idata)
         rates.append(least / seconds)
         print(
-            f"{label:12}{seconds:6.1f} s, ESS {least:5.0f}, R-hat {max(map(az.rhat, draws)):.3f}, "
+            f"{label:12}{seconds:6.1f} s, ESS {least:5.0f}, R-hat {r_hat:.3f}, "
             f"{int(idata.sample_stats['diverging'].sum())} divergences, "
             f"{float(idata.sample_stats['n_steps'].mean()):.0f} gradients a draw",
             flush=True,
@@ -92,7 +100,56 @@ def large_jumps() -> None:
     effective_rate("large jumps", local_level(y), seeds=1)
 
 
+def seasonal() -> None:
+    """Ten years of monthly orders, which take in the slump of 2008."""
+    orders = elec_equip.load().data.iloc[:, 0]["2004":"2013"]
+    with pm.Model() as model:
+        level = pm_stable.Stable.dist(pm.Uniform("alpha", 1.1, 2), sigma=pm.HalfNormal("sigma", 2))
+        season, noise = (pm.Normal.dist(0, pm.HalfNormal(name, 2)) for name in ("season", "noise"))
+        pm_stable.Structural("y", level=level, seasons={12: season}, noise=noise, observed=orders)
+    effective_rate("season", model, seeds=2)
+
+
+def wild_runs() -> None:
+    """StateSpaceStep beside PyMC's NUTS, with both terms stable, in one chain of each."""
+    for n, period in ((60, None), (600, None), (120, 12)):
+        y = np.random.default_rng(0).normal(0, 0.7, (2, n))
+        y = y[0].cumsum() + y[1] + 30 * np.isin(np.arange(n) % 200, [30, 31])
+        with pm.Model(), warnings.catch_warnings(action="ignore"):
+            level, noise = (pm_stable.Stable.dist(1.5, sigma=pm.HalfNormal(s)) for s in "ab")
+            seasons = {period: pm.Normal.dist(0, 0.1)} if period else None
+            pm_stable.Structural("y", level=level, seasons=seasons, noise=noise, observed=y)
+            seconds = []
+            for step in (pm.NUTS(), pm_stable.StateSpaceStep()):
+                run = partial(pm.sample, chains=1, step=step, random_seed=0, progressbar=False)
+                run(5, tune=5, compute_convergence_checks=False)
+                start = time.process_time()
+                idata = run(500, tune=500, compute_convergence_checks=False)
+                seconds.append(time.process_time() - start)
+                steps = idata.sample_stats
+                print(
+                    f"{type(step).__name__:15}{seconds[-1]:6.1f} s, ESS {least_ess(idata)[0]:4.0f}, "
+                    f"{int(steps['diverging'].sum())} divergences, "
+                    f"{float(steps['n_steps'].mean()):.0f} gradients a draw"
+                )
+        print(f"{n} points, season {period}: {seconds[1] / seconds[0]:.2f} times", flush=True)
+
+
+def after_the_fit() -> None:
+    model = local_level(nile.load().data["volume"].to_numpy() / 100)
+    idata = nutpie.sample(nutpie.compile_pymc_model(model), chains=4, seed=0, progress_bar=False)
+    for call in (
+        pm_stable.one_step,
+        pm_stable.sample_states,
+        partial(pm_stable.forecast, horizon=9),
+    ):
+        start = time.process_time()
+        call(idata, "y", model=model, random_seed=0)
+        print(f"{getattr(call, 'func', call).__name__:15}{time.process_time() - start:5.1f} s")
+
+
 if __name__ == "__main__":
     parts = {"filter": filter_cost, "nile": nile_flow, "jumps": large_jumps}
+    parts |= {"season": seasonal, "wild": wild_runs, "scores": after_the_fit}
     for name in sys.argv[1:] or parts:
         parts[name]()

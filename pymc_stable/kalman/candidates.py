@@ -68,11 +68,16 @@ def tamed(model: Model, y: Array) -> System:
     return gaussian_system(model._replace(shock=shock, noise=noise), y, np)
 
 
-def stable_slots(model: Model, y: Array) -> list[Slot]:
-    """The terms that are not Gaussian. Only `term.mixing` depends on the mixing variables."""
+def stable_terms(model: Model) -> dict[int, Term]:
+    """Those that are not Gaussian, by number."""
     terms = {j: model.shock.row(j) for j in range(model.shock.mixed_rows())}
     terms |= {model.selection.shape[1]: model.noise} if model.noise.mixing else {}
-    terms = {number: term for number, term in terms.items() if np.min(term.alpha) < 2}
+    return {number: term for number, term in terms.items() if term.alpha.min() < 2}
+
+
+def stable_slots(model: Model, y: Array) -> list[Slot]:
+    """Of a slot, only `term.mixing` depends on the mixing variables."""
+    terms = stable_terms(model)
     seen = np.flatnonzero(~np.isnan(y))
     if not terms or not seen.size:
         return []

@@ -87,7 +87,7 @@ class Model(NamedTuple):
 
 def _rows_of(matrix: Numeric) -> int:
     """A graph's type knows this too."""
-    return getattr(matrix, "type", matrix).shape[0]
+    return (matrix.type if hasattr(matrix, "type") else matrix).shape[0]
 
 
 def log_prior(size: Array) -> Array:

@@ -8,6 +8,7 @@ its particles. That leaves the posterior as it is (Andrieu, Doucet and Holenstei
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
@@ -15,7 +16,14 @@ from numba import types
 from pymc_stable._types import Array, Indices
 from pymc_stable.compilation.entry import Entry
 from pymc_stable.compilation.jit import inner, kernel
-from pymc_stable.kalman.candidates import CANDIDATES, MEMORY, Candidates, stable_slots, tabulate
+from pymc_stable.kalman.candidates import (
+    CANDIDATES,
+    MEMORY,
+    Candidates,
+    stable_slots,
+    stable_terms,
+    tabulate,
+)
 from pymc_stable.kalman.entry import contiguous
 from pymc_stable.kalman.mixing import Model, gaussian_system
 from pymc_stable.kalman.particles import (
@@ -33,23 +41,30 @@ from pymc_stable.kalman.track import Track, forget, log_future, new_track, reach
 _WINDOW = 2 * MEMORY  # observed points, so that half of the placings hold the longest run
 _PARTICLES, _TRIALS = 32, 8
 _LOWEST, _SPACING = -7.0, 1.0
-# A window with no mixing variable this large is visited only at this rate. The filter's final
-# weights have the same factor, which keeps the posterior right.
-_WILD, _IDLE_RATE = 5.0, 0.2
 
 
-def reread(model: Model, y: Array, rng: np.random.Generator) -> Model:
+class Focus(NamedTuple):
+    """A window with no mixing variable as large as `wild` is visited only at the `idle` rate.
+
+    The filter's final weights have the same factor, which keeps the posterior right.
+    """
+
+    wild: float  # a whole number, so that it is the edge of a cell
+    idle: float
+
+
+def reread(model: Model, y: Array, focus: Focus, rng: np.random.Generator) -> Model:
     """Return the model after one pass along the series."""
-    if not (slots := stable_slots(model, y)):
-        return model
     seen = np.flatnonzero(~np.isnan(y))
     edges = np.unique(np.r_[0, seen[rng.integers(_WINDOW) :: _WINDOW] + 1, y.size])
-    count = math.ceil((max(slot.top() for slot in slots) - _LOWEST) / _SPACING)
-    sizes = np.array([slot.term.mixing[0] for slot in slots])
-    is_wild = np.maximum.reduceat(sizes.max(axis=0), edges[:-1]) >= _WILD
-    visited = is_wild | (rng.random(is_wild.size) < _IDLE_RATE)
-    if not visited.any():
+    if not (terms := stable_terms(model)):
         return model
+    sizes = np.array([term.mixing[0] for term in terms.values()])
+    is_wild = np.maximum.reduceat(sizes.max(axis=0), edges[:-1]) >= focus.wild
+    visited = is_wild | (rng.random(is_wild.size) < focus.idle)
+    if not visited.any() or not (slots := stable_slots(model, y)):
+        return model
+    count = math.ceil((max(slot.top() for slot in slots) - _LOWEST) / _SPACING)
     windows = np.array(list(pairwise(edges)))[visited]
     times = np.flatnonzero(visited.repeat(np.diff(edges)))
 
@@ -68,7 +83,8 @@ def reread(model: Model, y: Array, rng: np.random.Generator) -> Model:
     candidates.prior[...] = np.where(cells == places, candidates.prior, is_present)
 
     chosen = np.ascontiguousarray(cells[..., 0].T)
-    REREAD(contiguous(gaussian_system(model, y, np), copy=True), candidates, windows, chosen, rng)
+    system = contiguous(gaussian_system(model, y, np), copy=True)
+    REREAD(system, candidates, windows, chosen, focus, rng)
     shock, noise = ([v.copy() for v in term.mixing] for term in (model.shock, model.noise))
     for slot, grid, picks in zip(slots, grids, chosen.T, strict=True):
         is_noise = slot.number == model.selection.shape[1]
@@ -82,15 +98,16 @@ def _choose_a_path(
     candidates: Candidates,
     track: Track,
     cloud: Cloud,
+    focus: Focus,
     last: int,
     parents: Indices,
     picks: Indices,
     uniform: float,
 ) -> int:
     """Draw a particle by its weight given all the data. Returns -1 if none has any."""
-    wild, best, total = cell_of(candidates, _WILD), -math.inf, 0.0
+    wild, best, total = cell_of(candidates, focus.wild), -math.inf, 0.0
     for i in range(_PARTICLES):
-        rate, ancestor, particle = _IDLE_RATE, i, cloud.particles[i]
+        rate, ancestor, particle = focus.idle, i, cloud.particles[i]
         for row in range(len(parents) - 1, -1, -1):
             for cell in picks[row, ancestor]:
                 rate = 1.0 if cell >= wild else rate
@@ -113,6 +130,7 @@ def reread_windows(
     candidates: Candidates,
     windows: Indices,
     cells: Indices,
+    focus: Focus,
     rng: np.random.Generator,
 ) -> int:
     """Replace `cells`, which has a row for each time in the windows and a column for each slot."""
@@ -139,7 +157,14 @@ def reread_windows(
                 for s in range(uniforms.size):
                     picks[row, i, s] = cloud.picks[cloud.particles[i].trial, s]
         i = _choose_a_path(
-            candidates, track, cloud, last, parents[start:stop], picks[start:stop], rng.random()
+            candidates,
+            track,
+            cloud,
+            focus,
+            last,
+            parents[start:stop],
+            picks[start:stop],
+            rng.random(),
         )
         i = heir if i < 0 else i
         for row in range(stop - 1, start - 1, -1):
@@ -151,7 +176,9 @@ def reread_windows(
     return DONE
 
 
-_TABLE = types.int64[:, ::1]
+_TABLE, _FOCUS = types.int64[:, ::1], types.NamedUniTuple(types.float64, 2, Focus)
 REREAD = Entry(
-    f"{__name__}:REREAD", reread_windows, (SYSTEM, CANDIDATES, _TABLE, _TABLE, types.npy_rng)
+    f"{__name__}:REREAD",
+    reread_windows,
+    (SYSTEM, CANDIDATES, _TABLE, _TABLE, _FOCUS, types.npy_rng),
 )

@@ -37,7 +37,7 @@ def lasting_patterns(transition: Array, design: Array, n: int) -> Array:
         paths = design @ paths[:, None]
     while len(paths) < n:
         paths, power = np.concatenate([paths, paths @ power]), power @ power
-    return paths[:n, 0, 0] if design.ndim == 1 else np.einsum("td,tdm->tm", design, paths[:n])
+    return paths[:n, 0] if design.ndim == 1 else np.einsum("td,tdm->tm", design, paths[:n])
 
 
 def unexplained(y: Array, regressors: Array) -> Array:
@@ -100,8 +100,8 @@ def wild_runs(y: Array, ordinary: Array) -> list[tuple[int, int]]:
     """
     seen = np.flatnonzero(~np.isnan(y))
     steps, limits = np.diff(y[seen], prepend=y[seen[:1]]), _WILD * ordinary
-    for i in np.flatnonzero(np.abs(steps) > limits):
-        for j in {max(i - 1, 1), i} - {steps.size - 1}:
+    for i in np.flatnonzero(np.abs(steps) > limits).tolist():
+        for j in range(max(i - 1, 1), min(i + 1, steps.size - 1)):
             pair = steps[j : j + 2]
             if abs(pair.sum()) < min(np.abs(pair).min(), limits[j + 1]):
                 pair[:] = 0
@@ -133,7 +133,7 @@ def starts(y: Array, ordinary: Array, *, noise_is_stable: bool) -> Starts:
     readings = [log_jumps(series, ordinary, between_outliers=False) for series in (level, y)]
     as_noise = _marks((y - level)[seen], y, ordinary)
     for first, last in runs:
-        span = slice(first, 1 + seen[min(seen.searchsorted(last) + 1, seen.size - 1)])
+        span = slice(first, 1 + seen[min(int(seen.searchsorted(last)) + 1, seen.size - 1)])
         jumps[:, span], outliers[1, span] = [marks[span] for marks in readings], 0
         outliers[0, span] = as_noise[span]
         if (as_noise[span] > 0).sum() > _LOPSIDED * (jumps[1, span] > 0).sum():

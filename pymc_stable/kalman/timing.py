@@ -1,9 +1,9 @@
 """Move a large shock to another time.
 
 The data may say little of when a jump came: it lies in a gap, or beside a point that is midway.
-But NUTS keeps it at one time, since to move it two shocks must be large at once. Here a large
-shock's mixing variables trade places with an ordinary one's, and its size may change as they do.
-The prior is the same at each time, so Metropolis' ratio needs only the likelihood and the size.
+But NUTS keeps it at one time, since to move it two shocks must be large at once. Here each large
+shock is laid over an ordinary one, drawn from the prior. Metropolis moves then slide it over the
+other ordinary shocks, and change its size.
 """
 
 import math
@@ -11,17 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import types
+from scipy.special import expit, logit
 
-from pymc_stable._types import Array, Indices
-from pymc_stable.compilation.entry import MATRIX, Entry
+from pymc_stable._types import Array, Indices, Mask
+from pymc_stable.compilation.entry import MATRIX, VECTOR, Entry
 from pymc_stable.compilation.jit import inline, inner, kernel
 from pymc_stable.kalman.entry import contiguous
 from pymc_stable.kalman.mixing import Model, Term, gaussian_system, log_prior, moments
 from pymc_stable.kalman.step import DONE, SYSTEM, System
 from pymc_stable.kalman.track import Track, forget, log_likelihood_after_change, new_track
 
-_LARGE = 4.0  # one mixing variable in 55 is larger. NUTS moves a smaller shock by itself.
+LARGE = 4.0  # one mixing variable in 55 is larger. NUTS moves a smaller shock by itself.
 _SIZES, _SPACING = 32, 0.5  # the grid of values of the mixing variable that a shock may take
+_TIMES = 64  # that it may take, if alpha or beta varies and so each needs a table
 _FARTHEST = 32  # observed points, in one move
 _TETHER = 50.0  # observed points: see `_Movers.anchor`
 
@@ -29,12 +31,12 @@ _TETHER = 50.0  # observed points: see `_Movers.anchor`
 class _Shocks(NamedTuple):
     """Those that have mixing variables, each of shape (k, n)."""
 
-    mean: Array  # of the standard law, given the mixing variables
+    mean: Array  # of the ordinary shock
     sd: Array
     mu: Array
     sigma: Array
-    level: Array  # the cell of the grid to which a size of 1 belongs, less a constant
-    origin: Indices  # the time that each one's mixing variables came from; negative for a mover
+    level: Array  # the cell in which a shock of some fixed size lies
+    is_covered: Mask
 
 
 class _Movers(NamedTuple):
@@ -43,53 +45,75 @@ class _Movers(NamedTuple):
     row: Indices
     time: Indices
     cell: Indices
+    earliest: Indices  # the time of its table's first row, if that has several
     # Taking them in order of time keeps the track cheap, but the order must not depend on what
     # moves. So it is that of these Gaussian draws about their times, which enter the ratio.
     anchor: Array
-    mean: Array  # (count, _SIZES)
+    log_prior: Array  # (count, _SIZES)
+    mean: Array  # (count, 1 or _TIMES, _SIZES), of the standard law
     sd: Array
-    log_prior: Array
-
-
-def has_one_shape(shock: Term) -> bool:
-    """Whether alpha and beta are the same at each time, as `retime` needs."""
-    return np.shape(shock.alpha)[-1] == np.shape(shock.beta)[-1] == 1
 
 
 def retime(model: Model, y: Array, tries: int, rng: np.random.Generator) -> Model:
-    """Return the model after so many moves of each large shock."""
+    """Return the model after so many tries to move each large shock, and as many within its gap."""
     if not model.shock.mixing:
         return model
     shock = model.shock.mixed()
-    sizes = shock.mixing[0]
-    sigma = np.broadcast_to(shock.sigma, sizes.shape)
-    is_large = (sizes > _LARGE) & (shock.alpha < 2) & (np.arange(y.size) > 0)
+    is_large = (shock.mixing[0] > LARGE) & (np.arange(y.size) > 0)
+    is_large &= shock.alpha.min(axis=1, keepdims=True) < 2
     if not is_large.any():
         return model
     # The shocks from one observation to the next form a stretch. Time 0 has no shock.
     edges = np.unique(np.r_[1, np.flatnonzero(~np.isnan(y)) + 1, y.size])
-    rows, times = np.nonzero(is_large)
-    anchors = rng.normal(edges.searchsorted(times, "right") - 1, _TETHER)
-    rows, times, anchors = (a[np.argsort(anchors)] for a in (rows, times, anchors))
+    movers, grid = _movers(shock, is_large, edges, rng)
+    rows, count = movers.row, movers.row.size
 
-    cells = rng.integers(_SIZES, size=rows.size)
-    grid = sizes[rows, times, None] + _SPACING * (np.arange(_SIZES) - cells[:, None])
-    others = [v[rows, times, None] + 0 * grid for v in shock.mixing[1:]]
-    alpha, beta = (np.broadcast_to(p, (len(sizes), 1))[rows] for p in shock[:2])
-    on_grid = moments(Term(alpha, beta, 0 * grid, 1.0, (grid, *others)), np)
-    weights = np.where(grid > _LARGE, log_prior(grid), -np.inf)
-    movers = _Movers(rows, times.copy(), cells, anchors, *on_grid, weights)
-
-    origin = np.where(is_large, -1, np.arange(y.size))
-    level = -shock.alpha * np.log(np.maximum(sigma, np.finfo(float).tiny)) / _SPACING
-    laws = *moments(shock._replace(mu=0.0, sigma=1.0), np), shock.mu, sigma, level
-    shocks = _Shocks(*(np.array(np.broadcast_to(a, sizes.shape), order="C") for a in laws), origin)
+    mixing = [v.copy() for v in shock.mixing]
+    others = [v[rows, movers.time] for v in mixing[1:]]
+    fresh = (
+        logit(expit(LARGE) * rng.random(count)),
+        rng.logistic(size=count),
+        rng.normal(size=count),
+    )
+    for v, values in zip(mixing, fresh, strict=False):
+        v[rows, movers.time] = values
+    scales = np.log(np.maximum(shock.sigma, np.finfo(float).tiny))
+    level = -shock.alpha.mean(axis=1, keepdims=True) * scales / _SPACING
+    laws = *moments(shock._replace(mixing=tuple(mixing)), np), shock.mu, shock.sigma, level
+    shocks = _Shocks._make(
+        [*(np.broadcast_to(a, is_large.shape).copy() for a in laws), is_large.copy()]
+    )
     RETIME(contiguous(gaussian_system(model, y, np), copy=True), shocks, movers, edges, tries, rng)
 
-    origin[rows, movers.time] = times
-    mixing = [np.take_along_axis(v, origin, axis=1) for v in shock.mixing]
-    mixing[0][rows, movers.time] = grid[np.arange(rows.size), movers.cell]
-    return model._replace(shock=model.shock._replace(mixing=tuple(mixing)))
+    for v, values in zip(mixing, (grid[np.arange(count), movers.cell], *others), strict=True):
+        v[rows, movers.time] = values
+    return model.with_mixing(mixing, model.noise.mixing)
+
+
+def _movers(
+    shock: Term, is_large: Mask, edges: Indices, rng: np.random.Generator
+) -> tuple[_Movers, Array]:
+    """And each one's grid. A table lies at random about its shock, so that it favours no place."""
+    rows, times = np.nonzero(is_large)
+    anchors = edges.searchsorted(times, "right") - 1 + rng.normal(0, _TETHER, times.size)
+    order = np.argsort(anchors)
+    rows, times, anchors = rows[order], times[order], anchors[order]
+    span = 1 if shock.alpha.shape[1] == shock.beta.shape[1] == 1 else _TIMES
+    cells, earliest = (
+        rng.integers(_SIZES, size=rows.size),
+        times - rng.integers(span, size=rows.size),
+    )
+    first, *others = (v[rows, times, None] for v in shock.mixing)
+    grid = first + _SPACING * (np.arange(_SIZES) - cells[:, None])
+
+    columns = (earliest[:, None] + np.arange(span)).clip(0, is_large.shape[1] - 1)
+    alpha, beta = (p[rows[:, None] % len(p), columns % p.shape[1], None] for p in shock[:2])
+    zeros = np.zeros((rows.size, span, _SIZES))
+    tables = moments(
+        Term(alpha, beta, zeros, 1.0, tuple(zeros + v[:, None] for v in (grid, *others))), np
+    )
+    weights = np.where(grid > LARGE, log_prior(grid), -np.inf)
+    return _Movers(rows, times, cells, earliest, anchors, weights, *tables), grid
 
 
 @inline
@@ -102,10 +126,15 @@ def _stretch_of(edges: Indices, time: int) -> int:
 
 
 @inline
-def _place(system: System, shocks: _Shocks, row: int, time: int, mean: float, sd: float) -> None:
-    shocks.mean[row, time], shocks.sd[row, time] = mean, sd
-    system.shock_mean[row, time] = shocks.mu[row, time] + shocks.sigma[row, time] * mean
-    system.shock_sd[row, time] = shocks.sigma[row, time] * sd
+def _slide(
+    system: System, shocks: _Shocks, movers: _Movers, i: int, old: int, new: int, cell: int
+) -> None:
+    row, at = movers.row[i], new - movers.earliest[i] if movers.sd.shape[1] > 1 else 0
+    system.shock_mean[row, old] = shocks.mean[row, old]
+    system.shock_sd[row, old] = shocks.sd[row, old]
+    sigma = shocks.sigma[row, new]
+    system.shock_mean[row, new] = shocks.mu[row, new] + sigma * movers.mean[i, at, cell]
+    system.shock_sd[row, new] = sigma * movers.sd[i, at, cell]
 
 
 @inner
@@ -116,40 +145,36 @@ def _try_a_move(
     movers: _Movers,
     edges: Indices,
     i: int,
+    distance: int,
     current: float,
     uniforms: Array,
 ) -> float:
-    """Return the log-likelihood after it, given that before it."""
-    row, old, old_cell = movers.row[i], movers.time[i], movers.cell[i]
+    """To `distance` stretches later. Returns the log-likelihood after it, given that before it."""
+    row, old, old_cell, span = movers.row[i], movers.time[i], movers.cell[i], movers.sd.shape[1]
     here = _stretch_of(edges, old)
-    distance = int((1 + _FARTHEST) ** (1.25 * abs(2 * uniforms[0] - 1) - 0.25))
-    there = here + (distance if uniforms[0] < 0.5 else -distance)
+    there = here + distance
     if not 0 <= there < edges.size - 1:
         return current
     choices = edges[there + 1] - edges[there]
-    new = edges[there] + int(uniforms[1] * choices)
+    new = edges[there] + int(uniforms[0] * choices)
     cell = old_cell + round(shocks.level[row, new] - shocks.level[row, old])
-    cell += round(8 * (2 * uniforms[2] - 1) ** (1 if new == old else 5))
-    if not 0 <= cell < _SIZES or (new != old and shocks.origin[row, new] < 0):
+    cell += round(8 * (2 * uniforms[1] - 1) ** 5)
+    is_free = cell != old_cell if new == old else not shocks.is_covered[row, new]
+    is_tabulated = 0 <= cell < _SIZES and (span == 1 or 0 <= new - movers.earliest[i] < span)
+    if not (is_free and is_tabulated and movers.log_prior[i, cell] > -math.inf):
         return current
 
     log_ratio = movers.log_prior[i, cell] - movers.log_prior[i, old_cell]
     log_ratio += math.log(choices / (edges[here + 1] - edges[here]))
-    log_ratio += (here - there) * (here + there - 2 * movers.anchor[i]) / (2 * _TETHER**2)
-    if log_ratio == -math.inf:
+    log_ratio -= distance * (here + there - 2 * movers.anchor[i]) / (2 * _TETHER**2)
+    _slide(system, shocks, movers, i, old, new, cell)
+    proposed = log_likelihood_after_change(system, track, min(old, new), max(old, new))
+    if not math.log(uniforms[2]) < log_ratio + proposed - current:
+        _slide(system, shocks, movers, i, new, old, old_cell)
         return current
-    first, last = min(old, new), max(old, new)
-    mean, sd = shocks.mean[row, new], shocks.sd[row, new]
-    _place(system, shocks, row, old, mean, sd)
-    _place(system, shocks, row, new, movers.mean[i, cell], movers.sd[i, cell])
-    proposed = log_likelihood_after_change(system, track, first, last)
-    if not math.log(uniforms[3]) < log_ratio + proposed - current:
-        _place(system, shocks, row, new, mean, sd)
-        _place(system, shocks, row, old, movers.mean[i, old_cell], movers.sd[i, old_cell])
-        return current
-    forget(track, first, last)
-    shocks.origin[row, old], shocks.origin[row, new] = shocks.origin[row, new], -1
-    movers.time[i], movers.cell[i] = new, cell
+    forget(track, min(old, new), max(old, new))
+    shocks.is_covered[row, old] = False
+    shocks.is_covered[row, new], movers.time[i], movers.cell[i] = True, new, cell
     return proposed
 
 
@@ -162,20 +187,23 @@ def move_large_shocks(
     tries: int,
     rng: np.random.Generator,
 ) -> int:
-    """Make the moves, and leave the outcome in `movers` and in `shocks.origin`."""
-    track, uniforms = new_track(system), np.empty(4)
+    """Make the moves, and leave the outcome in `movers`."""
+    track, uniforms = new_track(system), np.empty(3)
     for i in range(movers.row.size):
         current = log_likelihood_after_change(system, track, movers.time[i], movers.time[i])
-        for _ in range(tries):
+        for turn in range(2 * tries):
             for j in range(uniforms.size):
                 uniforms[j] = rng.random()
-            current = _try_a_move(system, track, shocks, movers, edges, i, current, uniforms)
+            distance = int((1 + _FARTHEST) ** rng.random()) * (1 if rng.random() < 0.5 else -1)
+            current = _try_a_move(
+                system, track, shocks, movers, edges, i, distance * (turn % 2), current, uniforms
+            )
     return DONE
 
 
-_INDICES = types.int64[::1]
-_SHOCKS = types.NamedTuple((*[MATRIX] * 5, types.int64[:, ::1]), _Shocks)
-_MOVERS = types.NamedTuple((*[_INDICES] * 3, types.float64[::1], *[MATRIX] * 3), _Movers)
+_INDICES, _TABLES = types.int64[::1], types.float64[:, :, ::1]
+_SHOCKS = types.NamedTuple((*[MATRIX] * 5, types.boolean[:, ::1]), _Shocks)
+_MOVERS = types.NamedTuple((*[_INDICES] * 4, VECTOR, MATRIX, _TABLES, _TABLES), _Movers)
 RETIME = Entry(
     f"{__name__}:RETIME",
     move_large_shocks,

@@ -12,13 +12,13 @@ from scipy.ndimage import maximum_filter1d
 
 from pymc_stable._types import Array, Indices, Mask, Result
 from pymc_stable.kalman.mixing import Model
+from pymc_stable.kalman.timing import LARGE
 from pymc_stable.series.calendars import as_times
 from pymc_stable.series.paths import draw_paths
 from pymc_stable.series.posterior import Fitted, checked_whole
 
 _DRAWS = 1000
 _MOST_STATES = 8
-_RARE = 4.0  # a term counts as a jump or an outlier if its mixing variable is larger: 1 in 55
 _NEARBY = 5  # observed points, over which a jump's chance may be spread
 _JUMP = {"color": "C3", "linewidth": 0.8, "linestyle": "--", "zorder": 0}
 
@@ -81,7 +81,7 @@ def plot_series(
     for path in draw_paths(fitted, horizon, data, rng):
         shown = _states_to_show(path.model) if shown is None else shown
         shock, noise = (
-            term.mixing[0] > _RARE if term.mixing else np.zeros((0, n), bool)
+            term.mixing[0] > LARGE if term.mixing else np.zeros((0, n), bool)
             for term in path.model[-2:]
         )
         curves = np.column_stack([path.signal(), path.states[:, shown], path.model.noise.mu])
@@ -165,7 +165,7 @@ def _likely_jumps(is_large: Mask, y: Array) -> Indices:
     chances = np.r_[0, is_large.mean(axis=0)[1:]]
     # The shocks in a gap count as one, but only for what they have above the prior's chance.
     edges = np.unique(np.r_[0, np.flatnonzero(~np.isnan(y[:-1])) + 1])
-    excess = np.add.reduceat(chances - 1 / (1 + math.exp(_RARE)), edges)
+    excess = np.add.reduceat(chances - 1 / (1 + math.exp(LARGE)), edges)
     nearby = np.convolve(np.pad(excess, _NEARBY // 2), np.ones(_NEARBY), "valid")
     is_peak = (nearby > 0.5) & (excess == maximum_filter1d(excess, _NEARBY))
     stretches = np.split(np.arange(y.size), edges[1:])

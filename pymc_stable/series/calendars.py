@@ -99,9 +99,10 @@ def _calendar(times: pd.Index) -> _Calendar:
     frequency = times.freq or pd.DatetimeIndex(times.array, freq="infer").freq
     if not times.freq and (found := _monthly(wall)):  # pandas takes three months for 31 days each
         calendar = found
-    elif frequency:
+    elif frequency:  # which pandas may infer in spite of holes
+        places = pd.date_range(times[0], times[-1], freq=frequency).searchsorted(times)
         return _Calendar(
-            np.zeros(len(times) - 1, bool),
+            np.diff(places) > 1,
             lambda count: pd.date_range(times[-1], periods=count + 1, freq=frequency)[1:],
         )
     elif _usual_step(times) > 1.5 * _DAY:
@@ -176,7 +177,8 @@ def _working_hours(times: pd.DatetimeIndex) -> _Calendar | None:
     has_holidays = not week.all() and absent.sum() <= _LONGEST_HOLIDAY + _HOLIDAYS * len(days)
     slots = hours.searchsorted(times - midnights)
     holes = np.diff(slots) > 1
-    holes[midnights[1:] != midnights[:-1]] = absent > _LONGEST_HOLIDAY * has_holidays
+    is_new_day = midnights[1:] != midnights[:-1]  # one may end early, but not begin late
+    holes[is_new_day] = (absent > _LONGEST_HOLIDAY * has_holidays) | (slots[1:][is_new_day] > 0)
 
     def ahead(count: int) -> pd.Index:
         later, slot = np.divmod(slots[-1] + np.arange(1, count + 1), len(hours))

@@ -17,7 +17,7 @@ from pytensor.tensor.basic import Alloc
 
 from pymc_stable._types import Array, Numeric
 from pymc_stable._validation import as_floats
-from pymc_stable.kalman.mixing import Model
+from pymc_stable.kalman.mixing import Model, Term
 from pymc_stable.series.graphs import shape_of, value_of
 
 ARGUMENTS = SHOCKS, NOISE, DESIGN = "the shocks' law", "mu or the noise's law", "design"
@@ -163,8 +163,8 @@ class Future:
             parts[i] = longer
         return fitted._replace(
             design=parts[8].T if fitted.design.ndim > 1 else fitted.design,
-            shock=fitted.shock._make([*parts[:4], fitted.shock.mixing]),
-            noise=fitted.noise._make([*parts[4:8], fitted.noise.mixing]),
+            shock=Term._make([*parts[:4], fitted.shock.mixing]),
+            noise=Term._make([*parts[4:8], fitted.noise.mixing]),
         )
 
 

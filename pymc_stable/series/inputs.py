@@ -31,7 +31,7 @@ class Frame(NamedTuple):
 
     data: TensorVariable | None  # in which PyMC does not impute NaN
     length: "int | TensorVariable"
-    index: pd.Index | None  # of the observed pandas object
+    times: pd.Index | None  # the index of the observed pandas object
     time_dim: str | None
     state_dim: str | None
 

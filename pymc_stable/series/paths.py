@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from pymc_stable._types import Array
 from pymc_stable.kalman.entry import draw_path
 from pymc_stable.kalman.mixing import Model, gaussian_system
-from pymc_stable.kalman.readings import reread
-from pymc_stable.kalman.timing import has_one_shape, retime
+from pymc_stable.kalman.readings import Focus, reread
+from pymc_stable.kalman.timing import retime
 from pymc_stable.series.future import ARGUMENTS
 from pymc_stable.series.posterior import Fitted
 from pymc_stable.series.simulation import draw_term
 
-# Each draw may come with its jumps at the wrong times, and must forget those.
-_TRIES, _PASSES = 40, 4
+# Each draw may come with a jump at the wrong time, or split in two, and must forget that.
+_TRIES, _FOCUS = 40, Focus(wild=7.0, idle=0.05)
 
 
 class Path(NamedTuple):
@@ -43,11 +43,7 @@ def draw_paths(
 ) -> Iterator[Path]:
     """One for each draw."""
     for y, model, longer in fitted.models(horizon, data, needs=needs):
-        if has_one_shape(model.shock):
-            model = retime(model, y, _TRIES, rng)
-        else:
-            for _ in range(_PASSES):
-                model = reread(model, y, rng)
+        model = retime(reread(model, y, _FOCUS, rng), y, _TRIES, rng)
         shocks = draw_term(longer.shock, y.size, (model.selection.shape[1], horizon), rng)
         states = draw_path(gaussian_system(model, y, np), shocks.T, rng)
         yield Path(y, longer.with_mixing(model.shock.mixing, model.noise.mixing), states)

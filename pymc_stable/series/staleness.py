@@ -49,10 +49,10 @@ def warn_if_drawn_on_new_data(op: Op) -> None:
         return
     for series in [rv for rv in model.basic_RVs if rv.owner.op is op]:
         (dim,) = model.named_vars_to_dims.get(series.name, [None])
-        before, now = scope.get("trace_coords", {}).get(dim), coords_of(model, dim)
-        if changed_data(scope.get("idata"), model, [series, *series.owner.inputs]) or (
-            _has_moved(before, now)
-        ):
+        idata, coords = scope.get("idata"), dict(scope.get("trace_coords", {}))
+        coords |= getattr(getattr(idata, "observed_data", None), "indexes", {})
+        has_moved = _has_moved(coords.get(dim), coords_of(model, dim))
+        if has_moved or changed_data(idata, model, [series, *series.owner.inputs]):
             warn(
                 f"The data or the times of {series.name!r} have changed since sampling. A "
                 "posterior predictive draw is a new series from init_dist: whatever its labels, it "

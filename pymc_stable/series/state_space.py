@@ -90,6 +90,17 @@ class StateSpaceRV(SymbolicRandomVariable):
         rng = copy.deepcopy(inputs[0])
         outputs[0][0], outputs[1][0] = rng, draw_series(Model.from_flat(inputs[1:]), rng)
 
+    def make_thunk(
+        self,
+        node: Apply,
+        storage_map: dict,
+        compute_map: dict,
+        no_recycling: list,
+        impl: Any = None,
+    ) -> Any:
+        """PyTensor 3 would compile the graph above, and never call `perform`."""
+        return self.make_py_thunk(node, storage_map, compute_map, no_recycling)
+
     def update(self, node: Apply) -> dict[Variable, Variable]:
         """PyMC calls this whenever it compiles a draw."""
         warn_if_drawn_on_new_data(self)
@@ -212,7 +223,7 @@ class StateSpace:
         shock = read_shocks("innovation_dist", innovation_dist, k, frame.size(), context)
         noise = read_noise("noise_dist", noise_dist, mu, frame, context)
         model = Model(*matrices, *read_start(init_dist, d, context), shock, noise)
-        return register(name, model, frame, Labels(frame.index, frame.state_dim), range(k))
+        return register(name, model, frame, Labels(frame.times, frame.state_dim), range(k))
 
 
 def register(
@@ -225,7 +236,7 @@ def register(
         and value_of(context.dim_lengths[frame.state_dim]) != d
     ):
         raise ValueError(f"The dimension {frame.state_dim!r} must match the {d} state(s) in length")
-    indexes = [index for index in (coords_of(context, time_dim), frame.index) if index is not None]
+    indexes = [index for index in (coords_of(context, time_dim), frame.times) if index is not None]
     may_be_uneven = any(shape_of(p)[1] > 1 for p in model.shock[:4])
     any(warn_of_bad_times(name, index, may_be_uneven=may_be_uneven) for index in indexes)
     clues = None

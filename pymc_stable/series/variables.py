@@ -14,7 +14,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.basic import LogisticRV
 
 from pymc_stable._compat import draw_with_next_rng
-from pymc_stable._types import Array, TensorLike
+from pymc_stable._types import Array, Numeric, TensorLike
 from pymc_stable.kalman.mixing import Model, Term
 from pymc_stable.kalman.start import starts
 from pymc_stable.series.clues import Clues
@@ -29,7 +29,7 @@ class _Guess(NamedTuple):
     """A term of size s has a mixing variable near alpha log(s)."""
 
     data: TensorVariable
-    log_sizes: Callable[[Array], TensorLike]
+    log_sizes: Callable[[Array], Numeric]
     alpha: float
 
 
@@ -52,7 +52,7 @@ def _size_support_point(op: _SizeRV, rv: TensorVariable, *inputs: Variable) -> T
 
 def _log_sizes(
     clues: Clues, coins: TensorVariable | None, noise_is_stable: bool, term: str, y: Array
-) -> TensorLike:
+) -> Numeric:
     """PyMC seeds the start's graph anew for each chain, so each tosses its own coins."""
     left, ordinary, _ = clues.residuals()
     found = starts(left, ordinary, noise_is_stable=noise_is_stable)
@@ -80,7 +80,7 @@ def with_mixing(
         rng = normalize_rng_param(None)
         _, coins = draw_with_next_rng(pt.random.uniform, 0.0, 1.0, size=(_COINS,), rng=rng)
     jumps, outliers = (
-        clues and partial(_log_sizes, clues, coins, noise_is_stable, term)
+        partial(_log_sizes, clues, coins, noise_is_stable, term) if clues else None
         for term in ("jumps", "outliers")
     )
     shock = _add(f"{name}_mixing_shock", model.shock, axes, frame.data, jumps)
@@ -93,7 +93,7 @@ def _add(
     term: Term,
     axes: list[tuple[TensorLike, str | None]],
     data: TensorVariable | None,
-    log_sizes: Callable[[Array], TensorLike] | None,
+    log_sizes: Callable[[Array], Numeric] | None,
 ) -> list[TensorVariable]:
     """As many variables as make the term Gaussian, whatever values the model's others take."""
     if is_always(term.alpha, 2):

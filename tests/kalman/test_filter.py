@@ -3,21 +3,13 @@
 import numpy as np
 import pytest
 from flint import arb, arb_mat, ctx
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from pymc_stable.kalman.entry import draw_path, with_gradient
-from pymc_stable.kalman.filter import SMOOTHED_PATH, System
-
-
-def random_system(seed, n=6, d=3, k=2):
-    r = np.random.default_rng(seed)
-    y = np.where(r.random(n) < 0.25, np.nan, r.normal(size=n))
-    y[n // 2] = 1.0
-    noise = r.normal(size=n), r.uniform(0.3, 2, n)
-    shock = r.normal(size=(k, n)), r.uniform(0.3, 2, (k, n))
-    matrices = (r.normal(0, 0.7, shape) for shape in [(d, d), d, (d, k), d, (d, d)])
-    return System(y, *noise, *shock, *matrices)
+from pymc_stable.kalman.filter import SMOOTHED_PATH
+from pymc_stable.kalman.step import System
+from tests.kalman.models import random_system
 
 
 def exact(array):
@@ -32,9 +24,10 @@ def joint_law(s):
         means.append(s.transition @ means[-1] + s.selection @ s.shock_mean[:, t])
         loads.append(s.transition @ loads[-1])
         loads[-1][:, d + t * k : d + t * k + k] = s.selection * s.shock_sd[:, t]
-    y_loads = np.array([s.design @ load for load in loads])
+    design = np.broadcast_to(s.design.reshape(-1, d), (n, d))
+    y_loads = np.array([row @ load for row, load in zip(design, loads, strict=True)])
     y_loads[:, -n:] = np.diag(s.noise_sd)
-    errors = s.y - s.noise_mean - np.array(means) @ s.design
+    errors = s.y - s.noise_mean - (np.array(means) * design).sum(axis=1)
     seen = [value.is_finite() for value in s.y]
     parts = np.concatenate(means)[:, None], np.vstack(loads), errors[seen, None], y_loads[seen]
     return [arb_mat(part.tolist()) for part in parts]
@@ -66,8 +59,10 @@ def check_value_and_gradient(system, tolerance):
 
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.integers(1, 6), st.integers(1, 3), st.integers(1, 3))
-def test_the_value_and_every_partial(seed, n, d, k):
-    check_value_and_gradient(random_system(seed, n, d, k), 1e-11)
+@example(0, 3, 7, 2)  # whose columns take several vectors
+@pytest.mark.parametrize("design_varies", [False, True])
+def test_the_value_and_every_partial(design_varies, seed, n, d, k):
+    check_value_and_gradient(random_system(seed, n, d, k, design_varies), 1e-11)
 
 
 @pytest.mark.parametrize("seed", range(2))

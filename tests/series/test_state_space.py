@@ -1,14 +1,18 @@
 """StateSpace in a model: its log-density, its draws, and what it refuses."""
 
-import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor
 import pytest
+import xarray as xr
 from pymc.distributions.distribution import support_point
 from pymc.model.transform.optimization import freeze_dims_and_data
+from pytensor.compile.mode import Mode
+from pytensor.graph.rewriting.db import RewriteDatabaseQuery
+from pytensor.scan.op import Scan
 from scipy.stats import kstest, norm
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
@@ -115,10 +119,10 @@ def trend():
 def test_the_gradient_against_differences(trend):
     _, point, _, function = trend
     rng = np.random.default_rng(1)
-    for i, partial in enumerate(function(*point)[1:]):
-        step = 1e-6 * rng.normal(size=partial.shape)
+    for i, slope in enumerate(function(*point)[1:]):
+        step = 1e-6 * rng.normal(size=slope.shape)
         low, high = (function(*point[:i], point[i] + s, *point[i + 1 :])[0] for s in (-step, step))
-        assert (partial * step).sum() == pytest.approx((high - low) / 2, rel=1e-5)
+        assert (slope * step).sum() == pytest.approx((high - low) / 2, rel=1e-5)
 
 
 @pytest.mark.parametrize("alpha", [0.5, 1.0, 2.0])
@@ -175,29 +179,78 @@ def test_parameters_out_of_range_have_no_density():
         assert logp({"alpha": alpha, "sigma": sigma, "y_mixing_shock": np.zeros(8)}) == -np.inf
 
 
+@pytest.fixture(params=["in NumPy", "by the graph"])
+def draw(request):
+    """A bare evaluation draws in NumPy, but a compiled one by the graph inside the variable."""
+
+    queries = {"in NumPy": None, "by the graph": RewriteDatabaseQuery(["inline_ofg_expansion"])}
+    return partial(pm.draw, random_seed=0, mode=Mode("py", queries[request.param]))
+
+
 @pytest.mark.parametrize("stable_term", ["shock", "noise"])
-def test_draws_have_the_stable_law(stable_term):
+def test_draws_have_the_stable_law(stable_term, draw):
     law = {"alpha": 1.2, "beta": 0.7, "mu": 0.5, "sigma": 2.0, "parameterization": "B"}
     terms = [Stable.dist(**law), pm.Normal.dist(0, 0)][:: 1 if stable_term == "shock" else -1]
     with pm.Model():
         y = StateSpace("y", *terms, pm.Normal.dist(3, 0), design=2, mu=-6, steps=3000)
-    series = pm.draw(y, random_seed=0, mode=UNCOMPILED)
+    series = draw(y)
     assert series.shape == (3001,)
     terms = np.diff(series) / 2 if stable_term == "shock" else series
     assert kstest(stats.cdf(terms, **law), "uniform").pvalue > 1e-3
 
 
-def test_draws_follow_the_start_and_the_matrices():
+def test_draws_follow_the_start_and_the_matrices(draw):
     with pm.Model():
         start = pm.MvNormal.dist([1, 2], [[4, -1], [-1, 1]])
         shock, noise = pm.Normal.dist(0.5, 1), pm.Normal.dist(0, 0.5)
         y = StateSpace("y", shock, noise, start, **TREND, selection=[0, 1], steps=2)
     loads = np.array([[1, 0], [1, 1], [1, 2]])
     covariance = loads @ [[4, -1], [-1, 1]] @ loads.T + np.diag([0.25, 0.25, 1.25])
-    errors = pm.draw(y, 200, random_seed=0, mode=UNCOMPILED) - [1, 3, 5.5]
+    errors = draw(y, 200) - [1, 3, 5.5]
     white = np.linalg.solve(np.linalg.cholesky(covariance), errors.T)
     assert np.abs(white.mean(1)).max() < 4 / 200**0.5
     assert np.abs(np.cov(white) - np.eye(3)).max() < 4 * (2 / 200) ** 0.5
+
+
+def test_draws_follow_a_design_and_shocks_that_vary(draw):
+    design, drift = np.array([1.0, -2, 3, 0.5]), np.array([1.0, 10, 100])
+    with pm.Model():
+        still = pm.Normal.dist(0, 0)
+        y = StateSpace(
+            "y", pm.Normal.dist(drift, 0), still, pm.Normal.dist(2, 0), design=design, steps=3
+        )
+    np.testing.assert_allclose(draw(y), design * [2, 3, 13, 113])
+
+
+@pytest.mark.parametrize("rows", [7, 8])
+def test_a_design_and_shocks_that_vary_match_statsmodels(rows):
+    """A level and a drifting coefficient, at uneven times."""
+    rng = np.random.default_rng(0)
+    design, sds = np.c_[np.ones(8), rng.normal(size=8)], rng.uniform(0.1, 2, (8, 2))
+    with pm.Model() as model:
+        shock = pm.Normal.dist([0.1, 0], pm.HalfNormal("scale") * sds[-rows:])
+        start, noise = pm.Normal.dist(0, 3), pm.Normal.dist()
+        StateSpace("y", shock, noise, start, transition=np.eye(2), design=design, observed=Y)
+    want = statsmodels_logp(
+        Y,
+        [0, 0],
+        9 * np.eye(2),
+        transition=np.eye(2),
+        design=design.T[None],
+        selection=np.eye(2),
+        state_intercept=[[0.1], [0]],
+        state_cov=np.eye(2)[..., None] * np.roll(sds, -1, axis=0).T ** 2,  # it looks forwards
+        obs_cov=[[1]],
+    )
+    assert series_logp(model, scale_log__=0.0) == pytest.approx(want, abs=1e-12)
+
+
+def test_a_picture_of_the_model_compiles_no_simulator(monkeypatch):
+    pytest.importorskip("graphviz")
+    with pm.Model() as model:
+        StateSpace("y", Stable.dist(1.5), pm.Normal.dist(), pm.Normal.dist(), observed=Y)
+    monkeypatch.setattr(Scan, "make_thunk", None)
+    assert "y_mixing_shock -> y" in pm.model_to_graphviz(model).source
 
 
 def test_new_data_of_another_length_and_observing_later():
@@ -219,6 +272,7 @@ def test_new_data_of_another_length_and_observing_later():
 
 def test_missing_values_in_any_container():
     containers = [Y, np.ma.masked_invalid(Y), pd.Series(Y, dtype="Float64")]
+    containers += [pd.DataFrame({"sales": Y}), Y[:, None], xr.DataArray(Y)]
     results = set()
     for observed in [*containers, [None if np.isnan(value) else value for value in Y]]:
         with pm.Model() as model:
@@ -253,6 +307,9 @@ BAD_INPUTS = {
     "transition must be finite": lambda: {"transition": np.nan},
     "rows of transition": lambda: {"transition": [[pm.Normal("a"), 1], [0]]},
     "design must weigh the 2 states": lambda: {"transition": np.eye(2)},
+    r"design .* \(8, 2\) if it varies": lambda: {**TREND, "design": np.ones((7, 2))},
+    "the same at all times": lambda: {"transition": np.ones((8, 2, 2))},
+    r"innovation_dist .* \(7,\) to vary": lambda: {"innovation_dist": Stable.dist(1, shape=6)},
     "selection must have a row for each": lambda: {**TREND, "selection": np.eye(3)},
     r"innovation_dist .* \(2,\)": lambda: {**TREND, "innovation_dist": Stable.dist(1, shape=3)},
     r"noise_dist .* \(8,\)": lambda: {"noise_dist": pm.Normal.dist(shape=3)},
@@ -290,17 +347,6 @@ def test_chains_start_with_an_outlier_as_noise_and_a_jump_as_a_shock():
     shock, noise = starts(model.copy())
     assert np.argwhere(shock > 1).tolist() == [[20, 0], [20, 1]]
     assert np.flatnonzero(noise > 1).tolist() == [10]
-
-
-def test_a_wild_end_gets_a_warning_if_either_term_could_explain_it():
-    y, stable, normal = np.cos(np.arange(30.0)), Stable.dist(1.5), pm.Normal.dist()
-    with pm.Model():
-        for end, series in {"first": np.r_[99, y], "last": np.r_[y, 99, np.nan]}.items():
-            with pytest.warns(UserWarning, match=f"The {end} value of '{end}'"):
-                StateSpace(end, stable, stable, normal, observed=series)
-        with warnings.catch_warnings(action="error", category=UserWarning):
-            StateSpace("inside", stable, stable, normal, observed=np.r_[y, 99, y])
-            StateSpace("jump", stable, normal, normal, observed=np.r_[y, 99])
 
 
 VECTORISED_IN_JAX = """

@@ -1,7 +1,5 @@
 """sample_states, and predictive draws, from posteriors that are written down and not sampled."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -11,20 +9,11 @@ from scipy.stats import kstest
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from pymc_stable import Stable, StateSpace, sample_states, stats
+from tests.reference.grid_smoother import Law, above, normal, smooth
+from tests.series.results import result
 
 Y = np.array([0.3, np.nan, 1.1, 2.9, np.nan, 4.2])
 TREND = {"transition": [[1, 1], [0, 1]], "design": [1, 0]}
-
-
-def result(draws=1, groups=(), **values):
-    """Two chains, in which each variable keeps one value."""
-    repeated = {
-        name: (("chain", "draw", *[f"{name}_{i}" for i in range(np.ndim(value))]), filled)
-        for name, value in values.items()
-        for filled in [np.broadcast_to(value, (2, draws, *np.shape(value)))]
-    }
-    posterior = xr.Dataset(repeated, coords={"chain": [0, 1], "draw": np.arange(draws)})
-    return SimpleNamespace(posterior=posterior, **dict(groups))
 
 
 def gaussian(name="y", **options):
@@ -62,9 +51,11 @@ def test_forecast_shocks_have_the_stable_law_and_a_seed_repeats_them():
     assert kstest(stats.cdf(shocks, **law), "uniform").pvalue > 1e-3
 
 
-@pytest.mark.parametrize(("transition", "chances"), [(1.0, [0.25] * 4), (0.05, [0, 0, 0, 1])])
-def test_a_jump_in_a_gap_comes_at_any_time_that_the_data_allow(transition, chances):
-    """The sampler has left it at the gap's last time. A state that decays needs it there."""
+@pytest.mark.parametrize("transition", [1.0, 0.5, 0.05])
+def test_a_jump_in_a_gap_comes_at_any_time_that_the_data_allow(transition):
+    """The sampler has left it at the gap's last time. If the state decays, an earlier is larger."""
+    chances = transition ** (1.5 * np.arange(3, -1, -1))
+    chances /= chances.sum()
     with pm.Model():
         shock, noise = (
             Stable.dist(1.5, sigma=0.002),
@@ -75,9 +66,44 @@ def test_a_jump_in_a_gap_comes_at_any_time_that_the_data_allow(transition, chanc
         idata = result(150, y_mixing_shock=[0, 0, 0, 0, 12, 0])
         states = sample_states(idata, "y", random_seed=0).values.reshape(300, 6)
     times = np.bincount((states > 4).argmax(1), minlength=5)[1:]
-    assert np.all(np.abs(times / 300 - chances) <= 4 * np.sqrt(np.multiply(chances, 0.75) / 300))
+    assert np.all(np.abs(times / 300 - chances) <= 4 * np.sqrt(chances * (1 - chances) / 300))
 
 
+@pytest.mark.parametrize("left_at", [[20], [21], [20, 21]], ids=["before", "after", "split"])
+def test_a_jump_beside_a_midway_point_forgets_where_the_sampler_left_it(left_at):
+    y, grid = np.random.default_rng(0).normal(size=41), np.arange(-10, 18, 0.01)
+    y[19:22] = 0
+    y += np.r_[np.zeros(20), 4.08, np.full(20, 8)]
+    want = above(smooth(y, Law(1.5, 0.001), normal(1), normal(5), grid).mass, grid, 6)[20]
+    with pm.Model():
+        shock = Stable.dist(1.5, sigma=0.001)
+        StateSpace("y", shock, pm.Normal.dist(), pm.Normal.dist(0, 5), observed=y)
+        idata = result(200, y_mixing_shock=14.0 * np.isin(np.arange(41), left_at))
+        level = sample_states(idata, "y", random_seed=0).values[..., 20, 0]
+    assert abs((level > 6).mean() - want) < 4 * np.sqrt(want * (1 - want) / 400)
+
+
+@pytest.mark.parametrize("varying", ["nothing", "sigma", "alpha"])
+def test_a_jump_is_spread_over_every_one_of_many_gaps(varying):
+    """Far out, the chance that a shock is the jump is in proportion to its density there."""
+    size, phase = 300, np.arange(1, 61) % 4
+    alpha = np.where(phase == 0, 1.4, 1.5) if varying == "alpha" else 1.5
+    sigma = np.where(phase == 0, 0.1, 0.05) if varying == "sigma" else 0.05
+    y = np.where(np.arange(61) % 4 < 2, size * (np.arange(61) // 4 % 2), np.nan)
+    with pm.Model():
+        shock = Stable.dist(alpha, sigma=sigma)
+        StateSpace("y", shock, pm.Normal.dist(0, 0.1), pm.Normal.dist(0, 5), observed=y)
+        idata = result(40, y_mixing_shock=14.0 * (np.arange(61) % 4 == 2))
+        level = sample_states(idata, "y", random_seed=0).values[..., 0]
+    times = np.abs(np.diff(level)).reshape(80, 15, 4)[..., 1:].argmax(axis=-1)
+    want = np.broadcast_to(stats.pdf(size, alpha, sigma=sigma), 60)[1:4]
+    for time, chance in enumerate(want / want.sum()):
+        error = np.sqrt(chance * (1 - chance) / 80)
+        assert np.abs((times == time).mean(axis=0) - chance).max() < 4 * error
+        assert abs((times == time).mean() - chance) < 4 * error / np.sqrt(15)
+
+
+@pytest.mark.filterwarnings("ignore:The time index")
 @pytest.mark.parametrize(
     "labels",
     [
