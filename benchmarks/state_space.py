@@ -128,7 +128,8 @@ def wild_runs() -> None:
                 seconds.append(time.process_time() - start)
                 steps = idata.sample_stats
                 print(
-                    f"{type(step).__name__:15}{seconds[-1]:6.1f} s, ESS {least_ess(idata)[0]:4.0f}, "
+                    f"{type(step).__name__:15}{seconds[-1]:6.1f} s, "
+                    f"ESS {least_ess(idata)[0]:4.0f}, "
                     f"{int(steps['diverging'].sum())} divergences, "
                     f"{float(steps['n_steps'].mean()):.0f} gradients a draw"
                 )

@@ -13,7 +13,7 @@ from scipy.stats import norm
 from statsmodels.datasets import nile
 
 from pymc_stable import Stable, StateSpace, sample_states, stats
-from tests.reference.grid_filter import log_likelihood
+from tests.reference.grid_smoother import Law, normal, smooth
 
 pytestmark = pytest.mark.long
 FLOW = nile.load().data["volume"].to_numpy() / 100
@@ -75,9 +75,9 @@ def test_stable_shocks_against_the_grid_filter(data, beta):
     log_weights += norm.logpdf(points[:, 1:], 0, 2).sum(1)
 
     def on_grid(series, alpha, sigma, noise):
-        period, least = (128, 1024) if data == "Nile" else (300, 2048)
-        size = max(least, 2 ** int(np.ceil(np.log2(0.8 * period / noise))))  # resolve the noise
-        return log_likelihood(series, alpha, beta, sigma, noise, 10, 5, period, size)
+        grid = np.arange(np.nanmin(y) - 25, np.nanmax(y) + 25, min(noise / 2, 0.1))
+        laws = Law(alpha, sigma, beta), normal(noise), normal(5, 10)
+        return smooth(series, *laws, grid, backward=False).log_likelihood
 
     def log_posterior(series, at):
         return np.array([on_grid(series, *point) for point in at])

@@ -1,0 +1,78 @@
+"""plot_series, from posteriors that are written down and not sampled."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from matplotlib import pyplot
+
+from pymc_stable import Stable, StateSpace, Structural, forecast, plot_series
+from tests.series.results import result
+
+T = np.arange(48)
+MONTHS = pd.period_range("2020-01", periods=54, freq="M")
+SEASON, X = np.tile([3.0, -1, 0, -2], 14)[:54], np.cos(np.arange(54))
+CALM = np.random.default_rng(0).normal(0, 0.1, 48)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def curves(axis):
+    return {line.get_label().split(",")[0]: line.get_data() for line in axis.lines}
+
+
+def jumps(axis):
+    return [line.get_xdata()[0] for line in axis.lines if line.get_linestyle() == "--"]
+
+
+def test_the_panels_show_each_part_and_mark_the_wild_points():
+    level = 10.0 + 20 * (T >= 30)
+    y = pd.Series(level + SEASON[:48] + 2 * X[:48] + 15 * (T == 12) + CALM, MONTHS[:48])
+    with pm.Model():
+        stable = {"level": Stable.dist(1.5, sigma=0.01), "noise": Stable.dist(1.8, sigma=0.07)}
+        mu, seasons = 2 * pm.Data("x", X[:48]), {4: pm.Normal.dist(0, 0.001)}
+        Structural("y", **stable, seasons=seasons, mu=mu, observed=y)
+        idata = result(60, y_mixing_shock=12.0 * (T == 30), y_mixing_noise=11.0 * (T == 12))
+        top, *parts = plot_series(idata, "y", horizon=6, data={"x": X[48:]}, prob=0.8)
+        ahead = forecast(idata, "y", 6, data={"x": X[48:]}, random_seed=1)
+    dates, shown = MONTHS.start_time.to_numpy(), curves(top)
+    assert [axis.get_ylabel() for axis in parts] == ["level", "season_4", "mu"]
+    for axis, want in zip(parts, (level, SEASON[:48], 2 * X[:48]), strict=True):
+        np.testing.assert_allclose(axis.lines[0].get_ydata(), want, atol=0.15)
+    np.testing.assert_allclose(shown["fit"][1], level + SEASON[:48] + 2 * X[:48], atol=0.2)
+    np.testing.assert_array_equal(shown["forecast"][0], dates[48:])
+    np.testing.assert_allclose(shown["forecast"][1], 30 + SEASON[48:] + 2 * X[48:], atol=0.2)
+    fan = top.collections[1].get_paths()[0].vertices[:, 1]
+    ends = ahead.quantile([0.1, 0.9], ("chain", "draw"))
+    np.testing.assert_allclose([fan.min(), fan.max()], [ends.min(), ends.max()], atol=0.1)
+    assert list(shown["likely outlier"][0]) == [dates[12]]
+    assert [jumps(axis) for axis in (top, *parts)] == [[dates[30]], [dates[30]], [], []]
+
+
+def test_a_jump_in_a_gap_is_marked_once_and_a_calm_gap_not_at_all():
+    t = np.arange(140)
+    y = np.where((t // 6 == 3) | ((t > 40) & (t < 130)), np.nan, 20.0 * (t > 20))
+    rng = np.random.default_rng(0)
+    with pm.Model():
+        shock = Stable.dist(1.5, sigma=0.001)
+        StateSpace("y", shock, pm.Normal.dist(), pm.Normal.dist(), observed=y)
+        idata = result(50, y_mixing_shock=np.zeros(140))
+        sizes = np.where(t == 20, 15, rng.logistic(size=(2, 50, 140)))
+        idata.posterior["y_mixing_shock"] = idata.posterior["y_mixing_shock"].copy(data=sizes)
+        (time,) = jumps(plot_series(idata, "y")[0])
+    assert 18 <= time <= 24
+
+
+def test_lags_are_left_out_and_any_labels_will_do():
+    with pm.Model() as model:
+        lags = {"transition": [[0.5, 0.2], [1, 0]], "design": [1, 0], "selection": [1, 0]}
+        StateSpace("y", *[pm.Normal.dist()] * 3, **lags, observed=pd.Series(CALM[:3], [*"abc"]))
+    axes = plot_series(result(20), "y", horizon=1, model=model)
+    assert [axis.get_ylabel() for axis in axes] == ["y", "state 0"]
+    assert list(curves(axes[0])["forecast"][0]) == [3] and not jumps(axes[0])
+    with pytest.raises(ValueError, match="prob must be"):
+        plot_series(result(), "y", prob=90, model=model)
