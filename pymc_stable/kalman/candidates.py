@@ -12,15 +12,18 @@ from numba import types
 from scipy.ndimage import maximum_filter1d
 from scipy.special import gamma, softmax
 
-from pymc_stable._types import Array, Indices
+from pymc_stable._types import Array, Indices, Mask
 from pymc_stable.compilation.entry import MATRIX, VECTOR
 from pymc_stable.kalman.entry import prediction_errors
 from pymc_stable.kalman.mixing import Model, Term, gaussian_system, log_prior, moments
 from pymc_stable.kalman.step import System
 
-MEMORY = 12  # observed points: for so long may the reading of a wild point stay in doubt
+MEMORY = 12  # telling points: for so long may the reading of a wild point stay in doubt
 _HEADROOM = 7.0  # the posterior of a mixing variable falls by e^-10 in this distance
 _HIGHEST = 300.0
+_FAINT = 0.05  # of a shock's mean effect on y: below this, as with a dummy regressor, it is hidden
+_LONGEST_SILENCE = 200  # observed points, after which one counts as telling
+_WILD = 4.0  # standard deviations
 
 
 class Slot(NamedTuple):
@@ -30,9 +33,14 @@ class Slot(NamedTuple):
     term: Term
     wildest: Array  # the mixing variable that would explain the largest surprise nearby
 
-    def top(self) -> float:
-        """No larger value of the mixing variable matters."""
-        return float(self.wildest.max() + _HEADROOM)
+
+class Survey(NamedTuple):
+    """Of a series under one draw of the parameters. Only its terms hold the mixing variables."""
+
+    slots: list[Slot]
+    top: float  # no larger value of a mixing variable matters
+    is_telling: Mask  # at each time: whether y would show a large value of each stable term
+    is_wild: Mask
 
 
 class Candidates(NamedTuple):
@@ -45,6 +53,7 @@ class Candidates(NamedTuple):
     mu: Array  # (s, n)
     sigma: Array
     wildest: Array
+    is_telling: Mask  # (n,)
     strides: Array  # (s,): irrational, so that their multiples fill a cube evenly
     lowest: float
     spacing: float
@@ -55,6 +64,7 @@ CANDIDATES = types.NamedTuple(
         types.int64[::1],
         *[types.float64[:, :, ::1]] * 3,
         *[MATRIX] * 3,
+        types.boolean[::1],
         VECTOR,
         *[types.float64] * 2,
     ),
@@ -75,26 +85,32 @@ def stable_terms(model: Model) -> dict[int, Term]:
     return {number: term for number, term in terms.items() if term.alpha.min() < 2}
 
 
-def stable_slots(model: Model, y: Array) -> list[Slot]:
-    """Of a slot, only `term.mixing` depends on the mixing variables."""
-    terms = stable_terms(model)
-    seen = np.flatnonzero(~np.isnan(y))
-    if not terms or not seen.size:
-        return []
-    following = np.minimum(seen.searchsorted(np.arange(y.size)), seen.size - 1)
+def survey(model: Model, y: Array) -> Survey | None:
+    """From a Gaussian filter's errors. None if no term is stable, or nothing is seen."""
+    terms, is_seen = stable_terms(model), ~np.isnan(y)
+    if not terms or not is_seen.any():
+        return None
+    gains, is_telling = np.abs(_gains(model, y.size)), is_seen.copy()
+    for gain in gains[list(terms)]:
+        is_telling &= gain >= _FAINT * gain.mean()
+    is_telling |= is_seen & (is_seen.cumsum() % _LONGEST_SILENCE == 0)
+    stretch = is_telling.cumsum() - is_telling
+    firsts = np.flatnonzero(np.diff(stretch, prepend=-1))
 
     def nearby(values: Array) -> Array:
-        return maximum_filter1d(np.abs(values[seen]), 2 * MEMORY + 1)[following]
+        largest = np.maximum.reduceat(values * is_seen, firsts)
+        return maximum_filter1d(largest, 2 * MEMORY + 1)[stretch]
 
-    surprise, sd = prediction_errors(tamed(model, y))
-    errors, gains, slots = nearby(surprise * sd), _gains(model, y.size), []
+    surprise, sd = np.abs(prediction_errors(tamed(model, y)))
+    errors, slots = nearby(surprise * sd), []
     for number, term in terms.items():
         scale, alpha = nearby(gains[number]) * term.sigma, np.minimum(term.alpha, 2 - 1e-12)
         sizes = np.divide(errors, scale, out=np.ones(y.size), where=scale > 0)
         tails = 2 / math.pi * gamma(alpha) * np.sin(math.pi * alpha / 2)  # P(|X| > x) x^alpha
         wildest = alpha * np.log(np.fmax(sizes, 1)) - np.log(tails)
-        slots.append(Slot(number, term, wildest.clip(5.0, _HIGHEST)))
-    return slots
+        slots.append(Slot(number, term, wildest.clip(3.0, _HIGHEST)))
+    top = max(float(slot.wildest.max(initial=5.0)) for slot in slots) + _HEADROOM
+    return Survey(slots, top, is_telling, (surprise > _WILD) & (surprise * sd > errors / 4))
 
 
 def _gains(model: Model, n: int) -> Array:
@@ -110,14 +126,14 @@ def _gains(model: Model, n: int) -> Array:
 
 
 def tabulate(
-    slots: list[Slot],
+    found: Survey,
     grids: list[tuple[Array, ...]],
     times: Indices | slice,
     lowest: float,
     spacing: float,
 ) -> Candidates:
     """`grids` has each slot's mixing variables, with a row for each of `times`, or one for all."""
-    tables = []
+    slots, tables = found.slots, []
     for (_, term, _), grid in zip(slots, grids, strict=True):
         alpha, beta = ((p if p.size == 1 else p[times])[:, None] for p in term[:2])
         mean, sd = moments(Term(alpha, beta, 0.0, 1.0, grid), np)
@@ -129,7 +145,9 @@ def tabulate(
         for i in range(3)
     ]
     numbers = np.array([slot.number for slot in slots])
-    return Candidates._make([numbers, *stacks, strides(len(slots)), lowest, spacing])
+    return Candidates._make(
+        [numbers, *stacks, found.is_telling, strides(len(slots)), lowest, spacing]
+    )
 
 
 def strides(count: int) -> Array:

@@ -23,6 +23,7 @@ from pymc_stable.kalman.step import System
 from pymc_stable.kalman.symmetric import NORMAL_SCALE
 from pymc_stable.kalman.table import rho_table
 
+LARGE = 4.0  # one mixing variable in 55 is larger. NUTS moves a smaller term about by itself.
 SCALE = -1  # beside the series' constants, the one other function that a kernel computes
 Compute = Callable[[int, Numeric, Numeric], Numeric]  # one of those four, at its two arguments
 

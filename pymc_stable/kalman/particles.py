@@ -16,16 +16,18 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from pymc_stable._types import Array, Indices
+from pymc_stable._types import Array, Indices, Record
 from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.kalman.candidates import MEMORY, Candidates
+from pymc_stable.kalman.mixing import LARGE
 from pymc_stable.kalman.rotations import dot
 from pymc_stable.kalman.step import Bench, System, advance, aim, new_bench
 
 _BOLD = 0.25  # the share of a term's trials that look for a large value
-_LARGE = 4.0  # a mixing variable above this makes a group
-# It is needed if without it the error would be so many standard deviations. Each has its group.
+# A large value is needed if with a usual one the error would be so many standard deviations.
+# Each of these has its own group.
 _NEEDED = (3.0, 10.0, 50.0)
+_MOST_HELP = 300.0  # a speculation counts as no more than so many ordinary trials
 _ORDINARY, _SPECULATIVE, _FIRST_NEEDED = range(3)  # the groups
 
 _PEDIGREE = [("weight", float), ("bonus", float), ("group", np.int64), ("age", np.int64)]
@@ -56,6 +58,8 @@ class Cloud(NamedTuple):
     on_y: Array  # each state's effect on the next y
     totals: Array  # for each group
     each: int
+    usual: int  # the cell of a median mixing variable
+    large: int  # and the first of a large one
 
 
 @register_jitable
@@ -65,8 +69,9 @@ def new_cloud(system: System, candidates: Candidates, most: int, each: int) -> C
     beliefs = np.empty((2, most, 2 + system.start_mean.size, height))
     records = np.empty(most, _PARTICLE), np.empty(most * each, _TRIAL)
     choices = np.empty((most * each, s), np.int64), np.empty((s, cells), _CELL)
-    spare = np.zeros(height), np.empty(_FIRST_NEEDED + s * len(_NEEDED))
-    return Cloud(bench, beliefs, *records, *choices, *spare, each)
+    spare = np.zeros(height), np.empty(2 * (_FIRST_NEEDED + s * len(_NEEDED)))
+    cells_of = cell_of(candidates, 0.0), cell_of(candidates, LARGE)
+    return Cloud(bench, beliefs, *records, *choices, *spare, each, *cells_of)
 
 
 @inner
@@ -168,14 +173,14 @@ def make_trials(
     for j in range(k):  # the Gaussian shocks
         error -= _gain(system, bench, j, t) * system.shock_mean[j, t]
         variance += (_gain(system, bench, j, t) * system.shock_sd[j, t]) ** 2
-    large, least = cell_of(candidates, _LARGE), math.inf
+    least = math.inf
     for i in range(count):
         belief, own = cloud.beliefs[t % 2, i], variance
         for j in range(1, 1 + d):
             own += dot(belief[j], cloud.on_y) ** 2
         own_error = error - dot(belief[1 + d], cloud.on_y)
         for m in range(i * cloud.each, (i + 1) * cloud.each):
-            _describe(cloud, i, m, own_error, own, large)
+            _describe(candidates, cloud, t, i, m, own_error, own)
             if cloud.trials[m].weight > 0 and cloud.trials[m].surprise ** 2 < least:
                 least = cloud.trials[m].surprise ** 2
 
@@ -196,31 +201,40 @@ def make_trials(
 
 
 @inline
-def _describe(cloud: Cloud, i: int, m: int, error: float, variance: float, large: int) -> None:
+def _describe(
+    candidates: Candidates, cloud: Cloud, t: int, i: int, m: int, error: float, variance: float
+) -> None:
     """Give trial m, of particle i, its group, and its weight but for the Gaussian's exponential."""
     particle, trial = cloud.particles[i], cloud.trials[m]
-    prior, wild, wild_error, wild_variance, wild_ratio = particle.weight, -1, 0.0, 0.0, 1.0
+    prior, usual_error, usual_variance = particle.weight, error, variance
+    culprit, excess, boldness = 0, 0.0, 1.0
     for s in range(cloud.picks.shape[1]):
-        cell = cloud.table[s, cloud.picks[m, s]]
-        prior *= cell.ratio
-        if cloud.picks[m, s] < large:
-            error, variance = error - cell.mean, variance + cell.variance
-        else:
-            wild, wild_ratio = s, cell.ratio
-            wild_error, wild_variance = wild_error + cell.mean, wild_variance + cell.variance
+        cell, usual = cloud.table[s, cloud.picks[m, s]], cloud.table[s, cloud.usual]
+        prior, error, variance = prior * cell.ratio, error - cell.mean, variance + cell.variance
+        usual_error, usual_variance = usual_error - usual.mean, usual_variance + usual.variance
+        if cell.variance - usual.variance > excess:
+            culprit, excess = s, cell.variance - usual.variance
+        if cloud.picks[m, s] >= cloud.large and cell.ratio > 0:
+            boldness = max(boldness, 1 / cell.ratio)
+    precision = 1 / math.sqrt(variance)
+    trial.prior, trial.weight, trial.surprise = prior, prior * precision, error * precision
+
     trial.group, trial.bonus = particle.group, particle.bonus
-    trial.age = particle.age + (not math.isnan(error))
-    if wild >= 0 and wild_variance > variance and error**2 > _NEEDED[0] ** 2 * variance:
-        trial.group, trial.bonus, trial.age = _FIRST_NEEDED + wild * len(_NEEDED), 1.0, 0
+    trial.age = particle.age + candidates.is_telling[t]
+    if excess > usual_variance and usual_error**2 > _NEEDED[0] ** 2 * usual_variance:
+        trial.group, trial.bonus, trial.age = _FIRST_NEEDED + culprit * len(_NEEDED), 1.0, 0
         for size in _NEEDED[1:]:
-            trial.group += error**2 > size**2 * variance
-    elif wild >= 0 and wild_ratio > 0:
-        trial.group, trial.bonus, trial.age = _SPECULATIVE, 1 / wild_ratio, 0
+            trial.group += usual_error**2 > size**2 * usual_variance
+    elif boldness > particle.bonus:
+        trial.group, trial.bonus, trial.age = _SPECULATIVE, boldness, 0
     elif trial.age > MEMORY:
         trial.group, trial.bonus, trial.age = _ORDINARY, 1.0, 0
-    precision = 1 / math.sqrt(variance + wild_variance)
-    trial.prior, trial.weight = prior, prior * precision
-    trial.surprise = (error - wild_error) * precision
+
+
+@inline
+def _share_of(trial: Record) -> int:
+    """Those that needed a large value just now stand apart from those that did so before."""
+    return 2 * trial.group + (trial.group >= _FIRST_NEEDED and trial.age > 0)
 
 
 @inline
@@ -249,16 +263,18 @@ def _share_out(cloud: Cloud, trials: np.ndarray) -> None:
         cloud.totals[group] = 0.0
     for trial in trials:
         typical += trial.weight**2
-    for trial in trials:  # a speculation that the data have borne out needs no more help
-        trial.chance = max(trial.weight, min(trial.weight * trial.bonus, typical))
-        cloud.totals[trial.group] += trial.chance
+    for trial in trials:
+        trial.chance = trial.weight
+        if trial.weight < typical / 10:  # a speculation that is borne out needs no more help
+            trial.chance = min(trial.weight * trial.bonus, _MOST_HELP * typical)
+        cloud.totals[_share_of(trial)] += trial.chance
     for total in cloud.totals:
         groups += total > 1e-300
     for group in range(cloud.totals.size):
         total = cloud.totals[group]
         cloud.totals[group] = 1 / (groups * total) if total > 1e-300 else 0.0
     for trial in trials:
-        trial.chance = (trial.weight + trial.chance * cloud.totals[trial.group]) / 2
+        trial.chance = (trial.weight + trial.chance * cloud.totals[_share_of(trial)]) / 2
 
 
 @inner

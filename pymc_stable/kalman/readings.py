@@ -7,7 +7,6 @@ its particles. That leaves the posterior as it is (Andrieu, Doucet and Holenstei
 """
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +19,8 @@ from pymc_stable.kalman.candidates import (
     CANDIDATES,
     MEMORY,
     Candidates,
-    stable_slots,
     stable_terms,
+    survey,
     tabulate,
 )
 from pymc_stable.kalman.entry import contiguous
@@ -39,7 +38,8 @@ from pymc_stable.kalman.step import DONE, SYSTEM, System
 from pymc_stable.kalman.track import Track, forget, log_future, new_track, reach
 
 _WINDOW = 2 * MEMORY  # observed points, so that half of the placings hold the longest run
-_PARTICLES, _TRIALS = 32, 8
+# Particles: the longer a run, the more are needed to keep its rarer readings alive to its end.
+_FEWEST, _FOR_EACH, _MOST, _TRIALS = 32, 20, 200, 8
 _LOWEST, _SPACING = -7.0, 1.0
 
 
@@ -62,10 +62,12 @@ def reread(model: Model, y: Array, focus: Focus, rng: np.random.Generator) -> Mo
     sizes = np.array([term.mixing[0] for term in terms.values()])
     is_wild = np.maximum.reduceat(sizes.max(axis=0), edges[:-1]) >= focus.wild
     visited = is_wild | (rng.random(is_wild.size) < focus.idle)
-    if not visited.any() or not (slots := stable_slots(model, y)):
+    if not visited.any() or not (found := survey(model, y)):
         return model
-    count = math.ceil((max(slot.top() for slot in slots) - _LOWEST) / _SPACING)
-    windows = np.array(list(pairwise(edges)))[visited]
+    slots, count = found.slots, math.ceil((found.top - _LOWEST) / _SPACING)
+    wild_points = np.add.reduceat(found.is_wild, edges[:-1], dtype=np.int64) * (len(slots) > 1)
+    particles = (_FOR_EACH * wild_points).clip(_FEWEST, _MOST)
+    windows = np.column_stack([edges[:-1], edges[1:], particles])[visited]
     times = np.flatnonzero(visited.repeat(np.diff(edges)))
 
     # The grid runs through the present value. One that lies beyond its ends is left as it is.
@@ -79,7 +81,7 @@ def reread(model: Model, y: Array, focus: Focus, rng: np.random.Generator) -> Mo
         others = zip(slot.term.mixing[1:], (rng.logistic, rng.normal), strict=False)
         fresh = [np.where(same, v[times, None], draw(size=same.shape)) for v, draw in others]
         grids.append((first, *fresh))
-    candidates = tabulate(slots, grids, times, _LOWEST, _SPACING)
+    candidates = tabulate(found, grids, times, _LOWEST, _SPACING)
     candidates.prior[...] = np.where(cells == places, candidates.prior, is_present)
 
     chosen = np.ascontiguousarray(cells[..., 0].T)
@@ -100,13 +102,14 @@ def _choose_a_path(
     cloud: Cloud,
     focus: Focus,
     last: int,
+    count: int,
     parents: Indices,
     picks: Indices,
     uniform: float,
 ) -> int:
     """Draw a particle by its weight given all the data. Returns -1 if none has any."""
     wild, best, total = cell_of(candidates, focus.wild), -math.inf, 0.0
-    for i in range(_PARTICLES):
+    for i in range(count):
         rate, ancestor, particle = focus.idle, i, cloud.particles[i]
         for row in range(len(parents) - 1, -1, -1):
             for cell in picks[row, ancestor]:
@@ -115,10 +118,10 @@ def _choose_a_path(
         future = log_future(track, last, cloud.beliefs[1 - last % 2, i])
         particle.weight = math.log(particle.weight * rate) + future
         best = particle.weight if particle.weight > best else best
-    for particle in cloud.particles:
+    for particle in cloud.particles[:count]:
         total += math.exp(particle.weight - best) if particle.weight <= best else 0.0
         particle.weight = total
-    for i in range(_PARTICLES):
+    for i in range(count):
         if uniform * total < cloud.particles[i].weight:
             return i
     return -1
@@ -133,39 +136,32 @@ def reread_windows(
     focus: Focus,
     rng: np.random.Generator,
 ) -> int:
-    """Replace `cells`, which has a row for each time in the windows and a column for each slot."""
-    track, cloud = new_track(system), new_cloud(system, candidates, _PARTICLES, _TRIALS)
-    parents = np.empty((len(cells), _PARTICLES), np.int64)
-    picks = np.empty((len(cells), _PARTICLES, cells.shape[1]), np.int64)
+    """Replace `cells`, which has a row for each time in the windows and a column for each slot.
+
+    A window is its first time, the time after its last, and its number of particles.
+    """
+    track, cloud = new_track(system), new_cloud(system, candidates, _MOST, _TRIALS)
+    parents = np.empty((len(cells), _MOST), np.int64)
+    picks = np.empty((len(cells), _MOST, cells.shape[1]), np.int64)
     uniforms, stop = np.empty(cells.shape[1]), 0
     for w in range(len(windows)):
-        first, last = windows[w, 0], windows[w, 1] - 1
+        first, last, count = windows[w, 0], windows[w, 1] - 1, windows[w, 2]
         start, stop = stop, stop + 1 + last - first
         reach(system, track, first, last)
-        gather(cloud, first, track.beliefs[first], _PARTICLES)
-        heir = int(rng.random() * _PARTICLES)
+        gather(cloud, first, track.beliefs[first], count)
+        heir = int(rng.random() * count)
         for row in range(start, stop):
             t, kept = first + row - start, heir * _TRIALS + int(rng.random() * _TRIALS)
             for s in range(uniforms.size):
                 uniforms[s] = rng.random()
-            make_trials(system, candidates, cloud, t, row, _PARTICLES, uniforms, kept, cells[row])
-            heir = select(
-                system, candidates, cloud, t, row, _PARTICLES, _PARTICLES, rng.random(), kept
-            )
-            for i in range(_PARTICLES):
+            make_trials(system, candidates, cloud, t, row, count, uniforms, kept, cells[row])
+            heir = select(system, candidates, cloud, t, row, count, count, rng.random(), kept)
+            for i in range(count):
                 parents[row, i] = cloud.particles[i].trial // _TRIALS
                 for s in range(uniforms.size):
                     picks[row, i, s] = cloud.picks[cloud.particles[i].trial, s]
-        i = _choose_a_path(
-            candidates,
-            track,
-            cloud,
-            focus,
-            last,
-            parents[start:stop],
-            picks[start:stop],
-            rng.random(),
-        )
+        history = parents[start:stop], picks[start:stop]
+        i = _choose_a_path(candidates, track, cloud, focus, last, count, *history, rng.random())
         i = heir if i < 0 else i
         for row in range(stop - 1, start - 1, -1):
             for s in range(uniforms.size):

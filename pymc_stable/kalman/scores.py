@@ -13,9 +13,9 @@ from pymc_stable.compilation.jit import inner, kernel
 from pymc_stable.kalman.candidates import (
     CANDIDATES,
     Candidates,
-    Slot,
-    stable_slots,
+    Survey,
     strides,
+    survey,
     tabulate,
     tamed,
 )
@@ -27,7 +27,7 @@ from pymc_stable.kalman.step import DONE, LOG_ROOT_TWO_PI, SYSTEM, System, new_b
 _FEWEST, _MOST, _TRIALS = 500, 32_000, 4  # particles, and the trials of each
 _MOST_BYTES = 3e8
 _MARGIN = 2.0  # times the particles that would just do, so that the next draw seldom runs twice
-_LAG = 5  # a score's error is traced back over this many observed points, or up to twice as many
+_LAG = 5  # a score's error is traced back over this many telling points, or up to twice as many
 _LOWEST = -12.0
 # A symmetric term's grid is a trapezoidal rule. A skewed one's must fill three dimensions.
 _SPACING, _SKEWED_SPACING = 0.5, 0.02
@@ -50,13 +50,12 @@ class Scorer:
     def __init__(self, y: Array, tolerance: float, rng: np.random.Generator) -> None:
         self._y, self._tolerance, self._rng = y, tolerance, rng
         self._counts = np.full(y.size, float(_FEWEST))
-        self._stretch = np.cumsum(~np.isnan(y)) - ~np.isnan(y)
 
     def __call__(self, model: Model) -> Scores:
         """Only the number of the model's mixing variables matters, not their values or length."""
         system = contiguous(tamed(model, self._y), copy=True)
-        if slots := stable_slots(model, self._y):
-            scores = self._by_particles(system, _candidates(slots, self._rng))
+        if found := survey(model, self._y):
+            scores = self._by_particles(system, _candidates(found, self._rng))
         else:
             surprise, sd = prediction_errors(system)
             scores = np.array([-np.log(sd) - surprise**2 / 2, ndtr(surprise), 0 * sd])
@@ -74,19 +73,21 @@ class Scorer:
             if not hard.size:
                 return scores
             wanted = np.minimum(self._counts[hard] * _MARGIN * excess[hard], most)
-            firsts = self._stretch.searchsorted(self._stretch[hard] - 2 * _LAG)
+            stretch = candidates.is_telling.cumsum() - candidates.is_telling
+            firsts = stretch.searchsorted(stretch[hard] - 2 * _LAG)
             for first, last, count in zip(firsts, hard, wanted, strict=True):
                 self._counts[first : last + 1] = self._counts[first : last + 1].clip(count)
 
 
-def _candidates(slots: list[Slot], rng: np.random.Generator) -> Candidates:
+def _candidates(found: Survey, rng: np.random.Generator) -> Candidates:
+    slots = found.slots
     is_skewed = any(len(slot.term.mixing) > 1 for slot in slots)
     spacing = _SKEWED_SPACING if is_skewed else _SPACING
-    cells = np.arange((max(slot.top() for slot in slots) - _LOWEST) // spacing)[None]
+    cells = np.arange((found.top - _LOWEST) // spacing)[None]
     first, (second, rest) = _LOWEST + spacing * cells, strides(2)
     others = logit((rng.random() + second * cells) % 1), ndtri((rng.random() + rest * cells) % 1)
     grids = [(first, *others)[: len(slot.term.mixing)] for slot in slots]
-    return tabulate(slots, grids, slice(None), _LOWEST, spacing)
+    return tabulate(found, grids, slice(None), _LOWEST, spacing)
 
 
 @inner
@@ -111,7 +112,7 @@ def score_by_particles(
     system: System, candidates: Candidates, counts: Indices, out: Array, rng: np.random.Generator
 ) -> int:
     """Fill `out` with the rows of a `Scores`, with `counts[t]` particles before time t."""
-    n, most, seen = counts.size, counts.max(), 0
+    n, most, told = counts.size, counts.max(), 0
     cloud = new_cloud(system, candidates, most, _TRIALS)
     gather(cloud, 0, new_beliefs(system, 1)[0], counts[0])
     # Each particle's ancestors at two earlier times, before an even time and before an odd one.
@@ -120,21 +121,21 @@ def score_by_particles(
         families[0, 0, i] = families[0, 1, i] = i
     uniforms = np.empty(candidates.numbers.size)
     for t in range(n):
-        row, older = t if candidates.sd.shape[1] > 1 else 0, seen // _LAG % 2
+        row, older = t if candidates.sd.shape[1] > 1 else 0, told // _LAG % 2
         for s in range(uniforms.size):
             uniforms[s] = rng.random()
         out[0, t] = make_trials(system, candidates, cloud, t, row, counts[t], uniforms, -1, counts)
         out[1, t] = out[2, t] = math.nan
         if not math.isnan(system.y[t]):
             out[1, t], out[2, t] = _pit_and_error(cloud, counts[t], families[t % 2, older], gains)
-            seen += 1
+        told += candidates.is_telling[t]
         if t + 1 < n:
             select(system, candidates, cloud, t, row, counts[t], counts[t + 1], rng.random(), -1)
             for i in range(counts[t + 1]):
                 for which in range(2):
                     parent = cloud.particles[i].trial // _TRIALS
                     families[1 - t % 2, which, i] = families[t % 2, which, parent]
-                if seen // _LAG % 2 != older:
+                if told // _LAG % 2 != older:
                     families[1 - t % 2, older, i] = i
     return DONE
 

@@ -17,11 +17,10 @@ from pymc_stable._types import Array, Indices, Mask
 from pymc_stable.compilation.entry import MATRIX, VECTOR, Entry
 from pymc_stable.compilation.jit import inline, inner, kernel
 from pymc_stable.kalman.entry import contiguous
-from pymc_stable.kalman.mixing import Model, Term, gaussian_system, log_prior, moments
+from pymc_stable.kalman.mixing import LARGE, Model, Term, gaussian_system, log_prior, moments
 from pymc_stable.kalman.step import DONE, SYSTEM, System
 from pymc_stable.kalman.track import Track, forget, log_likelihood_after_change, new_track
 
-LARGE = 4.0  # one mixing variable in 55 is larger. NUTS moves a smaller shock by itself.
 _SIZES, _SPACING = 32, 0.5  # the grid of values of the mixing variable that a shock may take
 _TIMES = 64  # that it may take, if alpha or beta varies and so each needs a table
 _FARTHEST = 32  # observed points, in one move

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d
 
 from pymc_stable._types import Array, Indices, Mask, Result
-from pymc_stable.kalman.mixing import Model
-from pymc_stable.kalman.timing import LARGE
+from pymc_stable.kalman.mixing import LARGE, Model
 from pymc_stable.series.calendars import as_times
 from pymc_stable.series.paths import draw_paths
 from pymc_stable.series.posterior import Fitted, checked_whole
@@ -86,7 +85,7 @@ def plot_series(
         )
         curves = np.column_stack([path.signal(), path.states[:, shown], path.model.noise.mu])
         draws.append(
-            (curves.T, path.future(rng), shock & (path.model.shock.mixed().alpha < 2), noise)
+            (curves.T, path.future(rng), shock & (path.model.shock.mixed().alpha[:, :n] < 2), noise)
         )
     curves, future, shocks, outliers = (np.array(part) for part in zip(*draws, strict=True))
     (_, labels), y = fitted.states(), path.y

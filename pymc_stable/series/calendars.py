@@ -32,7 +32,7 @@ class _Calendar(NamedTuple):
 
 def warn_of_bad_times(name: str, index: pd.Index, *, may_be_uneven: bool) -> bool:
     """Warn if the labels are not one time step apart, in order. Returns whether it did."""
-    times, _ = as_times(index)
+    times, _ = as_times(index.to_flat_index())
     is_ordered = times.dtype.kind in "iufmM"
     if times.hasnans:
         fault, remedy = "has a label that is missing", "Give that row its time, or drop it"

@@ -22,6 +22,8 @@ from pymc_stable.series.graphs import shape_of, value_of
 
 ARGUMENTS = SHOCKS, NOISE, DESIGN = "the shocks' law", "mu or the noise's law", "design"
 _ARGUMENT_OF = [*[SHOCKS] * 4, *[NOISE] * 4, DESIGN]  # for each of `_in_time`
+_TERM = [("alpha", 1e-300, 2), ("beta", -1, 1), ("mu", -np.inf, np.inf), ("sigma", 0, np.inf)]
+_RANGES = [*_TERM, *_TERM, ("a weight", -np.inf, np.inf)]
 
 
 def _in_time(model: Model) -> list[Numeric]:
@@ -69,7 +71,7 @@ class Future:
             variable = known.get(name, known.get(f"{self._context.prefix}::{name}"))
             if variable is None:
                 raise ValueError(f"The model has no pm.Data named {name!r}. It has {list(known)}")
-            if self._time_axis(variable) is None:
+            if max(value_of(variable).shape, default=0) < max(self._length - 1, 1):
                 raise ValueError(f"data gives {name!r}, which does not vary in time")
             given[variable] = rows
         if given and not self._horizon:
@@ -87,7 +89,8 @@ class Future:
     def _new_values(self, given: dict[Variable, ArrayLike]) -> dict[Variable, Array]:
         context = self._context
         used = set(ancestors(self.graphs, blockers=context.basic_RVs))
-        in_time = [v for v in context.data_vars if v in used and self._time_axis(v) is not None]
+        in_time = [v for v in context.data_vars if v in given or self._time_axis(v) is not None]
+        in_time = [v for v in in_time if v in used]
         if missing := [v.name for v in in_time if v not in given]:
             example = ", ".join(f"{name!r}: ..." for name in missing)
             raise ValueError(
@@ -104,7 +107,9 @@ class Future:
         columns = self._context.coords.get(
             (*self._context.named_vars_to_dims.get(name, ()), None, None)[1]
         )
-        if isinstance(rows, pd.DataFrame) and set(columns or ()) == set(rows.columns):
+        if columns and isinstance(rows, pd.DataFrame) and rows.columns.inferred_type == "string":
+            if missing := [column for column in columns if column not in rows]:
+                raise ValueError(f"data[{name!r}] lacks the columns {missing}")
             rows = rows[list(columns)]
         values = as_floats(f"data[{name!r}]", rows)
         if past.ndim == 1 and values.shape[1:] == (1,):
@@ -144,7 +149,9 @@ class Future:
         except (ValueError, IndexError, AssertionError) as error:
             if not self._places:
                 raise
-            raise ValueError(_cannot_go_on({_ARGUMENT_OF[i] for i in self._places})) from error
+            advice = _cannot_go_on({_ARGUMENT_OF[i] for i in self._places})
+            cause = str(error).partition("\n")[0]
+            raise ValueError(f"{advice}. Or the rows do not suit the model: {cause}") from error
 
     def model(self, fitted: Model, arrays: Sequence[Array], *, check: bool) -> Model:
         """`fitted` over all the times, given the values of `self.graphs`. Its mixing stays."""
@@ -160,6 +167,9 @@ class Future:
                     f"The future rows change the past of {_ARGUMENT_OF[i]}. If the model centres "
                     "or scales its data, do that with fixed numbers"
                 )
+            name, low, high = _RANGES[i]
+            if not (np.isfinite(longer) & (low <= longer) & (longer <= high)).all():
+                raise ValueError(f"The future rows put {name} out of range, in {_ARGUMENT_OF[i]}")
             parts[i] = longer
         return fitted._replace(
             design=parts[8].T if fitted.design.ndim > 1 else fitted.design,

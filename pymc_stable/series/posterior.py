@@ -15,12 +15,12 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array, Result
 from pymc_stable.kalman.mixing import Model
-from pymc_stable.series.calendars import as_times, continued
+from pymc_stable.series.calendars import as_times, continued, warn_of_bad_times
 from pymc_stable.series.future import ARGUMENTS, Future
 from pymc_stable.series.graphs import Evaluator, shape_of
 from pymc_stable.series.inputs import index_of
 from pymc_stable.series.staleness import changed_data, coords_of
-from pymc_stable.series.state_space import Labels, StateSpaceRV
+from pymc_stable.series.state_space import Labels, StateSpaceRV, has_uneven_steps
 
 _SECONDS = 4.0  # between reports of progress
 
@@ -132,7 +132,7 @@ class Fitted:
         return drawn[:, self._draws]
 
     def times(self, horizon: int = 0, data: Mapping[str, ArrayLike] | None = None) -> pd.Index:
-        """The labels. The future's are those of the rows in `data`, if they are later dates."""
+        """The labels. The future's are those of the rows in `data`, if those have dates."""
         index = coords_of(self.model, self._time_dim)
         if index is None:
             index = self.labels.times
@@ -143,23 +143,20 @@ class Fitted:
             given = index_of(rows)
             if given is not None and len(given) >= horizon:
                 joined = index.append(given[-horizon:])
-                dates, _ = as_times(joined[self.length - 1 :])
-                if dates.dtype.kind == "M" and dates.is_monotonic_increasing and dates.is_unique:
+                if as_times(joined)[0].dtype.kind == "M":
+                    self.check_times(joined)
                     return joined.rename(None)
         return continued(index, horizon).rename(None)
+
+    def check_times(self, times: pd.Index) -> None:
+        """Warn if the model cannot take labels that run on past its own to be one step apart."""
+        warn_of_bad_times(self.series.name, times, may_be_uneven=has_uneven_steps(self.graphs))
 
     def states(self) -> tuple[str, pd.Index]:
         """The name of their dimension, and their labels."""
         dim, d = self.labels.state_dim, shape_of(self.graphs.transition)[0]
-        named = (
-            self.model.coords.get(dim)
-            if dim
-            else self.labels.states or self.model.coords.get("state")
-        )
-        named = self.labels.states if named is None else named
-        return dim or "state", pd.Index(
-            list(range(d) if named is None or len(named) != d else named)
-        )
+        named = self.model.coords.get(dim) or self.labels.states or self.model.coords.get("state")
+        return dim or "state", pd.Index(list(named if len(named or ()) == d else range(d)))
 
     def labelled(self, values: Array, name: str, coords: Mapping[str, pd.Index]) -> xr.DataArray:
         """`values` has a row for each draw, in the order of `models`."""

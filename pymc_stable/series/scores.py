@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from pymc_stable._types import Array, Result, Seed
 from pymc_stable._validation import warn
 from pymc_stable.kalman.scores import Scorer
-from pymc_stable.series.calendars import warn_of_bad_times
-from pymc_stable.series.graphs import shape_of, value_of
+from pymc_stable.series.graphs import value_of
 from pymc_stable.series.inputs import index_of, read_values
 from pymc_stable.series.posterior import Fitted, checked_whole
 
@@ -89,8 +88,7 @@ def one_step(
     if times is None:
         times = fitted.times(horizon, data)
     elif horizon:
-        may_be_uneven = any(shape_of(p)[1] > 1 for p in fitted.graphs.shock[:4])
-        warn_of_bad_times(name, times, may_be_uneven=may_be_uneven)
+        fitted.check_times(times)
 
     scorer = Scorer(y, float(np.clip(_TIGHT * math.sqrt(len(fitted) / 8), _TIGHT, _LOOSE)), rng)
     scores, variance = np.empty((2, len(fitted), y.size)), np.zeros(y.size)
@@ -101,8 +99,8 @@ def one_step(
         warn(
             f"The scores of {name!r} at times {list(times[doubtful][:5].astype(str))} may be off "
             f"by {math.sqrt(variance[doubtful].max()):.1f} or more, as even the most particles "
-            "seldom foresee those points. The model finds them nearly impossible: check the "
-            "data there, or give it a term that can explain them"
+            "seldom foresee those points. Either the model finds them nearly impossible, or a jump "
+            "lay hidden for very long. Check the data there, or leave those scores out"
         )
     coords = {fitted.time_dim: times.to_flat_index().rename(None)}
     kinds = zip(("log_likelihood", "pit"), scores, strict=True)

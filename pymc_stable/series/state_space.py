@@ -237,8 +237,7 @@ def register(
     ):
         raise ValueError(f"The dimension {frame.state_dim!r} must match the {d} state(s) in length")
     indexes = [index for index in (coords_of(context, time_dim), frame.times) if index is not None]
-    may_be_uneven = any(shape_of(p)[1] > 1 for p in model.shock[:4])
-    any(warn_of_bad_times(name, index, may_be_uneven=may_be_uneven) for index in indexes)
+    any(warn_of_bad_times(name, index, may_be_uneven=has_uneven_steps(model)) for index in indexes)
     clues = None
     if frame.data is not None and not all(is_always(term.alpha, 2) for term in model[-2:]):
         clues = Clues(model, frame.data, context)
@@ -252,6 +251,11 @@ def register(
     series.str_repr = types.MethodType(str_for_dist, series)
     series._repr_latex_ = types.MethodType(partial(str_for_dist, formatting="latex"), series)
     return series
+
+
+def has_uneven_steps(model: Model) -> bool:
+    """Whether the shocks' law varies in time, as it must for times that are not evenly spaced."""
+    return any(shape_of(p)[1] > 1 for p in model.shock[:4])
 
 
 def _warn_of_wild_runs(name: str, clues: Clues, times: pd.Index) -> None:

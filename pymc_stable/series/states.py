@@ -91,7 +91,8 @@ def forecast(
         How many times to forecast.
     data : dict, optional
         By name, the `horizon` future rows of each ``pm.Data`` that varies in time, such as a
-        regressor. The model's own data are left as they are.
+        regressor. Columns go by position, or by name if the ``pm.Data`` has coords for them. The
+        model's own data are left as they are.
     model : pm.Model, optional
         The model that was sampled, holding the same data. By default, the one in context.
     random_seed : numpy.random.Generator or int, optional

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
-from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
+from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdaptExp
 from pymc.util import get_value_vars_from_user_vars
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
@@ -24,7 +24,7 @@ from pymc_stable.steps.variables import Variables
 # The shares of the iterations that have each move. Together they cost about half of what NUTS does.
 _REREADING, _RETIMING = 0.5, 0.2
 _FOCUS, _TRIES = Focus(wild=5.0, idle=0.2), 16
-_FOLD = 3.0
+_FORGETTING = 0.01  # the weight of the latest draw in the metric
 
 
 class StateSpaceStep(pm.NUTS, metaclass=BareStepClass):
@@ -66,13 +66,13 @@ class StateSpaceStep(pm.NUTS, metaclass=BareStepClass):
         self._movers = [_Mover(series, model) for series in found]
         if kwargs.get("potential") is None and kwargs.get("scaling") is None:
             kwargs["initial_point"] = start = kwargs.get("initial_point") or model.initial_point()
-            own = (
-                model.continuous_value_vars
-                if vars is None
-                else get_value_vars_from_user_vars(vars, model)
+            own = get_value_vars_from_user_vars(vars or model.continuous_value_vars, model)
+            mean = np.concatenate([start[v.name].ravel() for v in own])
+            # The draws spread over all the readings, but a trajectory keeps to one. The gradients
+            # show its width, and a metric that heeds them has far fewer divergences.
+            kwargs["potential"] = QuadPotentialDiagAdaptExp(
+                mean.size, mean, alpha=_FORGETTING, use_grads=True
             )
-            moved = {name for mover in self._movers for name in mover.names}
-            kwargs["potential"] = _Metric([(start[v.name], v.name in moved) for v in own])
         super().__init__(vars, **kwargs)
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, object]]]:
@@ -80,25 +80,6 @@ class StateSpaceStep(pm.NUTS, metaclass=BareStepClass):
         for mover in self._movers:  # first, so that NUTS's statistics describe the draw
             point = mover.move(point, self.rng)
         return super().step(point)
-
-
-class _Metric(QuadPotentialDiagAdapt):
-    """Learns each mixing variable's spread within a reading, which is all that NUTS travels.
-
-    Its spread over all readings is up to twice that, and would make for a small step size.
-    """
-
-    def __init__(self, starts: list[tuple[Array, bool]]) -> None:
-        mean = np.concatenate([np.ravel(start) for start, _ in starts])
-        self._is_mixing = np.concatenate([np.full(start.size, flag) for start, flag in starts])
-        super().__init__(mean.size, self._folded(mean), np.ones_like(mean), 10)
-
-    def update(self, sample: Array, grad: Array, tune: bool) -> None:
-        super().update(self._folded(sample), grad, tune)
-
-    def _folded(self, sample: Array) -> Array:
-        zigzag = _FOLD - np.abs((sample + _FOLD) % (4 * _FOLD) - 2 * _FOLD)
-        return np.where(self._is_mixing, zigzag, sample)
 
 
 class _Mover:
@@ -117,7 +98,7 @@ class _Mover:
                 f"StateSpaceStep needs {shared} to enter nothing but {series.name!r}. Put a "
                 "constraint on the parameters instead, or sample with NUTS"
             )
-        self.names = [model.rvs_to_values[v].name for v in mixing]
+        self._names = [model.rvs_to_values[v].name for v in mixing]
         outputs = model.replace_rvs_by_values([series, *graphs.flatten()])
         needed = set(ancestors(outputs))
         inputs = [v for v in model.value_vars if v in needed]
@@ -127,14 +108,14 @@ class _Mover:
         )
 
     def move(self, point: Point, rng: np.random.Generator) -> Point:
-        if not self.names or (toss := rng.random()) > _REREADING + _RETIMING:
+        if not self._names or (toss := rng.random()) > _REREADING + _RETIMING:
             return point
         y, *arrays = self._function(*(point[name] for name in self._inputs))
         model = Model.from_flat(arrays)
         model = (
             reread(model, y, _FOCUS, rng) if toss < _REREADING else retime(model, y, _TRIES, rng)
         )
-        moved = zip(self.names, (*model.shock.mixing, *model.noise.mixing), strict=True)
+        moved = zip(self._names, (*model.shock.mixing, *model.noise.mixing), strict=True)
         return point | {
             name: values.T.reshape(point[name].shape).astype(point[name].dtype, order="C")
             for name, values in moved

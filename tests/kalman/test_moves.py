@@ -20,6 +20,7 @@ CASES = {
     "both ends": (30 * np.isin(T, [0, 29]), SHOCK, NOISE, 1.0),
     "a burst of ten": (BURST, SHOCK, NOISE, 1.0),
     "a plateau of six": (20 * (T >= 12) * (T < 18), Law(1.5, 1e-4), Law(1.5, 1.0), 1.0),
+    "a plateau of ten": (20 * (T >= 10) * (T < 20), Law(1.5, 3e-4), Law(1.2, 3.0), 1.0),
     "skewed": (30 * np.isin(T, [14, 15]), Law(1.3, 0.4, -0.5), Law(1.5, 0.5, -0.4), 1.0),
     "a fading state": (30 * (T == 15), Law(1.2, 1.0), NOISE, 0.1),
 }

@@ -54,6 +54,19 @@ def test_with_no_memory_the_scores_and_transforms_are_those_of_a_sum_of_two_stab
     np.testing.assert_allclose(tails, stats.sf(np.abs(y), *law), rtol=0.15)
 
 
+@pytest.mark.parametrize("hidden_by", ["missing values", "a design of zero"])
+def test_a_jump_that_lay_hidden_for_long(hidden_by):
+    """The state is known before, so it is then a sum of stable shocks."""
+    y, is_shown = np.r_[np.zeros(50), 100], np.isin(np.arange(51), [0, 50])
+    model = one_state(Law(1.5, 0.1), normal(0.1), normal(0), 51)
+    if hidden_by == "missing values":
+        y[~is_shown] = np.nan
+    else:
+        model = model._replace(design=1.0 * is_shown[:, None])
+    want = stats.logpdf(100, 1.5, sigma=0.1 * 50 ** (1 / 1.5))
+    assert scores_of(model, y).log_density[-1] == pytest.approx(want, abs=0.1)
+
+
 def test_a_jump_in_the_slope_which_y_sees_a_step_late():
     """With no noise, a smooth trend's second differences are its shocks."""
     shocks = stats.rvs(1.5, size=20, rng=0)

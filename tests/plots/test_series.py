@@ -67,6 +67,16 @@ def test_a_jump_in_a_gap_is_marked_once_and_a_calm_gap_not_at_all():
     assert 18 <= time <= 24
 
 
+def test_a_forecast_whose_alpha_varies():
+    with pm.Model():
+        Structural(
+            "y", level=Stable.dist(pm.Data("alpha", np.linspace(1.2, 1.8, 48))), observed=CALM
+        )
+        idata = result(3, y_mixing_shock=np.zeros(48))
+        top, _ = plot_series(idata, "y", horizon=2, data={"alpha": [1.5, 2.0]})
+    assert list(curves(top)["forecast"][0]) == [48, 49]
+
+
 def test_lags_are_left_out_and_any_labels_will_do():
     with pm.Model() as model:
         lags = {"transition": [[0.5, 0.2], [1, 0]], "design": [1, 0], "selection": [1, 0]}
