@@ -23,7 +23,7 @@ _HEADROOM = 7.0  # the posterior of a mixing variable falls by e^-10 in this dis
 _HIGHEST = 300.0
 _FAINT = 0.05  # of a shock's mean effect on y: below this, as with a dummy regressor, it is hidden
 _LONGEST_SILENCE = 200  # observed points, after which one counts as telling
-_WILD = 4.0  # standard deviations
+_WILD = 2.5  # standard deviations
 
 
 class Slot(NamedTuple):

@@ -264,9 +264,9 @@ def _share_out(cloud: Cloud, trials: np.ndarray) -> None:
     for trial in trials:
         typical += trial.weight**2
     for trial in trials:
-        trial.chance = trial.weight
-        if trial.weight < typical / 10:  # a speculation that is borne out needs no more help
-            trial.chance = min(trial.weight * trial.bonus, _MOST_HELP * typical)
+        if trial.group == _SPECULATIVE and trial.weight > typical / 10:  # it is borne out
+            trial.group, trial.bonus = _ORDINARY, 1.0
+        trial.chance = max(trial.weight, min(trial.weight * trial.bonus, _MOST_HELP * typical))
         cloud.totals[_share_of(trial)] += trial.chance
     for total in cloud.totals:
         groups += total > 1e-300

@@ -40,6 +40,7 @@ from pymc_stable.kalman.track import Track, forget, log_future, new_track, reach
 _WINDOW = 2 * MEMORY  # observed points, so that half of the placings hold the longest run
 # Particles: the longer a run, the more are needed to keep its rarer readings alive to its end.
 _FEWEST, _FOR_EACH, _MOST, _TRIALS = 32, 20, 200, 8
+_A_RUN = 3 * _FOR_EACH  # a window with so many particles holds one, and is always visited
 _LOWEST, _SPACING = -7.0, 1.0
 
 
@@ -62,11 +63,14 @@ def reread(model: Model, y: Array, focus: Focus, rng: np.random.Generator) -> Mo
     sizes = np.array([term.mixing[0] for term in terms.values()])
     is_wild = np.maximum.reduceat(sizes.max(axis=0), edges[:-1]) >= focus.wild
     visited = is_wild | (rng.random(is_wild.size) < focus.idle)
-    if not visited.any() or not (found := survey(model, y)):
+    if not (visited.any() or len(terms) > 1) or not (found := survey(model, y)):
+        return model
+    wild_points = np.add.reduceat(found.is_wild, edges[:-1], dtype=np.int64) * (len(terms) > 1)
+    particles = (_FOR_EACH * wild_points).clip(_FEWEST, _MOST)
+    visited |= particles >= _A_RUN
+    if not visited.any():
         return model
     slots, count = found.slots, math.ceil((found.top - _LOWEST) / _SPACING)
-    wild_points = np.add.reduceat(found.is_wild, edges[:-1], dtype=np.int64) * (len(slots) > 1)
-    particles = (_FOR_EACH * wild_points).clip(_FEWEST, _MOST)
     windows = np.column_stack([edges[:-1], edges[1:], particles])[visited]
     times = np.flatnonzero(visited.repeat(np.diff(edges)))
 
@@ -110,7 +114,7 @@ def _choose_a_path(
     """Draw a particle by its weight given all the data. Returns -1 if none has any."""
     wild, best, total = cell_of(candidates, focus.wild), -math.inf, 0.0
     for i in range(count):
-        rate, ancestor, particle = focus.idle, i, cloud.particles[i]
+        rate, ancestor, particle = 1.0 if count >= _A_RUN else focus.idle, i, cloud.particles[i]
         for row in range(len(parents) - 1, -1, -1):
             for cell in picks[row, ancestor]:
                 rate = 1.0 if cell >= wild else rate

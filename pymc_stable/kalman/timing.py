@@ -21,7 +21,7 @@ from pymc_stable.kalman.mixing import LARGE, Model, Term, gaussian_system, log_p
 from pymc_stable.kalman.step import DONE, SYSTEM, System
 from pymc_stable.kalman.track import Track, forget, log_likelihood_after_change, new_track
 
-_SIZES, _SPACING = 32, 0.5  # the grid of values of the mixing variable that a shock may take
+_SIZES, _SPACING = 64, 0.5  # the grid of values from LARGE up that its mixing variable may take
 _TIMES = 64  # that it may take, if alpha or beta varies and so each needs a table
 _FARTHEST = 32  # observed points, in one move
 _TETHER = 50.0  # observed points: see `_Movers.anchor`
@@ -92,17 +92,15 @@ def retime(model: Model, y: Array, tries: int, rng: np.random.Generator) -> Mode
 def _movers(
     shock: Term, is_large: Mask, edges: Indices, rng: np.random.Generator
 ) -> tuple[_Movers, Array]:
-    """And each one's grid. A table lies at random about its shock, so that it favours no place."""
+    """And each one's grid. A table's times lie at random about its shock, and so favour none."""
     rows, times = np.nonzero(is_large)
     anchors = edges.searchsorted(times, "right") - 1 + rng.normal(0, _TETHER, times.size)
     order = np.argsort(anchors)
     rows, times, anchors = rows[order], times[order], anchors[order]
     span = 1 if shock.alpha.shape[1] == shock.beta.shape[1] == 1 else _TIMES
-    cells, earliest = (
-        rng.integers(_SIZES, size=rows.size),
-        times - rng.integers(span, size=rows.size),
-    )
+    earliest = times - rng.integers(span, size=rows.size)
     first, *others = (v[rows, times, None] for v in shock.mixing)
+    cells = ((first[:, 0] - LARGE) // _SPACING % _SIZES).astype(np.int64)
     grid = first + _SPACING * (np.arange(_SIZES) - cells[:, None])
 
     columns = (earliest[:, None] + np.arange(span)).clip(0, is_large.shape[1] - 1)
@@ -111,8 +109,7 @@ def _movers(
     tables = moments(
         Term(alpha, beta, zeros, 1.0, tuple(zeros + v[:, None] for v in (grid, *others))), np
     )
-    weights = np.where(grid > LARGE, log_prior(grid), -np.inf)
-    return _Movers(rows, times, cells, earliest, anchors, weights, *tables), grid
+    return _Movers(rows, times, cells, earliest, anchors, log_prior(grid), *tables), grid
 
 
 @inline
@@ -160,7 +157,7 @@ def _try_a_move(
     cell += round(8 * (2 * uniforms[1] - 1) ** 5)
     is_free = cell != old_cell if new == old else not shocks.is_covered[row, new]
     is_tabulated = 0 <= cell < _SIZES and (span == 1 or 0 <= new - movers.earliest[i] < span)
-    if not (is_free and is_tabulated and movers.log_prior[i, cell] > -math.inf):
+    if not (is_free and is_tabulated):
         return current
 
     log_ratio = movers.log_prior[i, cell] - movers.log_prior[i, old_cell]
