@@ -101,12 +101,12 @@ def large_jumps() -> None:
 
 
 def seasonal() -> None:
-    """Ten years of monthly orders, which take in the slump of 2008."""
-    orders = elec_equip.load().data.iloc[:, 0]["2004":"2013"]
+    """Ten years of monthly turnover, which take in the slump of 2008."""
+    turnover = elec_equip.load().data.iloc[:, 0]["2004":"2013"]
     with pm.Model() as model:
         level = pm_stable.Stable.dist(pm.Uniform("alpha", 1.1, 2), sigma=pm.HalfNormal("sigma", 2))
         season, noise = (pm.Normal.dist(0, pm.HalfNormal(name, 2)) for name in ("season", "noise"))
-        pm_stable.Structural("y", level=level, seasons={12: season}, noise=noise, observed=orders)
+        pm_stable.Structural("y", level=level, seasons={12: season}, noise=noise, observed=turnover)
     effective_rate("season", model, seeds=2)
 
 

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d
 
-from pymc_stable._types import Array, Indices, Mask, Result
-from pymc_stable.kalman.mixing import LARGE, Model
+from pymc_stable._types import Array, Indices, Result
+from pymc_stable.kalman.mixing import LARGE, Model, Term
 from pymc_stable.series.calendars import as_times
 from pymc_stable.series.paths import draw_paths
 from pymc_stable.series.posterior import Fitted, checked_whole
@@ -79,14 +79,8 @@ def plot_series(
     rng, n, shown, draws = np.random.default_rng(0), fitted.length, None, []
     for path in draw_paths(fitted, horizon, data, rng):
         shown = _states_to_show(path.model) if shown is None else shown
-        shock, noise = (
-            term.mixing[0] > LARGE if term.mixing else np.zeros((0, n), bool)
-            for term in path.model[-2:]
-        )
         curves = np.column_stack([path.signal(), path.states[:, shown], path.model.noise.mu])
-        draws.append(
-            (curves.T, path.future(rng), shock & (path.model.shock.mixed().alpha[:, :n] < 2), noise)
-        )
+        draws.append((curves.T, path.future(rng), *(_sizes(term, n) for term in path.model[-2:])))
     curves, future, shocks, outliers = (np.array(part) for part in zip(*draws, strict=True))
     (_, labels), y = fitted.states(), path.y
     titles = [label if isinstance(label, str) else f"state {label}" for label in labels[shown]]
@@ -107,7 +101,7 @@ def plot_series(
     if horizon:
         probs = [prob, 0.75 * prob, 0.4 * prob]
         _band(top, x[n:], future, probs, "C1", f"forecast, out to its {prob:.0%} band")
-    if outliers.size and (wild := (outliers.mean(axis=0) > 0.5) & ~np.isnan(y)).any():
+    if outliers.size and (wild := ((outliers > LARGE).mean(axis=0) > 0.5) & ~np.isnan(y)).any():
         top.plot(x[:n][wild], y[wild], "o", color="C3", fillstyle="none", label="likely outlier")
     for i, (axis, title) in enumerate(zip(lower, titles, strict=True), start=1):
         _band(axis, x[:n], curves[:, i, :n], [prob], "C0")
@@ -127,6 +121,14 @@ def plot_series(
     top.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False)
     axes[-1].set_xlabel(fitted.time_dim)
     return axes
+
+
+def _sizes(term: Term, n: int) -> Array:
+    """Its first mixing variable, but 0 where alpha is 2."""
+    if not term.mixing:
+        return np.zeros((0, n))
+    alpha = term.mixed().alpha if term.alpha.ndim > 1 else term.alpha
+    return term.mixing[0] * (alpha[..., :n] < 2)
 
 
 def _states_to_show(model: Model) -> Indices:
@@ -159,14 +161,15 @@ def _band(
         axis.fill_between(x, low, high, color=color, alpha=0.25, linewidth=5 * is_lone)
 
 
-def _likely_jumps(is_large: Mask, y: Array) -> Indices:
-    """`is_large` has a row for each draw. Where a jump's time is in doubt, give the likeliest."""
-    chances = np.r_[0, is_large.mean(axis=0)[1:]]
-    # The shocks in a gap count as one, but only for what they have above the prior's chance.
-    edges = np.unique(np.r_[0, np.flatnonzero(~np.isnan(y[:-1])) + 1])
-    excess = np.add.reduceat(chances - 1 / (1 + math.exp(LARGE)), edges)
-    nearby = np.convolve(np.pad(excess, _NEARBY // 2), np.ones(_NEARBY), "valid")
-    is_peak = (nearby > 0.5) & (excess == maximum_filter1d(excess, _NEARBY))
-    stretches = np.split(np.arange(y.size), edges[1:])
-    likely = np.flatnonzero(is_peak | (excess > 0.5))
-    return np.array([stretches[i][chances[stretches[i]].argmax()] for i in likely], np.int64)
+def _likely_jumps(sizes: Array, y: Array) -> Indices:
+    """`sizes` has a row for each draw. Where a jump's time is in doubt, give the likeliest."""
+    # The shocks in a gap count as one, which must be larger to be as rare. Time 0 has no shock.
+    edges = np.unique(np.r_[1, np.flatnonzero(~np.isnan(y)) + 1, y.size])
+    if edges.size < 2:
+        return edges[:0]
+    is_large = np.maximum.reduceat(sizes, edges[:-1], axis=1) > LARGE + np.log(np.diff(edges))
+    chances, nearby = is_large.mean(axis=0), maximum_filter1d(is_large, _NEARBY).mean(axis=0)
+    is_peak = (nearby > 0.5) & (chances == maximum_filter1d(chances, _NEARBY))
+    likely = np.flatnonzero(is_peak | (chances > 0.5))
+    times = (sizes > LARGE).mean(axis=0)
+    return np.array([edges[i] + times[edges[i] : edges[i + 1]].argmax() for i in likely], np.int64)

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +16,12 @@ _LONGEST_HOLIDAY = 7  # working days; exchanges close for about that long at the
 _HOLIDAYS = 0.12  # the largest share of the working days that are holidays
 _WOBBLE = 6  # days by which a monthly date may stray, to keep to a working day
 _DAY = pd.Timedelta(days=1)
-_SPELLINGS = {
-    r"\d{4}-\d\d": "%Y-%m",
-    r"\d{4}-\d\d-\d\d": "%Y-%m-%d",
-    r"\d{4}/\d\d/\d\d": "%Y/%m/%d",
-    r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d": "%Y-%m-%d %H:%M:%S",
-    r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d": "%Y-%m-%dT%H:%M:%S",
-    r"(18|19|20)\d{4}": "%Y%m",
-    r"(18|19|20)\d{6}": "%Y%m%d",
-}
+_DATES = ("%Y-%m-%d", "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y%m%d")
+_SPELLINGS = (
+    *("%Y-%m", "%Y%m", "%b %Y", "%b-%Y"),
+    *(date + time for date in _DATES for time in ("", " %H:%M", " %H:%M:%S", "T%H:%M:%S")),
+)
+_DIGITS = r"(18|19|20)\d{4}(\d\d)?"  # a number is a month or a date only if it looks like this
 
 
 class _Calendar(NamedTuple):
@@ -82,13 +81,23 @@ def as_times(index: pd.Index) -> tuple[pd.Index, Callable[[pd.Index], pd.Index]]
         return pd.DatetimeIndex(index.start_time, freq=None), lambda t: t.to_period(index.freq)
     if index.inferred_type == "date":
         return pd.DatetimeIndex(index), lambda times: pd.Index(times.date)
-    if index.inferred_type in ("string", "integer") and len(index):
-        for pattern, spelling in _SPELLINGS.items():
-            if re.fullmatch(pattern, str(index[0])):
-                times = pd.to_datetime(index.astype(str), format=spelling, errors="coerce")
-                if not times.hasnans:
-                    return times, lambda t: t.strftime(spelling).astype(index.dtype)  # noqa: B023
+    if index.inferred_type in ("string", "integer") and len(index) and (found := _parsed(index)):
+        times, spelling = found
+        return times, lambda later: later.strftime(spelling).astype(index.dtype)
     return index, lambda times: times
+
+
+def _parsed(index: pd.Index) -> tuple[pd.DatetimeIndex, str] | None:
+    """Only if one spelling alone fits all the labels: 01/02/2020 may be in either month."""
+    first, fitting = str(index[0]), []
+    if first.isdigit() and not re.fullmatch(_DIGITS, first):
+        return None
+    for spelling in _SPELLINGS:
+        with suppress(ValueError):
+            example = datetime.strptime(first, spelling)
+            if not first.isdigit() or example.strftime(spelling) == first:
+                fitting.append((pd.to_datetime(index.astype(str), format=spelling), spelling))
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def _calendar(times: pd.Index) -> _Calendar:

@@ -3,15 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array
+from pymc_stable._validation import warn
 from pymc_stable.kalman.mixing import Model
-from pymc_stable.kalman.start import lasting_patterns, ordinary_steps, unexplained
+from pymc_stable.kalman.start import lasting_patterns, ordinary_steps, unexplained, wild_runs
 from pymc_stable.series.graphs import Evaluator, shape_of, value_of
 
-_MOST_PROBES = 60
+_MOST_PROBES, _RUNS_SHOWN = 60, 5
 
 
 class Residuals(NamedTuple):
@@ -23,11 +25,12 @@ class Residuals(NamedTuple):
 class Clues:
     """Keeps graphs and not numbers, so that it follows `pm.set_data`."""
 
-    def __init__(self, model: Model, data: TensorVariable, context: pm.Model) -> None:
+    def __init__(self, name: str, model: Model, data: TensorVariable, context: pm.Model) -> None:
         shock, noise = model.shock, model.noise
         graphs = noise.mu, model.transition, model.design, shock.sigma, noise.sigma
         self._evaluator = Evaluator.of([*graphs, shock.alpha, noise.alpha], context)
         self._data, self._shocks = data, shape_of(model.selection)[1]
+        self.name, self.first_data = name, value_of(data).copy()
 
     def residuals(self) -> Residuals:
         """With the model's present data."""
@@ -63,3 +66,22 @@ class Clues:
         shocks = np.broadcast_to(shock_alpha.min(axis=1), self._shocks)
         stable_terms = int((shocks < 2).sum() + (noise_alpha.min() < 2))
         return Residuals(left, ordinary_steps(left, relative), stable_terms)
+
+
+def warn_of_wild_runs(name: str, residuals: Residuals, times: pd.Index | None) -> None:
+    """If the series has more than one reading of them."""
+    y, ordinary, stable_terms = residuals
+    if stable_terms < 2 or not (runs := wild_runs(y, ordinary)):
+        return
+    times = pd.RangeIndex(y.size) if times is None else times
+    labels, seen = times.to_flat_index().astype(str), np.flatnonzero(~np.isnan(y))
+    spans = [labels[first] + f" to {labels[last]}" * (last > first) for first, last in runs]
+    ends = {"first": runs[0][0] == seen[0], "last": runs[-1][1] == seen[-1]}
+    among = "".join(f" The {end} value of {name!r} is among them." for end in ends if ends[end])
+    more = f", and in {len(runs) - _RUNS_SHOWN} more places" * (len(runs) > _RUNS_SHOWN)
+    warn(
+        f"{name!r} has wild values at times {', '.join(spans[:_RUNS_SHOWN])}{more}.{among} With "
+        "more than one stable term they could be noise, jumps or a mix, and NUTS cannot pass "
+        "between those readings, so the states and the scales may come out wrong. Sample with "
+        "pm.sample(step=pymc_stable.StateSpaceStep), which can"
+    )

@@ -22,7 +22,7 @@ from pymc_stable.series.inputs import index_of
 from pymc_stable.series.staleness import changed_data, coords_of
 from pymc_stable.series.state_space import Labels, StateSpaceRV, has_uneven_steps
 
-_SECONDS = 4.0  # between reports of progress
+_SECONDS, _MOST_SECONDS = 4.0, 60.0  # between reports of progress, which come ever less often
 
 
 def checked_whole(argument: str, value: object, least: int) -> int:
@@ -112,7 +112,7 @@ class Fitted:
                 series, *arrays = function([v[index] for v in values])
             model = Model.from_flat(arrays[: count - 1])
             yield series, model, future.model(model, arrays[count - 1 :], check=not done)
-            if time.monotonic() - reported > _SECONDS:
+            if time.monotonic() - reported > min(_SECONDS + reported - start, _MOST_SECONDS):
                 reported = time.monotonic()
                 progress = self.caller, done + 1, len(self), reported - start
                 logging.getLogger("pymc").info("%s has done %d of %d draws (%.0f s)", *progress)

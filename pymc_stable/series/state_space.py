@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor
@@ -20,13 +19,11 @@ from pytensor.graph.basic import Apply, Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import TensorLike
-from pymc_stable._validation import warn
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.kalman.mixing import Model, Term
-from pymc_stable.kalman.start import wild_runs
 from pymc_stable.ops.kalman import log_likelihood
 from pymc_stable.series.calendars import warn_of_bad_times
-from pymc_stable.series.clues import Clues
+from pymc_stable.series.clues import Clues, warn_of_wild_runs
 from pymc_stable.series.graphs import is_always, shape_of, value_of
 from pymc_stable.series.inputs import (
     Frame,
@@ -40,7 +37,6 @@ from pymc_stable.series.simulation import draw_series
 from pymc_stable.series.staleness import coords_of, warn_if_drawn_on_new_data
 from pymc_stable.series.variables import with_mixing
 
-_RUNS_SHOWN = 5
 _PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma >= 0"
 
 
@@ -240,8 +236,8 @@ def register(
     any(warn_of_bad_times(name, index, may_be_uneven=has_uneven_steps(model)) for index in indexes)
     clues = None
     if frame.data is not None and not all(is_always(term.alpha, 2) for term in model[-2:]):
-        clues = Clues(model, frame.data, context)
-        _warn_of_wild_runs(name, clues, indexes[0] if indexes else pd.RangeIndex(frame.size()))
+        clues = Clues(name, model, frame.data, context)
+        warn_of_wild_runs(name, clues.residuals(), indexes[0] if indexes else None)
 
     if time_dim is not None and time_dim not in context.dim_lengths:
         context.add_coord(time_dim, length=frame.length)
@@ -256,20 +252,3 @@ def register(
 def has_uneven_steps(model: Model) -> bool:
     """Whether the shocks' law varies in time, as it must for times that are not evenly spaced."""
     return any(shape_of(p)[1] > 1 for p in model.shock[:4])
-
-
-def _warn_of_wild_runs(name: str, clues: Clues, times: pd.Index) -> None:
-    y, ordinary, stable_terms = clues.residuals()
-    if stable_terms < 2 or not (runs := wild_runs(y, ordinary)):
-        return
-    labels, seen = times.to_flat_index().astype(str), np.flatnonzero(~np.isnan(y))
-    spans = [labels[first] + f" to {labels[last]}" * (last > first) for first, last in runs]
-    ends = {"first": runs[0][0] == seen[0], "last": runs[-1][1] == seen[-1]}
-    among = "".join(f" The {end} value of {name!r} is among them." for end in ends if ends[end])
-    more = f", and in {len(runs) - _RUNS_SHOWN} more places" * (len(runs) > _RUNS_SHOWN)
-    warn(
-        f"{name!r} has wild values at times {', '.join(spans[:_RUNS_SHOWN])}{more}.{among} With "
-        "more than one stable term they could be noise, jumps or a mix, and NUTS cannot pass "
-        "between those readings, so the states and the scales may come out wrong. Sample with "
-        "pm.sample(step=pymc_stable.StateSpaceStep), which can"
-    )

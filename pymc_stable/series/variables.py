@@ -17,7 +17,7 @@ from pymc_stable._compat import draw_with_next_rng
 from pymc_stable._types import Array, Numeric, TensorLike
 from pymc_stable.kalman.mixing import Model, Term
 from pymc_stable.kalman.start import starts
-from pymc_stable.series.clues import Clues
+from pymc_stable.series.clues import Clues, warn_of_wild_runs
 from pymc_stable.series.graphs import is_always, is_fixed, shape_of, value_of
 from pymc_stable.series.inputs import Frame
 
@@ -54,7 +54,9 @@ def _log_sizes(
     clues: Clues, coins: TensorVariable | None, noise_is_stable: bool, term: str, y: Array
 ) -> Numeric:
     """PyMC seeds the start's graph anew for each chain, so each tosses its own coins."""
-    left, ordinary, _ = clues.residuals()
+    left, ordinary, _ = residuals = clues.residuals()
+    if term == "jumps" and not np.array_equal(y, clues.first_data, equal_nan=True):
+        warn_of_wild_runs(clues.name, residuals, None)  # building the model saw other data
     found = starts(left, ordinary, noise_is_stable=noise_is_stable)
     as_noise, as_jumps = getattr(found, term)
     if coins is None or np.array_equal(as_noise, as_jumps):

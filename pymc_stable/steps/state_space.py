@@ -13,9 +13,10 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array
 from pymc_stable.graphs.evaluation import UNCOMPILED
+from pymc_stable.kalman.filter import PREDICTION_ERRORS
 from pymc_stable.kalman.mixing import Model
-from pymc_stable.kalman.readings import Focus, reread
-from pymc_stable.kalman.timing import retime
+from pymc_stable.kalman.readings import REREAD, Focus, reread
+from pymc_stable.kalman.timing import RETIME, retime
 from pymc_stable.series.posterior import series_in
 from pymc_stable.steps.bare_class import BareStepClass
 from pymc_stable.steps.coordinates import Point
@@ -63,6 +64,8 @@ class StateSpaceStep(pm.NUTS, metaclass=BareStepClass):
                 "StateSpaceStep needs a StateSpace or a Structural in the model. For an observed "
                 "Stable, use NUTS or MarginalStep"
             )
+        for entry in (PREDICTION_ERRORS, REREAD, RETIME):  # once, and not in each chain's process
+            entry.compiled  # noqa: B018
         self._movers = [_Mover(series, model) for series in found]
         if kwargs.get("potential") is None and kwargs.get("scaling") is None:
             kwargs["initial_point"] = start = kwargs.get("initial_point") or model.initial_point()

@@ -107,6 +107,15 @@ def test_one_stable_term_has_one_reading():
         StateSpace("y", shock, pm.Normal.dist(), pm.Normal.dist(), **trend, observed=y)
 
 
+def test_a_run_that_comes_by_set_data_is_warned_of_when_a_chain_starts():
+    with pm.Model() as model:
+        term = Stable.dist(1.5)
+        Structural("y", level=term, noise=term, observed=pm.Data("data", CALM))
+        pm.set_data({"data": CALM + between(50, 51)})
+    with pytest.warns(UserWarning, match="times 50 to 51"):
+        model.initial_point()
+
+
 def test_large_steps_are_not_wild_where_the_scale_is_large():
     sigma = 1 + between(50, 52)
     assert build(CALM * sigma, noise=Stable.dist(1.5, sigma=sigma))[1] == []
