@@ -39,7 +39,7 @@ from pymc_stable.kalman.track import Track, forget, log_future, new_track, reach
 
 _WINDOW = 2 * MEMORY  # observed points, so that half of the placings hold the longest run
 # Particles: the longer a run, the more are needed to keep its rarer readings alive to its end.
-_FEWEST, _FOR_EACH, _MOST, _TRIALS = 32, 20, 200, 8
+_FEWEST, _FOR_EACH, _MOST, _TRIALS = 32, 15, 200, 8
 _A_RUN = 3 * _FOR_EACH  # a window with so many particles holds one, and is always visited
 _LOWEST, _SPACING = -7.0, 1.0
 

@@ -23,7 +23,7 @@ from pymc_stable.steps.coordinates import Point
 from pymc_stable.steps.variables import Variables
 
 # The shares of the iterations that have each move. Together they cost about half of what NUTS does.
-_REREADING, _RETIMING = 0.5, 0.2
+_REREADING, _RETIMING = 0.33, 0.1
 _FOCUS, _TRIES = Focus(wild=5.0, idle=0.2), 16
 _FORGETTING = 0.01  # the weight of the latest draw in the metric
 
