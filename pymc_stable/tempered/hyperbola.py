@@ -36,13 +36,17 @@ MOST_BLOCKS = 32  # of eight nodes. They reach down to a temper of about 1e-12
 # The step is such that the rule's error is exp(-this) of the terms' size. Tails cancel more.
 _DECAY_IN_BODY, _DECAY_IN_TAIL = 33.0, 39.0
 _TOLERANCE = 1e-11
-_REGROWTH = 3e-14  # the error near alpha = 1 in a light tail, where exp(K) dies and grows again
+_REGROWTH = 3e-12  # the error near alpha = 1 in a light tail, where exp(K) dies and grows again
 _SUSPECT = 1e-7  # a coarse error above this shows growth in the strip, and then squaring is hopeful
 _MOST_PHASE = (
     0.5  # at the first node. Far from the saddle point, a whole turn a step could pass for none
 )
 # Of the terms' size. The last term that is summed stands for all those after it.
 _ROUNDING, _NEGLIGIBLE_IN_BODY, _NEGLIGIBLE_IN_TAIL = 1e-16, 1e-14, 1e-16
+
+# The exponent is a difference times the frame's weight, which magnifies its rounding. A larger
+# weight comes with a temper so large that the difference is taken exactly.
+_MOST_MAGNIFIED = 1e3
 
 # A block's rows. The complex ones take two.
 EXPONENT, NODE, VALUE, _BY_X, BY_ALPHA, BY_BETA, BY_TEMPER, _SIZE = range(0, 128, 16)
@@ -206,9 +210,10 @@ def along_hyperbola(methods: Record, law: Law, kind: int, y: float, attempt: int
     # the parameters, so beside it stands one that is out of phase with it.
     coarse = max(abs(lane(checks, 0)), abs(lane(checks, 1)) / (4 * block + 4)) / lane(checks, 2)
     lightness = max(-side * law.beta, 0.0)
-    error = coarse**2 * (1 + (coarse / _SUSPECT / (1 - 0.9 * lightness)) ** 2) + _ROUNDING
+    error = coarse**2 * (1 + (coarse / _SUSPECT / (1 - 0.9 * lightness)) ** 2)
+    error += _ROUNDING * min(max(abs(law.frame.weight) / 4, 1.0), _MOST_MAGNIFIED)
     if abs(law.frame.alpha - 1) < 0.4:
-        error += _REGROWTH * lightness**8
+        error += _REGROWTH * lightness**16
     if not error * lane(checks, 2) + 2 * lane(sizes, 7) < _TOLERANCE * lane(sums, 0):
         return declined(), 0.0
     return logarithm(sums, log_scale), by_log_temper / lane(sums, 0)

@@ -53,7 +53,7 @@ def at_point(methods: Record, law: Law, kind: int, x: float, y: float) -> Result
     """The log density, or the log survival function from about x = 0 on, with its partials."""
     if math.isnan(x):
         return quad(x, x, x, x), x
-    if math.isinf(x):
+    if math.isinf(x * max(law.frame.temper, 1.0)):  # so the logarithm overflows too
         return quad(0.0 if kind != DENSITY and x < 0 else -math.inf, 0.0, 0.0, 0.0), 0.0
     result = along_hyperbola(methods, law, kind, y, 0)
     if not succeeded(result[0]):

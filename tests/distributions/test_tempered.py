@@ -168,9 +168,8 @@ def test_nuts_loo_and_the_plot(sampler):
         "alpha": 0.1 + 1.9 * (np.arange(30)[:, None] + 0.5) / 30,
         "temper": (np.arange(80) + 0.5) / 20,
     }
-    weights = np.exp(
-        stats.logpdf(DATA[:, None, None], **LAW | grids).sum(0) - grids["temper"] ** 2 / 2
-    )
+    pointwise = stats.logpdf(DATA[:, None, None], **LAW | grids)
+    weights = np.exp(pointwise.sum(0) - grids["temper"] ** 2 / 2)
     exact = {}
     for name, grid in grids.items():
         mean = (weights * grid).sum() / weights.sum()
@@ -179,7 +178,9 @@ def test_nuts_loo_and_the_plot(sampler):
 
     last = {name: each[-1] for name, each in draws.items()}
     assert_allclose(idata.log_likelihood["y"][0, -1], stats.logpdf(DATA, **LAW | last))
-    assert az.loo(idata, pointwise=True).pareto_k.max() < 0.7
+    loo, left_out = az.loo(idata), (weights * np.exp(-pointwise)).sum((1, 2)) / weights.sum()
+    elpd = loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo
+    assert elpd == pytest.approx(-np.log(left_out).sum(), abs=0.5)
     kept = {n: each[np.linspace(0, 699, 200).astype(int), None] for n, each in draws.items()}
     for body, _, right in plots:
         x, density = body.lines[0].get_data()

@@ -60,6 +60,23 @@ def test_hard_rows():
     assert_accurate(table, 300)
 
 
+def test_the_two_tails_meet_at_zero():
+    """Each is found on its own path. A small alpha with a temper near 7 magnifies rounding most."""
+    rng = np.random.default_rng(0)
+    alpha, temper = 0.02 * 100 ** rng.random(20_000), 10 ** rng.uniform(-1, 2, 20_000)
+    beta = rng.choice([1.0, 0.9, 0.5], 20_000)
+    below, above = (
+        standard(CUMULATIVE, 0, alpha, beta, temper),
+        standard(SURVIVAL, 0, alpha, -beta, temper),
+    )
+    np.testing.assert_allclose(below[0], above[0], rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize("kind", [DENSITY, SURVIVAL])
+def test_a_logarithm_that_overflows(kind):
+    assert standard(kind, 1e308, 0.025, 1.0, 1e4)[0] == -np.inf
+
+
 def normalizer(alpha, temper):
     return temper**alpha - ((temper + 1j) ** alpha).real
 
