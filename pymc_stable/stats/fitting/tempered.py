@@ -39,6 +39,7 @@ class TemperedLikelihood(Likelihood):
         every = np.zeros(5)
         every[self.free] = coordinates
         every[SIGMA:] = np.exp(every[SIGMA:])
+        every[TEMPER] = min(every[TEMPER], MOST_TEMPER)  # the bound itself, with no rounding
         return np.where(self.free, every * [1, 1, self.unit, self.unit, 1], self.held)
 
     def stretch(self, parameters: Array) -> Array:

@@ -1,5 +1,6 @@
 """`fit(tempered=True)`."""
 
+import importlib
 import pickle
 
 import numpy as np
@@ -24,7 +25,7 @@ def returns(name):
     if name == "google":
         prices = cbook.get_sample_data("goog.npz")["price_data"]["adj_close"]
     else:
-        frame = pytest.importorskip(f"arch.data.{name}").load()
+        frame = importlib.import_module(f"arch.data.{name}").load()
         if name == "frenchdata":
             return frame["Mkt-RF"].to_numpy()
         prices = frame["Adj Close"].to_numpy()
