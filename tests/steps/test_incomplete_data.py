@@ -104,6 +104,8 @@ def test_missing_values_are_drawn_by_the_step_unless_something_depends_on_them()
 @pytest.mark.long
 def test_a_step_that_misreads_its_model_refuses_it(monkeypatch):
     rows = StableLikelihood.rows
-    monkeypatch.setattr(StableLikelihood, "rows", lambda self: [rows(self)[0][1:], *rows(self)[1:]])
+    monkeypatch.setattr(
+        StableLikelihood, "rows", lambda self, *rest: [rows(self)[0][1:], *rows(self, *rest)[1:]]
+    )
     with pytest.raises(ValueError, match="its own target and the model's logp"):
         PseudoMarginalStep(model=make(imputed)[0], **INTERPRETED)
