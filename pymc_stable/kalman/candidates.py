@@ -74,8 +74,7 @@ CANDIDATES = types.NamedTuple(
 
 def tamed(model: Model, y: Array) -> System:
     """The system with alpha = 2 in each term."""
-    shock, noise = (term._replace(mixing=()) for term in (model.shock, model.noise))
-    return gaussian_system(model._replace(shock=shock, noise=noise), y, np)
+    return gaussian_system(model.with_mixing((), ()), y, np)
 
 
 def stable_terms(model: Model) -> dict[int, Term]:

@@ -53,6 +53,11 @@ class _Movers(NamedTuple):
     sd: Array
 
 
+def stretch_edges(y: Array) -> Indices:
+    """The shocks from one observation to the next form a stretch. Time 0 has no shock."""
+    return np.unique(np.r_[1, np.flatnonzero(~np.isnan(y)) + 1, y.size])
+
+
 def retime(model: Model, y: Array, tries: int, rng: np.random.Generator) -> Model:
     """Return the model after so many tries to move each large shock, and as many within its gap."""
     if not model.shock.mixing:
@@ -62,8 +67,7 @@ def retime(model: Model, y: Array, tries: int, rng: np.random.Generator) -> Mode
     is_large &= shock.alpha.min(axis=1, keepdims=True) < 2
     if not is_large.any():
         return model
-    # The shocks from one observation to the next form a stretch. Time 0 has no shock.
-    edges = np.unique(np.r_[1, np.flatnonzero(~np.isnan(y)) + 1, y.size])
+    edges = stretch_edges(y)
     movers, grid = _movers(shock, is_large, edges, rng)
     rows, count = movers.row, movers.row.size
 

@@ -12,6 +12,7 @@ from scipy.ndimage import maximum_filter1d
 
 from pymc_stable._types import Array, Indices, Result
 from pymc_stable.kalman.mixing import LARGE, Model, Term
+from pymc_stable.kalman.timing import stretch_edges
 from pymc_stable.series.calendars import as_times
 from pymc_stable.series.paths import draw_paths
 from pymc_stable.series.posterior import Fitted, checked_whole
@@ -163,8 +164,7 @@ def _band(
 
 def _likely_jumps(sizes: Array, y: Array) -> Indices:
     """`sizes` has a row for each draw. Where a jump's time is in doubt, give the likeliest."""
-    # The shocks in a gap count as one, which must be larger to be as rare. Time 0 has no shock.
-    edges = np.unique(np.r_[1, np.flatnonzero(~np.isnan(y)) + 1, y.size])
+    edges = stretch_edges(y)  # a gap's shocks count as one, which must be larger to be as rare
     if edges.size < 2:
         return edges[:0]
     is_large = np.maximum.reduceat(sizes, edges[:-1], axis=1) > LARGE + np.log(np.diff(edges))

@@ -46,7 +46,6 @@ class Labels(NamedTuple):
     times: pd.Index | None  # the index of the observed pandas Series
     state_dim: str | None
     states: tuple[str, ...] | None = None
-    shocks: tuple[str, ...] | None = None
 
 
 class StateSpaceRV(SymbolicRandomVariable):

@@ -138,7 +138,7 @@ class Structural:
         model = Model(
             transition, pt.constant(design), pt.constant(selection), *start, shock, noise_term
         )
-        labels = Labels(frame.times, frame.state_dim, tuple(states), tuple(shocks))
+        labels = Labels(frame.times, frame.state_dim, tuple(states))
         return register(name, model, frame, labels, stable)
 
 
