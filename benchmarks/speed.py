@@ -7,6 +7,10 @@ data drawn from the law, with parameters that differ on every call.
 import argparse
 import functools
 import itertools
+import os
+import subprocess
+import sys
+import tempfile
 import tracemalloc
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,6 +22,8 @@ import pymc_stable as pm_stable
 from benchmarks import multivariate
 from benchmarks.timing import best_times
 from pymc_stable import stats
+from pymc_stable.density.entry import EVALUATE
+from pymc_stable.density.law import DENSITY
 
 
 class Case(NamedTuple):
@@ -32,8 +38,8 @@ class Case(NamedTuple):
 CASES = [
     Case("1,000 points, (1.7, 0.3)", 2),
     Case("100,000 points", 1.5, points=100_000),
-    Case("(1.0, 0.5)", 8, law=(1.0, 0.5)),
-    Case("(0.5, 0.7)", 10, law=(0.5, 0.7)),
+    Case("(1.0, 0.5)", 3, law=(1.0, 0.5)),
+    Case("(0.5, 0.7)", 3, law=(0.5, 0.7)),
     Case("(1.2, 0.99)", 10, law=(1.2, 0.99)),
     Case("20 groups of 500", 5, points=10_000, groups=20),
     Case("200 groups of 25", 2.5, points=5000, groups=200),
@@ -52,9 +58,29 @@ TEMPERED_LAWS = {  # the first six are fits to returns
     "NASDAQ, the same": (1.65, -0.65, 0.37),
     "Nearly stable, no limit": (1.7, 0.3, 0.001),
 }
+KERNEL_CASES = {
+    "10,000 points": (10_000, 1.7),
+    "alpha = 1": (10_000, 1.0),
+    "200 x 50": ((200, 50), np.linspace(1.3, 1.9, 50)),
+    "25 x 200": ((25, 200), np.linspace(1.3, 1.9, 200)),
+    "5 x 50": ((5, 50), np.linspace(0.7, 1.9, 50)),
+}
+OLDER_PROCESSORS = {
+    "AVX alone": "sandybridge",
+    "SSE4.2": "nehalem",
+    "SSE2, numba's generic": "generic",
+}
+HEADINGS = f"{'Stable':>12}{'Student-t':>12}{'ratio':>8}{'limit':>8}"
 BOUND, TICK = 5.0, 0.1
 MAP_ALPHAS = (0.3, 0.39, 0.4, 0.5, 0.65, 0.79, 0.8, 0.9, 1.0, 1.1, 1.3, 1.5, 1.7, 1.9, 1.99, 2.0)
 MAP_BETAS = (-1.0, -0.999, -0.9, -0.5, 0.0, 0.5, 0.9, 0.999, 1.0)
+
+
+def logp_and_gradient(model: pm.Model) -> Callable[[np.ndarray], object]:
+    function = model.logp_dlogp_function(ravel_inputs=True, mode="NUMBA")
+    function.set_extra_values({})
+    function._pytensor_function.trust_input = True
+    return function._pytensor_function
 
 
 class Likelihood:
@@ -82,10 +108,7 @@ class Likelihood:
                 getattr(pm, kind)("obs", law, lower=-BOUND, upper=BOUND, observed=y)
             else:
                 pm.StudentT("obs", nu=shape, mu=mu, sigma=sigma, observed=y)
-        function = self.model.logp_dlogp_function(ravel_inputs=True, mode="NUMBA")
-        function.set_extra_values({})
-        self.function = function._pytensor_function
-        self.function.trust_input = True
+        self.function = logp_and_gradient(self.model)
 
     def near(
         self,
@@ -119,8 +142,13 @@ def pair(points: int, groups: int = 1, kind: str = "Stable") -> list[Likelihood]
     return [compiled(each, points, groups) for each in (kind, "StudentT")]
 
 
+def report(name: str, limit: float, calls: list[Callable[[], object]]) -> None:
+    ours, theirs = best_times(calls, 1)
+    print(f"{name:32}{ours * 1e6:9.1f} us{theirs * 1e6:9.1f} us{ours / theirs:8.2f}{limit:8}")
+
+
 def table() -> None:
-    print(f"{'case':32}{'Stable':>12}{'Student-t':>12}{'ratio':>8}{'limit':>8}")
+    print(f"{'case':32}{HEADINGS}")
     rng = np.random.default_rng(1)
     for name, limit, points, (alpha, beta), groups, kind in CASES:
         alphas = alpha + (rng.uniform(-0.1, 0.1, groups) if groups > 1 else np.zeros(1))
@@ -131,9 +159,51 @@ def table() -> None:
             data = TICK * np.round(data / TICK)
         elif kind == "Truncated":
             data = np.resize(data[np.abs(data) < BOUND], points)
-        calls = [model.near(data, alphas, beta) for model in pair(points, groups, kind)]
-        ours, theirs = best_times(calls, 1)
-        print(f"{name:32}{ours * 1e6:9.1f} us{theirs * 1e6:9.1f} us{ours / theirs:8.2f}{limit:8}")
+        report(name, limit, [each.near(data, alphas, beta) for each in pair(points, groups, kind)])
+
+
+class Columns(NamedTuple):
+    """A table with a series in each column."""
+
+    name: str
+    limit: float
+    shape: tuple[int, int] = (200, 50)
+    alphas: tuple[float, float] = (1.3, 1.9)
+    betas: tuple[float, float] | float = 0.3  # a range gives each column its own
+
+
+COLUMNS = [
+    Columns("200 x 50, one beta", 2),
+    Columns("The same, alphas from 0.7", 3, alphas=(0.7, 1.9)),
+    Columns("200 x 50, a beta for each", 3, betas=(-0.5, 0.5)),
+    Columns("25 x 200, a beta for each", 5, shape=(25, 200), betas=(-0.5, 0.5)),
+]
+
+
+def by_column(data: np.ndarray, **shapes: np.ndarray) -> Callable[[], object]:
+    """A call within 0.1% of these shapes, with a mu and a sigma for each column."""
+    width = data.shape[1]
+    with pm.Model() as model:
+        given = {name: pm.Flat(name, shape=value.shape) for name, value in shapes.items()}
+        mu, sigma = pm.Flat("mu", shape=width), pm.HalfFlat("sigma", shape=width)
+        law = pm.StudentT if "nu" in shapes else pm_stable.Stable
+        law("obs", **given, mu=mu, sigma=sigma, observed=data)
+    function, rng = logp_and_gradient(model), np.random.default_rng(0)
+    centre = np.hstack([*shapes.values(), np.full(2 * width, 0.01)])
+    upcoming = itertools.cycle(centre * (1 + 1e-3 * rng.uniform(-1, 1, (64, centre.size))))
+    return lambda: function(next(upcoming))
+
+
+def columns() -> None:
+    print(f"\n{'rows x columns':32}{HEADINGS}")
+    rng = np.random.default_rng(1)
+    for name, limit, shape, alphas, betas in COLUMNS:
+        alpha = rng.uniform(*alphas, shape[1])
+        beta = rng.uniform(*betas, shape[1]) if isinstance(betas, tuple) else np.array(betas)
+        data = stats.rvs(alpha, beta, size=shape, rng=rng)
+        report(
+            name, limit, [by_column(data, alpha=alpha, beta=beta), by_column(data, nu=2 * alpha)]
+        )
 
 
 def ratio_map(title: str, mu: float, sigma: float, data_law: tuple[float, float] | None) -> None:
@@ -222,10 +292,34 @@ def scaling() -> None:
         print(f"{points:>12,}   one alpha{cells[0]}   20 alphas{cells[1]}")
 
 
+def kernel_times() -> list[float]:
+    """The seconds that the density's kernel takes for each of `KERNEL_CASES`."""
+    calls = []
+    for shape, alpha in KERNEL_CASES.values():
+        data = stats.rvs(alpha, 0.3, size=shape, rng=9)
+        alphas = np.resize(alpha, data.size if np.ndim(alpha) else 1)
+        vectors, out = (data.ravel(), alphas, np.array([0.3])), np.empty((4, data.size))
+        calls.append(functools.partial(EVALUATE, *vectors, False, DENSITY, out))
+    return best_times(calls, 3)
+
+
+def without_avx2() -> None:
+    """Compile the kernel anew for older x86-64 processors, and run each version on this one."""
+    print(f"\n{'The kernel, over its time here':36}" + "".join(f"{n:>16}" for n in KERNEL_CASES))
+    program = "from benchmarks.speed import kernel_times; print(*kernel_times())"
+    for title, name in OLDER_PROCESSORS.items():
+        with tempfile.TemporaryDirectory() as cache:
+            target = {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": cache}
+            printed = subprocess.check_output(
+                [sys.executable, "-c", program], env=os.environ | target
+            )
+        ratios = np.array(printed.split(), dtype=float) / kernel_times()
+        print(f"{title:36}" + "".join(f"{ratio:16.1f}" for ratio in ratios))
+
+
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (table, tempered, elliptical, maps, functions, scaling)
-    }
+    every = table, columns, tempered, elliptical, maps, functions, scaling, without_avx2
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
     for name in parser.parse_args().only:

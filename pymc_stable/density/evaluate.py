@@ -5,79 +5,73 @@ import math
 import numpy as np
 
 from pymc_stable._types import Array, Indices, Record
-from pymc_stable.compilation.jit import inline, inner, kernel
-from pymc_stable.density.groups import element, link_groups
+from pymc_stable.compilation.jit import inner, kernel
+from pymc_stable.density.groups import element, sort_groups
 from pymc_stable.density.law import (
     CUMULATIVE,
     DENSITY,
     SURVIVAL,
-    Law,
     complement,
     in_range,
     make_law,
 )
-from pymc_stable.density.panels import PANELS, fill, read_column, write_column
-from pymc_stable.density.point import FINISHED, METHODS
+from pymc_stable.density.panels import PANELS, fill, read_column
+from pymc_stable.density.point import FINISHED, METHODS, write_column
 from pymc_stable.vectors.lanes import quad, repeat4, scratch_record
 
 _BATCH = 2**16  # points sorted into groups at a time: few enough to stay in cache
 _SCRATCH = scratch_record([("panels", PANELS), ("methods", METHODS)])
 
 
-@inline
-def _pivot(law: Law) -> float:
-    """The z of x = 0, which is near the median. Each tail is computed on its own side of it."""
-    return law.tau if law.from_zeta else 0.0
-
-
-@inline
-def _lies_right(z: Array, pivot: float) -> bool:
-    misses = 0
-    for point in z:
-        misses += not pivot <= point < math.inf
-    return misses == 0
-
-
 @inner
-def _fill_group(
+def _fill_law(
     scratch: Record,
     alpha: float,
     beta: float,
     from_zeta: bool,
     kind: int,
-    members: Indices,
     z: Array,
     out: Array,
+    first: int,
+    stop: int,
     buffer: Array,
     places: Indices,
 ) -> None:
-    """Evaluate the points `members` of one law.
+    """Evaluate `z[first:stop]`, which share one law, into the same columns of `out`.
 
-    `buffer` and `places` are scratch. The first has four rows for results and one for z.
+    `buffer` and `places` are scratch for tail probabilities. The first has four rows for results
+    and one for z.
     """
     if not in_range(alpha, beta):
-        for i in members:
+        for i in range(first, stop):
             write_column(out, i, repeat4(math.nan))
         return
     law = make_law(alpha, beta, from_zeta)
-    pivot = -math.inf if kind == DENSITY else _pivot(law)
+    # The z of x = 0, which is near the median. Each tail is computed on its own side of it.
+    pivot, misses = law.tau if law.from_zeta else 0.0, 0
+    if kind == SURVIVAL:
+        for i in range(first, stop):
+            misses += not pivot <= z[np.uint64(i)] < math.inf
+    if kind != CUMULATIVE and misses == 0:
+        fill(scratch.panels, scratch.methods, law, kind, z, out, first, stop)
+        return
     wanted = -1.0 if kind == CUMULATIVE else 1.0
     for side in (1.0, -1.0):
         count = 0
-        for i in members:
-            if (z[i] < pivot) != (side < 0):
+        for i in range(first, stop):
+            point = z[np.uint64(i)]
+            if (point < pivot) != (side < 0):
                 continue
-            if math.isinf(z[i]):  # which is how a censored model passes over a point
-                is_certain = kind != DENSITY and side != wanted
-                write_column(out, i, quad(0.0 if is_certain else -math.inf, 0.0, 0.0, 0.0))
+            if math.isinf(point):  # which is how a censored model passes over a point
+                write_column(out, i, quad(-math.inf if side == wanted else 0.0, 0.0, 0.0, 0.0))
             else:
-                buffer[4, count], places[count] = side * z[i], i
+                buffer[4, count], places[count] = side * point, i
                 count += 1
         if count == 0:
             continue
         if side < 0:
             law = make_law(alpha, -beta, from_zeta)
-        fill(scratch.panels, scratch.methods, law, min(kind, SURVIVAL), buffer[4], buffer, count)
+        fill(scratch.panels, scratch.methods, law, SURVIVAL, buffer[4], buffer, 0, count)
         for j in range(count):
             result = read_column(buffer, j) * quad(1.0, side, 1.0, side)
             write_column(out, places[j], result if side == wanted else complement(result))
@@ -100,32 +94,30 @@ def evaluate(z: Array, alpha: Array, beta: Array, from_zeta: bool, kind: int, ou
     -------
     The flags, from `point`, of the methods used.
     """
-    count = z.size
     holder = np.empty(1, _SCRATCH)
-    scratch = holder[0]
+    scratch, is_one_law = holder[0], alpha.size == beta.size == 1
     scratch.methods.used = FINISHED
-    is_direct = alpha.size == beta.size == 1 and kind != CUMULATIVE and in_range(alpha[0], beta[0])
-    if is_direct:
-        law = make_law(alpha[0], beta[0], from_zeta)
-        if kind == DENSITY or _lies_right(z, _pivot(law)):
-            fill(scratch.panels, scratch.methods, law, kind, z, out, count)
-        else:
-            is_direct = False
-    if count and not is_direct:
-        size, slots = min(count, _BATCH), 2
-        while slots < 1.25 * size and alpha.size + beta.size > 2:
-            slots *= 2
-        table, following = np.empty(slots, np.int64), np.empty(size, np.int64)
-        members, places = np.empty(size, np.int64), np.empty(size, np.int64)
-        buffer = np.empty((5, size))
-        for first in range(0, count, _BATCH):
-            link_groups(alpha, beta, first, min(first + _BATCH, count), table, following)
-            for i in table:
-                if i >= 0:
-                    a, b, size = element(alpha, i), element(beta, i), 0
-                    while i >= 0:
-                        members[size], size, i = i, size + 1, following[i - first]
-                    group = members[:size]
-                    _fill_group(scratch, a, b, from_zeta, kind, group, z, out, buffer, places)
+    batch = max(z.size, 1) if is_one_law and kind == DENSITY else _BATCH
+    size = min(z.size, batch)
+    for_tails, for_groups = size * (kind != DENSITY), size * (not is_one_law)
+    buffer, places = np.empty((5, for_tails)), np.empty(for_tails, np.int64)
+    ordered = np.empty((5, for_groups))
+    leaders, ends = np.empty(for_groups, np.int64), np.empty(for_groups, np.int64)
+    ranks, table = np.empty(for_groups, np.int64), np.empty(3 * for_groups, np.int64)
+    for first in range(0, z.size, batch):
+        count, points = min(batch, z.size - first), ordered[4]
+        if is_one_law:
+            a, b, stop = alpha[0], beta[0], first + count
+            _fill_law(scratch, a, b, from_zeta, kind, z, out, first, stop, buffer, places)
+            continue
+        laws, stop = sort_groups(alpha, beta, first, ranks[:count], table, leaders, ends), 0
+        for j in range(count):
+            points[np.uint64(ranks[j])] = z[np.uint64(first + j)]
+        for law in range(laws):
+            a, b = element(alpha, leaders[law]), element(beta, leaders[law])
+            start, stop = stop, ends[law]
+            _fill_law(scratch, a, b, from_zeta, kind, points, ordered, start, stop, buffer, places)
+        for j in range(count):
+            write_column(out, first + j, read_column(ordered, ranks[j]))
     # numba frees an array after its last use, and a record does not count as one.
     return scratch.methods.used * holder.size

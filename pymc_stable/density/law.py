@@ -134,15 +134,11 @@ def laplace_exponent(law: Law, side: float, y_frame: bool) -> Exponent:
 
 
 @inline
-def exponent_at(k: Exponent, r: Octet, log_r: Octet) -> tuple[Octet, Octet, Octet]:
-    """K, dK/dalpha and dK/dbeta at eight real or complex r."""
+def powers_at(k: Exponent, r: Octet, log_r: Octet) -> tuple[Octet, Octet, Octet]:
+    """r^alpha, (r^alpha - r) / gap and the latter's partial in alpha, at real or complex r."""
     raised = exp(k.alpha * log_r)
-    value = k.power * raised
-    by_alpha = k.power_alpha * raised + value * log_r
-    by_beta = k.power_beta * raised
-    if k.y_frame:
-        return value, by_alpha, by_beta
-
+    if k.y_frame:  # which uses only the first
+        return raised, raised, raised
     inverse_gap = 1 / k.gap
     curve = (raised - r) * inverse_gap
     curve_alpha = (raised * log_r + curve) * inverse_gap
@@ -152,6 +148,19 @@ def exponent_at(k: Exponent, r: Octet, log_r: Octet) -> tuple[Octet, Octet, Octe
         curve = where_below(size, 0.25, lead * (1.0 + w * remainder), curve)
         series = lead * log_r * (1.0 + (w - 1.0) * remainder)
         curve_alpha = where_below(size, 0.25, series, curve_alpha)
+    return raised, curve, curve_alpha
+
+
+@inline
+def exponent_from(
+    k: Exponent, log_r: Octet, raised: Octet, curve: Octet, curve_alpha: Octet
+) -> tuple[Octet, Octet, Octet]:
+    """K, dK/dalpha and dK/dbeta, from `powers_at`."""
+    value = k.power * raised
+    by_alpha = k.power_alpha * raised + value * log_r
+    by_beta = k.power_beta * raised
+    if k.y_frame:
+        return value, by_alpha, by_beta
     return (
         value + k.bend * curve,
         by_alpha + k.bend_alpha * curve + k.bend * curve_alpha,

@@ -12,12 +12,13 @@ import numpy as np
 
 from pymc_stable._types import Array, Indices, Record
 from pymc_stable.compilation.jit import inline, inner, kernel
-from pymc_stable.density.body import in_window, prepare_window
+from pymc_stable.density.batch import sums_of
+from pymc_stable.density.body import in_window, prepare_window, sample_window
 from pymc_stable.density.evaluate import evaluate
-from pymc_stable.density.groups import hash_of
+from pymc_stable.density.groups import hash_of, row_length
 from pymc_stable.density.law import DENSITY, logarithm, make_law, to_callers_frame
-from pymc_stable.density.panels import read_column, write_column
-from pymc_stable.density.point import FFT, METHODS
+from pymc_stable.density.panels import read_column
+from pymc_stable.density.point import FFT, METHODS, write_column
 from pymc_stable.vectors.chebyshev import (
     FITTING_SPACE,
     POLYNOMIAL_SIZE,
@@ -45,8 +46,9 @@ _WIDEST_BAND = 1.25  # the ratio of its ends. Bands begin at alpha = 1: below, t
 _NARROWEST_BAND = 1e-6  # so that its nodes stay distinct
 _MOST_LAWS = 16
 _MOST_STRIPS = 36  # the window at alpha = 1.4, in half units
-_FEWEST_LAWS = 100  # a band costs about as much as preparing this many,
-_POINTS_FOR_A_LAW = 120  # but a law with more points than this does better with its own panels
+_FEWEST_LAWS = 90  # a band of wide strips costs about as much as preparing this many,
+_POINTS_FOR_A_LAW = 50  # and this many points cost about one law more on sheets than off them
+_WIDE_STRIPS_ABOVE = 1.4
 _FEWEST_IN_STRIP = 3
 _FLOOR = 3e-5  # three times the FFT's own, since interpolation amplifies its rounding
 _VALUE_TOLERANCE, _PARTIAL_TOLERANCE = 2e-12, 1e-9  # on the last coefficient in alpha, over f
@@ -80,7 +82,9 @@ def _sort_band(scratch: Record, alpha: Array, low: float, high: float, following
             slot = hash_of(alpha[i], 0.0) & np.uint64(_SLOTS - 1)
             points, laws = points + 1, laws + (scratch.slots[slot] < 0)
             following[i], scratch.slots[slot] = scratch.slots[slot], i
-    return laws + points / 20 >= _FEWEST_LAWS and points <= _POINTS_FOR_A_LAW * laws
+    fewest = _FEWEST_LAWS * (1.0 if low > _WIDE_STRIPS_ABOVE else 1.5)
+    is_countless = laws > 0.99 * _SLOTS
+    return is_countless or laws >= fewest + points / _POINTS_FOR_A_LAW
 
 
 @inner
@@ -90,12 +94,16 @@ def _fit_law(scratch: Record, m: int, beta: float, reach: float, width: float) -
     law = make_law(scratch.alphas[m], beta, False)
     methods.body.reach, methods.body.points = reach, _MOST_STRIPS * TERMS
     prepare_window(methods.body, methods.tails, law, DENSITY)
+    sample_window(methods.body, law)
     for strip in range(_MOST_STRIPS):
         if scratch.counts[strip] < _FEWEST_IN_STRIP:
             continue
         near, lowest = strip * width - reach, math.inf
         for j in range(TERMS):
-            sums = in_window(methods.body, node(near, near + width, j))
+            methods.batch.positions[j] = node(near, near + width, j)
+        in_window(methods.body, methods.batch, TERMS)
+        for j in range(TERMS):
+            sums = sums_of(methods.batch, j)
             store(space.values, 4 * j, sums)
             lowest = min(lowest, lane(sums, 0))
         for j in range(TERMS):  # so that the fit's tolerance is a relative one
@@ -149,7 +157,7 @@ def _fill_band(
     out: Array,
 ) -> None:
     """Write the result for each point of a sorted band that a sheet can hold."""
-    reach, width = float(int(8 * low - 2)), 1.0 if low > 1.4 else 0.5
+    reach, width = float(int(8 * low - 2)), 1.0 if low > _WIDE_STRIPS_ABOVE else 0.5
     for strip in range(_MOST_STRIPS):
         scratch.heads[strip], scratch.counts[strip] = -1, 0
     for i in scratch.slots:  # chain them anew by strip; points of one law stay together
@@ -189,8 +197,13 @@ def evaluate_many(
     z: Array, alpha: Array, beta: Array, from_zeta: bool, kind: int, out: Array
 ) -> int:
     """`evaluate`, for the DENSITY with an alpha for each point and a single beta."""
+    row, most_laws = alpha[: row_length(alpha, beta, 0, alpha.size)], 1
+    for i in range(1, row.size):
+        most_laws += row[np.uint64(i)] != row[np.uint64(i - 1)]
+    if most_laws < _FEWEST_LAWS + z.size / _POINTS_FOR_A_LAW:
+        return evaluate(z, alpha, beta, from_zeta, kind, out)
     low, high = math.inf, 0.0
-    for a in alpha:
+    for a in row:
         if 1 <= a <= 2:
             low, high = min(low, a), max(high, a)
     if not (high > low + _NARROWEST_BAND and abs(beta[0]) <= 1):

@@ -16,9 +16,10 @@ from pymc_stable.density.law import (
     Exponent,
     Law,
     declined,
-    exponent_at,
+    exponent_from,
     laplace_exponent,
     logarithm,
+    powers_at,
     succeeded,
     to_callers_frame,
 )
@@ -62,10 +63,9 @@ def _integrand(
     k: Exponent, position: float, origin: float, offset: Octet, order: float
 ) -> tuple[Octet, Octet, Octet, Octet]:
     """At log s = origin + offset: the integrand's log, s / exp(origin), dK/dalpha and dK/dbeta."""
-    relative = exp(offset)
-    value, by_alpha, by_beta = exponent_at(
-        k, relative * math.exp(min(origin, _LARGEST_LOG)), offset + origin
-    )
+    relative, log_r = exp(offset), offset + origin
+    raised, curve, curve_alpha = powers_at(k, relative * math.exp(min(origin, _LARGEST_LOG)), log_r)
+    value, by_alpha, by_beta = exponent_from(k, log_r, raised, curve, curve_alpha)
     pull = math.copysign(math.exp(math.log(abs(position)) + origin), position)
     return value - pull * relative + order * offset, relative, by_alpha, by_beta
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_stable._types import Array, Record
 from pymc_stable.compilation.jit import inline, inner
-from pymc_stable.density.panels import write_column
+from pymc_stable.density.point import write_column
 from pymc_stable.tempered.hyperbola import PATHS, forget_paths
 from pymc_stable.tempered.law import Law, Result
 from pymc_stable.tempered.point import at_point
@@ -122,8 +122,8 @@ def _write_from_panel(out: Array, i: int, polynomials: Array, start: int, positi
 
 
 @inline
-def _write_alone(out: Array, i: int, methods: Record, law: Law, kind: int, x: float) -> None:
-    write_result(out, i, at_point(methods.hyperbolas, law, kind, x, x - law.drift))
+def _write_alone(out: Array, i: int, methods: Record, law: Law, kind: int, x: Array) -> None:
+    write_result(out, i, at_point(methods.hyperbolas, law, kind, x[i], x[i] - law.drift))
 
 
 _fill = panel_filler(
@@ -139,4 +139,4 @@ def fill(
     forget_paths(methods.hyperbolas)
     core = core_width(law) if count >= 4 * _FEWEST_POINTS else 0.0
     shift = -law.drift if core < _WIDEST_CORE else 0.0
-    _fill(panels, methods, law, kind, x, out, count, shift, core)
+    _fill(panels, methods, law, kind, x, out, 0, count, shift, core)

@@ -115,6 +115,12 @@ def _log(x: Traced) -> Traced:
     return twos * _LOG2_HEAD + (2.0 * ratio + (higher + twos * _LOG2_REST))
 
 
+def _wide_log(x: Traced) -> Traced:
+    """For any positive finite x, subnormal or near overflow too. It is NaN unless x > 0."""
+    twos = select_below(x, 1e-290, 128.0, select_below(-x, -1e290, -128.0, 0.0))
+    return select_below(-x, 0.0, _log(x * _power_of_two(twos)) - twos * math.log(2), math.nan)
+
+
 def _log1p(x: Traced) -> Traced:
     rounded = 1.0 + x
     return _log(rounded) + (x - (rounded - 1.0)) / rounded
@@ -125,7 +131,17 @@ def _exp_remainder(w: Traced) -> Traced:
     return polynomial(w, [1 / math.factorial(k + 2) for k in range(14)])
 
 
+def _small_exp(z: Traced) -> Traced:
+    """Sixteen terms of the series at a complex z, reduced by z^2 = 2 Re(z) z - |z|^2."""
+    twice, square = 2.0 * z.real, z.real * z.real + z.imag * z.imag
+    slope, rest = z.real.align(1 / math.factorial(15), 1 / math.factorial(14))[1:]
+    for k in range(13, -1, -1):
+        slope, rest = rest + twice * slope, 1 / math.factorial(k) - square * slope
+    return z * slope + rest
+
+
 cis, exp, log, log1p = traced(_cis), traced(_exp), traced(_log), traced(_log1p)
 acute_sine, exp_remainder = traced(_acute_sine), traced(_exp_remainder)
+small_exp, wide_log = traced(_small_exp), traced(_wide_log)
 reciprocal, sqrt = traced(_reciprocal), traced(lambda x: x.call("sqrt"))
 norm = traced(lambda z: z * z if z.im is None else z.real * z.real + z.imag * z.imag)

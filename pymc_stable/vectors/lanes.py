@@ -54,7 +54,7 @@ def _address(
     index: ir.Value,
     width: int,
 ) -> ir.Value:
-    start = builder.gep(target.make_array(kind)(target, builder, array).data, [index])
+    start = builder.gep(target.data_model_manager[kind].get(builder, array, "data"), [index])
     return builder.bitcast(start, ir.VectorType(DOUBLE, width).as_pointer())
 
 
@@ -169,5 +169,6 @@ real = traced(lambda z: z.real)
 imag = traced(lambda z: z.imag)
 join = traced(lambda re, im: re.join(im))
 magnitude = traced(lambda x: x.call("fabs"))
+floor = traced(lambda x: x.call("floor"))
 least = traced(lambda a, b: select_below(b, a, b, a))
 greatest = traced(lambda a, b: select_below(a, b, b, a))

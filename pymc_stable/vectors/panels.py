@@ -73,6 +73,7 @@ def panel_filler(
     fit_panel : (panels, methods, law, kind, start, near, far) -> whether it has converged
     write_from_panel : (out, column, polynomials, start, position)
     write_alone : (out, column, methods, law, kind, z)
+        Here `z` holds all the points.
     """
 
     @inner
@@ -99,14 +100,14 @@ def panel_filler(
                 cell, span, remaining = cell + span, 0, remaining - points
 
     @inline
-    def run(panels: Record, z: Array, out: Array, first: int, count: int, shift: float) -> int:
+    def run(panels: Record, z: Array, out: Array, first: int, stop: int, shift: float) -> int:
         """The hot loop, kept free of calls. Returns the first point that has no panel."""
-        for i in range(first, count):
+        for i in range(first, stop):
             start = panels.starts[np.uint64(bits(out[0, np.uint64(i)]))]
             if start < 0:
                 return i
             write_from_panel(out, i, panels.polynomials, start, z[np.uint64(i)] + shift)
-        return count
+        return stop
 
     @inline
     def fill(
@@ -116,11 +117,12 @@ def panel_filler(
         kind: int,
         z: Array,
         out: Array,
-        count: int,
+        first: int,
+        stop: int,
         shift: float,
         core: float,
     ) -> None:
-        """Write the result for each of the first `count` points into the columns of `out`.
+        """Write the result for each of `z[first:stop]` into the same columns of `out`.
 
         A point's position is `z + shift`. `core` is the first octave's width, or 0 for no panels.
         """
@@ -128,18 +130,18 @@ def panel_filler(
             for c in range(2 * (_CELLS + 1)):
                 panels.counts[c], panels.starts[c] = 0, -1
             cells = out[0]  # each point's cell waits there until its result replaces it
-            for i in range(count):
+            for i in range(first, stop):
                 cells[np.uint64(i)] = from_bits(_cell(z[np.uint64(i)] + shift, core))
-            for i in range(count):
+            for i in range(first, stop):
                 panels.counts[np.uint64(bits(cells[np.uint64(i)]))] += 1
             build(panels, methods, law, kind, core)
 
-        i = 0
-        while i < count:
+        i = first
+        while i < stop:
             if core:
-                i = run(panels, z, out, i, count, shift)
-            if i < count:
-                write_alone(out, i, methods, law, kind, z[i])
+                i = run(panels, z, out, i, stop, shift)
+            if i < stop:
+                write_alone(out, i, methods, law, kind, z)
                 i += 1
 
     return fill

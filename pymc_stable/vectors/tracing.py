@@ -81,6 +81,8 @@ class Traced:
             return self
         if self.im is not None:
             return self.real.spread(width).join(self.imag.spread(width))
+        if isinstance(self.re, ir.Constant):  # which takes no instruction
+            return Traced(self.builder, ir.VectorType(DOUBLE, width)([self.re] * width))
         empty = ir.VectorType(DOUBLE, width)(ir.Undefined)
         first = self.builder.insert_element(empty, self.re, INT32(0))
         mask = ir.VectorType(INT32, width)([0] * width)

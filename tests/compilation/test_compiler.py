@@ -16,8 +16,16 @@ HOOKS = [
     (compiler.KernelCompiler, "compile_extra"),
     (compiler.PieceCompiler, "define_pipelines"),
     (compiler._RememberingContext, "resolve_function_type"),
-    (compiler._PieceLibrary, "_optimize_final_module"),
-    (compiler._PieceLibrary, "_finalize_final_module"),
+    (compiler.PieceCompiler, "compile_extra"),
+    (compiler._KernelLibrary, "_optimize_final_module"),
+    (compiler._KernelLibrary, "_optimize_functions"),
+    (compiler._SingleAssignment, "run_pass"),
+    (compiler._StripPhis, "run_pass"),
+    (compiler._PieceLower, "lower_binop"),
+    (compiler._PieceLibrary, "_optimize_functions"),
+    (compiler._PieceLibrary, "finalize"),
+    (compiler._PieceLibrary, "get_pointer_to_function"),
+    (compiler._PieceLibrary, "_get_module_for_linking"),
 ]
 
 

@@ -41,6 +41,32 @@ def test_the_vector_functions_are_numpys():
     np.testing.assert_allclose(out, want, rtol=7e-16, atol=1e-22)
 
 
+def test_the_wide_logarithm_takes_any_double():
+    @njit
+    def run(x, out):
+        for i in range(0, x.size, 4):
+            store(out, i, elementary.wide_log(load4(x, i)))
+
+    x = np.append(np.geomspace(5e-324, 1e308, 3996), [np.finfo(float).max, 0, -1, np.nan])
+    out = np.empty(x.size)
+    run(x, out)
+    np.testing.assert_allclose(out, np.log(np.where(x > 0, x, np.nan)), rtol=5e-16)
+
+
+def test_the_small_exponential_keeps_the_digits_of_a_faint_imaginary_part():
+    @njit
+    def run(re, im, out):
+        for i in range(0, re.size, 4):
+            value = elementary.small_exp(join(load4(re, i), load4(im, i)))
+            store(out[0], i, real(value))
+            store(out[1], i, imag(value))
+
+    re, im = np.random.default_rng(0).uniform(-0.4, 0.4, 400), np.geomspace(1e-200, 0.4, 400)
+    out = np.empty((2, re.size))
+    run(re, im, out)
+    np.testing.assert_allclose(out, np.exp(re) * [np.cos(im), np.sin(im)], rtol=1e-15)
+
+
 def test_the_factorial_is_scipys():
     @njit
     def run(x, out):
