@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pymc_stable.plots.fit import plot_fit
     from pymc_stable.plots.series import plot_series
     from pymc_stable.proposals.choices import AdaptiveProposal, LaplaceProposal, MixtureProposal
+    from pymc_stable.series.garch import ARMA, GARCH
     from pymc_stable.series.scores import one_step
     from pymc_stable.series.state_space import StateSpace
     from pymc_stable.series.states import forecast, sample_states
@@ -41,6 +42,7 @@ else:
             "plots.fit": ["plot_fit"],
             "plots.series": ["plot_series"],
             "proposals.choices": ["AdaptiveProposal", "LaplaceProposal", "MixtureProposal"],
+            "series.garch": ["ARMA", "GARCH"],
             "series.scores": ["one_step"],
             "series.state_space": ["StateSpace"],
             "series.states": ["forecast", "sample_states"],
@@ -55,6 +57,8 @@ else:
     )
 
 __all__ = [
+    "ARMA",
+    "GARCH",
     "AdaptiveProposal",
     "BuckleGibbsStep",
     "EnvelopeEstimator",

@@ -46,6 +46,20 @@ class _ChecksItsData(DimDistribution):
 class Stable(_ChecksItsData):
     """:class:`pymc_stable.Stable`, with parameters that broadcast by the names of their dims.
 
+    Parameters
+    ----------
+    name : str
+    alpha, beta, mu, sigma : XTensorVariable or float
+        As in :class:`pymc_stable.Stable`. An array must have named dims.
+    parameterization : {"S0", "S1", "B"}, default "S0"
+    **kwargs
+        Such as `dims` and `observed`, as for any distribution in ``pymc.dims``.
+
+    Returns
+    -------
+    XTensorVariable
+        The model's variable.
+
     Examples
     --------
     >>> import pymc as pm
@@ -82,6 +96,19 @@ class Stable(_ChecksItsData):
 
 class TemperedStable(_ChecksItsData):
     """:class:`pymc_stable.TemperedStable`, with parameters that broadcast by their dims' names.
+
+    Parameters
+    ----------
+    name : str
+    alpha, beta, mu, sigma, temper : XTensorVariable or float
+        As in :class:`pymc_stable.TemperedStable`. An array must have named dims.
+    **kwargs
+        Such as `dims` and `observed`, as for any distribution in ``pymc.dims``.
+
+    Returns
+    -------
+    XTensorVariable
+        The model's variable.
 
     Examples
     --------

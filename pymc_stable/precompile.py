@@ -17,6 +17,8 @@ from pymc_stable.density.entry import EVALUATE, EVALUATE_MANY, QUANTILE
 from pymc_stable.density.interval import INTERVAL
 from pymc_stable.distributions.stable import Stable
 from pymc_stable.elliptical.evaluate import EVALUATE as EVALUATE_ELLIPTICAL
+from pymc_stable.garch.innovations import INNOVATIONS, PULLBACK
+from pymc_stable.garch.simulation import RUN
 from pymc_stable.graphs.evaluation import UNCOMPILED
 from pymc_stable.kalman.filter import LOG_LIKELIHOOD, PREDICTION_ERRORS, SMOOTHED_PATH
 from pymc_stable.kalman.readings import REREAD
@@ -47,6 +49,7 @@ def precompile() -> bool:
             _compile, LOG_LIKELIHOOD, SMOOTHED_PATH, NORMAL_SCALE, SERIES_CONSTANT
         ),
         "Its moves and scores": partial(_compile, PREDICTION_ERRORS, RETIME, REREAD, SCORE),
+        "ARMA and GARCH": partial(_compile, INNOVATIONS, PULLBACK, RUN),
         "PseudoMarginalStep": partial(_run, PseudoMarginalStep, estimator=EnvelopeEstimator()),
         "BuckleGibbsStep": partial(_run, BuckleGibbsStep, latent="y"),
         "PoissonSeriesStep": partial(_run, PoissonSeriesStep, latent_update="rejection"),

@@ -20,7 +20,8 @@ PACKAGE = Path(pymc_stable.__file__).parent
 LAYERS = [
     *("__main__", "__init__", "precompile", "bambi", "plots", "steps", "series"),
     *("dims", "distributions"),
-    *("rewrites", "ops", "graphs", "_compat", "stats", "proposals", "kalman", "poisson", "buckle"),
+    *("rewrites", "ops", "graphs", "_compat", "stats", "proposals"),
+    *("garch", "kalman", "poisson", "buckle"),
     *("observations", "elliptical", "tempered", "density", "vectors"),
     *("parameterizations", "_options", "_validation", "_angles", "compilation", "_lazy", "_types"),
 ]
@@ -177,8 +178,11 @@ def test_all_that_is_imported_is_declared():
 @pytest.mark.parametrize(
     "module", [pymc_stable, stats, dims, bambi], ids=lambda module: module.__name__
 )
-def test_every_public_name_has_an_example_and_is_in_the_manual(module):
+def test_every_public_name_is_documented_in_full_and_is_in_the_manual(module):
     manual = (PACKAGE.parent / "docs" / "api.md").read_text(encoding="utf-8")
     for name in set(module.__all__) - {"stats"}:
-        assert ">>>" in getattr(importlib.import_module(module.__name__), name).__doc__, name
+        text = getattr(importlib.import_module(module.__name__), name).__doc__
+        sections = set(re.findall(r"^ *(\w+)\n *-+$", text, re.MULTILINE))
+        assert {"Parameters", "Returns"} <= sections or "Attributes" in sections, name
+        assert ">>>" in text, name
         assert re.search(rf"{module.__name__}\.{name}\b", manual), name

@@ -101,6 +101,11 @@ class EnvelopeEstimator(Estimator):
     draws : int, default 50
         Importance samples for each point; the paper's M.
 
+    Returns
+    -------
+    EnvelopeEstimator
+        For the `estimator` of :class:`pymc_stable.PseudoMarginalStep`.
+
     References
     ----------
     Riabiz, Lindsten and Godsill (2015). Pseudo-marginal MCMC for parameter estimation in
@@ -136,6 +141,11 @@ class StratifiedEstimator(Estimator):
     ----------
     draws : int, default 16
         Evaluations of the integrand for each point. Doubling it cuts the noise tenfold or more.
+
+    Returns
+    -------
+    StratifiedEstimator
+        For the `estimator` of :class:`pymc_stable.PseudoMarginalStep`.
 
     Examples
     --------

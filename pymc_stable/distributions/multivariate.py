@@ -95,6 +95,11 @@ class MvStable(Continuous):
         Exactly one of the scale matrix :math:`\Sigma`, its lower Cholesky factor, and its inverse,
         of shape (..., d, d). Only the lower triangle is read.
 
+    Returns
+    -------
+    TensorVariable
+        The model's variable. For one with no name, call ``dist``.
+
     Notes
     -----
     A row of `observed` with missing values (NaN) counts through its other values, exactly. Nothing

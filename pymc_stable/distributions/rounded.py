@@ -90,6 +90,11 @@ class RoundedStable(Distribution):
         tick has a width of about the tick over the price.
     parameterization : {"S0", "S1", "B"}, default "S0"
 
+    Returns
+    -------
+    TensorVariable
+        The model's variable. For one with no name, call ``dist``.
+
     Warns
     -----
     UserWarning

@@ -188,6 +188,11 @@ class Stable(ChecksItsData):
         Only S0 is continuous at alpha = 1, so use it for inference. S1 is the default of
         ``scipy.stats.levy_stable``. See :func:`pymc_stable.convert`.
 
+    Returns
+    -------
+    TensorVariable
+        The model's variable. For one with no name, call ``dist``.
+
     Warns
     -----
     UserWarning

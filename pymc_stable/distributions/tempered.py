@@ -83,6 +83,11 @@ class TemperedStable(ChecksItsData):
         In [0, 10000], and free of the data's unit. The tails are stable out to about
         ``sigma / temper``. Far above 1, the law is nearly Gaussian.
 
+    Returns
+    -------
+    TensorVariable
+        The model's variable. For one with no name, call ``dist``.
+
     Warns
     -----
     UserWarning

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pymc.distributions.distribution import PartialObservedRV
@@ -20,8 +19,8 @@ from pymc_stable.distributions.multivariate import MvStableRV
 from pymc_stable.distributions.observed import observed_stables, where_present
 from pymc_stable.distributions.rounded import RoundedStableRV
 from pymc_stable.distributions.truncated import TruncatedRoundedRV
-from pymc_stable.graphs.evaluation import UNCOMPILED
 from pymc_stable.graphs.wrappers import Kind, read_law
+from pymc_stable.plots.draws import at_draws
 from pymc_stable.stats.fitting.result import NAMES, TEMPERED_NAMES
 from pymc_stable.stats.tempered import require_s0
 
@@ -217,19 +216,9 @@ def _from_model(
     if missing := sorted(rv.name for rv in absent if rv.name not in posterior):
         raise ValueError(f"The posterior lacks {missing}: pass the model that was sampled")
 
-    fixed = [v for v in needed if v in stored]
-    replacements = {v: v.type() for v in (*free, *fixed)}
-    function = pytensor.function(
-        list(replacements.values()),
-        list(graphs),
-        givens=replacements,
-        mode=UNCOMPILED,
-        allow_input_downcast=True,
-        on_unused_input="ignore",
-    )
-    data = [stored[v] if v.ndim else stored[v].reshape(()) for v in fixed]  # ArviZ adds an axis
-    rows = [function(*(posterior[rv.name][i] for rv in free), *data) for i in range(count)]
-    return [np.array(column) for column in zip(*rows, strict=True)]
+    # ArviZ adds an axis to a single number.
+    fixed = {v: stored[v] if v.ndim else stored[v].reshape(()) for v in needed if v in stored}
+    return at_draws(graphs, {rv: posterior[rv.name] for rv in free}, fixed, count)
 
 
 def _by_point(draws: Array, shape: tuple[int, ...]) -> Array:

@@ -4,16 +4,16 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 import pymc as pm
-from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d
 
 from pymc_stable._types import Array, Indices, Result
 from pymc_stable.kalman.mixing import LARGE, Model, Term
 from pymc_stable.kalman.timing import stretch_edges
-from pymc_stable.series.calendars import as_times
+from pymc_stable.plots.bands import data_and_forecast, legend_above, panels, part, positions
+from pymc_stable.plots.recursive import plot_recursion
+from pymc_stable.series.fitted_states import state_labels
 from pymc_stable.series.paths import draw_paths
 from pymc_stable.series.posterior import Fitted, checked_whole
 
@@ -38,12 +38,15 @@ def plot_series(
     mark likely jumps, and rings likely outliers: where a stable term is more likely than not to
     have taken one of its rare large values, the top 2% of its scales.
 
+    For an ``ARMA`` or a ``GARCH``, the band is each point's forecast from the points before it, and
+    the part below is the scale. A table's first six columns are shown.
+
     Parameters
     ----------
     idata : InferenceData or DataTree
-        What ``pm.sample`` returned, with the series' mixing variables in it.
+        What ``pm.sample`` returned, with all the free variables in it.
     name : str
-        The name of a :class:`pymc_stable.StateSpace` or :class:`pymc_stable.Structural`.
+        The name of a ``StateSpace``, ``Structural``, ``ARMA`` or ``GARCH``.
     horizon : int, default 0
         How many times to forecast.
     data : dict, optional
@@ -56,7 +59,8 @@ def plot_series(
     Returns
     -------
     ndarray of matplotlib Axes
-        The series', one for each state that is not a lag, and one for `mu` if that varies in time.
+        The series', one for each state that is not a lag or for the scale, and one for `mu` if that
+        varies in time. A table has those for each column.
 
     Examples
     --------
@@ -77,38 +81,25 @@ def plot_series(
         Fitted("plot_series", idata, name, model),
     )
     fitted.thin(math.ceil(_DRAWS / fitted.chains))
+    if not fitted.has_states:
+        return plot_recursion(fitted, horizon, data, prob)
     rng, n, shown, draws = np.random.default_rng(0), fitted.length, None, []
     for path in draw_paths(fitted, horizon, data, rng):
         shown = _states_to_show(path.model) if shown is None else shown
         curves = np.column_stack([path.signal(), path.states[:, shown], path.model.noise.mu])
         draws.append((curves.T, path.future(rng), *(_sizes(term, n) for term in path.model[-2:])))
-    curves, future, shocks, outliers = (np.array(part) for part in zip(*draws, strict=True))
-    (_, labels), y = fitted.states(), path.y
+    curves, future, shocks, outliers = (np.array(each) for each in zip(*draws, strict=True))
+    (_, labels), y = state_labels(fitted), path.y
     titles = [label if isinstance(label, str) else f"state {label}" for label in labels[shown]]
     titles += ["mu"] * bool(np.ptp(curves[0, -1]))
 
-    from matplotlib import pyplot  # here, so that importing the package picks no back end
-
-    top, *lower = axes = pyplot.subplots(
-        1 + len(titles),
-        sharex=True,
-        figsize=(10, 3.5 + 1.5 * len(titles)),
-        height_ratios=[2.3] + [1] * len(titles),
-        layout="constrained",
-    )[1]
-    x = _positions(fitted.times(horizon, data))
-    top.plot(x[:n], y, ".", color="0.25", markersize=4 if n < 1000 else 2, label="data")
-    _band(top, x[:n], curves[:, 0, :n], [prob], "C0", f"fit, with its {prob:.0%} band")
-    if horizon:
-        probs = [prob, 0.75 * prob, 0.4 * prob]
-        _band(top, x[n:], future, probs, "C1", f"forecast, out to its {prob:.0%} band")
+    top, *lower = axes = panels([True, *[False] * len(titles)], fitted.time_dim)
+    x = positions(fitted.times(horizon, data))
+    data_and_forecast(top, x, y, curves[:, 0, :n], future, prob, "fit")
     if outliers.size and (wild := ((outliers > LARGE).mean(axis=0) > 0.5) & ~np.isnan(y)).any():
         top.plot(x[:n][wild], y[wild], "o", color="C3", fillstyle="none", label="likely outlier")
     for i, (axis, title) in enumerate(zip(lower, titles, strict=True), start=1):
-        _band(axis, x[:n], curves[:, i, :n], [prob], "C0")
-        if horizon:
-            _band(axis, x[n - 1 :], curves[:, i, n - 1 :], [prob], "C1")
-        axis.set_ylabel(title)
+        part(axis, x, curves[:, i], n, prob, title)
 
     label: str | None = "likely jump"
     for j in range(shocks.shape[1]):
@@ -119,8 +110,7 @@ def plot_series(
             for axis in moved:
                 axis.axvline(x[t], **_JUMP)
     top.set_ylabel(fitted.series.name)
-    top.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False)
-    axes[-1].set_xlabel(fitted.time_dim)
+    legend_above(top)
     return axes
 
 
@@ -138,28 +128,6 @@ def _states_to_show(model: Model) -> Indices:
     copies = (np.count_nonzero(transition, axis=1) == 1) & (transition.sum(axis=1) == 1)
     is_lag = copies & (transition.diagonal() == 0) & ~model.selection.any(axis=1)
     return np.flatnonzero(~is_lag | is_lag.all())[:_MOST_STATES]
-
-
-def _positions(labels: pd.Index) -> NDArray[np.generic]:
-    times, _ = as_times(labels)
-    if isinstance(times, pd.DatetimeIndex):
-        return times.tz_localize(None).to_numpy()
-    return times.to_numpy() if times.dtype.kind in "iuf" else np.arange(len(times))
-
-
-def _band(
-    axis: Axes,
-    x: NDArray[np.generic],
-    draws: Array,
-    probs: list[float],
-    color: str,
-    label: str | None = None,
-) -> None:
-    median, is_lone = np.median(draws, axis=0), len(x) == 1
-    axis.plot(x, median, "_" if is_lone else "-", color=color, linewidth=1.2, label=label)
-    for prob in probs:
-        low, high = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
-        axis.fill_between(x, low, high, color=color, alpha=0.25, linewidth=5 * is_lone)
 
 
 def _likely_jumps(sizes: Array, y: Array) -> Indices:

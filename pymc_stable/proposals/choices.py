@@ -35,6 +35,15 @@ class AdaptiveProposal(Proposal):
     random walk, and how often to replace the walk by an independent Student-t draw. All of
     these are fixed when tuning ends.
 
+    Parameters
+    ----------
+    None
+
+    Returns
+    -------
+    AdaptiveProposal
+        For a step's `proposal`.
+
     Examples
     --------
     >>> import pymc_stable as pm_stable
@@ -64,6 +73,11 @@ class MixtureProposal(Proposal):
         Probability of the walk, from 0 to 1.
     scale : float, default sqrt(0.001)
         Standard deviation of the walk, in each variable's own units.
+
+    Returns
+    -------
+    MixtureProposal
+        For a step's `proposal`.
 
     References
     ----------
@@ -105,6 +119,11 @@ class LaplaceProposal(Proposal):
     at : {"map", "mle"}, default "map"
         Use the maximum of the posterior, or that of the Stable likelihood alone. Under strong
         priors the walk from "mle" is too wide, and is mostly rejected.
+
+    Returns
+    -------
+    LaplaceProposal
+        For a step's `proposal`.
 
     References
     ----------

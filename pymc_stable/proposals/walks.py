@@ -180,7 +180,7 @@ class MixtureWalk(Walk):
             self._tuning_draws.append(constrain_all(values, self._widths)[0])
 
     def stop_tuning(self) -> None:
-        """Take the covariance of the later tuning draws: the "short run" of Riabiz's manual."""
+        """Take the covariance of the later tuning draws: the "short run" of Riabiz's code."""
         draws = np.array(self._tuning_draws[len(self._tuning_draws) // 2 :])
         self._tuning_draws = []
         needed = self._MIN_DISTINCT_DRAWS * self.block.size

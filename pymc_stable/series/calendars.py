@@ -29,8 +29,11 @@ class _Calendar(NamedTuple):
     ahead: Callable[[int], pd.Index]  # gives that many labels after the last
 
 
-def warn_of_bad_times(name: str, index: pd.Index, *, may_be_uneven: bool) -> bool:
-    """Warn if the labels are not one time step apart, in order. Returns whether it did."""
+def warn_of_bad_times(name: str, index: pd.Index, *, may_be_uneven: bool | None) -> bool:
+    """Warn if the labels are not one time step apart, in order. Returns whether it did.
+
+    `may_be_uneven` is None for a kind of model that has no way to allow for uneven steps.
+    """
     times, _ = as_times(index.to_flat_index())
     is_ordered = times.dtype.kind in "iufmM"
     if times.hasnans:
@@ -47,10 +50,8 @@ def warn_of_bad_times(name: str, index: pd.Index, *, may_be_uneven: bool) -> boo
     elif is_ordered and len(times) > 2 and (holes := _calendar(times).holes).any():
         at, count = int(holes.argmax()), int(holes.sum())
         fault = f"has holes or uneven steps ({count}), first from {index[at]} to {index[at + 1]}"
-        remedy = (
-            "Reindex it with NaN at the absent times, as by `.asfreq()` or `.reindex()`, or give "
-            "the shocks a sigma for each step"
-        )
+        remedy = "Reindex it with NaN at the absent times, as by `.asfreq()` or `.reindex()`"
+        remedy += ", or give the shocks a sigma for each step" * (may_be_uneven is not None)
     else:
         return False
     warn(

@@ -1,6 +1,6 @@
 """Carry the parts of a model that vary in time past its end, with new rows of its data."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -13,23 +13,12 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
-from pytensor.tensor.basic import Alloc
 
-from pymc_stable._types import Array, Numeric
+from pymc_stable._types import Array
 from pymc_stable._validation import as_floats
-from pymc_stable.kalman.mixing import Model, Term
-from pymc_stable.series.graphs import shape_of, value_of
+from pymc_stable.series.graphs import value_of
 
-ARGUMENTS = SHOCKS, NOISE, DESIGN = "the shocks' law", "mu or the noise's law", "design"
-_ARGUMENT_OF = [*[SHOCKS] * 4, *[NOISE] * 4, DESIGN]  # for each of `_in_time`
-_TERM = [("alpha", 1e-300, 2), ("beta", -1, 1), ("mu", -np.inf, np.inf), ("sigma", 0, np.inf)]
-_RANGES = [*_TERM, *_TERM, ("a weight", -np.inf, np.inf)]
-
-
-def _in_time(model: Model) -> list[Numeric]:
-    """All that may vary, with time as the last axis."""
-    design = model.design.T if model.design.ndim > 1 else model.design[:, None]
-    return [*model.shock[:4], *model.noise[:4], design]
+Varying = Sequence[tuple[str, TensorVariable]]  # graphs with time last, each with its user's name
 
 
 class Future:
@@ -37,27 +26,17 @@ class Future:
 
     def __init__(
         self,
-        graphs: Model,
+        varying: Varying,
         context: pm.Model,
         time_dim: str | None,
+        length: int,
         horizon: int,
         data: Mapping[str, ArrayLike] | None,
-        needs: Collection[str],
     ) -> None:
-        self._length, self._horizon = shape_of(graphs.noise.mu)[0], horizon
+        self._length, self._horizon = length, horizon
         self._context, self._time_dim = context, time_dim
-        mu = graphs.noise.mu
-        while mu.owner and isinstance(mu.owner.op, Alloc) and mu.owner.inputs[0].ndim:
-            mu = mu.owner.inputs[0]  # as it was before it was stretched to the series' length
-        parts = _in_time(graphs._replace(noise=graphs.noise._replace(mu=mu)))
-        varies = [shape_of(part)[-1] > 1 for part in parts]
-        self._places = [
-            i
-            for i, argument in enumerate(_ARGUMENT_OF)
-            if argument in needs and varies[i] and horizon
-        ]
-        self._is_mu_fixed = shape_of(mu) == (1,)
-        self.graphs = [parts[i] for i in self._places]
+        self._arguments = [argument for argument, _ in varying]
+        self.graphs = [graph for _, graph in varying]
         self._new = self._new_values(self._named(data))
 
     def _named(self, data: Mapping[str, ArrayLike] | None) -> dict[Variable, ArrayLike]:
@@ -134,10 +113,12 @@ class Future:
 
     def with_new_rows(self, graphs: list[TensorVariable]) -> list[TensorVariable]:
         """`self.graphs`, once they are free of random variables, with the longer data."""
-        shared = {
-            old: pytensor.shared(values.astype(old.dtype), shape=old.type.shape)
-            for old, values in self._new.items()
-        }
+        shared = {}
+        for old, values in self._new.items():  # a frozen model's data have a fixed length
+            shape = [
+                n if n == m else None for n, m in zip(old.type.shape, values.shape, strict=True)
+            ]
+            shared[old] = pytensor.shared(values.astype(old.dtype), shape=shape)
         with self.explaining():
             return clone_replace(graphs, shared, rebuild_strict=False)
 
@@ -147,35 +128,26 @@ class Future:
         try:
             yield
         except (ValueError, IndexError, AssertionError) as error:
-            if not self._places:
+            if not self.graphs:
                 raise
-            advice = _cannot_go_on({_ARGUMENT_OF[i] for i in self._places})
+            advice = _cannot_go_on(set(self._arguments))
             cause = str(error).partition("\n")[0]
             raise ValueError(f"{advice}. Or the rows do not suit the model: {cause}") from error
 
-    def model(self, fitted: Model, arrays: Sequence[Array], *, check: bool) -> Model:
-        """`fitted` over all the times, given the values of `self.graphs`. Its mixing stays."""
-        parts, total = _in_time(fitted), self._length + self._horizon
-        if self._is_mu_fixed:
-            parts[6] = np.broadcast_to(parts[6][:1], total)
-        for i, longer in zip(self._places, arrays, strict=True):
-            if longer.shape[-1] != total:
-                raise ValueError(_cannot_go_on({_ARGUMENT_OF[i]}))
-            slack = 1e-9 * np.abs(parts[i]).max() if check else 0
-            if check and not np.allclose(longer[..., : self._length], parts[i], 1e-9, slack):
+    def check(self, longer: Sequence[Array], fitted: Sequence[Array] | None = None) -> None:
+        """Of the graphs' values with the new rows and, if they are given, without."""
+        for i, (argument, values) in enumerate(zip(self._arguments, longer, strict=True)):
+            if values.shape[-1] != self._length + self._horizon:
+                raise ValueError(_cannot_go_on({argument}))
+            if fitted is not None and not np.allclose(
+                values[..., : self._length], fitted[i], 1e-9, 1e-9 * np.abs(fitted[i]).max()
+            ):
                 raise ValueError(
-                    f"The future rows change the past of {_ARGUMENT_OF[i]}. If the model centres "
-                    "or scales its data, do that with fixed numbers"
+                    f"The future rows change the past of {argument}. If the model centres or "
+                    "scales its data, do that with fixed numbers"
                 )
-            name, low, high = _RANGES[i]
-            if not (np.isfinite(longer) & (low <= longer) & (longer <= high)).all():
-                raise ValueError(f"The future rows put {name} out of range, in {_ARGUMENT_OF[i]}")
-            parts[i] = longer
-        return fitted._replace(
-            design=parts[8].T if fitted.design.ndim > 1 else fitted.design,
-            shock=Term._make([*parts[:4], fitted.shock.mixing]),
-            noise=Term._make([*parts[4:8], fitted.noise.mixing]),
-        )
+            if not np.isfinite(values).all():
+                raise ValueError(f"The future rows put {argument} out of range: it is not finite")
 
 
 def _cannot_go_on(arguments: set[str]) -> str:

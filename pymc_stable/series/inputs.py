@@ -1,4 +1,4 @@
-"""Read and check the arguments of `StateSpace` and `Structural`."""
+"""Read and check the data of any series, and the arguments of `StateSpace` and `Structural`."""
 
 import math
 import numbers
@@ -18,6 +18,7 @@ from pymc_stable._validation import as_floats, checked_parameters
 from pymc_stable.distributions.observed import as_plain_tensor
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.stable import StableRV
+from pymc_stable.graphs.evaluation import numbers_in
 from pymc_stable.kalman.mixing import Term
 from pymc_stable.parameterizations import translate
 from pymc_stable.series.graphs import is_always, is_fixed, shape_of, value_of
@@ -33,7 +34,10 @@ class Frame(NamedTuple):
     length: "int | TensorVariable"
     times: pd.Index | None  # the index of the observed pandas object
     time_dim: str | None
-    state_dim: str | None
+    second_dim: str | None  # of the states, or of a table's columns
+
+    def dims(self) -> tuple[str, ...]:
+        return tuple(dim for dim in (self.time_dim, self.second_dim) if dim)
 
     def size(self) -> int:
         """The length, with the model's present data."""
@@ -47,14 +51,21 @@ def read_frame(
     steps: "int | TensorVariable | None",
     dims: str | Sequence[str] | None,
     context: pm.Model,
+    *,
+    may_be_table: bool = False,
 ) -> Frame:
     """Check that `observed`, `steps` and `dims` agree."""
     if not isinstance(name, str):
         raise TypeError(f"The first argument of {kind} is its name, but got {name!r}")
     names = [] if dims is None else [dims] if isinstance(dims, str) else list(dims)
     if len(names) > 2 or not all(isinstance(name, str) for name in names):
-        raise ValueError(f"dims must name the time, or the time and the states, but got {dims!r}")
-    time_dim, state_dim, *_ = *names, None, None
+        second = "columns" if may_be_table else "states"
+        raise ValueError(f"dims must name the time, or the time and the {second}, but got {dims!r}")
+    time_dim, second_dim, *_ = *names, None, None
+
+    def is_table(values: Array) -> bool:
+        """A lone column is one series, unless it has a dimension."""
+        return may_be_table and values.ndim > 1 and (values.shape[1] > 1 or bool(second_dim))
 
     lengths: dict[str, int | TensorVariable] = {}  # the first is the one that pm.set_data changes
     if time_dim in context.dim_lengths:
@@ -62,13 +73,18 @@ def read_frame(
     data = None
     if isinstance(observed, Variable):
         data = as_plain_tensor(observed)
-        read_values(value_of(data))
-        data = data.ravel() if data.ndim > 1 else data
+        if (values := numbers_in(data)) is None:
+            raise ValueError("observed must be a whole series, and not random, as a Minibatch is")
+        if read_values(values, is_table=is_table(values)).ndim < data.ndim:
+            data = data.ravel()
         lengths["observed"] = data.shape[0]
     elif observed is not None:
-        values = read_values(observed)
+        values = as_floats("observed", observed)
+        values = read_values(values, is_table=is_table(values))
         data, lengths["observed"] = pt.constant(values.copy()), len(values)
     if steps is not None:
+        if isinstance(steps, Variable) and value_of(steps) % 1 == 0:  # pm.Data makes a float of it
+            steps = steps.astype("int64")
         count = value_of(steps)[()] if isinstance(steps, Variable) else steps
         if not isinstance(count, numbers.Integral) or count < 0:
             raise ValueError(f"steps must be a whole number, at least 0, but got {count!r}")
@@ -79,7 +95,7 @@ def read_frame(
     if len(set(found.values())) > 1:
         sizes = ", but ".join(f"{source} gives {length}" for source, length in found.items())
         raise ValueError(f"The series must have one length: {sizes}")
-    return Frame(data, next(iter(lengths.values())), index_of(observed), time_dim, state_dim)
+    return Frame(data, next(iter(lengths.values())), index_of(observed), time_dim, second_dim)
 
 
 def index_of(observed: object) -> pd.Index | None:
@@ -89,25 +105,29 @@ def index_of(observed: object) -> pd.Index | None:
     return observed.index if isinstance(observed, pd.Series | pd.DataFrame) else None
 
 
-def read_values(observed: object) -> Array:
-    """One series, or a table of one column."""
+def read_values(observed: object, *, is_table: bool = False) -> Array:
+    """A table with a series in each column, or else one series, which may come as a column."""
     values = as_floats("observed", observed)
-    if values.ndim == 0 or values.shape[1:] not in ((), (1,)):
+    if is_table and values.ndim != 2:
+        raise ValueError(
+            f"observed must be a table with a row for each time and a series in each column, but "
+            f"has shape {values.shape}"
+        )
+    if not is_table and (values.ndim == 0 or values.shape[1:] not in ((), (1,))):
         raise ValueError(
             f"observed must be one series, with a single axis or column, but has shape "
             f"{values.shape}. Give each series a variable of its own"
         )
+    values = values if is_table else values.ravel()
     if np.isinf(values).any():
-        raise ValueError(
-            f"observed is infinite at position {np.isinf(values).argmax()}. "
-            "Write NaN for a missing value"
-        )
+        place = ", ".join(map(str, np.argwhere(np.isinf(values))[0]))
+        raise ValueError(f"observed is infinite at position {place}. Write NaN for a missing value")
     if np.isnan(values).all():
         raise ValueError(
             "observed is empty, or all its values are missing (NaN). "
             "To draw from the prior, leave it out and give steps"
         )
-    return values.ravel()
+    return values
 
 
 def read_matrices(

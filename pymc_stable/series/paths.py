@@ -11,7 +11,7 @@ from pymc_stable.kalman.entry import draw_path
 from pymc_stable.kalman.mixing import Model, gaussian_system
 from pymc_stable.kalman.readings import Focus, reread
 from pymc_stable.kalman.timing import retime
-from pymc_stable.series.future import ARGUMENTS
+from pymc_stable.series.fitted_states import ARGUMENTS, models
 from pymc_stable.series.posterior import Fitted
 from pymc_stable.series.simulation import draw_term
 
@@ -42,7 +42,7 @@ def draw_paths(
     needs: Collection[str] = ARGUMENTS,
 ) -> Iterator[Path]:
     """One for each draw."""
-    for y, model, longer in fitted.models(horizon, data, needs=needs):
+    for y, model, longer in models(fitted, horizon, data, needs=needs):
         model = retime(reread(model, y, _FOCUS, rng), y, _TRIES, rng)
         shocks = draw_term(longer.shock, y.size, (model.selection.shape[1], horizon), rng)
         states = draw_path(gaussian_system(model, y, np), shocks.T, rng)

@@ -1,26 +1,26 @@
-"""A sampled series: its model at each draw of the posterior, carried on past its end if need be."""
+"""A sampled series: its graphs at each draw of the posterior, and the labels of its results."""
 
 import logging
 import numbers
 import time
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array, Result
-from pymc_stable.kalman.mixing import Model
+from pymc_stable.series.base import Labels, series_in
 from pymc_stable.series.calendars import as_times, continued, warn_of_bad_times
-from pymc_stable.series.future import ARGUMENTS, Future
-from pymc_stable.series.graphs import Evaluator, shape_of
+from pymc_stable.series.future import Future, Varying
+from pymc_stable.series.graphs import Evaluator, shape_of, value_of
 from pymc_stable.series.inputs import index_of
-from pymc_stable.series.staleness import changed_data, coords_of
-from pymc_stable.series.state_space import Labels, StateSpaceRV, has_uneven_steps
+from pymc_stable.series.recursive import Parts
+from pymc_stable.series.staleness import changed_data, coords_of, growth
+from pymc_stable.series.state_space import StateSpaceRV
 
 _SECONDS, _MOST_SECONDS = 4.0, 60.0  # between reports of progress, which come ever less often
 
@@ -32,11 +32,6 @@ def checked_whole(argument: str, value: object, least: int) -> int:
     return int(value)
 
 
-def series_in(model: pm.Model) -> dict[str, TensorVariable]:
-    """By name."""
-    return {rv.name: rv for rv in model.basic_RVs if isinstance(rv.owner.op, StateSpaceRV)}
-
-
 class Fitted:
     """Checks that a result, a name and a model belong together."""
 
@@ -46,72 +41,82 @@ class Fitted:
             raise TypeError(f"{caller} needs the model: pass model=, or call it inside its `with`")
         if not hasattr(idata, "posterior"):
             raise ValueError("idata has no posterior: pass what pm.sample returned")
-        found = series_in(model)
+        nodes = series_in(model)
+        found = {series.name: series for series in nodes}
         series = found.get(name, found.get(f"{model.prefix}::{name}"))
         if series is None:
             raise ValueError(
-                f"The model has no StateSpace named {name!r}. It has these: {list(found)}"
+                f"The model has no StateSpace named {name!r}, nor a Structural, ARMA or GARCH. It "
+                f"has these: {list(found)}"
             )
-        # The mixing variables say where the fitted data jump, so they serve for no other data.
-        if changed := changed_data(idata, model, [series, *series.owner.inputs]):
+        self.caller, self.model, self.series, self.node = caller, model, series, nodes[series]
+        self.has_states = isinstance(self.node.op, StateSpaceRV)
+        # Mixing variables say where the fitted data jump, so they serve for no other data.
+        grown = None if self.has_states else growth(idata, model, series)
+        self.shape = shape_of(self.node.outputs[1])
+        changed = changed_data(idata, model, [series, *self.node.inputs], grown)
+        if grown and grown[1] != self.shape[0]:  # its dimension has not grown with it
+            changed = series.name
+        if changed:
             raise ValueError(
                 f"The model's data {changed!r} is not what was sampled. Set it back, or sample "
                 "again. To look ahead, give forecast or one_step the new rows with data="
             )
-        self.caller, self.model, self.series, self._posterior = (
-            caller,
-            model,
-            series,
-            idata.posterior,
-        )
-        self.graphs = Model.from_flat(series.owner.inputs[1:])
-        self.labels: Labels = series.owner.op.labels
-        (self._time_dim,) = model.named_vars_to_dims.get(series.name, [None])
+        self._posterior = idata.posterior
+        self.labels: Labels = self.node.op.labels
+        self._time_dim = (model.named_vars_to_dims.get(series.name) or [None])[0]
         self.time_dim = self._time_dim or "time"
-        self.length = shape_of(self.graphs.noise.mu)[0]
+        self.length = self.shape[0]
         self.chains = self._posterior.sizes["chain"]
         self._draws = np.arange(self._posterior.sizes["draw"])
 
     def __len__(self) -> int:
         return self.chains * self._draws.size
 
+    def data(self) -> Array | None:
+        """The observed values, with NaN in their gaps."""
+        model, series = self.model, self.series
+        if series in model.free_RVs:
+            return None
+        is_whole = series in model.observed_RVs
+        data = model.rvs_to_values[series] if is_whole else Parts(*self.node.inputs[1:]).data
+        return value_of(data).astype(np.float64)
+
     def thin(self, draws: int) -> None:
         """Keep so many of each chain's draws, evenly spaced."""
         if draws < self._draws.size:
             self._draws = self._draws[np.arange(draws) * self._draws.size // draws]
 
-    def models(
+    def each(
         self,
+        graphs: Sequence[TensorVariable],
+        varying: Varying = (),
         horizon: int = 0,
         data: Mapping[str, ArrayLike] | None = None,
-        *,
-        needs: Collection[str] = ARGUMENTS,
-        y: Array | None = None,
-    ) -> Iterator[tuple[Array, Model, Model]]:
-        """The series, its model, and that over `horizon` more times, chain by chain.
+    ) -> Iterator[tuple[list[Array], list[Array], int]]:
+        """The values of `graphs`, and of `varying` over `horizon` more times, chain by chain.
 
-        In the last, only the arguments that it `needs` are carried on. If `y` is given, it takes
-        the series' place, and the mixing variables are not read: only their number is right.
+        Third comes the length of the run of equal draws that starts here, or 0 within a run.
         """
-        graphs = self.graphs
-        if y is not None:
-            shock, noise = (
-                [pt.zeros((*shape_of(v)[:-1], 1)) for v in term.mixing] for term in graphs[-2:]
-            )
-            graphs = graphs.with_mixing(shock, noise)
-        future = Future(graphs, self.model, self._time_dim, horizon, data, needs)
-        series = self.series if y is None else pt.constant(y)
-        evaluator = Evaluator.of([series, *graphs.flatten(), *future.graphs], self.model)
-        count = 1 + len(graphs.flatten())
-        outputs = [*evaluator.outputs[:count], *future.with_new_rows(evaluator.outputs[count:])]
+        future = Future(varying, self.model, self._time_dim, self.length, horizon, data)
+        evaluator, count = Evaluator.of([*graphs, *future.graphs], self.model), len(graphs)
+        fitted = evaluator.outputs[count:]
+        outputs = [*evaluator.outputs[:count], *future.with_new_rows(fitted)]
         values = [self._values_of(rv) for rv in evaluator.free]
+        is_new = np.arange(len(self)) == 0
+        for drawn in values:
+            is_new[1:] |= (drawn[1:] != drawn[:-1]).any(axis=tuple(range(1, drawn.ndim)))
+        runs = np.zeros(len(self), int)
+        runs[is_new] = np.diff(np.flatnonzero(is_new), append=len(self))
+        past = evaluator._replace(outputs=fitted).compile()([v[0] for v in values])
         function, start = evaluator._replace(outputs=outputs).compile(), time.monotonic()
         reported = start
-        for done, index in enumerate(np.ndindex(self.chains, self._draws.size)):
-            with future.explaining():
-                series, *arrays = function([v[index] for v in values])
-            model = Model.from_flat(arrays[: count - 1])
-            yield series, model, future.model(model, arrays[count - 1 :], check=not done)
+        for done, run in enumerate(runs.tolist()):
+            if run:
+                with future.explaining():
+                    arrays = function([v[done] for v in values])
+                future.check(arrays[count:], None if done else past)
+            yield arrays[:count], arrays[count:], run
             if time.monotonic() - reported > min(_SECONDS + reported - start, _MOST_SECONDS):
                 reported = time.monotonic()
                 progress = self.caller, done + 1, len(self), reported - start
@@ -121,7 +126,7 @@ class Fitted:
         if rv.name not in self._posterior:
             raise ValueError(
                 f"The posterior lacks {[rv.name]}. Pass the model that was sampled, and keep its "
-                "mixing variables in the result"
+                "free variables, and any mixing variables, in the result"
             )
         drawn = self._posterior[rv.name].transpose("chain", "draw", ...).values
         if drawn.shape[2:] != (shape := shape_of(rv)):
@@ -129,7 +134,7 @@ class Fitted:
                 f"The shapes of {rv.name!r} do not match: {drawn.shape[2:]} in the posterior, and "
                 f"{shape} in the model. Pass the model that was sampled, with the same data"
             )
-        return drawn[:, self._draws]
+        return drawn[:, self._draws].reshape(len(self), *shape)
 
     def times(self, horizon: int = 0, data: Mapping[str, ArrayLike] | None = None) -> pd.Index:
         """The labels. The future's are those of the rows in `data`, if those have dates."""
@@ -150,16 +155,23 @@ class Fitted:
 
     def check_times(self, times: pd.Index) -> None:
         """Warn if the model cannot take labels that run on past its own to be one step apart."""
-        warn_of_bad_times(self.series.name, times, may_be_uneven=has_uneven_steps(self.graphs))
+        may_be_uneven = self.node.op.has_uneven_steps(self.node)
+        warn_of_bad_times(self.series.name, times, may_be_uneven=may_be_uneven)
 
-    def states(self) -> tuple[str, pd.Index]:
-        """The name of their dimension, and their labels."""
-        dim, d = self.labels.state_dim, shape_of(self.graphs.transition)[0]
-        named = self.model.coords.get(dim) or self.labels.states or self.model.coords.get("state")
-        return dim or "state", pd.Index(list(named if len(named or ()) == d else range(d)))
+    def second_axis(self, default: str, size: int) -> tuple[str, pd.Index]:
+        """The name and the labels of the states, or of a table's columns."""
+        dim, coords = self.labels.second_dim, self.model.coords
+        named = coords.get(dim) or self.labels.second or coords.get(default) or ()
+        labels = list(named if len(named) == size else range(size))
+        return dim or default, pd.Index(labels, tupleize_cols=False)
+
+    def axes(self, times: pd.Index) -> dict[str, pd.Index]:
+        """The coords of the series' own values at these times."""
+        columns = [self.second_axis("series", size) for size in self.shape[1:]]
+        return dict([(self.time_dim, times), *columns])
 
     def labelled(self, values: Array, name: str, coords: Mapping[str, pd.Index]) -> xr.DataArray:
-        """`values` has a row for each draw, in the order of `models`."""
+        """`values` has a row for each draw, in the order of `each`."""
         draws = self._posterior["draw"].values[self._draws]
         every = {"chain": self._posterior["chain"].values, "draw": draws, **coords}
         values = values.reshape(self.chains, draws.size, *values.shape[1:])

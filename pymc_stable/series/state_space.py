@@ -1,19 +1,15 @@
 """The `StateSpace` distribution."""
 
 import copy
-import types
 from collections.abc import Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
+from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import _logprob
-from pymc.printing import str_for_dist
 from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Apply, Variable
 from pytensor.tensor import TensorVariable
@@ -22,7 +18,7 @@ from pymc_stable._types import TensorLike
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.kalman.mixing import Model, Term
 from pymc_stable.ops.kalman import log_likelihood
-from pymc_stable.series.calendars import warn_of_bad_times
+from pymc_stable.series.base import Labels, SeriesRV, add_to_model, checked_times
 from pymc_stable.series.clues import Clues, warn_of_wild_runs
 from pymc_stable.series.graphs import is_always, shape_of, value_of
 from pymc_stable.series.inputs import (
@@ -34,21 +30,12 @@ from pymc_stable.series.inputs import (
     read_start,
 )
 from pymc_stable.series.simulation import draw_series
-from pymc_stable.series.staleness import coords_of, warn_if_drawn_on_new_data
 from pymc_stable.series.variables import with_mixing
 
 _PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma >= 0"
 
 
-class Labels(NamedTuple):
-    """What a series' results need that a model's dims cannot hold."""
-
-    times: pd.Index | None  # the index of the observed pandas Series
-    state_dim: str | None
-    states: tuple[str, ...] | None = None
-
-
-class StateSpaceRV(SymbolicRandomVariable):
+class StateSpaceRV(SeriesRV):
     """The random variable behind `StateSpace`. Its inputs are a generator and a flattened Model.
 
     The mixing variables serve only the log-density. A draw has fresh stable shocks and noise, so
@@ -57,7 +44,6 @@ class StateSpaceRV(SymbolicRandomVariable):
 
     name = "state_space"
     _print_name = ("StateSpace", "\\operatorname{StateSpace}")
-    labels = Labels(None, None)
 
     @classmethod
     def rv_op(cls, *parameters: TensorVariable, rng: Variable | None = None) -> TensorVariable:
@@ -96,10 +82,8 @@ class StateSpaceRV(SymbolicRandomVariable):
         """PyTensor 3 would compile the graph above, and never call `perform`."""
         return self.make_py_thunk(node, storage_map, compute_map, no_recycling)
 
-    def update(self, node: Apply) -> dict[Variable, Variable]:
-        """PyMC calls this whenever it compiles a draw."""
-        warn_if_drawn_on_new_data(self)
-        return super().update(node)
+    def has_uneven_steps(self, node: Apply) -> bool:
+        return _shocks_vary(Model.from_flat(node.inputs[1:]))
 
 
 def _draw(
@@ -218,7 +202,7 @@ class StateSpace:
         shock = read_shocks("innovation_dist", innovation_dist, k, frame.size(), context)
         noise = read_noise("noise_dist", noise_dist, mu, frame, context)
         model = Model(*matrices, *read_start(init_dist, d, context), shock, noise)
-        return register(name, model, frame, Labels(frame.times, frame.state_dim), range(k))
+        return register(name, model, frame, Labels(frame.times, frame.second_dim), range(k))
 
 
 def register(
@@ -227,27 +211,23 @@ def register(
     """Add a series to the model in context. `stable_shocks` labels the first few, or all."""
     context, time_dim, d = pm.modelcontext(None), frame.time_dim, shape_of(model.transition)[0]
     if (
-        frame.state_dim in context.dim_lengths
-        and value_of(context.dim_lengths[frame.state_dim]) != d
+        frame.second_dim in context.dim_lengths
+        and value_of(context.dim_lengths[frame.second_dim]) != d
     ):
-        raise ValueError(f"The dimension {frame.state_dim!r} must match the {d} state(s) in length")
-    indexes = [index for index in (coords_of(context, time_dim), frame.times) if index is not None]
-    any(warn_of_bad_times(name, index, may_be_uneven=has_uneven_steps(model)) for index in indexes)
-    clues = None
+        raise ValueError(
+            f"The dimension {frame.second_dim!r} must match the {d} state(s) in length"
+        )
+    times, clues = checked_times(name, frame, has_uneven_steps=_shocks_vary(model)), None
     if frame.data is not None and not all(is_always(term.alpha, 2) for term in model[-2:]):
         clues = Clues(name, model, frame.data, context)
-        warn_of_wild_runs(name, clues.residuals(), indexes[0] if indexes else None)
+        warn_of_wild_runs(name, clues.residuals(), times)
 
     if time_dim is not None and time_dim not in context.dim_lengths:
         context.add_coord(time_dim, length=frame.length)
     series = StateSpaceRV.rv_op(*with_mixing(model, name, frame, stable_shocks, clues).flatten())
-    series.owner.op.labels = labels
-    series = context.register_rv(series, name, observed=frame.data, dims=time_dim and (time_dim,))
-    series.str_repr = types.MethodType(str_for_dist, series)
-    series._repr_latex_ = types.MethodType(partial(str_for_dist, formatting="latex"), series)
-    return series
+    return add_to_model(name, series, labels, frame.data, frame.dims()[:1])
 
 
-def has_uneven_steps(model: Model) -> bool:
+def _shocks_vary(model: Model) -> bool:
     """Whether the shocks' law varies in time, as it must for times that are not evenly spaced."""
     return any(shape_of(p)[1] > 1 for p in model.shock[:4])

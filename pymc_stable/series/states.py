@@ -8,9 +8,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_stable._types import Result, Seed
-from pymc_stable.series.future import SHOCKS
+from pymc_stable.series.fitted_states import SHOCKS, state_labels
 from pymc_stable.series.paths import draw_paths
 from pymc_stable.series.posterior import Fitted, checked_whole
+from pymc_stable.series.recursive_draws import Runs
 
 __all__ = ["forecast", "sample_states"]
 
@@ -62,7 +63,12 @@ def sample_states(
     """
     horizon = checked_whole("horizon", horizon, 0)
     fitted, rng = Fitted("sample_states", idata, name, model), np.random.default_rng(random_seed)
-    state_dim, labels = fitted.states()
+    if not fitted.has_states:
+        raise ValueError(
+            f"{name!r} has no hidden states. For its location and scale at each time, call "
+            "pymc_stable.one_step"
+        )
+    state_dim, labels = state_labels(fitted)
     states = np.empty((len(fitted), fitted.length + horizon, len(labels)))
     for i, path in enumerate(draw_paths(fitted, horizon, data, rng, needs=[SHOCKS])):
         states[i] = path.states
@@ -84,9 +90,10 @@ def forecast(
     Parameters
     ----------
     idata : InferenceData or DataTree
-        What ``pm.sample`` returned, with the series' mixing variables in it.
+        What ``pm.sample`` returned, with all the free variables in it. For several paths from one
+        draw, repeat it, as by ``idata.isel(draw=np.repeat(range(100), 1000))``.
     name : str
-        The name of a :class:`pymc_stable.StateSpace` or :class:`pymc_stable.Structural`.
+        The name of a ``StateSpace``, ``Structural``, ``ARMA`` or ``GARCH``.
     horizon : int
         How many times to forecast.
     data : dict, optional
@@ -94,15 +101,16 @@ def forecast(
         regressor. Columns go by position, or by name if the ``pm.Data`` has coords for them. The
         model's own data are left as they are.
     model : pm.Model, optional
-        The model that was sampled, holding the same data. By default, the one in context.
+        The model that was sampled, holding the same data. By default, the one in context. The data
+        of an ``ARMA`` or a ``GARCH`` may have grown since, and the forecast is then from their end.
     random_seed : numpy.random.Generator or int, optional
 
     Returns
     -------
     xarray.DataArray
-        The series itself, with `mu` and noise. Its dims are chain, draw and the future times, whose
-        labels follow the past's calendar, or the dates of the rows in `data`. Summarise it by
-        quantiles: a stable forecast has no variance.
+        The series itself, with `mu` and noise. Its dims are chain, draw, the future times and a
+        table's columns. The times follow the past's calendar, or the dates of the rows in `data`.
+        Summarise it by quantiles: a stable forecast has no variance.
 
     Examples
     --------
@@ -119,6 +127,11 @@ def forecast(
     """
     horizon = checked_whole("horizon", horizon, 1)
     fitted, rng = Fitted("forecast", idata, name, model), np.random.default_rng(random_seed)
-    values = np.array([path.future(rng) for path in draw_paths(fitted, horizon, data, rng)])
+    if fitted.has_states:
+        values = np.array([path.future(rng) for path in draw_paths(fitted, horizon, data, rng)])
+    else:
+        runs = Runs(fitted, horizon, data, rng)
+        values = np.concatenate([paths for draw in runs for paths in runs.ahead(draw)])
+        values = values.reshape(len(fitted), horizon, *fitted.shape[1:])
     times = fitted.times(horizon, data)[fitted.length :]
-    return fitted.labelled(values, fitted.series.name, {fitted.time_dim: times})
+    return fitted.labelled(values, fitted.series.name, fitted.axes(times))

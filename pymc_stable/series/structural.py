@@ -12,6 +12,7 @@ from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import warn
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.kalman.mixing import Model, Term
+from pymc_stable.series.base import Labels
 from pymc_stable.series.graphs import is_always, is_fixed, shape_of, value_of
 from pymc_stable.series.inputs import (
     Frame,
@@ -21,7 +22,7 @@ from pymc_stable.series.inputs import (
     read_shocks,
     read_start,
 )
-from pymc_stable.series.state_space import Labels, register
+from pymc_stable.series.state_space import register
 
 _WIDE = 10.0  # the default start's standard deviation, in ranges of the data
 _SLOW = 60  # states, with which a gradient takes over 0.1 ms for each point
@@ -138,7 +139,7 @@ class Structural:
         model = Model(
             transition, pt.constant(design), pt.constant(selection), *start, shock, noise_term
         )
-        labels = Labels(frame.times, frame.state_dim, tuple(states))
+        labels = Labels(frame.times, frame.second_dim, tuple(states))
         return register(name, model, frame, labels, stable)
 
 

@@ -38,6 +38,11 @@ def rvs(
         The source of randomness, or a seed for one.
     parameterization : {"S0", "S1", "B"}
 
+    Returns
+    -------
+    float or ndarray
+        Independent draws.
+
     Examples
     --------
     >>> from pymc_stable import stats

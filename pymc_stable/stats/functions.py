@@ -66,8 +66,20 @@ def logpdf(
 ) -> Floats:
     """The log of the density at `x`.
 
-    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
-    :class:`pymc_stable.TemperedStable`. They broadcast with `x`.
+    Parameters
+    ----------
+    x : array_like
+        The points.
+    alpha, beta, mu, sigma : array_like
+        As in :class:`pymc_stable.Stable`. All the arrays broadcast.
+    temper : array_like, default 0
+        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+    parameterization : {"S0", "S1", "B"}, default "S0"
+
+    Returns
+    -------
+    float or ndarray
+        It is -inf outside the support.
 
     Examples
     --------
@@ -93,8 +105,20 @@ def pdf(
 ) -> Floats:
     """The density at `x`.
 
-    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
-    :class:`pymc_stable.TemperedStable`. They broadcast with `x`.
+    Parameters
+    ----------
+    x : array_like
+        The points.
+    alpha, beta, mu, sigma : array_like
+        As in :class:`pymc_stable.Stable`. All the arrays broadcast.
+    temper : array_like, default 0
+        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+    parameterization : {"S0", "S1", "B"}, default "S0"
+
+    Returns
+    -------
+    float or ndarray
+        It is 0 outside the support.
 
     Examples
     --------
@@ -120,8 +144,20 @@ def logcdf(
 ) -> Floats:
     """The log of the probability of at most `x`, accurate far into the left tail.
 
-    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
-    :class:`pymc_stable.TemperedStable`. They broadcast with `x`.
+    Parameters
+    ----------
+    x : array_like
+        The points.
+    alpha, beta, mu, sigma : array_like
+        As in :class:`pymc_stable.Stable`. All the arrays broadcast.
+    temper : array_like, default 0
+        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+    parameterization : {"S0", "S1", "B"}, default "S0"
+
+    Returns
+    -------
+    float or ndarray
+        At most 0.
 
     Examples
     --------
@@ -145,8 +181,20 @@ def cdf(
 ) -> Floats:
     """The probability of at most `x`.
 
-    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
-    :class:`pymc_stable.TemperedStable`. They broadcast with `x`.
+    Parameters
+    ----------
+    x : array_like
+        The points.
+    alpha, beta, mu, sigma : array_like
+        As in :class:`pymc_stable.Stable`. All the arrays broadcast.
+    temper : array_like, default 0
+        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+    parameterization : {"S0", "S1", "B"}, default "S0"
+
+    Returns
+    -------
+    float or ndarray
+        From 0 to 1.
 
     Examples
     --------
@@ -172,8 +220,20 @@ def logsf(
 ) -> Floats:
     """The log of the probability of more than `x`, accurate far into the right tail.
 
-    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
-    :class:`pymc_stable.TemperedStable`. They broadcast with `x`.
+    Parameters
+    ----------
+    x : array_like
+        The points.
+    alpha, beta, mu, sigma : array_like
+        As in :class:`pymc_stable.Stable`. All the arrays broadcast.
+    temper : array_like, default 0
+        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+    parameterization : {"S0", "S1", "B"}, default "S0"
+
+    Returns
+    -------
+    float or ndarray
+        At most 0.
 
     Examples
     --------
@@ -197,8 +257,20 @@ def sf(
 ) -> Floats:
     """The probability of more than `x`. Unlike 1 - cdf, it keeps its digits when tiny.
 
-    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
-    :class:`pymc_stable.TemperedStable`. They broadcast with `x`.
+    Parameters
+    ----------
+    x : array_like
+        The points.
+    alpha, beta, mu, sigma : array_like
+        As in :class:`pymc_stable.Stable`. All the arrays broadcast.
+    temper : array_like, default 0
+        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+    parameterization : {"S0", "S1", "B"}, default "S0"
+
+    Returns
+    -------
+    float or ndarray
+        From 0 to 1.
 
     Examples
     --------
@@ -224,8 +296,20 @@ def ppf(
 ) -> Floats:
     """The `x` at which `cdf` is `q`: an end of the support at 0 and 1, and NaN outside them.
 
-    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
-    :class:`pymc_stable.TemperedStable`. They broadcast with `q`.
+    Parameters
+    ----------
+    q : array_like
+        The probabilities.
+    alpha, beta, mu, sigma : array_like
+        As in :class:`pymc_stable.Stable`. All the arrays broadcast.
+    temper : array_like, default 0
+        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+    parameterization : {"S0", "S1", "B"}, default "S0"
+
+    Returns
+    -------
+    float or ndarray
+        The quantiles.
 
     Examples
     --------
@@ -249,8 +333,20 @@ def isf(
 ) -> Floats:
     """The `x` at which `sf` is `q`: an end of the support at 0 and 1, and NaN outside them.
 
-    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
-    :class:`pymc_stable.TemperedStable`. They broadcast with `q`.
+    Parameters
+    ----------
+    q : array_like
+        The probabilities.
+    alpha, beta, mu, sigma : array_like
+        As in :class:`pymc_stable.Stable`. All the arrays broadcast.
+    temper : array_like, default 0
+        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+    parameterization : {"S0", "S1", "B"}, default "S0"
+
+    Returns
+    -------
+    float or ndarray
+        The quantiles, counted from the right.
 
     Examples
     --------
@@ -274,8 +370,20 @@ def cf(
 ) -> np.complex128 | NDArray[np.complex128]:
     """The characteristic function, E exp(i t X).
 
-    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
-    :class:`pymc_stable.TemperedStable`. They broadcast with `t`.
+    Parameters
+    ----------
+    t : array_like
+        The frequencies.
+    alpha, beta, mu, sigma : array_like
+        As in :class:`pymc_stable.Stable`. All the arrays broadcast.
+    temper : array_like, default 0
+        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+    parameterization : {"S0", "S1", "B"}, default "S0"
+
+    Returns
+    -------
+    complex or ndarray
+        Its modulus is at most 1.
 
     Examples
     --------

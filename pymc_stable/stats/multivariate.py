@@ -26,6 +26,11 @@ def mv_logpdf(
     scale : array_like of shape (..., d, d), optional
         As in :class:`pymc_stable.MvStable`. By default, the identity. The leading axes broadcast.
 
+    Returns
+    -------
+    float or ndarray of shape (...)
+        One for each row.
+
     Examples
     --------
     >>> from pymc_stable import stats
@@ -73,6 +78,11 @@ def mv_rvs(
         The shape of the result, without its last axis. By default, that of the parameters.
     rng : numpy.random.Generator or int, optional
         The source of randomness, or a seed for one.
+
+    Returns
+    -------
+    ndarray of shape (..., d)
+        Each row is a draw.
 
     Examples
     --------

@@ -47,6 +47,18 @@ class LevyStable(levy_stable_gen):
     attribute `parameterization` is set to "S0". A frozen law keeps the parameterization that it
     was made with. SciPy's attributes that choose a numerical method have no effect.
 
+    Parameters
+    ----------
+    alpha, beta : array_like
+        The tail index in (0, 2], and the skewness in [-1, 1].
+    loc, scale : array_like, default 0 and 1
+
+    Returns
+    -------
+    frozen distribution
+        What calling it gives. Its methods, such as ``pdf`` and ``rvs``, also take the parameters
+        directly.
+
     Examples
     --------
     >>> from pymc_stable.stats import levy_stable

@@ -38,8 +38,19 @@ def mean(
 ) -> Floats:
     """The mean, which is finite if alpha > 1 or temper > 0.
 
-    Otherwise it is NaN, or infinite if beta is 1 or -1, since then only one tail is heavy. The
-    parameters are those of :class:`pymc_stable.TemperedStable`, and broadcast.
+    Parameters
+    ----------
+    alpha, beta, mu, sigma : array_like
+        As in :class:`pymc_stable.Stable`. All the arrays broadcast.
+    temper : array_like, default 0
+        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+    parameterization : {"S0", "S1", "B"}, default "S0"
+
+    Returns
+    -------
+    float or ndarray
+        Where there is no mean it is NaN, or infinite if beta is 1 or -1, since then only one tail
+        is heavy.
 
     Examples
     --------
@@ -68,8 +79,18 @@ def mode(
 ) -> Floats:
     """The point of highest density. Every stable law has exactly one.
 
-    The parameters are those of :class:`pymc_stable.Stable`, or with `temper` those of
-    :class:`pymc_stable.TemperedStable`. They broadcast.
+    Parameters
+    ----------
+    alpha, beta, mu, sigma : array_like
+        As in :class:`pymc_stable.Stable`. All the arrays broadcast.
+    temper : array_like, default 0
+        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+    parameterization : {"S0", "S1", "B"}, default "S0"
+
+    Returns
+    -------
+    float or ndarray
+        In S0 it is near `mu`.
 
     Examples
     --------

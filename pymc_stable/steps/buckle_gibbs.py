@@ -85,6 +85,11 @@ class BuckleGibbsStep(LatentStep[_Memory]):
     rng, initial_point, compile_kwargs : optional
         As for PyMC's own steps. `pm.sample` replaces `rng` for each chain.
 
+    Returns
+    -------
+    BuckleGibbsStep
+        For ``pm.sample(step=...)``, which also takes the class itself.
+
     References
     ----------
     Buckle (1995). Bayesian inference for stable distributions. JASA 90, 605-613.

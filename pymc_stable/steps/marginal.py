@@ -12,7 +12,7 @@ from pymc_stable.steps.variables import Variables
 class MarginalStep(StableStep[None]):
     """Metropolis-Hastings on the same density that NUTS uses, with no latent variables.
 
-    These are the approximate marginal schemes of Riabiz's manual. With a `LaplaceProposal`, it is
+    These are the approximate marginal schemes of Riabiz's code. With a `LaplaceProposal`, it is
     Lombardi's random walk. Alone among the steps, it also takes a `TemperedStable`.
 
     Parameters
@@ -32,6 +32,11 @@ class MarginalStep(StableStep[None]):
         The default is the model of the enclosing `with` block.
     rng, initial_point, compile_kwargs : optional
         As for PyMC's own steps. `pm.sample` replaces `rng` for each chain.
+
+    Returns
+    -------
+    MarginalStep
+        For ``pm.sample(step=...)``, which also takes the class itself.
 
     References
     ----------

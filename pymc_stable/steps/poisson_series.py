@@ -91,6 +91,11 @@ class PoissonSeriesStep(LatentStep[_Memory]):
     rng, initial_point, compile_kwargs : optional
         As for PyMC's own steps. `pm.sample` replaces `rng` for each chain.
 
+    Returns
+    -------
+    PoissonSeriesStep
+        For ``pm.sample(step=...)``, which also takes the class itself.
+
     References
     ----------
     Lemke and Godsill (2014). A Poisson series approach to Bayesian Monte Carlo inference for

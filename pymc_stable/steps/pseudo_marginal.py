@@ -60,6 +60,11 @@ class PseudoMarginalStep(LatentStep[_Memory]):
     rng, initial_point, compile_kwargs : optional
         As for PyMC's own steps. `pm.sample` replaces `rng` for each chain.
 
+    Returns
+    -------
+    PseudoMarginalStep
+        For ``pm.sample(step=...)``, which also takes the class itself.
+
     References
     ----------
     Riabiz, Lindsten and Godsill (2015). Pseudo-marginal MCMC for parameter estimation in

@@ -17,7 +17,7 @@ from pymc_stable.kalman.filter import PREDICTION_ERRORS
 from pymc_stable.kalman.mixing import Model
 from pymc_stable.kalman.readings import REREAD, Focus, reread
 from pymc_stable.kalman.timing import RETIME, retime
-from pymc_stable.series.posterior import series_in
+from pymc_stable.series.state_space import StateSpaceRV
 from pymc_stable.steps.bare_class import BareStepClass
 from pymc_stable.steps.coordinates import Point
 from pymc_stable.steps.variables import Variables
@@ -43,6 +43,11 @@ class StateSpaceStep(pm.NUTS, metaclass=BareStepClass):
     **kwargs
         As for ``pm.NUTS``: `target_accept`, `max_treedepth`, `model` and so on.
 
+    Returns
+    -------
+    StateSpaceStep
+        For ``pm.sample(step=...)``, which also takes the class itself.
+
     Examples
     --------
     >>> import pymc as pm
@@ -58,7 +63,7 @@ class StateSpaceStep(pm.NUTS, metaclass=BareStepClass):
 
     def __init__(self, vars: Variables = None, **kwargs: Any) -> None:
         model = kwargs["model"] = pm.modelcontext(kwargs.get("model"))
-        found = series_in(model).values()
+        found = [rv for rv in model.basic_RVs if isinstance(rv.owner.op, StateSpaceRV)]
         if not found:
             raise ValueError(
                 "StateSpaceStep needs a StateSpace or a Structural in the model. For an observed "

@@ -6,7 +6,8 @@ import pymc as pm
 import pytest
 from matplotlib import pyplot
 
-from pymc_stable import Stable, StateSpace, Structural, forecast, plot_series
+from pymc_stable import ARMA, GARCH, Stable, StateSpace, Structural, forecast, plot_series, stats
+from tests.reference.garch import recursion
 from tests.series.results import result
 
 T = np.arange(48)
@@ -86,3 +87,40 @@ def test_lags_are_left_out_and_any_labels_will_do():
     assert list(curves(axes[0])["forecast"][0]) == [3] and not jumps(axes[0])
     with pytest.raises(ValueError, match="prob must be"):
         plot_series(result(), "y", prob=90, model=model)
+
+
+def test_a_garch_shows_each_points_forecast_and_its_scale():
+    y = pd.Series(10 * CALM + X[:48], MONTHS[:48])
+    given = {"floor": 0.1, "reaction": 0.3, "memory": 0.5, "first_scale": 2.0, "ar": [0.4]}
+    with pm.Model():
+        GARCH("y", Stable.dist(1.7, 0.5), **given, mu=pm.Data("x", X[:48]), observed=y)
+        top, *parts = plot_series(result(500), "y", horizon=6, data={"x": X[48:]}, prob=0.8)
+    _, location, scale = recursion(y, **given, mu=X[:48])
+    assert [axis.get_ylabel() for axis in (top, *parts)] == ["y", "scale", "mu"]
+    np.testing.assert_allclose(parts[0].lines[0].get_ydata(), scale)
+    np.testing.assert_allclose(parts[1].lines[1].get_ydata(), X[47:])
+    edges = top.collections[0].get_paths()[0].vertices[:, 1]
+    for drawn, level in [(edges[1:48], 0.1), (edges[49:96][::-1], 0.9)]:
+        shares = stats.cdf(drawn, 1.7, 0.5, location[1:], scale[1:])
+        np.testing.assert_allclose(shares, level, atol=0.01)
+    np.testing.assert_array_equal(curves(top)["forecast"][0], MONTHS.start_time[48:])
+
+
+@pytest.mark.parametrize("draws", [10, 25, 75])
+def test_the_band_is_centred_whatever_the_number_of_draws(draws):
+    with pm.Model():
+        ARMA("y", pm.Normal.dist(), observed=CALM)
+        (axis,) = plot_series(result(draws), "y", prob=0.5)
+    edges = axis.collections[0].get_paths()[0].vertices[:, 1]
+    np.testing.assert_allclose([edges.min(), edges.max()], [-0.674, 0.674], atol=0.2)
+
+
+def test_a_table_has_a_panel_for_each_of_its_first_columns():
+    table = pd.DataFrame(CALM[:, None] + np.arange(7), columns=list("abcdefg"))
+    with pm.Model():
+        ARMA("y", pm.Normal.dist(0, 1e-6), ar=0.5, mu=np.arange(7), observed=table)
+        with pytest.warns(UserWarning, match="first 6 of 7 columns"):
+            axes = plot_series(result(2), "y", horizon=1)
+    assert [axis.get_ylabel() for axis in axes] == [f"y: {label}" for label in "abcdef"]
+    np.testing.assert_allclose(curves(axes[3])["data"][1], table["d"])
+    np.testing.assert_allclose(curves(axes[3])["forecast"][1], 3 + CALM[-1] / 2, atol=1e-5)

@@ -46,7 +46,8 @@ def cdf_errors(law, cutoff, drawn_at=None):
     quantiles = stats.ppf(levels, *law[:4], parameterization=law[4])
     spread = points["sigma_w"] * np.sqrt(points["s"])
     below = weights * special.ndtr(standardised(points) + quantiles[:, None] / spread)
-    return (below.mean(axis=1) - levels) / (below.std(axis=1) / np.sqrt(size))
+    # At a symmetric law's median, every draw can give exactly one half.
+    return (below.mean(axis=1) - levels) / np.maximum(below.std(axis=1) / np.sqrt(size), 1e-300)
 
 
 @pytest.mark.parametrize(

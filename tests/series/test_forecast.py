@@ -228,7 +228,7 @@ def test_a_predictive_draw_after_set_data_points_to_forecast(sampled, count):
             pm.sample_posterior_predictive(idata, **QUICK)
             pm.set_data({"data": Z[:count]}, coords={"day": DAYS[6 : 6 + count]})
             pm.sample_prior_predictive(2, compile_kwargs=QUICK["compile_kwargs"])
-        with pytest.warns(UserWarning, match="from init_dist.*pymc_stable.forecast"):
+        with pytest.warns(UserWarning, match="from the start.*pymc_stable.forecast"):
             pm.sample_posterior_predictive(idata, predictions=True, **QUICK)
 
 

@@ -1,14 +1,13 @@
 """`fit(tempered=True)`."""
 
-import importlib
 import pickle
 
 import numpy as np
 import pytest
-from matplotlib import cbook
 from numpy.testing import assert_allclose
 
 from pymc_stable import stats
+from tests.reference.markets import returns
 
 NAMES = ("alpha", "beta", "mu", "sigma", "temper")
 
@@ -19,17 +18,6 @@ def loglik(data, alpha, beta, mu, sigma, temper):
 
 def estimates(result):
     return np.array([getattr(result, name) for name in NAMES])
-
-
-def returns(name):
-    if name == "google":
-        prices = cbook.get_sample_data("goog.npz")["price_data"]["adj_close"]
-    else:
-        frame = importlib.import_module(f"arch.data.{name}").load()
-        if name == "frenchdata":
-            return frame["Mkt-RF"].to_numpy()
-        prices = frame["Adj Close"].to_numpy()
-    return 100 * np.diff(np.log(prices))
 
 
 @pytest.mark.parametrize(
