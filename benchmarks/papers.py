@@ -120,7 +120,7 @@ def riabiz(seeds: int) -> None:
 
 
 def manual() -> None:
-    print("The manual's example, (1.2, 0.8) from (1.7, 0.4); it prints no figures")
+    print("The example in Riabiz's guide, (1.2, 0.8) from (1.7, 0.4); it prints no figures")
     with standard_model(1.2, 0.8, size=100, seed=1) as model:
         walk: dict[str, Any] = {"proposal": MixtureProposal()}
         single, joint = walk | {"joint": False}, walk | {"inner_steps": 1}

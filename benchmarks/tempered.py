@@ -6,11 +6,11 @@ import logging
 import arviz as az
 import numpy as np
 import pymc as pm
-from arch.data import sp500
 
 from pymc_stable import TemperedStable, stats
 from tests.reference import tempered, tempered_compare
 from tests.reference.compare import FOLDER, read_table
+from tests.reference.markets import returns
 
 NAMES = ["alpha", "beta", "mu", "sigma", "temper"]
 
@@ -27,7 +27,7 @@ def accuracy(rows: int, seed: int) -> None:
 
 def sampling(runs: int, seed: int) -> None:
     series = {
-        "S&P 500": 100 * np.diff(np.log(sp500.load()["Adj Close"].to_numpy())),
+        "S&P 500": returns("sp500"),
         "stable (1.5, 0.3)": stats.rvs(1.5, 0.3, size=2000, rng=seed),
         "Gaussian": np.random.default_rng(seed).normal(size=2000),
     }
