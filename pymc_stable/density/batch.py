@@ -1,4 +1,4 @@
-"""Points of one law that go through a method together, one in each of four lanes.
+"""Points of one law that go through a method together, one in each lane.
 
 A point alone waits on each step of its own arithmetic. In a batch every step is a short loop over
 the points, which keeps the processor full.
@@ -11,10 +11,20 @@ import numpy as np
 from pymc_stable._types import Array, Record
 from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.vectors.elementary import wide_log
-from pymc_stable.vectors.lanes import Quad, load4, quad, repeat4, scratch_record, store, where_below
+from pymc_stable.vectors.lanes import (
+    WIDTH,
+    Quad,
+    Register,
+    load,
+    quad,
+    repeat,
+    scratch_record,
+    store,
+    where_below,
+)
 
 BATCH_SIZE = 128
-ROW = BATCH_SIZE + 4  # the last four lanes may hang over the end
+ROW = BATCH_SIZE + WIDTH  # the last lanes may hang over the end
 BATCH = scratch_record(
     [
         ("places", "i8", ROW),  # each point's column in the result
@@ -29,9 +39,9 @@ BATCH = scratch_record(
 
 @inline
 def store_sums(
-    batch: Record, j: int, value: Quad, by_x: Quad, by_alpha: Quad, by_beta: Quad
+    batch: Record, j: int, value: Register, by_x: Register, by_alpha: Register, by_beta: Register
 ) -> None:
-    """For the four points from j on."""
+    """For the `WIDTH` points from j on."""
     store(batch.sums, j, value)
     store(batch.sums, j + ROW, by_x)
     store(batch.sums, j + 2 * ROW, by_alpha)
@@ -48,10 +58,10 @@ def sums_of(batch: Record, j: int) -> Quad:
 @inner
 def sum_polynomial(batch: Record, count: int, coefficients: Array, start: int, terms: int) -> None:
     """Set the sums to a polynomial in the arguments. It has an even number of terms: Quads."""
-    for j in range(0, count, 4):
-        u = load4(batch.arguments, j)
+    for j in range(0, count, WIDTH):
+        u = load(batch.arguments, j)
         square = u * u
-        even = even_x = even_alpha = even_beta = odd = odd_x = odd_alpha = odd_beta = repeat4(0.0)
+        even = even_x = even_alpha = even_beta = odd = odd_x = odd_alpha = odd_beta = repeat(0.0)
         for n in range(terms - 2, -1, -2):
             i = np.uint32(start + 4 * n)
             even = even * square + coefficients[i]
@@ -70,13 +80,13 @@ def sum_polynomial(batch: Record, count: int, coefficients: Array, start: int, t
 def take_logarithms(batch: Record, count: int, floor: float) -> None:
     """Turn f and its partials into log f and its partials. It is NaN unless f exceeds `floor`."""
     sums = batch.sums
-    for j in range(0, count, 4):
-        value = load4(sums, j)
+    for j in range(0, count, WIDTH):
+        value = load(sums, j)
         store_sums(
             batch,
             j,
             where_below(floor, value, wide_log(value), math.nan),
-            load4(sums, j + ROW) / value,
-            load4(sums, j + 2 * ROW) / value,
-            load4(sums, j + 3 * ROW) / value,
+            load(sums, j + ROW) / value,
+            load(sums, j + 2 * ROW) / value,
+            load(sums, j + 3 * ROW) / value,
         )

@@ -24,6 +24,7 @@ from pymc_stable.density.table import (
 from pymc_stable.vectors.elementary import exp, wide_log
 from pymc_stable.vectors.factorial import factorial
 from pymc_stable.vectors.lanes import (
+    WIDTH,
     Quad,
     bits,
     count_from,
@@ -31,10 +32,12 @@ from pymc_stable.vectors.lanes import (
     imag,
     join,
     lane,
+    load,
     load4,
     load8,
     magnitude,
     quad,
+    repeat,
     repeat4,
     repeat8,
     scratch_record,
@@ -143,9 +146,9 @@ def series(tails: Record, batch: Record, law: Law, kind: int, index: int, count:
     if not tails.series_ready >> index & 1:
         _prepare_series(tails, law, kind, index)
     sums, limit = batch.sums, tails.log_z_limit[index]
-    store(batch.positions, count, repeat4(1.0))
-    for j in range(0, count, 4):
-        log_distance = wide_log(magnitude(load4(batch.positions, j)))
+    store(batch.positions, count, repeat(1.0))
+    for j in range(0, count, WIDTH):
+        log_distance = wide_log(magnitude(load(batch.positions, j)))
         log_z = tails.log_modulus - law.alpha * log_distance
         store(batch.log_distances, j, log_distance)
         store(batch.arguments, j, where_below(log_z, limit, exp(log_z), math.nan))
@@ -153,16 +156,16 @@ def series(tails: Record, batch: Record, law: Law, kind: int, index: int, count:
     sum_polynomial(batch, count, tails.coefficients[:], start, _term_count(law))
     take_logarithms(batch, count, 0.0)
     extra = 1.0 if kind == DENSITY else 0.0
-    for j in range(0, count, 4):
-        log_distance, mean_order = load4(batch.log_distances, j), load4(sums, j + ROW)
+    for j in range(0, count, WIDTH):
+        log_distance, mean_order = load(batch.log_distances, j), load(sums, j + ROW)
         log_z = tails.log_modulus - law.alpha * log_distance
         store_sums(
             batch,
             j,
-            load4(sums, j) + (log_z - extra * log_distance - math.log(math.pi)),
-            -(law.alpha * mean_order + extra) / load4(batch.positions, j),
-            load4(sums, j + 2 * ROW) - mean_order * log_distance,
-            load4(sums, j + 3 * ROW),
+            load(sums, j) + (log_z - extra * log_distance - math.log(math.pi)),
+            -(law.alpha * mean_order + extra) / load(batch.positions, j),
+            load(sums, j + 2 * ROW) - mean_order * log_distance,
+            load(sums, j + 3 * ROW),
         )
 
 

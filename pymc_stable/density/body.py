@@ -38,15 +38,18 @@ from pymc_stable.density.table import (
 from pymc_stable.vectors.elementary import acute_sine
 from pymc_stable.vectors.fft import LONGEST, clear, place, transform
 from pymc_stable.vectors.lanes import (
+    WIDTH,
     bits,
     floor,
     from_bits,
     join,
     lane,
+    load,
     load4,
     load8,
     magnitude,
     quad,
+    repeat,
     repeat4,
     scratch_record,
     store,
@@ -231,16 +234,16 @@ def _sum_spectrum(body: Record, batch: Record, count: int) -> None:
     2 sin(angle), does so only at the window's edge, where the waves cancel its errors too.
     """
     terms, sums = body.table.terms, batch.sums
-    for j in range(0, count, 4):
-        fraction = load4(batch.arguments, j)
+    for j in range(0, count, WIDTH):
+        fraction = load(batch.arguments, j)
         store(batch.first_waves, j, acute_sine((0.25 - magnitude(fraction)) * (2 * math.pi)))
         store(batch.first_waves, j + ROW, acute_sine(fraction * (2 * math.pi)))
-    for j in range(0, count, 4):
-        cosine, sine = load4(batch.first_waves, j), load4(batch.first_waves, j + ROW)
+    for j in range(0, count, WIDTH):
+        cosine, sine = load(batch.first_waves, j), load(batch.first_waves, j + ROW)
         step = 2.0 * sine
-        last_cosine, last_sine = repeat4(1.0), repeat4(0.0)
-        value, by_x = load4(sums, j), load4(sums, j + ROW)
-        by_alpha, by_beta = load4(sums, j + 2 * ROW), load4(sums, j + 3 * ROW)
+        last_cosine, last_sine = repeat(1.0), repeat(0.0)
+        value, by_x = load(sums, j), load(sums, j + ROW)
+        by_alpha, by_beta = load(sums, j + 2 * ROW), load(sums, j + 3 * ROW)
         for n in range(body.frequencies):
             i = np.uint32(n)
             value += cosine * terms[i] - sine * terms[i + REAL]
@@ -256,9 +259,9 @@ def _sum_spectrum(body: Record, batch: Record, count: int) -> None:
 def in_window(body: Record, batch: Record, count: int) -> None:
     """Leave in the batch's sums the density or survival function itself, with its partials."""
     period = _PERIOD_OVER_REACH * body.reach
-    store(batch.positions, count, repeat4(0.0))
-    for j in range(0, count, 4):
-        store(batch.arguments, j, load4(batch.positions, j) / period)
+    store(batch.positions, count, repeat(0.0))
+    for j in range(0, count, WIDTH):
+        store(batch.arguments, j, load(batch.positions, j) / period)
     # The aliases go first. The running total then nears the result, so a small one gains no
     # rounding from the many late waves.
     sum_polynomial(batch, count, body.correction[:], 0, body.terms)

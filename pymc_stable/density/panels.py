@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from pymc_stable._types import Array, Record
 from pymc_stable.compilation.jit import inline, inner
@@ -13,7 +14,7 @@ from pymc_stable.density.law import Law
 from pymc_stable.density.peak import expand_peak
 from pymc_stable.density.point import answer_in_place, answer_queue, write_column
 from pymc_stable.vectors.chebyshev import POLYNOMIAL_SIZE, TERMS, fit, node, value_at
-from pymc_stable.vectors.lanes import Quad, magnitude, quad, store, total
+from pymc_stable.vectors.lanes import WIDTH, Quad, load, magnitude, nan_flags, quad, store, total
 from pymc_stable.vectors.panels import NARROWEST_CORE, OCTAVE, panel_filler, panels_record
 
 _FEWEST_POINTS = 22  # a panel costs about as much as this many points on their own
@@ -112,7 +113,7 @@ def fill(
     body, count = methods.body, stop - first
     central = open_window(body, law, kind, z, first, stop, shift)
     is_central = count - central <= min(central, _MOST_OFF_CENTRE) and not law.y_frame
-    if is_central and count >= 4:
+    if is_central and count >= WIDTH:
         prepare_window(body, methods.tails, law, kind)
         may_pay = central >= _FEWEST_FOR_PEAK and law.alpha >= _LEAST_ALPHA_FOR_PEAK
         has_peak = may_pay and expand_peak(methods.peak, body)
@@ -120,14 +121,14 @@ def fill(
             body.points = count - central
         sample_window(body, law)
         answer_in_place(methods, law, has_peak, z, out, first, stop)
-        waiting = 0
-        for i in range(first, stop):  # with no branch on the point, which could not be predicted
-            methods.queue[np.uint64(waiting)] = i
-            waiting += math.isnan(out[0, np.uint64(i)])
-            if waiting == BATCH_SIZE:
-                methods.waiting, waiting = waiting, 0
-                answer_queue(methods, law, kind, z, law.from_zeta, out)
-        methods.waiting = waiting
+        for start in range(first, stop, 64):  # few are declined, so look at many at once
+            declined = 0
+            for i in range(start, min(start + 64, stop), WIDTH):
+                skipped = max(i + WIDTH - stop, 0)
+                declined |= nan_flags(load(out, i - skipped)) >> skipped << i - start
+            while declined:
+                _write_alone(out, start + trailing_zeros(declined), methods, law, kind, z)
+                declined &= declined - 1
     else:
         core = _core_width(law) if count >= _FEWEST_FOR_PANELS else 0.0
         _fill(panels, methods, law, kind, z, out, first, stop, shift, core)

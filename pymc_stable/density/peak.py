@@ -15,9 +15,12 @@ from pymc_stable.compilation.jit import inner
 from pymc_stable.density.batch import store_sums
 from pymc_stable.density.table import BY_X, REAL, in_blocks, project
 from pymc_stable.vectors.lanes import (
+    WIDTH,
+    load,
     load4,
     magnitude,
     quad,
+    repeat,
     repeat4,
     scratch_record,
     store,
@@ -82,15 +85,15 @@ def expand_peak(peak: Record, body: Record) -> bool:
 @inner
 def on_peak(peak: Record, batch: Record, count: int, reach: float) -> None:
     """Like `in_window`, but the sums are NaN for a point outside the middle third."""
-    series, radius = peak.coefficients, reach / 3
-    for j in range(0, count, 4):
-        u = load4(batch.positions, j) / radius
+    series, inverse_radius = peak.coefficients, 3 / reach
+    for j in range(0, count, WIDTH):
+        u = load(batch.positions, j) * inverse_radius
         store(batch.arguments, j, where_below(magnitude(u), 1.0, u, math.nan))
-    for j in range(0, count, 4):
-        u = load4(batch.arguments, j)
-        term, step = repeat4(1.0), 4.0 * u * u - 2.0
+    for j in range(0, count, WIDTH):
+        u = load(batch.arguments, j)
+        term, step = repeat(1.0), 4.0 * u * u - 2.0
         last = 0.5 * step
-        even = even_x = even_alpha = even_beta = repeat4(0.0)
+        even = even_x = even_alpha = even_beta = repeat(0.0)
         odd = odd_x = odd_alpha = odd_beta = even
         for k in range(peak.terms):
             i = np.uint32(8 * k)

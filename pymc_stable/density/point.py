@@ -23,9 +23,10 @@ from pymc_stable.density.zolotarev import at_zeta, descend
 from pymc_stable.vectors.chebyshev import TERMS
 from pymc_stable.vectors.elementary import log
 from pymc_stable.vectors.lanes import (
+    WIDTH,
     Quad,
     lane,
-    load4,
+    load,
     magnitude,
     quad,
     scratch_record,
@@ -91,29 +92,29 @@ def answer_in_place(
 ) -> None:
     """Write what a prepared window in the x frame, or its peak, gives for `z[first:stop]`.
 
-    That must be at least four points. The value is NaN for each that is declined.
+    That must be at least `WIDTH` points. The value is NaN for each that is declined.
     """
     body, batch, sums, width = methods.body, methods.batch, methods.batch.sums, out.shape[1]
     shift, floor = -law.tau if law.from_zeta else 0.0, body.floor * (PEAK_FLOOR if has_peak else 1)
     to_alpha, to_beta = (law.tau_alpha, law.tangent) if law.from_zeta else (0.0, 0.0)
     methods.used |= FFT
     for start in range(first, stop, BATCH_SIZE):
-        count = min(stop - start + 3 & ~3, BATCH_SIZE)
-        for j in range(0, count, 4):  # the last four may overlap those before them
-            x = load4(z, min(start + j, stop - 4)) + shift
+        count = min(stop - start + WIDTH - 1 & -WIDTH, BATCH_SIZE)
+        for j in range(0, count, WIDTH):  # the last lanes may overlap those before them
+            x = load(z, min(start + j, stop - WIDTH)) + shift
             store(batch.positions, j, where_below(magnitude(x), body.reach, x, math.nan))
         if has_peak:
             on_peak(methods.peak, batch, count, body.reach)
         else:
             in_window(body, batch, count)
-        for j in range(0, count, 4):
-            value, column = load4(sums, j), min(start + j, stop - 4)
+        for j in range(0, count, WIDTH):
+            value, column = load(sums, j), min(start + j, stop - WIDTH)
             inverse = 1.0 / value
-            by_x = load4(sums, j + ROW) * inverse
+            by_x = load(sums, j + ROW) * inverse
             store(out, column, where_below(floor, value, log(value), math.nan))
             store(out, column + width, by_x)
-            store(out, column + 2 * width, load4(sums, j + 2 * ROW) * inverse - by_x * to_alpha)
-            store(out, column + 3 * width, load4(sums, j + 3 * ROW) * inverse - by_x * to_beta)
+            store(out, column + 2 * width, load(sums, j + 2 * ROW) * inverse - by_x * to_alpha)
+            store(out, column + 3 * width, load(sums, j + 3 * ROW) * inverse - by_x * to_beta)
 
 
 @inner

@@ -14,10 +14,12 @@ from pymc_stable.density.law import DENSITY, Exponent, exponent_from, powers_at
 from pymc_stable.vectors.elementary import cis, exp, small_exp
 from pymc_stable.vectors.fft import LONGEST
 from pymc_stable.vectors.lanes import (
-    Quad,
+    WIDTH,
+    Register,
     imag,
     join,
     lane,
+    load,
     load4,
     load8,
     quad,
@@ -65,27 +67,27 @@ TABLE = scratch_record([("powers", "f8", 6 * MOST_FREQUENCIES), ("terms", "f8", 
 def place_nodes(table: Record, k: Exponent, kind: int, first: int, count: int, unit: float) -> None:
     """Take `count` nodes from `U[first]` on, at |s| = u unit. Both sides of a law share this."""
     log_unit, powers = math.log(unit), table.powers
-    for j in range(0, count, 8):
-        r, log_r = load8(U, first + j) * unit, load8(_LOGS, first + j) + log_unit
+    for j in range(0, count, WIDTH):
+        r, log_r = load(U, first + j) * unit, load(_LOGS, first + j) + log_unit
         raised, curve, curve_alpha = powers_at(k, r, log_r)
-        weight, start = load8(_WEIGHTS, first + j), 6 * j
+        weight, start = load(_WEIGHTS, first + j), 6 * j
         store(powers, start, raised)
-        store(powers, start + 8, curve)
-        store(powers, start + 16, curve_alpha)
-        store(powers, start + 24, log_r)
-        store(powers, start + 32, r)
-        store(powers, start + 40, weight * r if kind == DENSITY else weight)
+        store(powers, start + WIDTH, curve)
+        store(powers, start + 2 * WIDTH, curve_alpha)
+        store(powers, start + 3 * WIDTH, log_r)
+        store(powers, start + 4 * WIDTH, r)
+        store(powers, start + 5 * WIDTH, weight * r if kind == DENSITY else weight)
 
 
 @inline
-def _store(terms: Array, i: int, four: Quad) -> None:
-    store(terms, i, imag(four))
-    store(terms, i + REAL, real(four))
+def _store(terms: Array, i: int, lanes: Register) -> None:
+    store(terms, i, imag(lanes))
+    store(terms, i + REAL, real(lanes))
 
 
 @inline
-def _load(terms: Array, i: int) -> Quad:
-    return join(load4(terms, i + REAL), load4(terms, i))
+def _load(terms: Array, i: int) -> Register:
+    return join(load(terms, i + REAL), load(terms, i))
 
 
 @inner
@@ -100,30 +102,32 @@ def fill_terms(
 ) -> float:
     """Store the terms at s = direction |s|, from `column` on. Returns Re K at the last node.
 
-    If K `is_small` wherever a term counts, a short series serves for exp(K).
+    If K `is_small` wherever a term counts, a short series serves for exp(K). The last
+    lanes may spill into four more columns.
     """
     powers, terms = table.powers, table.terms
-    for j in range(0, count, 4):  # K and its partials wait in the rows that they will become
-        start, i = 6 * (j & ~7) + (j & 7), column + j
-        raised, log_r = load4(powers, start), load4(powers, start + 24)
-        curve, curve_alpha = load4(powers, start + 8), load4(powers, start + 16)
+    for j in range(0, count, WIDTH):  # K and its partials wait in the rows that they will become
+        start, i = 6 * j, column + j
+        raised, log_r = load(powers, start), load(powers, start + 3 * WIDTH)
+        curve, curve_alpha = load(powers, start + WIDTH), load(powers, start + 2 * WIDTH)
         value, k_alpha, k_beta = exponent_from(k, log_r, raised, curve, curve_alpha)
         _store(terms, i, value)
         _store(terms, i + BY_ALPHA, k_alpha)
         _store(terms, i + BY_BETA, k_beta)
     last = terms[REAL + column + count - 1]
     if is_small:
-        for i in range(column, column + count, 4):
+        for i in range(column, column + count, WIDTH):
             _store(terms, i, small_exp(_load(terms, i)))
     else:
-        for i in range(REAL + column, REAL + column + count, 4):
-            store(terms, i, exp(load4(terms, i)))
-        for i in range(column, column + count, 4):
-            _store(terms, i, cis(load4(terms, i)) * load4(terms, REAL + i))
+        for i in range(REAL + column, REAL + column + count, WIDTH):
+            store(terms, i, exp(load(terms, i)))
+        for i in range(column, column + count, WIDTH):
+            _store(terms, i, cis(load(terms, i)) * load(terms, REAL + i))
     turn = direction if kind == DENSITY else 1 + 0j
-    for j in range(0, count, 4):
-        start, i = 6 * (j & ~7) + (j & 7), column + j
-        r, term = load4(powers, start + 32), _load(terms, i) * (load4(powers, start + 40) * turn)
+    for j in range(0, count, WIDTH):
+        start, i = 6 * j, column + j
+        r, weight = load(powers, start + 4 * WIDTH), load(powers, start + 5 * WIDTH)
+        term = _load(terms, i) * (weight * turn)
         _store(terms, i, term)
         _store(terms, i + BY_X, term * (-r * direction))
         _store(terms, i + BY_ALPHA, term * _load(terms, i + BY_ALPHA))

@@ -1,7 +1,8 @@
 """What kernels do with `Lanes`, besides + - * /: build, load, store and take apart.
 
 Two widths are in use. Eight lanes hold eight nodes of a quadrature. Four hold one result with
-its partials: (value, d/dx, d/dalpha, d/dbeta).
+its partials: (value, d/dx, d/dalpha, d/dbeta). A loop whose lanes never mix takes `WIDTH` of them,
+which is as many as one of the processor's registers holds.
 """
 
 from collections.abc import Callable
@@ -9,8 +10,9 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core.base import BaseContext
+from numba.core.codegen import get_host_cpu_features
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
@@ -33,6 +35,11 @@ class _Vector(Protocol):
 
 Quad: TypeAlias = _Vector
 Octet: TypeAlias = _Vector
+Register: TypeAlias = _Vector
+
+# The kernels' cache is keyed on these features too.
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+WIDTH = 8 if "+avx512f" in _FEATURES.split(",") else 4
 
 
 def scratch_record(fields: list[tuple]) -> np.dtype:
@@ -73,6 +80,7 @@ def _loader(width: int) -> Callable:
 
 # Indices count doubles from the start of a contiguous array, and are not checked.
 load4, load8 = _loader(4), _loader(8)
+load = load8 if WIDTH == 8 else load4
 
 
 @intrinsic
@@ -94,6 +102,19 @@ def lane(context: Context, lanes: Lanes, index: types.Integer) -> Typed:
         return builder.extract_element(*values)
 
     return types.float64(lanes, types.intp), generate
+
+
+@intrinsic
+def nan_flags(context: Context, lanes: Lanes) -> Typed:
+    """An integer whose bit k says whether lane k is NaN."""
+
+    def generate(
+        target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
+        flags = builder.fcmp_unordered("uno", values[0], values[0])
+        return builder.zext(builder.bitcast(flags, ir.IntType(lanes.width)), INT64)
+
+    return types.int64(lanes), generate
 
 
 @intrinsic
@@ -164,6 +185,7 @@ totals = traced(lambda *four: _totals(*(each.spread(8) for each in four)))
 where_below = traced(select_below)
 repeat4 = traced(lambda scalar: scalar.spread(4))
 repeat8 = traced(lambda scalar: scalar.spread(8))
+repeat = repeat8 if WIDTH == 8 else repeat4
 count_from = traced(lambda start: _gather(*(start + i for i in range(8))))
 real = traced(lambda z: z.real)
 imag = traced(lambda z: z.imag)

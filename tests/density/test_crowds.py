@@ -1,5 +1,10 @@
 """The paths that only many points, or many laws, take."""
 
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from flint import arb
@@ -7,6 +12,7 @@ from flint import arb
 from pymc_stable import stats
 from pymc_stable.density.entry import EVALUATE
 from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable.vectors.lanes import WIDTH
 from tests.reference import make_table, oracle
 from tests.reference.compare import error, standard
 
@@ -86,3 +92,22 @@ def test_each_law_of_a_table_gets_its_own_points(group, kind):
     differences = error(together, want)
     assert differences[0].max() < 1e-11
     assert differences[1:][np.abs(want[1:]) < 1e140].max() < 1e-7
+
+
+@pytest.mark.long
+def test_the_width_of_other_processors_passes_these_tests_too(tmp_path):
+    """LLVM compiles either width for any processor, so only the choice has to be faked."""
+    width, features = (4, "") if WIDTH == 8 else (8, "+avx512f")
+    program = f"""
+import sys
+from unittest import mock
+import pytest
+
+with mock.patch("numba.config.CPU_FEATURES", {features!r}):
+    from pymc_stable.vectors.lanes import WIDTH
+assert WIDTH == {width}
+sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", *sys.argv[1:]]))
+"""
+    files = [Path(__file__).with_name(f"test_{name}.py") for name in ("crowds", "accuracy")]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", program, *files], env=environment, check=True)
