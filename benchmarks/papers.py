@@ -1,6 +1,6 @@
 """Repeat the published experiments, and print our results beside theirs.
 
-    python -m benchmarks.papers [riabiz] [manual] [lombardi] [--seeds N] [--abbey PRICES.csv]
+    python -m benchmarks.papers [riabiz] [guide] [lombardi] [--seeds N] [--abbey PRICES.csv]
 
 With no argument the first three run. Riabiz's takes about ten CPU-minutes a seed, and the others
 under a minute. PRICES.csv holds Buckle's 50 Abbey National share prices in a column "price".
@@ -119,7 +119,7 @@ def riabiz(seeds: int) -> None:
         run((1.2, 0.7), 1.7, scheme, 1)
 
 
-def manual() -> None:
+def guide() -> None:
     print("The example in Riabiz's guide, (1.2, 0.8) from (1.7, 0.4); it prints no figures")
     with standard_model(1.2, 0.8, size=100, seed=1) as model:
         walk: dict[str, Any] = {"proposal": MixtureProposal()}
@@ -185,11 +185,11 @@ def abbey(path: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("papers", nargs="*", help="any of riabiz, manual and lombardi")
+    parser.add_argument("papers", nargs="*", help="any of riabiz, guide and lombardi")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--abbey", metavar="PRICES.csv")
     options = parser.parse_args()
-    runs = {"riabiz": lambda: riabiz(options.seeds), "manual": manual, "lombardi": lombardi}
+    runs = {"riabiz": lambda: riabiz(options.seeds), "guide": guide, "lombardi": lombardi}
     if unknown := set(options.papers) - set(runs):
         parser.error(f"unknown papers {sorted(unknown)}; choose from {list(runs)}")
     logging.getLogger("pymc").setLevel(logging.ERROR)
