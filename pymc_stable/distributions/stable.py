@@ -83,6 +83,15 @@ class Drawn(SymbolicRandomVariable):
             angle, wait, alpha, beta, mu, sigma, cls.parameterization, pt
         )
 
+    def infer_shape(self, *arguments: Any) -> list[Tensors | None]:
+        """It is `size`. PyTensor 2 would walk the whole formula, each time that it is asked."""
+        node = arguments[-2]  # PyTensor 2 passes the graph first, and 3 does not
+        size, known = node.inputs[1], node.outputs[1].type.shape
+        if size.type.shape != (len(known),):  # the parameters have more dimensions
+            return super().infer_shape(*arguments)
+        lengths = (size[i] if n is None else np.int64(n) for i, n in enumerate(known))
+        return [None, tuple(map(pt.as_tensor, lengths))]
+
     # What follows is called by the rewrites. `inputs` are those of the Op's node.
 
     def log_tail(self, side: int, bound: TensorVariable, inputs: Tensors) -> TensorVariable:

@@ -6,6 +6,7 @@ import pytest
 from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.utils import ParameterValueError
+from pytensor.graph import rewrite_graph
 from scipy.stats import kstest
 
 from pymc_stable import Stable, stats
@@ -48,6 +49,7 @@ def test_gradients_in_all_four_parameters(parameterization):
 
 
 @COMPILED_FORMS
+@pytest.mark.compiled
 def test_draws_follow_the_cdf(parameterization):
     law = Stable.dist(ALPHA, BETA, 1, 3, shape=(20000, 7), parameterization=parameterization)
     draws = pm.draw(law, random_seed=0)
@@ -68,6 +70,14 @@ def test_a_one_sided_law_has_nothing_outside_its_support():
         mode=UNCOMPILED
     )
     np.testing.assert_allclose(logp, [-np.inf, -np.inf, -0.5 - np.log(2 * np.pi) / 2])
+
+
+@pytest.mark.parametrize("size", [None, (2, 3), (4, 1, 3), (3,)])
+def test_the_inferred_shape_is_that_of_a_draw(size):
+    mu = pytensor.shared(np.zeros((1, 3)), shape=(1, None))
+    law = Stable.dist(1.5, 0, mu, size=size and tuple(map(pytensor.shared, size)))
+    inferred = rewrite_graph(law.shape, include=("ShapeOpt", "canonicalize"), clone=True)
+    assert tuple(inferred.eval(mode=UNCOMPILED)) == law.eval(mode=UNCOMPILED).shape
 
 
 def test_shapes_and_resizing():
