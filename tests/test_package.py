@@ -42,6 +42,7 @@ print(failed)
 """
 
 
+@pytest.mark.compiled
 def test_the_demo(tmp_path, capsys):
     demo._main(["--output", str(tmp_path)])
     lines = capsys.readouterr().out.splitlines()
@@ -96,6 +97,7 @@ def test_lazy_names_are_those_that_a_type_checker_sees(package):
 
 @pytest.mark.parametrize("at_once", ["names", "modules"])
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="each try needs a cheap, fresh process")
+@pytest.mark.long
 def test_names_load_from_several_threads(at_once):
     """Workers that unpickle a model import its modules directly, and not by the public names."""
     load = {

@@ -22,6 +22,8 @@ TASKS = {
     "docs": ("[docs]", ["-m sphinx -W --keep-going -q docs docs/_build"]),
     "notebooks": ("[docs]", ["tools/execute_notebooks.py"]),
 }
+# Few workers, since each holds PyMC and JAX, and may compile the same kernels as another.
+_IN_PARALLEL = ["-q", "--numprocesses=logical", "--maxprocesses=4", "--dist=worksteal"]
 
 
 def environment(extras: str) -> Path:
@@ -50,6 +52,8 @@ def main() -> None:
         sys.exit("pymc_stable needs Python 3.11 or later.")
     extras, commands = TASKS[options.task]
     python, folder = environment(extras), None if options.task == "demo" else ROOT
+    if options.task == "test" and not options.arguments:
+        options.arguments = _IN_PARALLEL
     for command in commands:
         if status := subprocess.call([python, *command.split(), *options.arguments], cwd=folder):
             sys.exit(status)

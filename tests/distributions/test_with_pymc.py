@@ -53,6 +53,7 @@ def idata(model):
     return pm.sample(model=model, **NUTS)
 
 
+@pytest.mark.long
 def test_nuts(idata):
     assert_exact(idata)
     assert not idata.sample_stats["diverging"].any()

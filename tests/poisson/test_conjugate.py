@@ -49,6 +49,7 @@ class Regression:
 
 
 @pytest.mark.parametrize("alpha, parameterization", [(0.8, "S1"), (1.5, "S1"), (1.2, "S0")])
+@pytest.mark.long
 def test_draws_follow_the_normal_inverse_gamma_law(alpha, parameterization):
     problem = Regression(alpha, parameterization)
     weight = problem.points["s"] ** -0.5

@@ -220,6 +220,7 @@ def sampled():
 
 
 @pytest.mark.parametrize("count", [3, 6])
+@pytest.mark.long
 def test_a_predictive_draw_after_set_data_points_to_forecast(sampled, count):
     model, idata = sampled
     with model:

@@ -213,6 +213,7 @@ def test_a_one_sided_law_has_a_gradient():
 @pytest.mark.parametrize(
     "law", [pm.Normal.dist, lambda: Stable.dist(1.5), lambda: pm.StudentT.dist(4)]
 )
+@pytest.mark.long
 def test_an_explosion_is_finite_or_impossible_and_a_draw_is_never_nan(law):
     with pm.Model() as model:
         v, y = pm.Flat("v", shape=7), np.resize(Y, 3000) + np.arange(3000) * 1e-6

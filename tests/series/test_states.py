@@ -119,6 +119,7 @@ def test_a_jump_is_spread_over_every_one_of_many_gaps(varying):
     ids=["months", "workdays", "periods", "irregular", "dates", "years", "floats", "words"],
 )
 @pytest.mark.parametrize("source", ["coords", "Series"])
+@pytest.mark.long
 def test_labels_run_on_into_the_forecast(labels, source):
     with pm.Model(coords={"when": labels[:6]} if source == "coords" else {}):
         gaussian(observed=pd.Series(Y, labels[:6] if source == "Series" else None), dims="when")

@@ -85,6 +85,7 @@ def test_only_the_stable_parts_get_mixing_variables():
 
 @pytest.mark.parametrize(("unit", "origin"), [(1e-9, 0), (1e9, 0), (1, 1e9)])
 @pytest.mark.parametrize("later", [False, True], ids=["at first", "by set_data"])
+@pytest.mark.long
 def test_the_default_start_is_in_the_units_of_the_data(unit, origin, later):
     def fit(y, unit, later):
         with pm.Model() as model:

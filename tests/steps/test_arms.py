@@ -51,6 +51,7 @@ def model_of(form="S1", bounds=(0.5, 1.6), groups=2, beta=0.5, points=40, mu=Non
         ({"groups": 1, "mu": lambda: pm.Normal("mu", pm.Normal("top"))}, ["alpha", "mu"], True),
     ],
 )
+@pytest.mark.long
 def test_only_models_that_may_miss_an_arm_are_named(options, owned, at_risk):
     model = model_of(**options)
     split = ModelSplit(model, [model[name] for name in owned], "a step", None, {"mode": UNCOMPILED})

@@ -137,6 +137,7 @@ def test_without_tuning_a_chain_starts_at_its_initial_point(two_signs, monkeypat
     assert runner.run([step], draws=1, tune=0, start=start)[0]["r"] == -8
 
 
+@pytest.mark.long
 def test_if_jumps_fail_chains_disagree_and_warn(two_signs, monkeypatch):
     runner, _, step = two_signs
     monkeypatch.setattr(ModeJump, "propose", lambda self, values, rng: (values, -np.inf))

@@ -42,7 +42,8 @@ def test_it_is_exact_and_imputes():
     assert_within_four(errors_from_exact(draws, exact))
 
 
-@pytest.mark.parametrize("kind", ["censored", pytest.param("truncated", marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("kind", ["censored", "truncated"])
 def test_a_temper_for_each_group_beside_a_plain_stable(kind):
     data = (
         DATA.clip(-2, 3) if kind == "censored" else np.resize(DATA[abs(DATA - 0.5) < 2.5], 80)
@@ -73,9 +74,8 @@ def test_a_temper_for_each_group_beside_a_plain_stable(kind):
     assert_within_four(errors_from_exact(draws, exact))
 
 
-@pytest.mark.parametrize(
-    "kind", [pm.NUTS, MarginalStep, pytest.param(PseudoMarginalStep, marks=pytest.mark.long)]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("kind", [pm.NUTS, MarginalStep, PseudoMarginalStep])
 def test_the_probability_that_data_are_gaussian(kind):
     data = stats.rvs(1.8, size=40, rng=3)
     with pm.Model() as model:
