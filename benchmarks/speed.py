@@ -66,6 +66,7 @@ KERNEL_CASES = {
     "5 x 50": ((5, 50), np.linspace(0.7, 1.9, 50)),
 }
 OLDER_PROCESSORS = {
+    "AVX2": "haswell",
     "AVX alone": "sandybridge",
     "SSE4.2": "nehalem",
     "SSE2, numba's generic": "generic",
@@ -303,7 +304,7 @@ def kernel_times() -> list[float]:
     return best_times(calls, 3)
 
 
-def without_avx2() -> None:
+def older_processors() -> None:
     """Compile the kernel anew for older x86-64 processors, and run each version on this one."""
     print(f"\n{'The kernel, over its time here':36}" + "".join(f"{n:>16}" for n in KERNEL_CASES))
     program = "from benchmarks.speed import kernel_times; print(*kernel_times())"
@@ -318,7 +319,7 @@ def without_avx2() -> None:
 
 
 if __name__ == "__main__":
-    every = table, columns, tempered, elliptical, maps, functions, scaling, without_avx2
+    every = table, columns, tempered, elliptical, maps, functions, scaling, older_processors
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
