@@ -107,7 +107,7 @@ class MvStable(Continuous):
 
     References
     ----------
-    J. P. Nolan (2013), Multivariate elliptically contoured stable distributions: theory and
+    Nolan, J. P. (2013), Multivariate elliptically contoured stable distributions: theory and
     estimation.
 
     Examples

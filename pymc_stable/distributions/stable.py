@@ -210,7 +210,7 @@ class Stable(ChecksItsData):
 
     References
     ----------
-    J. P. Nolan (1997), Numerical calculation of stable densities and distribution functions.
+    Nolan, J. P. (1997), Numerical calculation of stable densities and distribution functions.
 
     Examples
     --------
