@@ -58,6 +58,7 @@ def test_the_demo(tmp_path, capsys):
         assert any(str(picture) in line for line in lines)
 
 
+@pytest.mark.long
 def test_importing_compiles_nothing_and_leaves_jax_alone():
     program = (
         "import sys, pymc\n"

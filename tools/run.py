@@ -54,6 +54,7 @@ def main() -> None:
     python, folder = environment(extras), None if options.task == "demo" else ROOT
     if options.task == "test" and not options.arguments:
         options.arguments = _IN_PARALLEL
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
     for command in commands:
         if status := subprocess.call([python, *command.split(), *options.arguments], cwd=folder):
             sys.exit(status)

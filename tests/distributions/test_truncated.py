@@ -36,6 +36,7 @@ def by_counting(wrapper, law, lower, upper, **options):
     ("lower", "upper", "parameterization"),
     [(-1.4, 2.1, "S0"), (-1.5, 2.3, "S1"), (2.1, None, "B"), (None, 0, "S0"), (2.8, 7, "S1")],
 )
+@pytest.mark.long
 def test_probabilities_gradients_and_draws(wrapper, lower, upper, parameterization):
     v, options = pt.dvector(), {"parameterization": parameterization}
     outcomes, chances = by_counting(wrapper, LAW, lower, upper, **options)

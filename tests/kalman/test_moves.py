@@ -84,6 +84,7 @@ def summaries(model, y):
 
 @pytest.mark.parametrize("move", ["readings", "timing", "timing with one alpha"])
 @pytest.mark.parametrize("count", [300, pytest.param(2000, marks=pytest.mark.long)])
+@pytest.mark.long
 def test_a_move_keeps_the_joint_law_of_the_data_and_the_mixing_variables(move, count):
     rng, changes = np.random.default_rng(count), []
     for _ in range(count):

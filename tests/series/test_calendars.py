@@ -110,6 +110,7 @@ def test_a_hole_in_any_calendar_is_noticed_and_does_not_upset_the_future(calenda
     ],
 )
 @pytest.mark.parametrize("source", ["coords", "Series", "table"])
+@pytest.mark.long
 def test_a_series_warns_of_bad_labels(labels, words, source):
     y = pd.Series(np.zeros(len(labels)), None if source == "coords" else labels)
     with pm.Model(coords={"when": labels} if source == "coords" else {}):

@@ -99,6 +99,7 @@ LAWS = {
 
 
 @pytest.mark.parametrize("law", LAWS)
+@pytest.mark.long
 def test_any_law_gives_the_plain_loops_terms_and_can_be_drawn(law):
     dist, logpdf = LAWS[law]
     with pm.Model() as model:

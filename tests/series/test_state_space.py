@@ -83,6 +83,7 @@ def test_alpha_two_is_gaussian_and_needs_no_mixing_variable(parameterization):
     ("parameterization", "alpha", "beta"),
     [("S0", 1.0, 1.0), ("S1", 1.4, -0.6), ("S1", 1.0, 0.5), ("B", 0.7, 0.5), ("B", 1.0, 0.0)],
 )
+@pytest.mark.long
 def test_stable_terms_in_each_parameterization(parameterization, alpha, beta):
     """With no memory and a known start, y is a shock plus noise, independently at each time."""
     law, rng = (alpha, beta, 0.4, 1.7), np.random.default_rng(0)
@@ -136,6 +137,7 @@ def test_free_parameters_may_sit_on_special_values(trend, alpha, beta):
 
 
 @pytest.mark.parametrize("backend", ["JAX", pytest.param("NUMBA", marks=pytest.mark.long)])
+@pytest.mark.long
 def test_other_back_ends(trend, backend):
     model, point, graphs, function = trend
     frozen = freeze_dims_and_data(model)

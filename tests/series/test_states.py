@@ -70,6 +70,7 @@ def test_a_jump_in_a_gap_comes_at_any_time_that_the_data_allow(transition):
 
 
 @pytest.mark.parametrize("left_at", [[20], [21], [20, 21]], ids=["before", "after", "split"])
+@pytest.mark.long
 def test_a_jump_beside_a_midway_point_forgets_where_the_sampler_left_it(left_at):
     y, grid = np.random.default_rng(0).normal(size=41), np.arange(-10, 18, 0.01)
     y[19:22] = 0
@@ -84,6 +85,7 @@ def test_a_jump_beside_a_midway_point_forgets_where_the_sampler_left_it(left_at)
 
 
 @pytest.mark.parametrize("varying", ["nothing", "sigma", "alpha"])
+@pytest.mark.long
 def test_a_jump_is_spread_over_every_one_of_many_gaps(varying):
     """Far out, the chance that a shock is the jump is in proportion to its density there."""
     size, phase = 300, np.arange(1, 61) % 4

@@ -44,6 +44,7 @@ BACKDROPS = {
 
 
 @pytest.mark.parametrize("backdrop", BACKDROPS)
+@pytest.mark.long
 def test_warnings_and_starts_look_past(backdrop):
     behind, options = BACKDROPS[backdrop]
     model, said = build(CALM + behind, **options)

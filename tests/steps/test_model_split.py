@@ -128,6 +128,7 @@ def test_default_variables_are_those_that_feed_the_stable_directly():
 
 
 @pytest.mark.parametrize("step", STEPS)
+@pytest.mark.long
 def test_variables_that_cannot_be_sampled_are_refused(step):
     model, _ = crowded_model()
     remedy = r"Pass `vars` from among \[top, alpha, share, slope, offsets, sigma\]"
