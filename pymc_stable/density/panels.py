@@ -127,8 +127,9 @@ def fill(
                 skipped = max(i + WIDTH - stop, 0)
                 declined |= nan_flags(load(out, i - skipped)) >> skipped << i - start
             while declined:
-                _write_alone(out, start + trailing_zeros(declined), methods, law, kind, z)
-                declined &= declined - 1
+                place = trailing_zeros(declined)
+                _write_alone(out, start + place, methods, law, kind, z)
+                declined ^= 1 << place
     else:
         core = _core_width(law) if count >= _FEWEST_FOR_PANELS else 0.0
         _fill(panels, methods, law, kind, z, out, first, stop, shift, core)
