@@ -118,9 +118,8 @@ def hidden_slope(centred):
 def test_a_hyperprior_does_not_hide_the_heavy_mode(centred, step):
     runner, exact = hidden_slope(centred)
     steps = runner.beside_nuts(step)
-    length = 1600 if step is BuckleGibbsStep else 800  # it yields the fewest effective draws
     for seed in range(3):
-        draws, _ = runner.run(steps, draws=length, tune=150, seed=seed)
+        draws, _ = runner.run(steps, draws=1600, tune=150, seed=seed)
         share, error = mean_and_error(1.0 * (draws["b"] * (1 if centred else draws["tau"]) > 16))
         assert abs(share - exact) < 4 * error < 0.1
 
