@@ -79,12 +79,12 @@ def from_nothing(*programs: str) -> list[float]:
 
 
 def start_up() -> None:
-    turns = [[process_seconds("import pymc"), *from_nothing(FIRST_VALUE)] for _ in range(4)]
-    unit, value = np.min(turns, axis=0)
+    turns = [[process_seconds("import pymc"), *from_nothing(*[FIRST_VALUE] * 2)] for _ in range(4)]
+    unit, value, cached = np.min(turns, axis=0)
     print(f"Importing PyMC: {unit:.1f} s. A first stats.logpdf: {value / unit:.1f} times as long.")
     print(f"{'A whole process':28}{'first':>8}{'later':>8}")
     programs = {f"{name} to a first draw": model + FIRST_DRAW for name, model in MODELS.items()}
-    print(f"{'stats.logpdf':28}{value:6.1f} s{min(from_nothing(*[FIRST_VALUE] * 3)):6.1f} s")
+    print(f"{'stats.logpdf':28}{value:6.1f} s{cached:6.1f} s")
     for name, program in programs.items():
         first, *later = from_nothing(program, program, program)
         print(f"{name:28}{first:6.1f} s{min(later):6.1f} s")

@@ -13,6 +13,7 @@ from numba.core.dispatcher import Dispatcher
 from pymc_stable._types import Array
 
 VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
+DONE, MISFIT = 1, 2  # from a kernel that checks its arrays: MISFIT if their shapes disagree
 
 
 @dataclass(eq=False)

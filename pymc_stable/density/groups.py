@@ -115,11 +115,7 @@ def link_groups(
         return
     wrap = np.uint64(table.size - 1)
     for i in range(stop - 1, first - 1, -1):
-        a, b = element(alpha, i), element(beta, i)
-        place = hash_of(a, b) & wrap
-        while table[place] >= 0:
-            other = table[place]
-            if bits(element(alpha, other)) == bits(a) and bits(element(beta, other)) == bits(b):
-                break
+        place = hash_of(element(alpha, i), element(beta, i)) & wrap
+        while table[place] >= 0 and _differ(alpha, beta, i, table[place]):
             place = (place + np.uint64(1)) & wrap
         following[i - first], table[place] = table[place], i

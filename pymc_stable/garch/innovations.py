@@ -7,19 +7,17 @@ overlaps several octets. What the adjoint cannot cheaply redo is kept on a tape.
 import math
 
 from pymc_stable._types import Array
-from pymc_stable.compilation.entry import MATRIX, Entry
+from pymc_stable.compilation.entry import DONE, MATRIX, MISFIT, Entry
 from pymc_stable.compilation.jit import inline, inner, kernel, shared
 from pymc_stable.garch.filters import add_multiple, dot, feed_back, put, take
 from pymc_stable.garch.form import (
     ANY_POWER,
     ASYMMETRY,
     CUBE,
-    DONE,
     FIRST_SCALE,
     FLOOR,
     FORM,
     MEMORY,
-    MISFIT,
     POWER,
     POWER_ONE,
     REACTION,

@@ -6,17 +6,15 @@ import numpy as np
 from numba import types
 
 from pymc_stable._types import Array
-from pymc_stable.compilation.entry import MATRIX, Entry
+from pymc_stable.compilation.entry import DONE, MATRIX, MISFIT, Entry
 from pymc_stable.compilation.jit import inline, kernel
 from pymc_stable.garch.form import (
     ASYMMETRY,
     CUBE,
-    DONE,
     FIRST_SCALE,
     FLOOR,
     FORM,
     MEMORY,
-    MISFIT,
     MISFIT_MESSAGE,
     POWER,
     POWER_ONE,

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_stable._types import Array
+from pymc_stable.compilation.entry import MISFIT
 from pymc_stable.kalman.filter import LOG_LIKELIHOOD, PREDICTION_ERRORS, SMOOTHED_PATH
-from pymc_stable.kalman.step import MISFIT, System
+from pymc_stable.kalman.step import System
 
 MISFIT_MESSAGE = (
     "StateSpace: the lengths of the series, of mu and of the mixing variables, or the shapes of "

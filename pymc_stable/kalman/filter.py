@@ -11,13 +11,11 @@ import numpy as np
 from numba.extending import register_jitable
 
 from pymc_stable._types import Array
-from pymc_stable.compilation.entry import MATRIX, VECTOR, Entry
+from pymc_stable.compilation.entry import DONE, MATRIX, MISFIT, VECTOR, Entry
 from pymc_stable.compilation.jit import inline, inner, kernel
 from pymc_stable.kalman.rotations import add, combine, dot, rotate_back
 from pymc_stable.kalman.step import (
-    DONE,
     LOG_ROOT_TWO_PI,
-    MISFIT,
     SYSTEM,
     Bench,
     System,

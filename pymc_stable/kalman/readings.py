@@ -13,7 +13,7 @@ import numpy as np
 from numba import types
 
 from pymc_stable._types import Array, Indices
-from pymc_stable.compilation.entry import Entry
+from pymc_stable.compilation.entry import DONE, Entry
 from pymc_stable.compilation.jit import inner, kernel
 from pymc_stable.kalman.candidates import (
     CANDIDATES,
@@ -34,7 +34,7 @@ from pymc_stable.kalman.particles import (
     place_cells,
     select,
 )
-from pymc_stable.kalman.step import DONE, SYSTEM, System
+from pymc_stable.kalman.step import SYSTEM, System
 from pymc_stable.kalman.track import Track, forget, log_future, new_track, reach
 
 _WINDOW = 2 * MEMORY  # observed points, so that half of the placings hold the longest run

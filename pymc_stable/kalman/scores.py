@@ -8,7 +8,7 @@ from numba import types
 from scipy.special import logit, ndtr, ndtri
 
 from pymc_stable._types import Array, Indices
-from pymc_stable.compilation.entry import MATRIX, Entry
+from pymc_stable.compilation.entry import DONE, MATRIX, Entry
 from pymc_stable.compilation.jit import inner, kernel
 from pymc_stable.kalman.candidates import (
     CANDIDATES,
@@ -22,7 +22,7 @@ from pymc_stable.kalman.candidates import (
 from pymc_stable.kalman.entry import contiguous, prediction_errors
 from pymc_stable.kalman.mixing import Model
 from pymc_stable.kalman.particles import Cloud, gather, make_trials, new_cloud, select
-from pymc_stable.kalman.step import DONE, LOG_ROOT_TWO_PI, SYSTEM, System, new_beliefs
+from pymc_stable.kalman.step import LOG_ROOT_TWO_PI, SYSTEM, System, new_beliefs
 
 _FEWEST, _MOST, _TRIALS = 500, 32_000, 4  # particles, and the trials of each
 _MOST_BYTES = 3e8

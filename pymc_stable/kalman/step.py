@@ -26,7 +26,6 @@ from pymc_stable.compilation.jit import inline, inner
 from pymc_stable.kalman.rotations import add, combine, padded, triangulate
 from pymc_stable.vectors.lanes import load4, repeat4, store
 
-DONE, MISFIT = 1, 2  # what the kernels return: MISFIT if the arrays' shapes disagree
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 

@@ -14,11 +14,11 @@ from numba import types
 from scipy.special import expit, logit
 
 from pymc_stable._types import Array, Indices, Mask
-from pymc_stable.compilation.entry import MATRIX, VECTOR, Entry
+from pymc_stable.compilation.entry import DONE, MATRIX, VECTOR, Entry
 from pymc_stable.compilation.jit import inline, inner, kernel
 from pymc_stable.kalman.entry import contiguous
 from pymc_stable.kalman.mixing import LARGE, Model, Term, gaussian_system, log_prior, moments
-from pymc_stable.kalman.step import DONE, SYSTEM, System
+from pymc_stable.kalman.step import SYSTEM, System
 from pymc_stable.kalman.track import Track, forget, log_likelihood_after_change, new_track
 
 _SIZES, _SPACING = 64, 0.5  # the grid of values from LARGE up that its mixing variable may take

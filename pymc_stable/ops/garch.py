@@ -14,9 +14,9 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array
-from pymc_stable.compilation.entry import Entry
+from pymc_stable.compilation.entry import DONE, MISFIT, Entry
 from pymc_stable.compilation.jit import fingerprint
-from pymc_stable.garch.form import DONE, MISFIT, MISFIT_MESSAGE, Form
+from pymc_stable.garch.form import MISFIT_MESSAGE, Form
 from pymc_stable.garch.innovations import INNOVATIONS, PULLBACK, tape_rows
 from pymc_stable.garch.simulation import RUN, run_on
 from pymc_stable.ops.lazy_jax import load_for_jax

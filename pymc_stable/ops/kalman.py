@@ -11,11 +11,11 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array, TensorLike
+from pymc_stable.compilation.entry import DONE, MISFIT
 from pymc_stable.compilation.jit import fingerprint
 from pymc_stable.kalman.entry import MISFIT_MESSAGE, with_gradient
 from pymc_stable.kalman.filter import LOG_LIKELIHOOD
 from pymc_stable.kalman.mixing import Model, gaussian_system, kernel_of, with_partials
-from pymc_stable.kalman.step import DONE, MISFIT
 from pymc_stable.ops.lazy_jax import load_for_jax
 from pymc_stable.ops.pointwise import Pointwise, Tensors
 from pymc_stable.ops.symbols import by_symbol
