@@ -161,14 +161,13 @@ class _ScalePrior(bmb.Prior, dict):
         dict.__init__(self, terms)
 
 
-# The default of `least` serves the pickles of earlier releases.
-def _from_alpha(alpha: Array, least: float = _LEAST_ALPHA) -> Array:
+def _from_alpha(alpha: Array, least: float) -> Array:
     return logit((alpha - least) / (2 - least))
 
 
-def _to_alpha(predictor: Array, least: float = _LEAST_ALPHA) -> Array:
+def _to_alpha(predictor: Array, least: float) -> Array:
     return least + (2 - least) * expit(predictor)
 
 
-def _to_alpha_in_graph(predictor: TensorVariable, least: float = _LEAST_ALPHA) -> TensorVariable:
+def _to_alpha_in_graph(predictor: TensorVariable, least: float) -> TensorVariable:
     return least + (2 - least) * pt.sigmoid(predictor)

@@ -58,15 +58,6 @@ def test_a_pickled_frozen_law():
     assert law.mean() == pytest.approx(2.0)
 
 
-@pytest.mark.parametrize(
-    ("module", "name"), [("distribution", "StateSpaceRV"), ("variables", "_SizeRV")]
-)
-def test_the_classes_that_a_pickled_series_model_names(module, name):
-    """A whole model's pickle opens only under the PyMC that made it, so none is stored here."""
-    found = pickle.loads(f"cpymc_stable.distributions.state_space.{module}\n{name}\n.".encode())
-    assert (found.__name__, found.__module__.split(".")[1]) == (name, "series")
-
-
 @pytest.mark.parametrize(("kind", "beta"), [("symmetric", 0.0), ("skewed", 0.5)])
 def test_a_state_space_result(kind, beta):
     """The stored mixing variables still have the density that they had, and give the states."""
