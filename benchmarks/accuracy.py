@@ -10,7 +10,7 @@ from flint import arb
 
 from benchmarks import multivariate
 from pymc_stable import stats
-from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
 from tests.reference import make_table, oracle
 from tests.reference.compare import PARTIALS, VALUES, error, errors, read_table, standard
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.timing import best_times
 from pymc_stable import EnvelopeEstimator, StratifiedEstimator, stats
-from pymc_stable.buckle.estimators import tabulate
+from pymc_stable.steps.buckle.estimators import tabulate
 
 LAWS = [(0.6, 0.7), (0.8, 0.0), (1.0, 0.5), (1.2, 0.7), (1.5, 0.0), (1.8, 0.3), (1.8, -0.95)]
 OTHER_ENVELOPES = [(25, 50), (50, 200), (100, 200), (200, 400)]

@@ -7,8 +7,8 @@ import numpy as np
 from numba import njit
 
 from benchmarks.timing import best_times
-from pymc_stable.vectors import chebyshev, fft
-from pymc_stable.vectors.lanes import join, load4, store
+from pymc_stable._kernels.simd import chebyshev, fft
+from pymc_stable._kernels.simd.lanes import join, load4, store
 
 REPEATS = 100  # inside the compiled loop, to hide the cost of the call
 

@@ -25,7 +25,7 @@ from benchmarks.state_space import effective_rate
 from benchmarks.timing import best_times
 from pymc_stable import ARMA, GARCH, stats
 from tests.reference.markets import returns
-from tests.series.calibration import DESIGNS, ranks
+from tests.timeseries.garch.calibration import DESIGNS, ranks
 
 
 def law(name: str) -> tuple[type[pm.Distribution], dict[str, object]]:

@@ -16,8 +16,8 @@ from scipy import special
 
 import pymc_stable as pm_stable
 from pymc_stable import PoissonSeriesStep, stats
-from pymc_stable.poisson.series import default_cutoff, residual_law
-from pymc_stable.poisson.weights import to_stable, to_weights
+from pymc_stable.steps.poisson.series import default_cutoff, residual_law
+from pymc_stable.steps.poisson.weights import to_stable, to_weights
 
 # The characteristic function is below 1e-13 where t**alpha exceeds this.
 LAST_EXPONENT = 30.0

@@ -22,8 +22,8 @@ import pymc_stable as pm_stable
 from benchmarks import multivariate
 from benchmarks.timing import best_times
 from pymc_stable import stats
-from pymc_stable.density.entry import EVALUATE
-from pymc_stable.density.law import DENSITY
+from pymc_stable._kernels.stable.entry import EVALUATE
+from pymc_stable._kernels.stable.plan import DENSITY
 
 
 class Case(NamedTuple):

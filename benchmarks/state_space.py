@@ -20,8 +20,8 @@ from statsmodels.datasets import elec_equip, nile
 import pymc_stable as pm_stable
 from benchmarks.timing import best_times
 from pymc_stable import stats
-from pymc_stable.kalman.entry import with_gradient
-from pymc_stable.kalman.step import System
+from pymc_stable.timeseries.state_space.kalman.entry import with_gradient
+from pymc_stable.timeseries.state_space.kalman.update import System
 
 
 def seasonal_system(n: int, d: int) -> System:

@@ -86,7 +86,7 @@ def timing_kernels(spent: list[float]) -> Iterator[None]:
 
     with ExitStack() as stack:
         for name, module in list(sys.modules.items()):
-            if name.startswith(("pymc_stable.steps", "pymc_stable.buckle", "pymc_stable.poisson")):
+            if name.startswith("pymc_stable.steps"):
                 for attribute, value in list(vars(module).items()):
                     if isinstance(value, Dispatcher):
                         stack.enter_context(mock.patch.object(module, attribute, timed(value)))

@@ -10,7 +10,6 @@ from pymc_stable._lazy import lazy_names
 
 if TYPE_CHECKING:
     from pymc_stable import stats
-    from pymc_stable.buckle.estimators import EnvelopeEstimator, StratifiedEstimator
     from pymc_stable.distributions.multivariate import MvStable
     from pymc_stable.distributions.rounded import RoundedStable
     from pymc_stable.distributions.stable import Stable
@@ -18,22 +17,27 @@ if TYPE_CHECKING:
     from pymc_stable.parameterizations import convert
     from pymc_stable.plots.fit import plot_fit
     from pymc_stable.plots.series import plot_series
-    from pymc_stable.proposals.choices import AdaptiveProposal, LaplaceProposal, MixtureProposal
-    from pymc_stable.series.garch import ARMA, GARCH
-    from pymc_stable.series.scores import one_step
-    from pymc_stable.series.state_space import StateSpace
-    from pymc_stable.series.states import forecast, sample_states
-    from pymc_stable.series.structural import Structural
+    from pymc_stable.steps.buckle.estimators import EnvelopeEstimator, StratifiedEstimator
     from pymc_stable.steps.buckle_gibbs import BuckleGibbsStep
     from pymc_stable.steps.marginal import MarginalStep
     from pymc_stable.steps.poisson_series import PoissonSeriesStep
+    from pymc_stable.steps.proposals.choices import (
+        AdaptiveProposal,
+        LaplaceProposal,
+        MixtureProposal,
+    )
     from pymc_stable.steps.pseudo_marginal import PseudoMarginalStep
-    from pymc_stable.steps.state_space import StateSpaceStep
+    from pymc_stable.timeseries.forecast import forecast, sample_states
+    from pymc_stable.timeseries.garch.distributions import ARMA, GARCH
+    from pymc_stable.timeseries.scores import one_step
+    from pymc_stable.timeseries.state_space.distribution import StateSpace
+    from pymc_stable.timeseries.state_space.step import StateSpaceStep
+    from pymc_stable.timeseries.state_space.structural import Structural
 else:
     __getattr__, __dir__ = lazy_names(
         __name__,
         {
-            "buckle.estimators": ["EnvelopeEstimator", "StratifiedEstimator"],
+            "steps.buckle.estimators": ["EnvelopeEstimator", "StratifiedEstimator"],
             "distributions.multivariate": ["MvStable"],
             "distributions.rounded": ["RoundedStable"],
             "distributions.stable": ["Stable"],
@@ -41,18 +45,18 @@ else:
             "parameterizations": ["convert"],
             "plots.fit": ["plot_fit"],
             "plots.series": ["plot_series"],
-            "proposals.choices": ["AdaptiveProposal", "LaplaceProposal", "MixtureProposal"],
-            "series.garch": ["ARMA", "GARCH"],
-            "series.scores": ["one_step"],
-            "series.state_space": ["StateSpace"],
-            "series.states": ["forecast", "sample_states"],
-            "series.structural": ["Structural"],
+            "steps.proposals.choices": ["AdaptiveProposal", "LaplaceProposal", "MixtureProposal"],
+            "timeseries.garch.distributions": ["ARMA", "GARCH"],
+            "timeseries.scores": ["one_step"],
+            "timeseries.state_space.distribution": ["StateSpace"],
+            "timeseries.forecast": ["forecast", "sample_states"],
+            "timeseries.state_space.structural": ["Structural"],
             "stats": [],
             "steps.buckle_gibbs": ["BuckleGibbsStep"],
             "steps.marginal": ["MarginalStep"],
             "steps.poisson_series": ["PoissonSeriesStep"],
             "steps.pseudo_marginal": ["PseudoMarginalStep"],
-            "steps.state_space": ["StateSpaceStep"],
+            "timeseries.state_space.step": ["StateSpaceStep"],
         },
     )
 

@@ -12,8 +12,8 @@ import pymc as pm
 from matplotlib import cbook
 
 from pymc_stable import Stable, plot_fit
+from pymc_stable._precompile import precompile
 from pymc_stable._types import Array, Result
-from pymc_stable.precompile import precompile
 
 
 def _daily_returns() -> Array:

@@ -7,7 +7,7 @@ Only `convert` is public. The other functions check nothing, and take the array 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_stable._angles import HALF_PI, half_turn
+from pymc_stable._kernels.angles import HALF_PI, half_turn
 from pymc_stable._types import Namespace, Numeric
 from pymc_stable._validation import checked_parameters, refuses_scipy_keywords
 

@@ -8,7 +8,7 @@ import pytest
 from pymc.sampling.jax import get_jaxified_graph
 
 from pymc_stable import RoundedStable, Stable, stats
-from pymc_stable.graphs.evaluation import UNCOMPILED
+from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 from tests.processes import run
 
 IN_SINGLE_PRECISION = """
@@ -66,7 +66,7 @@ def test_the_hessian_in_jax_is_that_of_fit(width):
 
 @pytest.mark.long
 def test_rounded_data_as_the_very_first_use(tmp_path):
-    program = "from pymc_stable.density.interval import INTERVAL; INTERVAL.compiled"
+    program = "from pymc_stable._kernels.stable.interval import INTERVAL; INTERVAL.compiled"
     done = run(program, NUMBA_CACHE_DIR=str(tmp_path))
     assert done.returncode == 0, done.stderr
 

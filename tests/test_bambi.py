@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 from pymc_stable import plot_fit, stats
 from pymc_stable.bambi import family, priors
-from pymc_stable.graphs.evaluation import UNCOMPILED
+from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 
 UNIT = 0.01  # far from 1, so that a prior in the wrong units would show
 

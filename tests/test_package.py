@@ -65,7 +65,7 @@ def test_importing_compiles_nothing_and_leaves_jax_alone():
         "from numba.core import event\n"
         "with event.install_recorder('numba:compile') as recorder:\n"
         "    from pymc_stable import *\n"
-        "from pymc_stable.density.evaluate import evaluate\n"
+        "from pymc_stable._kernels.stable.evaluate import evaluate\n"
         "print(len(recorder.buffer), len(evaluate.signatures), 'jax' in sys.modules)"
     )
     done = run(program)
@@ -152,7 +152,7 @@ def test_imports_run_one_way(path):
         "from pymc_stable import stats",
         "import pymc_stable",
         "import numpy, pymc",
-        "def late():\n    from pymc_stable.ops.standard import StandardStable",
+        "def late():\n    from pymc_stable.distributions.ops.standard import StandardStable",
     ],
 )
 def test_every_spelling_of_a_wrong_import_is_caught(line):

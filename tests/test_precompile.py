@@ -3,8 +3,8 @@
 import pytest
 
 from pymc_stable import __main__ as command
-from pymc_stable import precompile
-from pymc_stable.compilation import cache
+from pymc_stable import _precompile as precompile
+from pymc_stable._kernels.jit import cache
 from tests.processes import run
 
 # A kernel that only other kernels call is stored inside them, so those are the ones to count.
@@ -13,8 +13,8 @@ import gc, importlib, pkgutil
 import numpy as np, pymc as pm
 import pymc_stable as ps
 from pymc_stable.__main__ import _main
-from pymc_stable.compilation.cache import KernelCache
-from pymc_stable.compilation.entry import Entry
+from pymc_stable._kernels.jit.cache import KernelCache
+from pymc_stable._kernels.jit.entry import Entry
 
 _main(["--compile"])
 

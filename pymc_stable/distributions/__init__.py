@@ -1,1 +1,1 @@
-"""Private: the PyMC distributions, one a file."""
+"""The PyMC distributions, one a file, with their Ops and graph rewrites."""

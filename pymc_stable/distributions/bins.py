@@ -7,10 +7,10 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array
 from pymc_stable._validation import warn
+from pymc_stable.distributions.graphs.evaluation import numbers_in
+from pymc_stable.distributions.ops.interval import StandardInterval
+from pymc_stable.distributions.ops.pointwise import Tensors
 from pymc_stable.distributions.stable import PARAMETER_RULES, conditions
-from pymc_stable.graphs.evaluation import numbers_in
-from pymc_stable.ops.interval import StandardInterval
-from pymc_stable.ops.pointwise import Tensors
 from pymc_stable.parameterizations import standard_form
 
 # In widths. Closer values are one: 3 * 0.1 is not the double 0.3, nor is a difference of prices.

@@ -5,7 +5,7 @@ from pytensor.graph.basic import Variable
 
 from pymc_stable._types import Array
 from pymc_stable._validation import as_floats
-from pymc_stable.graphs.evaluation import numbers_in
+from pymc_stable.distributions.graphs.evaluation import numbers_in
 from pymc_stable.stats.fitting.sample import warn_of_stale_values, warn_of_ties
 
 _SHORTEST_SERIES = 100

@@ -14,13 +14,13 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.basic import exponential, normal, uniform
 from pytensor.tensor.random.utils import normalize_size_param
 
-from pymc_stable._compat import PYTENSOR_3, draw_with_next_rng
+from pymc_stable._pymc import PYTENSOR_3, draw_with_next_rng
 from pymc_stable._types import Array, TensorLike
 from pymc_stable.distributions.data import read_observed
+from pymc_stable.distributions.graphs.evaluation import numbers_in
+from pymc_stable.distributions.ops.radial import Radial
+from pymc_stable.distributions.ops.whitening import are_constant, inverse, pivots, whitened
 from pymc_stable.distributions.parameters import as_float64, read_parameters
-from pymc_stable.graphs.evaluation import numbers_in
-from pymc_stable.ops.radial import Radial
-from pymc_stable.ops.whitening import are_constant, inverse, pivots, whitened
 from pymc_stable.stats.fitting.multivariate import ROW_REMEDIES
 from pymc_stable.stats.fitting.sample import warn_of_ties
 from pymc_stable.stats.multivariate import (

@@ -9,9 +9,9 @@ from pymc.distributions.distribution import PartialObservedRV
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
+from pymc_stable.distributions.graphs.wrappers import Kind, node_of, read_law
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.distributions.tempered import TemperedStableRV
-from pymc_stable.graphs.wrappers import Kind, node_of, read_law
 
 
 class ObservedStable(NamedTuple):

@@ -12,7 +12,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import as_floats, warn
-from pymc_stable.graphs.evaluation import UNCOMPILED, numbers_in
+from pymc_stable.distributions.graphs.evaluation import UNCOMPILED, numbers_in
 
 
 def as_float64(parameter: TensorLike) -> TensorVariable:

@@ -16,10 +16,10 @@ from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import checked_width, refuses_scipy_keywords
 from pymc_stable.distributions.bins import SLACK, check_multiples, edge, log_bin, rounded
 from pymc_stable.distributions.data import check_for_stale_values, read_observed
+from pymc_stable.distributions.ops.pointwise import Tensors
 from pymc_stable.distributions.parameters import as_float64, read_parameters
 from pymc_stable.distributions.stable import Drawn, centre_of
 from pymc_stable.distributions.truncated import TRUNCATED
-from pymc_stable.ops.pointwise import Tensors
 from pymc_stable.parameterizations import check_parameterization
 
 __all__ = ["RoundedStable"]

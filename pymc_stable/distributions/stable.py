@@ -17,17 +17,17 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.basic import ExponentialRV, UniformRV
 from pytensor.tensor.random.utils import normalize_size_param
 
-from pymc_stable._compat import draw_with_next_rng
+from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable._pymc import draw_with_next_rng
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import refuses_scipy_keywords
-from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable.distributions.data import check_for_ties, read_observed
+from pymc_stable.distributions.graphs.evaluation import numbers_in
+from pymc_stable.distributions.ops.pointwise import Tensors
+from pymc_stable.distributions.ops.standard import StandardStable
 from pymc_stable.distributions.parameters import as_float64, read_parameters
-from pymc_stable.graphs.evaluation import numbers_in
-from pymc_stable.ops.pointwise import Tensors
-from pymc_stable.ops.standard import StandardStable
+from pymc_stable.distributions.rewrites.install import install_rewrites
 from pymc_stable.parameterizations import check_parameterization, standard_form, translate
-from pymc_stable.rewrites.install import install_rewrites
 from pymc_stable.stats.draws import chambers_mallows_stuck
 
 __all__ = ["Stable"]

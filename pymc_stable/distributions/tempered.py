@@ -11,10 +11,13 @@ from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
-from pymc_stable._compat import draw_with_next_rng
+from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable._kernels.tempered.plan import LEAST_ALPHA, MOST_TEMPER
+from pymc_stable._pymc import draw_with_next_rng
 from pymc_stable._types import TensorLike
 from pymc_stable._validation import refuses_scipy_keywords
-from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable.distributions.ops.pointwise import Tensors
+from pymc_stable.distributions.ops.tempered import StandardTempered
 from pymc_stable.distributions.parameters import read_parameters
 from pymc_stable.distributions.stable import (
     PARAMETER_RULES,
@@ -24,10 +27,7 @@ from pymc_stable.distributions.stable import (
     conditions,
     standardized,
 )
-from pymc_stable.ops.pointwise import Tensors
-from pymc_stable.ops.tempered import StandardTempered
 from pymc_stable.stats.tempered import LEAST_UNIFORM, require_s0
-from pymc_stable.tempered.law import LEAST_ALPHA, MOST_TEMPER
 
 __all__ = ["TemperedStable"]
 

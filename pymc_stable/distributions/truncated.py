@@ -16,12 +16,12 @@ from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
-from pymc_stable._compat import draw_with_next_rng
+from pymc_stable._kernels.stable.plan import CUMULATIVE
+from pymc_stable._pymc import draw_with_next_rng
 from pymc_stable._types import Array
-from pymc_stable.density.law import CUMULATIVE
 from pymc_stable.distributions.bins import SLACK, check_multiples, edge, log_bin, rounded
+from pymc_stable.distributions.ops.pointwise import Tensors
 from pymc_stable.distributions.stable import UNIFORM, Drawn, centre_of, logarithm, quantile
-from pymc_stable.ops.pointwise import Tensors
 
 
 class TruncatedRoundedRV(Drawn):

@@ -1,1 +1,1 @@
-"""Private: the fit plot."""
+"""The plots of a fitted law and of a series."""

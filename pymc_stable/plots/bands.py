@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from pymc_stable._types import Array
-from pymc_stable.series.calendars import as_times
+from pymc_stable.timeseries.calendars import as_times
 
 Positions = NDArray[np.generic]
 _HEIGHT, _MAIN = 1.5, 2.3  # of a lesser panel, in inches; of a main one, in those

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_stable._types import Array, Floats
 from pymc_stable.distributions.bins import SLACK
-from pymc_stable.graphs.wrappers import Kind
+from pymc_stable.distributions.graphs.wrappers import Kind
 from pymc_stable.parameterizations import translate
 from pymc_stable.plots.posterior import FittedStable
 from pymc_stable.stats.fitting.likelihood import unrounded

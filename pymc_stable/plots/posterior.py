@@ -15,12 +15,12 @@ from pytensor.graph.traversal import ancestors
 from pymc_stable._types import Array, Result
 from pymc_stable._validation import warn
 from pymc_stable.distributions.bins import edge
+from pymc_stable.distributions.graphs.draws import at_draws
+from pymc_stable.distributions.graphs.wrappers import Kind, read_law
 from pymc_stable.distributions.multivariate import MvStableRV
 from pymc_stable.distributions.observed import observed_stables, where_present
 from pymc_stable.distributions.rounded import RoundedStableRV
 from pymc_stable.distributions.truncated import TruncatedRoundedRV
-from pymc_stable.graphs.wrappers import Kind, read_law
-from pymc_stable.plots.draws import at_draws
 from pymc_stable.stats.fitting.result import NAMES, TEMPERED_NAMES
 from pymc_stable.stats.tempered import require_s0
 

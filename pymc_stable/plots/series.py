@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d
 
 from pymc_stable._types import Array, Indices, Result
-from pymc_stable.kalman.mixing import LARGE, Model, Term
-from pymc_stable.kalman.timing import stretch_edges
 from pymc_stable.plots.bands import data_and_forecast, legend_above, panels, part, positions
-from pymc_stable.plots.recursive import plot_recursion
-from pymc_stable.series.fitted_states import state_labels
-from pymc_stable.series.paths import draw_paths
-from pymc_stable.series.posterior import Fitted, checked_whole
+from pymc_stable.plots.garch import plot_recursion
+from pymc_stable.timeseries.posterior import Fitted, checked_whole
+from pymc_stable.timeseries.state_space.fitted import state_labels
+from pymc_stable.timeseries.state_space.jump_times import stretch_edges
+from pymc_stable.timeseries.state_space.mixing.model import LARGE, Model, Term
+from pymc_stable.timeseries.state_space.paths import draw_paths
 
 _DRAWS = 1000
 _MOST_STATES = 8

@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pymc_stable._kernels.stable.entry import Request, with_partials
+from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable._kernels.tempered.entry import EVALUATE, QUANTILE
 from pymc_stable._types import Array, Floats
 from pymc_stable._validation import as_floats, checked_parameters, refuses_scipy_keywords
-from pymc_stable.density.entry import Request, with_partials
-from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable.parameterizations import (
     check_parameterization,
     standard_form,
@@ -16,7 +17,6 @@ from pymc_stable.parameterizations import (
     translate,
 )
 from pymc_stable.stats.tempered import by_family, checked_temper, log_cf
-from pymc_stable.tempered.entry import EVALUATE, QUANTILE
 
 _NO_PHASE = 1e150  # long before this frequency, rounding has left nothing of the phase
 Given = tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike, ArrayLike]  # alpha to sigma, and temper

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pymc_stable._kernels.elliptical.evaluate import with_gradient
 from pymc_stable._types import Array, Floats, Indices, Mask, Namespace, Numeric, Seed
 from pymc_stable._validation import as_floats, checked_parameters, refuses_scipy_keywords
-from pymc_stable.elliptical.evaluate import with_gradient
 from pymc_stable.stats.shared_scale import draw_shared_scale
 
 _ASYMMETRY = 1e-6  # of a correlation: what rounding, even in single precision, can explain

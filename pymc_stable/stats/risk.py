@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gamma, roots_legendre
 
-from pymc_stable._angles import half_turn
+from pymc_stable._kernels.angles import half_turn
+from pymc_stable._kernels.stable.entry import Request, with_partials
+from pymc_stable._kernels.stable.plan import CUMULATIVE, SURVIVAL
 from pymc_stable._types import Array, Floats, Indices
 from pymc_stable._validation import as_floats, checked_parameters, refuses_scipy_keywords
-from pymc_stable.density.entry import Request, with_partials
-from pymc_stable.density.law import CUMULATIVE, SURVIVAL
 from pymc_stable.parameterizations import check_parameterization, standard_form, tangent
 from pymc_stable.stats.summaries import locate, standard_mean
 from pymc_stable.stats.tempered import by_family, checked_temper, upper_shortfall

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_stable._angles import HALF_PI
+from pymc_stable._kernels.angles import HALF_PI
+from pymc_stable._kernels.stable.entry import Request, with_partials
+from pymc_stable._kernels.stable.plan import DENSITY
 from pymc_stable._types import Array, Floats
 from pymc_stable._validation import as_floats, checked_parameters, refuses_scipy_keywords
-from pymc_stable.density.entry import Request, with_partials
-from pymc_stable.density.law import DENSITY
 from pymc_stable.parameterizations import check_parameterization, standard_form, tangent
 from pymc_stable.stats.tempered import (
     by_family,

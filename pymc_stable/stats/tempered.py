@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable._kernels.tempered.entry import CUMULANTS, EVALUATE, LOG_EXCESS, QUANTILE
+from pymc_stable._kernels.tempered.plan import LEAST_ALPHA, MOST_TEMPER
 from pymc_stable._types import Array
 from pymc_stable._validation import as_floats, require
-from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
-from pymc_stable.tempered.entry import CUMULANTS, EVALUATE, LOG_EXCESS, QUANTILE
-from pymc_stable.tempered.law import LEAST_ALPHA, MOST_TEMPER
 
 LEAST_UNIFORM = 2.0**-54  # stands for a uniform draw of 0, whose quantile is infinite
 _HALVINGS = 60

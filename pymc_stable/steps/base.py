@@ -13,21 +13,21 @@ from pymc.step_methods.compound import BlockedStep, StepMethodState
 from pymc.util import get_random_generator
 
 from pymc_stable._options import checked_count
+from pymc_stable._progress import reporting
 from pymc_stable._types import Array, Indices, Seed
-from pymc_stable.observations.table import log_densities
-from pymc_stable.proposals.choices import AdaptiveProposal, Proposal
-from pymc_stable.proposals.mode_search import find_modes
-from pymc_stable.proposals.owners import Standing, Weigh
-from pymc_stable.proposals.plan import Move, Plan, make_plan
-from pymc_stable.proposals.sweeps import Sweep
 from pymc_stable.steps.bare_class import BareStepClass
-from pymc_stable.steps.coordinates import CompileOptions, Point
-from pymc_stable.steps.imputation import Imputation
-from pymc_stable.steps.model_split import ModelSplit
-from pymc_stable.steps.posterior import Posterior
-from pymc_stable.steps.progress import reporting
-from pymc_stable.steps.variables import Variables, names_of
-from pymc_stable.steps.watch import Watch
+from pymc_stable.steps.diagnostics import Watch
+from pymc_stable.steps.model.coordinates import CompileOptions, Point
+from pymc_stable.steps.model.imputation import Imputation
+from pymc_stable.steps.model.independence import Standing, Weigh
+from pymc_stable.steps.model.observations import log_densities
+from pymc_stable.steps.model.posterior import Posterior
+from pymc_stable.steps.model.split import ModelSplit
+from pymc_stable.steps.model.variables import Variables, names_of
+from pymc_stable.steps.modes.search import find_modes
+from pymc_stable.steps.proposals.choices import AdaptiveProposal, Proposal
+from pymc_stable.steps.proposals.plan import Move, Plan, make_plan
+from pymc_stable.steps.proposals.sweeps import Sweep
 
 StatisticTypes: TypeAlias = dict[str, tuple[type, list[int] | None]]
 # Tuning iterations at which to search afresh, when other steps are moving the target.

@@ -11,15 +11,19 @@ import pymc as pm
 from numpy.typing import NDArray
 
 from pymc_stable._types import Array, Indices, Seed
-from pymc_stable.buckle.centred import log_density_with_offsets, to_offsets
-from pymc_stable.buckle.gibbs import draw_latents, log_density_given_w, log_density_with_angles
-from pymc_stable.observations.rows import ALPHA
-from pymc_stable.proposals.choices import Proposal
-from pymc_stable.proposals.plan import Move
 from pymc_stable.steps.base import State, StatisticTypes
-from pymc_stable.steps.coordinates import CompileOptions, Point
+from pymc_stable.steps.buckle.centred import log_density_with_offsets, to_offsets
+from pymc_stable.steps.buckle.gibbs import (
+    draw_latents,
+    log_density_given_w,
+    log_density_with_angles,
+)
 from pymc_stable.steps.latent import LatentStep
-from pymc_stable.steps.variables import Variables
+from pymc_stable.steps.model.coordinates import CompileOptions, Point
+from pymc_stable.steps.model.rows import ALPHA
+from pymc_stable.steps.model.variables import Variables
+from pymc_stable.steps.proposals.choices import Proposal
+from pymc_stable.steps.proposals.plan import Move
 
 # Above this alpha, offsets leave the parameters more room than w does.
 _NEAR_GAUSSIAN = 1.5

@@ -7,11 +7,11 @@ import pytensor.tensor as pt
 from pymc.model.core import ValueGradFunction
 from pytensor.graph.basic import Variable
 
-from pymc_stable.observations.rows import LOCATION, SIGMA, Y
-from pymc_stable.poisson.series import Points
-from pymc_stable.steps.coordinates import Point
-from pymc_stable.steps.factors import total
-from pymc_stable.steps.model_split import ModelSplit
+from pymc_stable.steps.model.coordinates import Point
+from pymc_stable.steps.model.factors import total
+from pymc_stable.steps.model.rows import LOCATION, SIGMA, Y
+from pymc_stable.steps.model.split import ModelSplit
+from pymc_stable.steps.poisson.series import Points
 
 # Above PyMC's 0.8, since `pm.sample(target_accept=...)` cannot reach this sampler.
 _TARGET_ACCEPT = 0.9

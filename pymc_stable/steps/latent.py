@@ -3,8 +3,8 @@
 from typing import ClassVar
 
 from pymc_stable._types import Array
-from pymc_stable.buckle.estimators import Estimator, StratifiedEstimator
 from pymc_stable.steps.base import Memory, StableStep, State
+from pymc_stable.steps.buckle.estimators import Estimator, StratifiedEstimator
 
 
 class LatentStep(StableStep[Memory]):

@@ -3,10 +3,10 @@
 import pymc as pm
 
 from pymc_stable._types import Array, Seed
-from pymc_stable.proposals.choices import Proposal
 from pymc_stable.steps.base import StableStep, State
-from pymc_stable.steps.coordinates import CompileOptions, Point
-from pymc_stable.steps.variables import Variables
+from pymc_stable.steps.model.coordinates import CompileOptions, Point
+from pymc_stable.steps.model.variables import Variables
+from pymc_stable.steps.proposals.choices import Proposal
 
 
 class MarginalStep(StableStep[None]):

@@ -10,12 +10,19 @@ import numpy as np
 import pymc as pm
 from pytensor.graph.basic import Variable
 
+from pymc_stable._progress import reporting
 from pymc_stable._types import Array, Seed
-from pymc_stable.observations.rows import ALPHA, BETA
-from pymc_stable.observations.table import changed_points, log_densities
-from pymc_stable.poisson.blocks import find_blocks
-from pymc_stable.poisson.conjugate import Block, log_proposal_density, propose
-from pymc_stable.poisson.series import (
+from pymc_stable.steps.base import State, StatisticTypes, mean
+from pymc_stable.steps.conditional_nuts import ConditionalNUTS
+from pymc_stable.steps.latent import LatentStep
+from pymc_stable.steps.model.blocking import SHAPE
+from pymc_stable.steps.model.coordinates import CompileOptions, Point
+from pymc_stable.steps.model.observations import changed_points, log_densities
+from pymc_stable.steps.model.rows import ALPHA, BETA
+from pymc_stable.steps.model.variables import Variables, names_of
+from pymc_stable.steps.poisson.blocks import find_blocks
+from pymc_stable.steps.poisson.conjugate import Block, log_proposal_density, propose
+from pymc_stable.steps.poisson.series import (
     CONDITIONAL,
     Latents,
     Points,
@@ -24,15 +31,8 @@ from pymc_stable.poisson.series import (
     draw_latents,
     pointwise_log_density,
 )
-from pymc_stable.poisson.updates import MOST_CANDIDATES, refit_latents, update_latents
-from pymc_stable.proposals.choices import Proposal
-from pymc_stable.steps.base import State, StatisticTypes, mean
-from pymc_stable.steps.conditional_nuts import ConditionalNUTS
-from pymc_stable.steps.coordinates import CompileOptions, Point
-from pymc_stable.steps.latent import LatentStep
-from pymc_stable.steps.layout import SHAPE
-from pymc_stable.steps.progress import reporting
-from pymc_stable.steps.variables import Variables, names_of
+from pymc_stable.steps.poisson.updates import MOST_CANDIDATES, refit_latents, update_latents
+from pymc_stable.steps.proposals.choices import Proposal
 
 # Beyond this range the series is a poor likeness of the law, or its storage runs to gigabytes.
 _CUTOFFS = (1.0, 10_000.0)

@@ -8,13 +8,13 @@ import numpy as np
 import pymc as pm
 
 from pymc_stable._types import Array, Seed
-from pymc_stable.buckle.estimators import Estimator, StratifiedEstimator
-from pymc_stable.observations.table import changed_points
-from pymc_stable.proposals.choices import Proposal
 from pymc_stable.steps.base import State, StatisticTypes
-from pymc_stable.steps.coordinates import CompileOptions, Point
+from pymc_stable.steps.buckle.estimators import Estimator, StratifiedEstimator
 from pymc_stable.steps.latent import LatentStep
-from pymc_stable.steps.variables import Variables
+from pymc_stable.steps.model.coordinates import CompileOptions, Point
+from pymc_stable.steps.model.observations import changed_points
+from pymc_stable.steps.model.variables import Variables
+from pymc_stable.steps.proposals.choices import Proposal
 
 # Iterations between redraws of the estimate in hand, each of which also measures the noise.
 _REFRESH_EVERY = 10

@@ -16,8 +16,8 @@ from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.replace import vectorize_graph
 
 from pymc_stable import MvStable, stats
-from pymc_stable._compat import PYTENSOR_3
-from pymc_stable.graphs.evaluation import UNCOMPILED
+from pymc_stable._pymc import PYTENSOR_3
+from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 
 MU = np.array([1.0, -2.0, 0.5])
 SCALE = np.array([[2.0, 0.9, -0.3], [0.9, 1.0, 0.1], [-0.3, 0.1, 0.5]])

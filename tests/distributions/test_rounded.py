@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from scipy.stats import chisquare
 
 from pymc_stable import RoundedStable, stats
-from pymc_stable.graphs.evaluation import UNCOMPILED
+from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 from tests.distributions.test_stable import EVERY_FORM
 from tests.distributions.test_with_pymc import GRID, NUTS, assert_exact, priors
 

@@ -10,7 +10,7 @@ from pytensor.graph import rewrite_graph
 from scipy.stats import kstest
 
 from pymc_stable import Stable, stats
-from pymc_stable.graphs.evaluation import UNCOMPILED
+from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 
 EVERY_FORM = pytest.mark.parametrize("parameterization", ["S0", "S1", "B"])
 COMPILED_FORMS = pytest.mark.parametrize(

@@ -15,9 +15,9 @@ from xarray import DataArray
 
 import pymc_stable as pm_stable
 from pymc_stable import TemperedStable, dims, stats
+from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
+from pymc_stable.distributions.ops.tempered import StandardTempered
 from pymc_stable.distributions.stable import StableRV
-from pymc_stable.graphs.evaluation import UNCOMPILED
-from pymc_stable.ops.tempered import StandardTempered
 from tests.steps.chains import assert_within_four, errors_from_exact
 
 LAW = {"alpha": 0.9, "beta": -0.3, "mu": 1.0, "sigma": 2.0, "temper": 0.3}

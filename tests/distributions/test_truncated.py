@@ -12,7 +12,7 @@ from scipy.integrate import trapezoid
 from scipy.stats import chisquare, norm
 
 from pymc_stable import RoundedStable, stats
-from pymc_stable.graphs.evaluation import UNCOMPILED
+from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 from tests.distributions.test_with_pymc import GRID, NUTS, assert_exact, priors
 
 BOTH = pytest.mark.parametrize("wrapper", [pm.Censored, pm.Truncated])

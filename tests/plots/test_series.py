@@ -8,7 +8,7 @@ from matplotlib import pyplot
 
 from pymc_stable import ARMA, GARCH, Stable, StateSpace, Structural, forecast, plot_series, stats
 from tests.reference.garch import recursion
-from tests.series.results import result
+from tests.timeseries.results import result
 
 T = np.arange(48)
 MONTHS = pd.period_range("2020-01", periods=54, freq="M")

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pymc_stable.density.entry import Request, with_partials
-from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable._kernels.stable.entry import Request, with_partials
+from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
 
 FOLDER = Path(__file__).parent
 VALUES, PARTIALS = ("logpdf", "logcdf", "logsf"), ("d_x", "d_alpha", "d_beta")

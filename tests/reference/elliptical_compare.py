@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_stable.elliptical.evaluate import with_gradient
+from pymc_stable._kernels.elliptical.evaluate import with_gradient
 from tests.reference.compare import FOLDER, error
 
 

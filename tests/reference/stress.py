@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 
 from pymc_stable import convert, stats
-from pymc_stable.density.interval import INTERVAL
+from pymc_stable._kernels.stable.interval import INTERVAL
 
 BATCH = 4000
 MIRROR_TOLERANCE = 1e-9

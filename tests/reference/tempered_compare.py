@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pymc_stable.density.law import CUMULATIVE, DENSITY, SURVIVAL
-from pymc_stable.tempered.entry import EVALUATE
+from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable._kernels.tempered.entry import EVALUATE
 from tests.reference.compare import error, logpdf_error
 
 VALUES, PARTIALS = ("logpdf", "logcdf", "logsf"), ("d_x", "d_alpha", "d_beta", "d_temper")

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from pymc_stable import stats
-from pymc_stable.tempered.law import LEAST_ALPHA, MOST_TEMPER
+from pymc_stable._kernels.tempered.plan import LEAST_ALPHA, MOST_TEMPER
 from tests.reference.stress import BATCH, _differ, _laws, _pick, _points
 from tests.reference.tempered_compare import standard
 

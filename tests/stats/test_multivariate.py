@@ -212,7 +212,7 @@ def test_data_that_cannot_be_fitted(change, message):
 def test_a_long_call_is_cut_into_pieces_without_a_trace(monkeypatch):
     x, alpha = stats.mv_rvs(1.5, scale=np.eye(3), size=50, rng=0), np.linspace(0.5, 2, 50)
     whole = stats.mv_logpdf(x, alpha)
-    monkeypatch.setattr("pymc_stable.elliptical.evaluate.EVALUATE.points_a_call", 7)
+    monkeypatch.setattr("pymc_stable._kernels.elliptical.evaluate.EVALUATE.points_a_call", 7)
     np.testing.assert_array_equal(stats.mv_logpdf(x, alpha), whole)
 
 

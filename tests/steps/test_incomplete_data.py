@@ -13,8 +13,8 @@ from pymc_stable import (
     Stable,
     stats,
 )
-from pymc_stable.graphs.evaluation import UNCOMPILED
-from pymc_stable.steps.likelihoods import StableLikelihood
+from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
+from pymc_stable.steps.model.likelihoods import StableLikelihood
 from tests.steps.chains import Runner, assert_mixed, assert_within_four, errors_from_exact
 from tests.steps.quadrature import grid_moments
 

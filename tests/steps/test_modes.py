@@ -18,7 +18,7 @@ from pymc_stable import (
     Stable,
     stats,
 )
-from pymc_stable.proposals.mode_jump import ModeJump
+from pymc_stable.steps.proposals.mode_jump import ModeJump
 from tests.steps.chains import Runner, assert_mixed, assert_within_four, errors_from_exact
 from tests.steps.quadrature import grid_moments
 

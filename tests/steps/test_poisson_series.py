@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import norm
 
 from pymc_stable import MixtureProposal, PoissonSeriesStep, Stable, stats
-from pymc_stable.proposals.sweeps import Sweep
+from pymc_stable.steps.proposals.sweeps import Sweep
 from tests.steps import hierarchies
 from tests.steps.chains import (
     Runner,

@@ -21,7 +21,7 @@ from pymc_stable import (
     convert,
     stats,
 )
-from pymc_stable.steps.model_split import ModelSplit
+from pymc_stable.steps.model.split import ModelSplit
 from tests.steps import hierarchies
 from tests.steps.chains import Runner, assert_mixed, mean_and_error
 
@@ -164,7 +164,9 @@ def test_latent_steps_do_not_use_the_density(runner, step, monkeypatch):
     monkeypatch.delattr(ModelSplit, "log_likelihood")
     method = step(proposal=LaplaceProposal())
     runner.run([method], draws=2, tune=2)
-    monkeypatch.delattr("pymc_stable.observations.table.with_partials")  # It served the search.
+    monkeypatch.delattr(
+        "pymc_stable.steps.model.observations.with_partials"
+    )  # It served the search.
     method.step(runner.start)
     nodes = method._posterior._graphs.function.maker.fgraph.apply_nodes
     assert not [node for node in nodes if type(node.op).__module__.startswith("pymc_stable")]

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pymc_stable._kernels.stable.entry import Request, with_partials
+from pymc_stable._kernels.stable.interval import INTERVAL
+from pymc_stable._kernels.stable.plan import DENSITY
 from pymc_stable._types import Array, Mask
-from pymc_stable.density.entry import Request, with_partials
-from pymc_stable.density.interval import INTERVAL
-from pymc_stable.density.law import DENSITY
 from pymc_stable.parameterizations import Parameters, standard_form, translate
 
 ALPHA, BETA, MU, SIGMA = range(4)

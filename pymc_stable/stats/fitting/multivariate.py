@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pymc_stable._kernels.elliptical.evaluate import with_gradient
 from pymc_stable._types import Array, Indices, Mask
 from pymc_stable._validation import as_floats, checked_parameters, warn
-from pymc_stable.elliptical.evaluate import with_gradient
 from pymc_stable.stats.fitting.likelihood import LEAST_ALPHA
 from pymc_stable.stats.fitting.newton import climb
 from pymc_stable.stats.fitting.sample import present, warn_of_ties

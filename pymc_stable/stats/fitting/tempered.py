@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from pymc_stable._kernels.stable.plan import DENSITY
+from pymc_stable._kernels.tempered.entry import EVALUATE
 from pymc_stable._types import Array
-from pymc_stable.density.law import DENSITY
 from pymc_stable.stats.fitting.likelihood import SIGMA, Likelihood
 from pymc_stable.stats.fitting.newton import approach, climb
 from pymc_stable.stats.fitting.search import Climb
-from pymc_stable.tempered.entry import EVALUATE
 
 TEMPER = 4
 MOST_TEMPER = 100.0  # no sample tells a larger one from a Gaussian

@@ -1,0 +1,1 @@
+"""The standard elliptical law. Read `plan.py`, then `methods.py`."""

@@ -1,0 +1,1 @@
+"""The standard tempered law. Read `plan.py`, then `methods.py`. The way in is `entry.py`."""

@@ -1,0 +1,128 @@
+"""The one kernel: any points, any parameters, the value and four partials."""
+
+import math
+
+import numpy as np
+
+from pymc_stable._kernels.groups import element, link_groups
+from pymc_stable._kernels.jit.decorators import allocating, inner, kernel
+from pymc_stable._kernels.simd.lanes import repeat4, scratch_record
+from pymc_stable._kernels.stable.evaluate import evaluate as evaluate_stable
+from pymc_stable._kernels.stable.panels import read_column
+from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable._kernels.tempered.methods import mirrored, other_tail
+from pymc_stable._kernels.tempered.panels import METHODS, PANELS, fill, write_result
+from pymc_stable._kernels.tempered.plan import LEAST_TEMPER, in_range, make_law
+from pymc_stable._types import Array, Indices, Record
+
+_BATCH = 2**16  # points sorted into groups at a time: few enough to stay in cache
+_SCRATCH = scratch_record([("panels", PANELS), ("methods", METHODS)])
+
+
+@inner
+def _fill_group(
+    scratch: Record,
+    parameters: tuple[float, float, float],
+    kind: int,
+    members: Indices,
+    x: Array,
+    out: Array,
+    buffer: Array,
+    places: Indices,
+) -> None:
+    """Evaluate the points `members` of one law. Each tail is computed on its own side of x = 0.
+
+    `buffer` and `places` are scratch. The first has five rows for results and one for x.
+    """
+    alpha, beta, temper = parameters
+    if not in_range(alpha, beta, temper):
+        for i in members:
+            write_result(out, i, (repeat4(math.nan), math.nan))
+        return
+    wanted = -1.0 if kind == CUMULATIVE else 1.0
+    for side in (1.0, -1.0):
+        count = 0
+        for i in members:
+            if (kind != DENSITY and x[i] < 0) == (side < 0):
+                buffer[5, count], places[count] = side * x[i], i
+                count += 1
+        if count:
+            law = make_law(alpha, side * beta, temper)
+            fill(
+                scratch.panels, scratch.methods, law, min(kind, SURVIVAL), buffer[5], buffer, count
+            )
+        for j in range(count):
+            result = mirrored((read_column(buffer, j), buffer[4, j]), side)
+            write_result(out, places[j], result if side == wanted else other_tail(result))
+
+
+@allocating
+def _fill_groups(
+    scratch: Record, x: Array, alpha: Array, beta: Array, temper: Array, kind: int, out: Array
+) -> None:
+    size, slots = min(x.size, _BATCH), 2
+    while slots < 1.25 * size and alpha.size + beta.size + temper.size > 3:
+        slots *= 2
+    table, following = np.empty(slots, np.int64), np.empty(size, np.int64)
+    members, places = np.empty(size, np.int64), np.empty(size, np.int64)
+    buffer, shapes = np.empty((6, size)), np.empty(max(alpha.size, beta.size))
+    for j in range(shapes.size):  # laws that collide here are told apart below
+        shapes[j] = element(alpha, j) + math.pi * element(beta, j)
+    for first in range(0, x.size, _BATCH):
+        link_groups(shapes, temper, first, min(first + _BATCH, x.size), table, following)
+        for i in table:
+            while i >= 0:
+                law, count = (element(alpha, i), element(beta, i), element(temper, i)), 0
+                while i >= 0 and (count == 0 or (element(alpha, i), element(beta, i)) == law[:2]):
+                    members[count], count, i = i, count + 1, following[i - first]
+                _fill_group(scratch, law, kind, members[:count], x, out, buffer, places)
+
+
+@allocating
+def _fill_untempered(
+    x: Array, alpha: Array, beta: Array, temper: Array, kind: int, out: Array
+) -> None:
+    places, table, count = np.empty(x.size, np.int64), np.empty((3, x.size)), 0
+    for i in range(x.size):
+        if element(temper, i) == 0:
+            table[0, count], table[1, count] = x[i], element(alpha, i)
+            table[2, count], places[count] = element(beta, i), i
+            count += 1
+    results, laws = np.empty((4, count)), 1 if alpha.size == beta.size == 1 else count
+    if count:
+        evaluate_stable(table[0, :count], table[1, :laws], table[2, :laws], False, kind, results)
+    for j in range(count):
+        write_result(out, places[j], (read_column(results, j), 0.0))
+
+
+@kernel
+def evaluate(x: Array, alpha: Array, beta: Array, temper: Array, kind: int, out: Array) -> int:
+    """Fill `out` with a logarithm for the standard law, and its partials in the four inputs.
+
+    Parameters
+    ----------
+    x : contiguous vector
+    alpha, beta, temper : contiguous vectors
+        Of one element, or one for each point. A law out of range gives NaN. At temper = 0 the
+        result is the stable kernel's, and the partial in temper, which may not exist, is 0.
+    kind : DENSITY, SURVIVAL or CUMULATIVE
+    out : contiguous array of shape (5, x.size)
+    """
+    holder = np.empty(1, _SCRATCH)
+    scratch, is_one_law = holder[0], alpha.size == beta.size == temper.size == 1
+    if is_one_law and kind == DENSITY and in_range(alpha[0], beta[0], temper[0]):
+        law = make_law(alpha[0], beta[0], temper[0])
+        fill(scratch.panels, scratch.methods, law, kind, x, out, x.size)
+    elif x.size:
+        _fill_groups(scratch, x, alpha, beta, temper, kind, out)
+
+    has_zero, by_temper = False, out[4]
+    for each in temper:
+        has_zero |= each == 0
+    for i in range(x.size):  # from the partial in log temper
+        by_temper[np.uint64(i)] /= max(
+            temper[0] if temper.size == 1 else temper[np.uint64(i)], LEAST_TEMPER
+        )
+    if has_zero:
+        _fill_untempered(x, alpha, beta, temper, kind, out)
+    return holder.size  # 1. numba frees an array after its last use, and a record is not a use

@@ -1,1 +1,0 @@
-"""Private: Buckle's representation, with its Gibbs updates and likelihood estimators."""

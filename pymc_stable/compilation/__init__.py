@@ -1,1 +1,0 @@
-"""Private: how numba kernels are compiled, cached and called."""

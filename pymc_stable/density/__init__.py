@@ -1,1 +1,0 @@
-"""Private: numba kernels for the standard stable law. The way in is `entry`."""

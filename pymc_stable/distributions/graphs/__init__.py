@@ -1,0 +1,1 @@
+"""Reading and evaluating PyTensor graphs, whatever law they hold."""

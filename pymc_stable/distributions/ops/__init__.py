@@ -1,0 +1,1 @@
+"""The PyTensor Ops behind the distributions, and their back ends. Read `base.py` first."""

@@ -1,0 +1,83 @@
+"""Call a kernel from a graph that numba compiles.
+
+The graph calls the kernel by a symbol's name. Calling it as a numba function would copy all its
+code into every model, to be optimised again and then kept, stale, in PyTensor's cache.
+"""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
+from numba.extending import intrinsic
+from pytensor.link.numba.dispatch.basic import numba_njit
+
+from pymc_stable._kernels.jit.entry import Entry
+from pymc_stable._types import Array
+
+
+class _Symbol:
+    """A kernel's name, made known to LLVM in each process that builds or unpickles one."""
+
+    def __init__(self, entry: Entry) -> None:
+        self.entry, self.name = entry, re.sub(r"\W", "_", entry.path)
+        address = types.CompileResultWAP(entry.compiled).__wrapper_address__()
+        binding.add_symbol(self.name, address)
+
+    def __reduce__(self) -> tuple[type["_Symbol"], tuple[Entry]]:
+        return _Symbol, (self.entry,)
+
+
+def by_symbol(entry: Entry) -> Callable[..., int]:
+    """Return what a numba function may call in place of `entry`. It gives 0 if the kernel fails.
+
+    Arrays must be contiguous, and of the kernel's dtype and dimensions: nothing checks them.
+    """
+    symbol = _Symbol(entry)
+
+    def generate(
+        target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: list[ir.Value]
+    ) -> ir.Value:
+        each = cgutils.unpack_tuple(builder, values[0])
+        prototype = ir.FunctionType(ir.IntType(64), [value.type for value in each])
+        function = cgutils.get_or_insert_function(builder.module, prototype, symbol.name)
+        return builder.call(function, each)
+
+    @intrinsic
+    def call(context: Context, *given: types.Type) -> tuple[Signature, Callable[..., ir.Value]]:
+        return types.int64(types.StarArgTuple.from_types(given)), generate
+
+    return call
+
+
+def of_four_arrays(entry: Entry, option: int, law: str) -> Callable[..., tuple[Array, ...]]:
+    """The numba function of a `Pointwise` Op whose kernel takes four vectors and one option."""
+    call = by_symbol(entry)
+    mismatch = f"{law}: the shapes of the value and parameters do not match"
+    no_memory = f"{law}: the kernel could not allocate its scratch space"
+
+    @numba_njit
+    def pointwise(z: Array, alpha: Array, beta: Array, last: Array) -> tuple[Array, ...]:
+        shape = z.shape
+        if (
+            (alpha.size != 1 and alpha.shape != shape)
+            or (beta.size != 1 and beta.shape != shape)
+            or (last.size != 1 and last.shape != shape)
+        ):
+            raise ValueError(mismatch)
+        out = np.empty((5, z.size))
+        if not call(z.ravel(), alpha.ravel(), beta.ravel(), last.ravel(), option, out):
+            raise MemoryError(no_memory)
+        return (
+            out[0].reshape(shape),
+            out[1].reshape(shape),
+            out[2].reshape(shape),
+            out[3].reshape(shape),
+            out[4].reshape(shape),
+        )
+
+    return pointwise

@@ -1,0 +1,1 @@
+"""Optional rewrites of PyMC's graphs. The way in is `install.py`."""

@@ -1,1 +1,0 @@
-"""Private: the recursion behind `ARMA` and `GARCH`, on NumPy arrays. Read `form.py` first."""

@@ -1,1 +1,0 @@
-"""Private: reading PyTensor graphs, whatever law they hold."""

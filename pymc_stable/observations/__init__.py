@@ -1,1 +1,0 @@
-"""Private: the array in which the steps hand a model's observed Stables to kernels."""

@@ -1,1 +1,0 @@
-"""Private: the PyTensor Ops behind the distributions, and their back ends."""

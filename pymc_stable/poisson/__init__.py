@@ -1,1 +1,0 @@
-"""Private: the Poisson series, and the updates of Lemke and Godsill's sampler."""

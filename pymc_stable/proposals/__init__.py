@@ -1,1 +1,0 @@
-"""Private: how the steps propose moves, within a mode and between modes."""

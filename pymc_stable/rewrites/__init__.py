@@ -1,1 +1,0 @@
-"""Private: optional rewrites of PyMC's graphs. The way in is `install`."""

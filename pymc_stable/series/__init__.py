@@ -1,1 +1,0 @@
-"""Private: series in time, as a model sees them. Their kernels are in `kalman`."""

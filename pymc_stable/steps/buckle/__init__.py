@@ -1,0 +1,1 @@
+"""Buckle's representation, with its Gibbs updates and likelihood estimators."""

@@ -1,0 +1,137 @@
+"""A split model's posterior as compiled functions, checked against the model's own logp."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+import pymc as pm
+import pytensor
+from pymc.pytensorf import reseed_rngs
+from pytensor.tensor.random.type import RandomType
+
+from pymc_stable._types import Array
+from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
+from pymc_stable.distributions.observed import as_plain_tensor
+from pymc_stable.steps.model.factors import total
+from pymc_stable.steps.model.independence import Pieces
+from pymc_stable.steps.model.observations import log_densities
+from pymc_stable.steps.model.split import ModelSplit
+from pymc_stable.steps.model.target import ParametersAt, Target
+
+_CHECKED_POINTS, _CHECKED_REACH = 4, 0.3
+# Relative to the size of the log-density, in double and in single precision.
+_TOLERANCES = {"float64": 1e-7, "float32": 1e-4}
+
+
+class Posterior:
+    """One compiled graph gives the prior, the observations, and the likelihood if asked for.
+
+    Without that, the tail probabilities of censoring and truncation count with the prior.
+    """
+
+    def __init__(self, split: ModelSplit, *, has_likelihood: bool) -> None:
+        self._split, self._has_likelihood = split, has_likelihood
+        if has_likelihood:
+            totals = [split.log_prior(), split.log_likelihood()]
+        else:
+            totals = [split.log_prior() + total(split.factors.bound_terms())]
+        self._graphs = split.compile([*totals, *split.factors.rows()])
+        if vectors := split.layout.vectors:
+            carriers = [var for each in vectors.values() for var in each]
+            self._pieces = split.compile(split.factors.pieces([*vectors, *carriers]))
+        self.priors = _PriorDraws(split)
+        self._roles = split.roles()
+
+    def log_prior_and_observations(self, position: Array) -> tuple[float, Array]:
+        outputs = self._graphs(position)
+        return float(outputs[0]), self._split.factors.read_rows(outputs[1 + self._has_likelihood :])
+
+    def observations_at(self, position: Array) -> Array:
+        return self.log_prior_and_observations(position)[1]
+
+    def log_prior_and_likelihood(self, position: Array) -> tuple[float, float]:
+        """Return both by the density, and so without noise."""
+        if self._has_likelihood:
+            outputs = self._graphs(position)
+            return float(outputs[0]), float(outputs[1])
+        log_prior, observations = self.log_prior_and_observations(position)
+        return log_prior, float(log_densities(observations).sum())
+
+    def pieces_at(self, position: Array) -> Pieces:
+        """Return all that the layout's vectors change."""
+        return self._split.factors.read_pieces(self._pieces(position))
+
+    def target(self, position: Array) -> Target:
+        """Return the posterior of the searched coordinates, with the rest held at `position`."""
+        split, size = self._split, self._split.searched_size
+        laws, held = split.factors.likelihoods, position[size:]
+        form_b = [law.parameters for law in laws if law.found.parameterization == "B"]
+
+        def whole(searched: Array) -> Array:
+            return np.concatenate([searched, held]) if held.size else searched
+
+        def read_form_b() -> ParametersAt:
+            parameters_at = split.interpret(form_b[0])
+            return lambda at: parameters_at(whole(at))
+
+        # PyMC deep-copies a chain, and with a method in it would copy the compiled graphs.
+        return Target(
+            lambda at: self.log_prior_and_likelihood(whole(at)),
+            lambda at: self.observations_at(whole(at)),
+            lambda count, rng: self.priors.draw(count, rng)[:, :size],
+            read_form_b if form_b else None,
+            split.support_widths(position)[:size],
+            self._roles,
+        )
+
+    @np.errstate(all="ignore")
+    def check(self, step_name: str) -> None:
+        """Refuse a model whose logp changes otherwise than this, around its initial point."""
+        split = self._split
+        offsets = np.sin(np.outer(range(1, _CHECKED_POINTS + 1), range(1, split.size + 1)))
+        positions = split.enter(split.initial_point) + _CHECKED_REACH * offsets
+        ours = np.array([sum(self.log_prior_and_likelihood(position)) for position in positions])
+        # The interpreter is quick to start, but lacks the rewrites that keep some graphs accurate.
+        for build in (split.interpret, split.compile):
+            logp = build([split.log_posterior()])
+            theirs = np.array([logp(position)[0] for position in positions])
+            is_finite = np.isfinite(ours) & np.isfinite(theirs)
+            if not is_finite.any():
+                return
+            gap = np.ptp((ours - theirs)[is_finite])
+            size = 1 + np.abs(theirs[is_finite]).max()
+            if gap <= _TOLERANCES[pytensor.config.floatX] * size:
+                return
+        raise ValueError(
+            f"{step_name} cannot take this model apart: near the initial point, its own target and "
+            f"the model's logp change by amounts that differ by {gap:.3g}, so its draws would be "
+            "wrong. A logp that is random, as with pm.Minibatch, does that. Leave out `step=`."
+        )
+
+
+class _PriorDraws:
+    """Draws positions from the priors, each variable independently of the others."""
+
+    def __init__(self, split: ModelSplit) -> None:
+        model, self._size, self._functions = split.model, split.size, []
+        for var in split.moved:
+            draw = model.values_to_rvs[var]
+            if transform := model.rvs_to_transforms[draw]:
+                draw = transform.forward(draw, *draw.owner.inputs)
+            function = pm.compile([], as_plain_tensor(draw), random_seed=0, mode=UNCOMPILED)
+            self._functions.append((split.slices[var.name], function))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        draws = np.full((count, self._size), math.nan)
+        for where, function in self._functions:
+            generators = [var for var in function.get_shared() if isinstance(var.type, RandomType)]
+            reseed_rngs(generators, int(rng.integers(2**63)))
+            # A flat prior cannot be drawn from, nor can one whose own parameters come out wild.
+            # The flag keeps a prior with an inner graph from calling the compiler.
+            with (
+                suppress(NotImplementedError, ValueError, RuntimeError),
+                pytensor.config.change_flags(mode="FAST_COMPILE"),
+            ):
+                for draw in draws:
+                    draw[where] = function().ravel()
+        return draws

@@ -1,0 +1,1 @@
+"""The Poisson series, and the updates of Lemke and Godsill's sampler."""

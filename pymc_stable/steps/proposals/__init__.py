@@ -1,0 +1,1 @@
+"""How the steps propose moves, within a mode and between modes."""

@@ -1,1 +1,0 @@
-"""The tempered stable law: its density, tails and quantiles, as numba kernels."""

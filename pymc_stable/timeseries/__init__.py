@@ -1,0 +1,1 @@
+"""Models of series in time, and the calls that follow a fit."""

@@ -1,0 +1,137 @@
+"""Draw the hidden states of a series, and forecast it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pymc_stable._types import Result, Seed
+from pymc_stable.timeseries.garch.fitted import Runs
+from pymc_stable.timeseries.posterior import Fitted, checked_whole
+from pymc_stable.timeseries.state_space.fitted import SHOCKS, state_labels
+from pymc_stable.timeseries.state_space.paths import draw_paths
+
+__all__ = ["forecast", "sample_states"]
+
+
+def sample_states(
+    idata: Result,
+    name: str,
+    *,
+    model: pm.Model | None = None,
+    horizon: int = 0,
+    data: Mapping[str, ArrayLike] | None = None,
+    random_seed: Seed = None,
+) -> xr.DataArray:
+    """Draw a whole path of the states, given all the data, for each draw of the posterior.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        What ``pm.sample`` returned, with the series' mixing variables in it.
+    name : str
+        The name of a :class:`pymc_stable.StateSpace` or :class:`pymc_stable.Structural`.
+    model : pm.Model, optional
+        The model that was sampled, holding the same data. By default, the one in context.
+    horizon : int, default 0
+        How many times to forecast past the end, with fresh shocks.
+    data : dict, optional
+        As in :func:`pymc_stable.forecast`. It is needed only if the shocks' law varies in time.
+    random_seed : numpy.random.Generator or int, optional
+
+    Returns
+    -------
+    xarray.DataArray
+        Its dims are chain, draw, time and state, or the series' own names for the last two. Time is
+        labelled by the series' coords, or else by the index of the observed pandas Series, and the
+        forecasts' labels continue them. These are states: they include neither `mu` nor noise.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_stable as pm_stable
+    >>> with pm.Model():
+    ...     shock = pm_stable.Stable.dist(1.5, sigma=pm.HalfNormal("sigma"))
+    ...     noise, start = pm.Normal.dist(0, 0.5), pm.Normal.dist(0, 5)
+    ...     y = pm_stable.StateSpace("y", shock, noise, start, observed=[0.2, 0.1, 0.4, 9.1])
+    ...     idata = pm.sample(50, tune=50, chains=1, progressbar=False)
+    ...     level = pm_stable.sample_states(idata, "y", horizon=2)
+    >>> dict(level.sizes)
+    {'chain': 1, 'draw': 50, 'time': 6, 'state': 1}
+    """
+    horizon = checked_whole("horizon", horizon, 0)
+    fitted, rng = Fitted("sample_states", idata, name, model), np.random.default_rng(random_seed)
+    if not fitted.has_states:
+        raise ValueError(
+            f"{name!r} has no hidden states. For its location and scale at each time, call "
+            "pymc_stable.one_step"
+        )
+    state_dim, labels = state_labels(fitted)
+    states = np.empty((len(fitted), fitted.length + horizon, len(labels)))
+    for i, path in enumerate(draw_paths(fitted, horizon, data, rng, needs=[SHOCKS])):
+        states[i] = path.states
+    coords = {fitted.time_dim: fitted.times(horizon, data), state_dim: labels}
+    return fitted.labelled(states, f"{fitted.series.name}_states", coords)
+
+
+def forecast(
+    idata: Result,
+    name: str,
+    horizon: int,
+    *,
+    data: Mapping[str, ArrayLike] | None = None,
+    model: pm.Model | None = None,
+    random_seed: Seed = None,
+) -> xr.DataArray:
+    """Draw the series' future, given all its past, for each draw of the posterior.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        What ``pm.sample`` returned, with all the free variables in it. For several paths from one
+        draw, repeat it, as by ``idata.isel(draw=np.repeat(range(100), 1000))``.
+    name : str
+        The name of a ``StateSpace``, ``Structural``, ``ARMA`` or ``GARCH``.
+    horizon : int
+        How many times to forecast.
+    data : dict, optional
+        By name, the `horizon` future rows of each ``pm.Data`` that varies in time, such as a
+        regressor. Columns go by position, or by name if the ``pm.Data`` has coords for them. The
+        model's own data are left as they are.
+    model : pm.Model, optional
+        The model that was sampled, holding the same data. By default, the one in context. The data
+        of an ``ARMA`` or a ``GARCH`` may have grown since, and the forecast is then from their end.
+    random_seed : numpy.random.Generator or int, optional
+
+    Returns
+    -------
+    xarray.DataArray
+        The series itself, with `mu` and noise. Its dims are chain, draw, the future times and a
+        table's columns. The times follow the past's calendar, or the dates of the rows in `data`.
+        Summarise it by quantiles: a stable forecast has no variance.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_stable as pm_stable
+    >>> with pm.Model():
+    ...     mu = pm.Normal("effect") * pm.Data("price", [1.0, 2.0, 1.0, 3.0])
+    ...     level, noise = pm_stable.Stable.dist(1.5, sigma=0.1), pm.Normal.dist(0, 0.5)
+    ...     y = pm_stable.Structural("y", level=level, noise=noise, mu=mu, observed=[5, 4, 6, 3])
+    ...     idata = pm.sample(50, tune=50, chains=1, progressbar=False)
+    ...     ahead = pm_stable.forecast(idata, "y", 2, data={"price": [2.0, 2.5]})
+    >>> ahead["time"].values
+    array([4, 5])
+    """
+    horizon = checked_whole("horizon", horizon, 1)
+    fitted, rng = Fitted("forecast", idata, name, model), np.random.default_rng(random_seed)
+    if fitted.has_states:
+        values = np.array([path.future(rng) for path in draw_paths(fitted, horizon, data, rng)])
+    else:
+        runs = Runs(fitted, horizon, data, rng)
+        values = np.concatenate([paths for draw in runs for paths in runs.ahead(draw)])
+        values = values.reshape(len(fitted), horizon, *fitted.shape[1:])
+    times = fitted.times(horizon, data)[fitted.length :]
+    return fitted.labelled(values, fitted.series.name, fitted.axes(times))

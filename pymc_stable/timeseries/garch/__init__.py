@@ -1,0 +1,1 @@
+"""`ARMA` and `GARCH`, from the recursion to the distributions. Read `order.py` first."""

@@ -1,0 +1,223 @@
+"""The `ARMA` and `GARCH` distributions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.shape_utils import change_dist_size
+from pytensor.tensor import TensorVariable
+
+from pymc_stable._types import TensorLike
+from pymc_stable.timeseries.base import Labels, add_to_model, checked_times
+from pymc_stable.timeseries.garch.inputs import Layout, check_gaps, read_innovation
+from pymc_stable.timeseries.garch.order import ANY_POWER, POWER_ONE, POWER_TWO, UNSCALED, Form
+from pymc_stable.timeseries.garch.random_variable import (
+    ARMARV,
+    GARCHRV,
+    Parts,
+    calm_scale,
+    check_data,
+)
+from pymc_stable.timeseries.graphs import is_always, is_fixed, value_of
+from pymc_stable.timeseries.inputs import read_frame
+
+__all__ = ["ARMA", "GARCH"]
+
+_NO_SCALE = {"floor": 1.0, "reaction": 0.0, "memory": 0.0, "asymmetry": 0.0, "power": 1.0}
+
+
+class ARMA:
+    r"""A series that depends on its own past values and shocks, which may have any law.
+
+    .. math::
+
+        y_t - \mu_t = \sum_i \text{ar}_i \, (y_{t-1-i} - \mu_{t-1-i})
+        + \sum_j \text{ma}_j \, z_{t-1-j} + z_t, \qquad z_t \sim \text{innovation\_dist}
+
+    The likelihood is conditional on the first ``len(ar)`` observed values, and takes the shocks up
+    to there to be 0. It has a term for each point, given the earlier ones. A predictive draw starts
+    from the first values of `observed`, and is no forecast: for that, use
+    :func:`pymc_stable.forecast`.
+
+    Parameters
+    ----------
+    name : str
+    innovation_dist : a continuous, scalar ``.dist()``
+        The law of the shocks, such as ``Stable.dist(alpha, sigma=sigma)``. Its parameters may vary
+        by time and by column.
+    ar, ma : sequence of tensor_like, optional
+        A coefficient for each lag, the latest first. For a table, each may be a vector with an
+        element for each column, as in ``ar=[phi]``.
+    mu : tensor_like, default 0
+        The level to which the series returns. It broadcasts to the data, so it may be a regression.
+    observed : array_like or pm.Data, optional
+        One series, or a table with a series in each column. NaN is imputed, as PyMC does it.
+    steps : int, optional
+        **One less than the length**, as in ``pm.RandomWalk``. It is needed only if neither
+        `observed` nor `dims` gives the length.
+    dims : str, or a pair of them, optional
+        The dimension of time, and then that of a table's columns.
+
+    Returns
+    -------
+    TensorVariable
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_stable as pm_stable
+    >>> with pm.Model() as model:
+    ...     shock = pm_stable.Stable.dist(pm.Uniform("alpha", 1, 2), sigma=pm.HalfNormal("sigma"))
+    ...     y = pm_stable.ARMA("y", shock, ar=[pm.Uniform("phi", -1, 1)], observed=[0.2, 9.1, 7.3])
+    >>> model.compile_logp(y, sum=False)(model.initial_point())[0].shape
+    (3,)
+    """
+
+    def __new__(
+        cls,
+        name: str,
+        innovation_dist: TensorVariable,
+        *,
+        ar: "Sequence[TensorLike] | TensorLike" = (),
+        ma: "Sequence[TensorLike] | TensorLike" = (),
+        mu: TensorLike = 0.0,
+        observed: "TensorLike | None" = None,
+        steps: "int | TensorVariable | None" = None,
+        dims: str | Sequence[str] | None = None,
+    ) -> TensorVariable:
+        """Add the series to the model on the context stack."""
+        return _add(name, innovation_dist, None, None, ar, ma, mu, observed, steps, dims)
+
+
+class GARCH:
+    r"""A series whose scale rises after large shocks, and then dies away.
+
+    .. math::
+
+        y_t = \mu_t + e_t, \qquad e_t = s_t z_t, \qquad z_t \sim \text{innovation\_dist},
+
+        s_t^\text{power} = \text{floor} + \text{reaction} \,
+        (|e_{t-1}| - \text{asymmetry} \; e_{t-1})^\text{power}
+        + \text{memory} \; s_{t-1}^\text{power}
+
+    With `ar` or `ma`, :math:`e_t` is the shock of an :class:`pymc_stable.ARMA`. For a table, each
+    parameter of the scale may have an element for each column.
+
+    Parameters
+    ----------
+    name : str
+    innovation_dist : a continuous, scalar ``.dist()``
+        Such as ``Stable.dist(alpha, beta)``. Leave its scale fixed, since :math:`s_t` sets that.
+    floor, reaction, memory : tensor_like
+        None may be negative. `floor` is in the data's unit, raised to `power`.
+    asymmetry : tensor_like, default 0
+        In [-1, 1]. If it is positive, a fall raises the scale more than a rise does.
+    power : tensor_like, default 1
+        2 gives the classical GARCH. Under stable innovations, keep it below `alpha`.
+    first_scale : tensor_like, optional
+        :math:`s_0`. By default it is half the data's interquartile range. With no data it is the
+        scale after a long calm.
+    ar, ma, mu, observed, steps, dims
+        As in :class:`pymc_stable.ARMA`.
+
+    Returns
+    -------
+    TensorVariable
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_stable as pm_stable
+    >>> with pm.Model() as model:
+    ...     y = pm_stable.GARCH(
+    ...         "y",
+    ...         pm_stable.Stable.dist(pm.Uniform("alpha", 1, 2)),
+    ...         floor=pm.HalfNormal("floor", 0.1),
+    ...         reaction=pm.HalfNormal("reaction", 0.2),
+    ...         memory=pm.Beta("memory", 8, 2),
+    ...         observed=[0.2, -0.4, -5.1, 2.3],
+    ...     )
+    >>> model.free_RVs
+    [alpha, floor, reaction, memory]
+    """
+
+    def __new__(
+        cls,
+        name: str,
+        innovation_dist: TensorVariable,
+        *,
+        floor: TensorLike,
+        reaction: TensorLike,
+        memory: TensorLike,
+        asymmetry: TensorLike = 0.0,
+        power: TensorLike = 1.0,
+        first_scale: "TensorLike | None" = None,
+        ar: "Sequence[TensorLike] | TensorLike" = (),
+        ma: "Sequence[TensorLike] | TensorLike" = (),
+        mu: TensorLike = 0.0,
+        observed: "TensorLike | None" = None,
+        steps: "int | TensorVariable | None" = None,
+        dims: str | Sequence[str] | None = None,
+    ) -> TensorVariable:
+        """Add the series to the model on the context stack."""
+        scale = dict(zip(_NO_SCALE, (floor, reaction, memory, asymmetry, power), strict=True))
+        return _add(name, innovation_dist, scale, first_scale, ar, ma, mu, observed, steps, dims)
+
+
+def _add(
+    name: str,
+    innovation: TensorVariable,
+    scale: "dict[str, TensorLike] | None",
+    first_scale: "TensorLike | None",
+    ar: "Sequence[TensorLike] | TensorLike",
+    ma: "Sequence[TensorLike] | TensorLike",
+    mu: TensorLike,
+    observed: "TensorLike | None",
+    steps: "int | TensorVariable | None",
+    dims: str | Sequence[str] | None,
+) -> TensorVariable:
+    kind, context = "GARCH" if scale else "ARMA", pm.modelcontext(None)
+    frame = read_frame(kind, name, observed, steps, dims, context, may_be_table=True)
+    innovation = read_innovation(innovation, context)
+    by_point, by_lag = {"innovation_dist": innovation, "mu": mu}, {"ar": ar, "ma": ma}
+    by_column = {**(scale or _NO_SCALE), "first_scale": 1.0 if first_scale is None else first_scale}
+    layout = Layout(kind, frame, by_point, by_lag, by_column)
+    (_, mu), (ar, ma) = map(layout.by_point, by_point), map(layout.by_lag, by_lag)
+    *scales, first = map(layout.by_column, by_column)
+    form = Form(ar.type.shape[0], ma.type.shape[0], _scaling(scales[-1]) if scale else UNSCALED)
+    layout.check_length(form)
+    times, shape = checked_times(name, frame, has_uneven_steps=None), layout.shape()
+
+    stacked = pt.concatenate(pt.broadcast_arrays(*scales))
+    takes_first_scale, data = bool(scale) and first_scale is None, frame.data
+    parts = Parts(
+        innovation=change_dist_size(innovation, shape),
+        mu=mu,
+        data=pt.constant(np.zeros((0, 1)[: len(shape)]))
+        if data is None
+        else data.astype("float64"),
+        ar=ar,
+        ma=ma,
+        scale=stacked,
+        first_scale=calm_scale(stacked) if takes_first_scale else first,
+        given=pt.constant(np.zeros((0, 1))),
+    )
+    if data is not None:
+        values, is_gaussian = value_of(parts.data), isinstance(innovation.owner.op, pm.Normal)
+        if np.isnan(values).any() and not is_fixed(data):
+            raise ValueError("PyMC cannot impute shared data: pass observed as a plain array")
+        check_gaps(name, values, form, times, is_gaussian=is_gaussian)
+        check_data(name, parts.innovation, values)
+        parts = parts.starting_from(data, form.ar_lags, with_scale=takes_first_scale)
+        data = values if is_fixed(data) else data  # PyMC imputes only in an array
+
+    series = (GARCHRV if scale else ARMARV).build(name, parts, form, takes_first_scale)
+    columns = tuple(observed.columns) if isinstance(observed, pd.DataFrame) else None
+    labels = Labels(frame.times, frame.second_dim, columns)
+    return add_to_model(name, series, labels, data, frame.dims())
+
+
+def _scaling(power: TensorVariable) -> int:
+    return POWER_ONE if is_always(power, 1) else POWER_TWO if is_always(power, 2) else ANY_POWER

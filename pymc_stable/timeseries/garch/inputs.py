@@ -1,0 +1,246 @@
+"""Read and check the arguments of `ARMA` and `GARCH`."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.censored import CensoredRV
+from pymc.distributions.distribution import SymbolicRandomVariable
+from pytensor.graph.basic import Variable
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.op import RandomVariable
+
+from pymc_stable._types import Array, TensorLike
+from pymc_stable._validation import require, warn
+from pymc_stable.distributions.parameters import check_for_nan
+from pymc_stable.distributions.rounded import RoundedStableRV
+from pymc_stable.distributions.truncated import TruncatedRoundedRV
+from pymc_stable.timeseries.garch.order import Form
+from pymc_stable.timeseries.graphs import is_fixed, shape_of, value_of
+from pymc_stable.timeseries.inputs import Frame, as_tensor
+
+# Where the imputed values' ESS can fall to a sixth of the draws or less:
+_LONG_GAP, _LONG_GAP_WITH_NO_LAGS = 10, 100
+_WILD = 10  # median steps, across a gap
+_FEW = 5  # times
+_WIDE = 20  # columns for each row, past which a table is probably on its side
+_RANGES = {
+    "asymmetry": ("in [-1, 1]", lambda v: np.abs(v) <= 1),
+    **dict.fromkeys(("floor", "reaction", "memory"), ("at least 0", lambda v: v >= 0)),
+    **dict.fromkeys(("power", "first_scale"), ("positive", lambda v: v > 0)),
+}
+
+
+def is_law(variable: object) -> bool:
+    """Whether it is the draw of a distribution."""
+    node = variable.owner if isinstance(variable, TensorVariable) else None
+    return node is not None and isinstance(node.op, RandomVariable | SymbolicRandomVariable)
+
+
+def is_part(given: object) -> bool:
+    """Whether a law's input is itself a law, and not a model's variable, which has a name."""
+    return is_law(given) and given.name is None  # type: ignore[attr-defined]
+
+
+def laws_in(dist: TensorVariable) -> Iterator[TensorVariable]:
+    """It, and the laws that it wraps or mixes."""
+    yield dist
+    for given in filter(is_part, dist.owner.inputs):
+        yield from laws_in(given)
+
+
+def read_innovation(dist: TensorVariable, context: pm.Model) -> TensorVariable:
+    """With float64 parameters: PyMC 5 would work out Student-t's constant for nu = 6 in float32."""
+    wanted = "an unnamed distribution, such as pymc_stable.Stable.dist(alpha, beta)"
+    if isinstance(dist, Variable) and dist in context.basic_RVs:
+        raise ValueError(
+            f"innovation_dist is the model's random variable {dist.name!r}, but must be {wanted}"
+        )
+    if not is_law(dist):
+        got = "an expression" if isinstance(dist, Variable) else repr(dist)
+        raise TypeError(f"innovation_dist must be {wanted}, but got {got}")
+    op = dist.owner.op
+    has_atoms = isinstance(op, CensoredRV | RoundedStableRV | TruncatedRoundedRV)
+    has_atoms |= "Hurdle" in type(op).__name__  # PyMC keeps its class private
+    if has_atoms or not dist.dtype.startswith("float") or op.ndim_supp > 0:
+        raise TypeError(
+            f"innovation_dist must be continuous and scalar, but {op._print_name[0]} is not. For "
+            "several series, pass a table and a scalar law, whose parameters may vary by column"
+        )
+    if not isinstance(op, RandomVariable):
+        return dist
+    rng, size, *parameters = dist.owner.inputs
+    return op.make_node(rng, size, *(p.astype("float64") for p in parameters)).default_output()
+
+
+class Layout:
+    """Fits each argument to the series, or to the table. With no data, they decide which it is."""
+
+    def __init__(
+        self,
+        kind: str,
+        frame: Frame,
+        by_point: Mapping[str, TensorLike],
+        by_lag: Mapping[str, TensorLike],
+        by_column: Mapping[str, TensorLike],
+    ) -> None:
+        self._frame, self._context = frame, pm.modelcontext(None)
+        self._given = {**by_point, **by_lag, **by_column}
+        self._tensors = {
+            name: as_tensor(name, _lags_alike(name, value) if name in by_lag else value)
+            for name, value in self._given.items()
+        }
+        check_for_nan(kind, **{k: v for k, v in self._tensors.items() if k != "innovation_dist"})
+        shapes = {name: shape_of(tensor) for name, tensor in self._tensors.items()}
+        self._shapes, self._n, self._columns = shapes, frame.size(), None
+        named = self._context.dim_lengths.get(frame.second_dim)
+        if frame.data is not None:
+            self._columns = frame.data.shape[1] if frame.data.ndim > 1 else None
+        elif named is not None:
+            self._columns = named
+        else:
+            widths = [shapes[name][-1:] for name in by_point if not self._is_time(shapes[name])]
+            widths += [shapes[name][1:] for name in by_lag] + [shapes[name] for name in by_column]
+            most = max((width[-1] for width in widths if width), default=1)
+            self._columns = most if most > 1 or frame.second_dim else None
+        self._m = None if self._columns is None else int(value_of(self._columns))
+        self._check_columns(None if named is None else int(value_of(named)))
+
+    def _check_columns(self, named: int | None) -> None:
+        frame = self._frame
+        if self._m and len(frame.dims()) == 1:
+            raise ValueError(f"dims must name a table's time and its columns, not {frame.dims()}")
+        if frame.second_dim and (self._m is None or named not in (None, self._m)):
+            raise ValueError(
+                f"The dimension {frame.second_dim!r} must match the columns of observed, whose "
+                f"shape is {self._size}"
+            )
+        if self._m and self._m > _WIDE * self._n:
+            warn(f"observed has {self._m} series of {self._n} times. Time runs down: transpose it?")
+
+    def _is_time(self, shape: tuple[int, ...]) -> bool:
+        """One more or less is a slip in `steps`, and no number of columns."""
+        return len(shape) == 1 and abs(shape[0] - self._n) <= (self._n > _FEW)
+
+    @property
+    def _size(self) -> tuple[int, ...]:
+        return (self._n,) if self._m is None else (self._n, self._m)
+
+    def shape(self) -> "tuple[int | TensorVariable, ...]":
+        """The series' own. It follows pm.set_data, unless the data are a plain array."""
+        if self._frame.data is not None and is_fixed(self._frame.data):
+            return self._size
+        return (self._frame.length,) if self._m is None else (self._frame.length, self._columns)
+
+    def check_length(self, form: Form) -> None:
+        if self._n <= (lags := max(form.ar_lags, form.ma_lags)):
+            raise ValueError(
+                f"The series has {self._n} points, but must be longer than its {lags} lags"
+            )
+
+    def by_point(self, name: str) -> TensorVariable:
+        """With as many axes as the series."""
+        shape, size = self._shapes[name], self._size
+        pairs = zip(shape[::-1], size[::-1], strict=False)
+        if len(shape) > len(size) or any(given not in (1, wanted) for given, wanted in pairs):
+            hint = ". To vary by time alone, make it a column, as by [:, None]"
+            raise ValueError(
+                f"{name} must broadcast to the series' shape {size}, but has shape {shape}"
+                + hint * (shape == size[:1])
+                + ". steps is one less than the length" * (self._frame.data is None)
+            )
+        return self._padded(self._tensors[name], len(size))
+
+    def by_column(self, name: str) -> TensorVariable:
+        """As a row."""
+        tensor, shape = self._tensors[name], self._shapes[name]
+        if shape not in ((), (1,), (self._m,), (1, self._m)):
+            each = f", or have shape ({self._m},) with an element for each column" * bool(self._m)
+            raise ValueError(f"{name} must be a scalar{each}, but has shape {shape}")
+        if is_fixed(tensor):
+            rule, holds = _RANGES[name]
+            require(name, rule, values := np.atleast_1d(value_of(tensor)), holds(values))
+        return self._padded(tensor, 2)
+
+    def by_lag(self, name: str) -> TensorVariable:
+        """With a row for each lag."""
+        given, tensor, shape = self._given[name], self._tensors[name], self._shapes[name]
+        dims = self._context.named_vars_to_dims.get(getattr(given, "name", None)) or ()
+        if dims and dims[0] is not None and dims[0] == self._frame.second_dim:
+            tensor = pt.atleast_2d(tensor.T)  # its dims say that the columns come first
+            shape = shape_of(tensor)
+        elif not (dims or isinstance(given, list | tuple)) and shape[:1] == (self._m,) != (1,):
+            warn(
+                f"{name} has shape {shape}, which is read as {self._m} lags. For a coefficient for "
+                f"each column, write {name}=[phi]. If they are lags, pass them as a list"
+            )
+        if len(shape) > 2 or shape[1:] not in ((), (1,), (self._m,)):
+            each = f", which may have an element for each of the {self._m} columns" * bool(self._m)
+            raise ValueError(
+                f"{name} must have a coefficient for each lag{each}, but has shape {shape}. The "
+                "lags are its first axis"
+            )
+        tensor = tensor if tensor.ndim == 2 else pt.atleast_1d(tensor)[:, None]
+        return pt.specify_shape(tensor, ((*shape, 1)[0], 1 if shape[1:] in ((), (1,)) else None))
+
+    @staticmethod
+    def _padded(tensor: TensorVariable, ndim: int) -> TensorVariable:
+        """PyTensor broadcasts only an axis that it knows to have a length of 1."""
+        tensor = pt.atleast_Nd(tensor, n=ndim)
+        ones = [axis for axis, size in enumerate(shape_of(tensor)) if size == 1]
+        return pt.specify_broadcastable(tensor, *ones)
+
+
+def _lags_alike(name: str, lags: TensorLike) -> TensorLike:
+    """In a list, one lag may be shared by the columns and another not."""
+    if lags is None:
+        return ()
+    if not isinstance(lags, list | tuple):
+        return lags
+    tensors = [as_tensor(name, lag) for lag in lags]
+    shapes = set(map(shape_of, tensors))
+    return list(pt.broadcast_arrays(*tensors)) if len(shapes) == 2 and () in shapes else lags
+
+
+def check_gaps(
+    name: str, values: Array, form: Form, times: pd.Index | None, *, is_gaussian: bool
+) -> None:
+    """Refuse a series that has next to no values, and warn of the first gap that will mix badly."""
+    table, advice = values.reshape(len(values), -1), None
+    for j in np.flatnonzero(np.isnan(table).any(axis=0)):
+        which = f"Column {j} of " * (values.ndim > 1) + repr(name)
+        if (count := np.count_nonzero(~np.isnan(table[:, j]))) <= form.ar_lags:
+            raise ValueError(
+                f"{which} has {count} values that are not missing, but needs more than its "
+                f"{form.ar_lags} lags"
+            )
+        if not advice and (found := _bad_gap(table[:, j], form, is_gaussian)):
+            start, fault = found
+            advice = f"{which} has a gap from {start if times is None else times[start]} {fault}"
+    if advice:
+        warn(f"{advice}. Structural has an AR term, and integrates gaps out")
+
+
+def _bad_gap(y: Array, form: Form, is_gaussian: bool) -> tuple[int, str] | None:
+    """Its start, and what is wrong."""
+    present, has_lags = np.flatnonzero(~np.isnan(y)), form.ar_lags + form.ma_lags > 0
+    edges = np.r_[-1, present, len(y)]
+    lengths = np.diff(edges) - 1
+    if lengths.max() >= (_LONG_GAP if has_lags else _LONG_GAP_WITH_NO_LAGS):
+        return edges[lengths.argmax()] + 1, (
+            f"of {lengths.max()} values. So many imputed in a row mix slowly: check their ESS. "
+            "Drop a gap at either end, and give a series that starts late a variable of its own"
+        )
+    if is_gaussian or not has_lags or present.size < 2:
+        return None
+    steps, quartiles = np.abs(np.diff(y[present])), np.quantile(y[present], [0.25, 0.75])
+    is_wild = (lengths[1:-1] > 0) & (steps > _WILD * np.median(steps))
+    # Independent values step by 0.7 of their interquartile range, and do not carry a jump on.
+    if is_wild.any() and 0 < np.median(steps) < 0.55 * np.ptp(quartiles):
+        return present[is_wild.argmax()] + 1, (
+            "that hides a jump. NUTS seldom moves a jump to another time, so do not trust the "
+            "values imputed there. The parameters are little affected"
+        )
+    return None

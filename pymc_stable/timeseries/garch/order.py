@@ -1,0 +1,46 @@
+"""How the kernels are told of a model. With d for a series less its mu,
+
+    d[t] = sum(ar[i] d[t-1-i]) + sum(ma[j] e[t-1-j]) + e[t],    e[t] = s[t] z[t],
+    s[t]^power = floor + reaction (|e[t-1]| - asymmetry e[t-1])^power + memory s[t-1]^power.
+
+Before the first time, d and e are 0. An array has a row for each series, so time is its last axis.
+A series' row of weights holds the scale's six parameters, then ar, then ma, and then a flag for
+each of the first few times. A flagged point is given: it has no density, and its e is 0.
+"""
+
+from typing import NamedTuple
+
+from numba import types
+
+from pymc_stable._kernels.jit.decorators import allocating, inline
+from pymc_stable._types import Array
+
+FLOOR, REACTION, MEMORY, ASYMMETRY, POWER, FIRST_SCALE, LAGS = range(7)  # places in the weights
+UNSCALED, POWER_ONE, POWER_TWO, ANY_POWER = range(4)  # s = 1; a power fixed at 1, or 2; any other
+MISFIT_MESSAGE = (
+    "ARMA or GARCH: the series is no longer than its lags, or its shape does not fit the "
+    "parameters'. After pm.set_data, resize every array that runs in time"
+)
+FORM, CUBE = types.UniTuple(types.int64, 3), types.float64[:, :, ::1]
+
+
+class Form(NamedTuple):
+    """A kernel takes it as a plain tuple."""
+
+    ar_lags: int
+    ma_lags: int
+    scaling: int
+
+
+@allocating  # for the views that it returns must be counted
+def lags_of(form: tuple[int, int, int], weights: Array) -> tuple[Array, Array, Array]:
+    """ar, ma and the flags, from one series' weights."""
+    ma, flags = LAGS + form[0], LAGS + form[0] + form[1]
+    return weights[LAGS:ma], weights[ma:flags], weights[flags:]
+
+
+@inline
+def fits(form: tuple[int, int, int], weights: Array, count: int, length: int) -> bool:
+    """Whether the weights suit so many series of that length."""
+    flags = weights.shape[1] - LAGS - form[0] - form[1]
+    return weights.shape[0] == count and 0 <= flags < length

@@ -1,0 +1,212 @@
+"""The random variable behind `ARMA` and `GARCH`: its draws and its log-density."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import _support_point, support_point
+from pymc.logprob.abstract import _logprob
+from pymc.pytensorf import normalize_rng_param
+from pytensor.gradient import disconnected_grad
+from pytensor.graph.basic import Variable
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
+
+from pymc_stable._pymc import draw_with_next_rng
+from pymc_stable._types import Array
+from pymc_stable.distributions.graphs.evaluation import numbers_in
+from pymc_stable.distributions.stable import UNIFORM, Drawn
+from pymc_stable.timeseries.base import SeriesRV
+from pymc_stable.timeseries.garch.inputs import laws_in
+from pymc_stable.timeseries.garch.ops import Innovations, NewSeries
+from pymc_stable.timeseries.garch.order import FLOOR, MEMORY, POWER, UNSCALED, Form
+from pymc_stable.timeseries.graphs import is_fixed, value_of
+
+SCALE_RULES = (
+    "floor >= 0, reaction >= 0, memory >= 0, -1 <= asymmetry <= 1, power > 0, first_scale > 0"
+)
+_TREMOR = 1e-11
+
+
+class Parts(NamedTuple):
+    """The first three are shaped like the series, with time first, or broadcast to it.
+
+    The others are matrices, with a column for each series or one for all.
+    """
+
+    innovation: TensorVariable
+    mu: TensorVariable
+    data: TensorVariable  # with NaN in its gaps; it has no rows if nothing is observed
+    ar: TensorVariable
+    ma: TensorVariable
+    scale: TensorVariable  # floor, reaction, memory, asymmetry and power
+    first_scale: TensorVariable
+    given: TensorVariable  # for each of the first few times, 1 if it is conditioned on
+
+    def weights(self, series: TensorVariable) -> TensorVariable:
+        """As `garch.form` lays them out, for a series of that shape."""
+        blocks = [self.scale, self.first_scale, self.ar, self.ma, self.given]
+        blocks = [block for block in blocks if block.type.shape[0] != 0]
+        if series.ndim > 1:
+            columns = series.shape[1]
+            blocks = [pt.broadcast_to(block, (block.shape[0], columns)) for block in blocks]
+        return pt.concatenate(blocks).T
+
+    def starting_from(self, data: TensorVariable, lags: int, *, with_scale: bool) -> Self:
+        """Condition on the first few values that are present, and perhaps take their scale."""
+        table, given = as_rows(data).T, np.ones((lags, 1))
+        if lags and (is_missing := np.isnan(value_of(table))).any():
+            is_given = ~is_missing & (np.cumsum(~is_missing, axis=0) <= lags)
+            given = is_given[: np.flatnonzero(is_given.any(axis=1))[-1] + 1].astype(float)
+        parts = self._replace(given=pt.constant(given))
+        if not with_scale:
+            return parts
+        spread = _half_spread(table)
+        if not (is_fixed(spread) and value_of(spread).all()):
+            spread = pt.where(spread > 0, spread, calm_scale(self.scale))
+        return parts._replace(first_scale=spread)
+
+
+def as_rows(series: TensorVariable) -> TensorVariable:
+    """A row for each series, as the kernels take them."""
+    return series[None] if series.ndim == 1 else series.T
+
+
+def _as_series(rows: TensorVariable, ndim: int) -> TensorVariable:
+    return rows[0] if ndim == 1 else rows.T
+
+
+def calm_scale(scale: TensorVariable) -> TensorVariable:
+    """Where s settles if no shock comes. Under a memory of 1 it never does."""
+    forgetting = pt.where(scale[MEMORY] < 1, 1 - scale[MEMORY], 1.0)
+    return ((scale[FLOOR] / forgetting) ** (1 / scale[POWER]))[None]
+
+
+def _half_spread(table: TensorVariable) -> TensorVariable:
+    """Half of each column's interquartile range, as a row."""
+    known = value_of(table).astype("float64")
+    spread = pt.constant(np.diff(np.nanquantile(known, [0.25, 0.75], axis=0), axis=0) / 2)
+    if is_fixed(table):
+        return spread
+    # pm.set_data may change them, but a sort would cost more than the density. So while they are
+    # the data that are known here, only their first row is sorted.
+    flat, size = table.ravel(), pt.minimum(table.size, known.size)
+    is_new = (
+        pt.neq(table.size, known.size)
+        | pt.neq(flat[:size], pt.constant(known.ravel())[:size]).any()
+    )
+    ordered = pt.sort(table[: pt.where(is_new, table.shape[0], 1)], axis=0)
+    places = np.array([0.25, 0.75]) * (ordered.shape[0] - 1)
+    below, above = ordered[pt.floor(places).astype(int)], ordered[pt.ceil(places).astype(int)]
+    quartiles = below + (places % 1)[:, None] * (above - below)
+    each = spread[0, pt.arange(table.shape[1]) % known.shape[1]]
+    return disconnected_grad(pt.where(is_new, (quartiles[1] - quartiles[0]) / 2, each)[None])
+
+
+class RecursiveRV(SeriesRV):
+    """Its inputs are a generator and the Parts.
+
+    PyMC is told that each point is a variable, so that it keeps their log-densities apart.
+    """
+
+    form: Form
+    takes_first_scale: bool  # from the data
+    series_name: str
+
+    @classmethod
+    def build(cls, name: str, parts: Parts, form: Form, takes_first_scale: bool) -> TensorVariable:
+        rng, inner = normalize_rng_param(None), Parts(*(p.type() for p in parts))
+        # The innovations have their own generator. This one makes PyMC call `update`.
+        next_rng, _ = draw_with_next_rng(UNIFORM, 0.0, 1.0, size=(), rng=rng)
+        mu, count = pt.broadcast_to(inner.mu, inner.innovation.shape), inner.given.shape[0]
+        known = pt.where(inner.given.T > 0, as_rows(inner.data[:count] - mu[:count]), np.nan)
+        d = NewSeries(form)(known, inner.weights(mu), as_rows(inner.innovation))
+        series = (mu + _as_series(d, mu.ndim)).astype(pytensor.config.floatX)
+        series = pt.specify_shape(series, parts.innovation.type.shape)
+        op = cls([rng, *inner], [next_rng, series], ndim_supp=0)
+        op.form, op.takes_first_scale, op.series_name = form, takes_first_scale, name
+        return op(rng, *parts)[1]
+
+    def parts_for(self, inputs: Sequence[Variable], value: TensorVariable) -> Parts:
+        """Data are conditioned on however they come, as by `pm.observe` or `pm.logp`."""
+        parts = Parts(*inputs[1:])
+        if numbers_in(value) is None:
+            return parts
+        return parts.starting_from(value, self.form.ar_lags, with_scale=self.takes_first_scale)
+
+
+class ARMARV(RecursiveRV):
+    name = "arma"
+    _print_name = ("ARMA", "\\operatorname{ARMA}")
+
+
+class GARCHRV(RecursiveRV):
+    name = "garch"
+    _print_name = ("GARCH", "\\operatorname{GARCH}")
+
+
+def check_data(name: str, innovation: TensorVariable, values: Array) -> None:
+    """A stable law warns of ties, once for each set of data."""
+    ops = (law.owner.op for law in laws_in(innovation))
+    if law := next((op for op in ops if isinstance(op, Drawn)), None):
+        law.check_data(name, values)
+
+
+@_support_point.register(RecursiveRV)
+def _start(op: RecursiveRV, rv: TensorVariable, *inputs: Variable) -> TensorVariable:
+    """An imputed value starts on the line between its neighbours."""
+    parts = Parts(*inputs[1:])
+    if parts.data.type.shape[0] != 0 and is_fixed(parts.data):
+        data = value_of(parts.data)
+        filled = pd.DataFrame(data).interpolate(limit_direction="both").to_numpy()
+        return pt.constant(filled.reshape(data.shape).astype(rv.dtype))
+    z = support_point(parts.innovation)
+    known, weights = as_rows(z)[:, :0], parts._replace(given=pt.zeros((0, 1))).weights(z)
+    d = NewSeries(op.form)(known, weights, as_rows(z))
+    return (parts.mu + _as_series(d, z.ndim)).astype(rv.dtype)
+
+
+@_logprob.register(RecursiveRV)
+def _logp(
+    op: RecursiveRV, values: Sequence[TensorVariable], *inputs: Variable, **kwargs: object
+) -> TensorVariable:
+    (y,) = values
+    if y.ndim != Parts(*inputs[1:]).innovation.ndim:
+        raise ValueError(f"The value of {op.series_name!r} must have as many axes as the series")
+    if (numbers := numbers_in(y)) is not None:
+        if np.isnan(numbers).any():
+            raise ValueError(
+                f"The data of {op.series_name!r} have NaN, which PyMC imputes only in an array "
+                "that is passed as observed when the series is built"
+            )
+        check_data(op.series_name, inputs[1], numbers)
+    parts = op.parts_for(inputs, y)
+    z, log_scale, _ = Innovations(op.form)(as_rows(y - parts.mu), parts.weights(y))
+    logp = pm.logp(parts.innovation, _as_series(z, y.ndim)) - _as_series(log_scale, y.ndim)
+    logp = _with_first_terms(logp, parts).astype(pytensor.config.floatX)
+    if op.form.scaling == UNSCALED:
+        return logp
+    floor, reaction, memory, asymmetry, power = (parts.scale[i] for i in range(POWER + 1))
+    rules = floor >= 0, reaction >= 0, memory >= 0, pt.abs(asymmetry) <= 1, power > 0
+    return check_parameters(logp, *rules, parts.first_scale > 0, msg=SCALE_RULES)
+
+
+def _with_first_terms(logp: TensorVariable, parts: Parts) -> TensorVariable:
+    """A given point's term is 0. But `az.loo` refuses a term that is the same in every draw.
+
+    So a first term that could be gets a tremor, too small to change any result.
+    """
+    tremor = disconnected_grad(_TREMOR * pt.sin(100 * pt.clip(logp[-1], -1e6, 1e6)))
+    if count := parts.given.type.shape[0]:
+        return logp[:count].set(
+            pt.where(_as_series(parts.given.T, logp.ndim) > 0, tremor, logp[:count])
+        )
+    first = [parts.first_scale, *parts.innovation.owner.inputs[1:]]
+    first += [parts.mu] * parts.mu.broadcastable[0]  # a regression may be 0 at the start
+    is_free = any(v.owner is None and type(v) is TensorVariable for v in ancestors(first))
+    return logp if is_free else logp[0].inc(tremor)

@@ -1,0 +1,178 @@
+"""A sampled series: its graphs at each draw of the posterior, and the labels of its results."""
+
+import logging
+import numbers
+import time
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
+
+from pymc_stable._types import Array, Result
+from pymc_stable.timeseries.base import Labels, series_in
+from pymc_stable.timeseries.calendars import as_times, continued, warn_of_bad_times
+from pymc_stable.timeseries.future import Future, Varying
+from pymc_stable.timeseries.garch.random_variable import Parts
+from pymc_stable.timeseries.graphs import Evaluator, shape_of, value_of
+from pymc_stable.timeseries.inputs import index_of
+from pymc_stable.timeseries.staleness import changed_data, coords_of, growth
+from pymc_stable.timeseries.state_space.distribution import StateSpaceRV
+
+_SECONDS, _MOST_SECONDS = 4.0, 60.0  # between reports of progress, which come ever less often
+
+
+def checked_whole(argument: str, value: object, least: int) -> int:
+    """Return a count, or raise a ValueError."""
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or value < least:
+        raise ValueError(f"{argument} must be a whole number, at least {least}, but got {value!r}")
+    return int(value)
+
+
+class Fitted:
+    """Checks that a result, a name and a model belong together."""
+
+    def __init__(self, caller: str, idata: Result, name: str, model: pm.Model | None) -> None:
+        model = pm.Model.get_context(error_if_none=False) if model is None else model
+        if not isinstance(model, pm.Model):
+            raise TypeError(f"{caller} needs the model: pass model=, or call it inside its `with`")
+        if not hasattr(idata, "posterior"):
+            raise ValueError("idata has no posterior: pass what pm.sample returned")
+        nodes = series_in(model)
+        found = {series.name: series for series in nodes}
+        series = found.get(name, found.get(f"{model.prefix}::{name}"))
+        if series is None:
+            raise ValueError(
+                f"The model has no StateSpace named {name!r}, nor a Structural, ARMA or GARCH. It "
+                f"has these: {list(found)}"
+            )
+        self.caller, self.model, self.series, self.node = caller, model, series, nodes[series]
+        self.has_states = isinstance(self.node.op, StateSpaceRV)
+        # Mixing variables say where the fitted data jump, so they serve for no other data.
+        grown = None if self.has_states else growth(idata, model, series)
+        self.shape = shape_of(self.node.outputs[1])
+        changed = changed_data(idata, model, [series, *self.node.inputs], grown)
+        if grown and grown[1] != self.shape[0]:  # its dimension has not grown with it
+            changed = series.name
+        if changed:
+            raise ValueError(
+                f"The model's data {changed!r} is not what was sampled. Set it back, or sample "
+                "again. To look ahead, give forecast or one_step the new rows with data="
+            )
+        self._posterior = idata.posterior
+        self.labels: Labels = self.node.op.labels
+        self._time_dim = (model.named_vars_to_dims.get(series.name) or [None])[0]
+        self.time_dim = self._time_dim or "time"
+        self.length = self.shape[0]
+        self.chains = self._posterior.sizes["chain"]
+        self._draws = np.arange(self._posterior.sizes["draw"])
+
+    def __len__(self) -> int:
+        return self.chains * self._draws.size
+
+    def data(self) -> Array | None:
+        """The observed values, with NaN in their gaps."""
+        model, series = self.model, self.series
+        if series in model.free_RVs:
+            return None
+        is_whole = series in model.observed_RVs
+        data = model.rvs_to_values[series] if is_whole else Parts(*self.node.inputs[1:]).data
+        return value_of(data).astype(np.float64)
+
+    def thin(self, draws: int) -> None:
+        """Keep so many of each chain's draws, evenly spaced."""
+        if draws < self._draws.size:
+            self._draws = self._draws[np.arange(draws) * self._draws.size // draws]
+
+    def each(
+        self,
+        graphs: Sequence[TensorVariable],
+        varying: Varying = (),
+        horizon: int = 0,
+        data: Mapping[str, ArrayLike] | None = None,
+    ) -> Iterator[tuple[list[Array], list[Array], int]]:
+        """The values of `graphs`, and of `varying` over `horizon` more times, chain by chain.
+
+        Third comes the length of the run of equal draws that starts here, or 0 within a run.
+        """
+        future = Future(varying, self.model, self._time_dim, self.length, horizon, data)
+        evaluator, count = Evaluator.of([*graphs, *future.graphs], self.model), len(graphs)
+        fitted = evaluator.outputs[count:]
+        outputs = [*evaluator.outputs[:count], *future.with_new_rows(fitted)]
+        values = [self._values_of(rv) for rv in evaluator.free]
+        is_new = np.arange(len(self)) == 0
+        for drawn in values:
+            is_new[1:] |= (drawn[1:] != drawn[:-1]).any(axis=tuple(range(1, drawn.ndim)))
+        runs = np.zeros(len(self), int)
+        runs[is_new] = np.diff(np.flatnonzero(is_new), append=len(self))
+        past = evaluator._replace(outputs=fitted).compile()([v[0] for v in values])
+        function, start = evaluator._replace(outputs=outputs).compile(), time.monotonic()
+        reported = start
+        for done, run in enumerate(runs.tolist()):
+            if run:
+                with future.explaining():
+                    arrays = function([v[done] for v in values])
+                future.check(arrays[count:], None if done else past)
+            yield arrays[:count], arrays[count:], run
+            if time.monotonic() - reported > min(_SECONDS + reported - start, _MOST_SECONDS):
+                reported = time.monotonic()
+                progress = self.caller, done + 1, len(self), reported - start
+                logging.getLogger("pymc").info("%s has done %d of %d draws (%.0f s)", *progress)
+
+    def _values_of(self, rv: TensorVariable) -> Array:
+        if rv.name not in self._posterior:
+            raise ValueError(
+                f"The posterior lacks {[rv.name]}. Pass the model that was sampled, and keep its "
+                "free variables, and any mixing variables, in the result"
+            )
+        drawn = self._posterior[rv.name].transpose("chain", "draw", ...).values
+        if drawn.shape[2:] != (shape := shape_of(rv)):
+            raise ValueError(
+                f"The shapes of {rv.name!r} do not match: {drawn.shape[2:]} in the posterior, and "
+                f"{shape} in the model. Pass the model that was sampled, with the same data"
+            )
+        return drawn[:, self._draws].reshape(len(self), *shape)
+
+    def times(self, horizon: int = 0, data: Mapping[str, ArrayLike] | None = None) -> pd.Index:
+        """The labels. The future's are those of the rows in `data`, if those have dates."""
+        index = coords_of(self.model, self._time_dim)
+        if index is None:
+            index = self.labels.times
+        if index is None or len(index) != self.length:
+            index = pd.RangeIndex(self.length)
+        index = index.to_flat_index()
+        for rows in (data or {}).values() if horizon else ():
+            given = index_of(rows)
+            if given is not None and len(given) >= horizon:
+                joined = index.append(given[-horizon:])
+                if as_times(joined)[0].dtype.kind == "M":
+                    self.check_times(joined)
+                    return joined.rename(None)
+        return continued(index, horizon).rename(None)
+
+    def check_times(self, times: pd.Index) -> None:
+        """Warn if the model cannot take labels that run on past its own to be one step apart."""
+        may_be_uneven = self.node.op.has_uneven_steps(self.node)
+        warn_of_bad_times(self.series.name, times, may_be_uneven=may_be_uneven)
+
+    def second_axis(self, default: str, size: int) -> tuple[str, pd.Index]:
+        """The name and the labels of the states, or of a table's columns."""
+        dim, coords = self.labels.second_dim, self.model.coords
+        named = coords.get(dim) or self.labels.second or coords.get(default) or ()
+        labels = list(named if len(named) == size else range(size))
+        return dim or default, pd.Index(labels, tupleize_cols=False)
+
+    def axes(self, times: pd.Index) -> dict[str, pd.Index]:
+        """The coords of the series' own values at these times."""
+        columns = [self.second_axis("series", size) for size in self.shape[1:]]
+        return dict([(self.time_dim, times), *columns])
+
+    def labelled(self, values: Array, name: str, coords: Mapping[str, pd.Index]) -> xr.DataArray:
+        """`values` has a row for each draw, in the order of `each`."""
+        draws = self._posterior["draw"].values[self._draws]
+        every = {"chain": self._posterior["chain"].values, "draw": draws, **coords}
+        values = values.reshape(self.chains, draws.size, *values.shape[1:])
+        return xr.DataArray(values, every, dims=list(every), name=name)

@@ -1,0 +1,1 @@
+"""`StateSpace` and `Structural`: the filter, its Op, the moves and the step."""

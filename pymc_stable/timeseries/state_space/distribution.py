@@ -1,0 +1,233 @@
+"""The `StateSpace` distribution."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import _support_point
+from pymc.logprob.abstract import _logprob
+from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.basic import Apply, Variable
+from pytensor.tensor import TensorVariable
+
+from pymc_stable._types import TensorLike
+from pymc_stable.distributions.stable import StableRV
+from pymc_stable.timeseries.base import Labels, SeriesRV, add_to_model, checked_times
+from pymc_stable.timeseries.graphs import is_always, shape_of, value_of
+from pymc_stable.timeseries.inputs import (
+    Frame,
+    read_frame,
+    read_matrices,
+    read_noise,
+    read_shocks,
+    read_start,
+)
+from pymc_stable.timeseries.state_space.clues import Clues, warn_of_wild_runs
+from pymc_stable.timeseries.state_space.mixing.model import Model, Term
+from pymc_stable.timeseries.state_space.ops import log_likelihood
+from pymc_stable.timeseries.state_space.simulation import draw_series
+from pymc_stable.timeseries.state_space.variables import with_mixing
+
+_PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma >= 0"
+
+
+class StateSpaceRV(SeriesRV):
+    """The random variable behind `StateSpace`. Its inputs are a generator and a flattened Model.
+
+    The mixing variables serve only the log-density. A draw has fresh stable shocks and noise, so
+    that it is exact, and its law depends on the parameters alone.
+    """
+
+    name = "state_space"
+    _print_name = ("StateSpace", "\\operatorname{StateSpace}")
+
+    @classmethod
+    def rv_op(cls, *parameters: TensorVariable, rng: Variable | None = None) -> TensorVariable:
+        rng, inputs = normalize_rng_param(rng), [p.type() for p in parameters]
+        model = Model.from_flat(inputs)
+        n, k = model.noise.mu.shape[0], model.selection.shape[1]
+        standard_normal = Term(2.0, 0.0, 0.0, 0.5**0.5)
+        next_rng, start = _draw(standard_normal, (model.start_mean.shape[0],), rng)
+        next_rng, shocks = _draw(model.shock, (k, n), next_rng)
+        next_rng, noise = _draw(model.noise, (n,), next_rng)
+        pushes = (model.selection @ shocks).T[0].set(model.start_mean + model.start_root @ start)
+        states = pytensor.scan(
+            lambda push, state, transition: transition @ state + push,
+            sequences=pushes,
+            outputs_info=pt.zeros_like(pushes[0]),
+            non_sequences=model.transition,
+            return_updates=False,
+        )
+        series = (states * model.design).sum(axis=-1) + noise
+        series = pt.specify_shape(series, model.noise.mu.type.shape)
+        return cls([rng, *inputs], [next_rng, series], ndim_supp=1)(rng, *parameters)[1]
+
+    def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        """A compiled graph takes in the one above. A bare evaluation, as of a shape, comes here."""
+        rng = copy.deepcopy(inputs[0])
+        outputs[0][0], outputs[1][0] = rng, draw_series(Model.from_flat(inputs[1:]), rng)
+
+    def make_thunk(
+        self,
+        node: Apply,
+        storage_map: dict,
+        compute_map: dict,
+        no_recycling: list,
+        impl: Any = None,
+    ) -> Any:
+        """PyTensor 3 would compile the graph above, and never call `perform`."""
+        return self.make_py_thunk(node, storage_map, compute_map, no_recycling)
+
+    def has_uneven_steps(self, node: Apply) -> bool:
+        return _shocks_vary(Model.from_flat(node.inputs[1:]))
+
+
+def _draw(
+    term: Term, size: tuple[TensorVariable, ...], rng: Variable
+) -> tuple[Variable, TensorVariable]:
+    standard = StableRV.rv_op(term.alpha, term.beta, 0.0, 1.0, size=size, rng=rng)
+    return standard.owner.outputs[0], term.mu + term.sigma * standard
+
+
+@_support_point.register(StateSpaceRV)
+def _state_space_support_point(
+    op: StateSpaceRV, rv: TensorVariable, rng: Variable, *parameters: TensorVariable
+) -> TensorVariable:
+    model = Model.from_flat(parameters)
+    return model.noise.mu + (model.design * model.start_mean).sum(axis=-1)
+
+
+@_logprob.register(StateSpaceRV)
+def _state_space_logp(
+    op: StateSpaceRV,
+    values: Sequence[TensorVariable],
+    rng: Variable,
+    *parameters: TensorVariable,
+    **kwargs: object,
+) -> TensorVariable:
+    model = Model.from_flat(parameters)
+    conditions = [pt.diagonal(model.start_root) >= 0]
+    for alpha, beta, _, sigma, _ in (model.shock, model.noise):
+        conditions += [alpha > 0, alpha <= 2, pt.abs(beta) <= 1, sigma >= 0]
+    return check_parameters(log_likelihood(model, values[0]), *conditions, msg=_PARAMETER_RULES)
+
+
+class StateSpace:
+    r"""A series that is a noisy view of hidden states, with stable or Gaussian shocks and noise.
+
+    .. math::
+
+        x_0 \sim \text{init\_dist}, \qquad x_t = T x_{t-1} + R e_t, \qquad
+        y_t = \mu_t + Z_t x_t + n_t
+
+    A Kalman filter integrates the states out, and :func:`pymc_stable.sample_states` draws them
+    afterwards. For each stable term the model gains free variables whose names begin with
+    ``{name}_mixing``. The defaults give a local level: a random walk under noise.
+    :class:`pymc_stable.Structural` builds the matrices from named parts.
+
+    Parameters
+    ----------
+    name : str
+    innovation_dist : Stable.dist or Normal.dist
+        The law of the shocks :math:`e_t`. Its parameters are scalars, or have an element for each
+        of k independent shocks. To vary in time they have shape (n - 1, k), or (n - 1,) for one
+        shock. A row for each of the n times will do too, and the first is then not used.
+    noise_dist : Stable.dist or Normal.dist
+        The law of the noise :math:`n_t`. Its parameters are scalars, or have an element for each
+        time.
+    init_dist : Normal.dist or MvNormal.dist
+        The law of the d states at the first observation.
+    transition : tensor_like of shape (d, d), default 1
+        :math:`T`. This and the other matrices may hold free variables.
+    design : tensor_like of shape (d,) or (n, d), default 1
+        :math:`Z`, or a row for each time.
+    selection : tensor_like of shape (d, k), optional
+        :math:`R`. By default each state has a shock of its own.
+    mu : tensor_like, default 0
+        A scalar, or an element for each time, such as a regression.
+    observed : array_like or pm.Data, optional
+        One series. NaN is a missing value, which is integrated out and not imputed.
+    steps : int, optional
+        The number of transitions, which is **one less than the length**, as in ``pm.RandomWalk``.
+        It is needed only if neither `observed` nor `dims` gives the length.
+    dims : str, or a pair of them, optional
+        The dimension of time, and then that of the states.
+
+    Returns
+    -------
+    TensorVariable
+
+    Notes
+    -----
+    A predictive draw is a new series from the same parameters, with its own start, shocks and
+    noise. It does not follow the observed path: for that, use :func:`pymc_stable.forecast`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pymc as pm
+    >>> import pymc_stable as pm_stable
+    >>> with pm.Model() as model:
+    ...     shock = pm_stable.Stable.dist(pm.Uniform("alpha", 1, 2), sigma=0.1)
+    ...     noise, start = pm.Normal.dist(0, 0.5), pm.Normal.dist(0, 5)
+    ...     y = pm_stable.StateSpace("y", shock, noise, start, observed=[0.2, np.nan, 0.4, 9.1])
+    >>> model.free_RVs
+    [alpha, y_mixing_shock]
+    """
+
+    def __new__(
+        cls,
+        name: str,
+        innovation_dist: TensorVariable,
+        noise_dist: TensorVariable,
+        init_dist: TensorVariable,
+        *,
+        transition: TensorLike = 1.0,
+        design: TensorLike = 1.0,
+        selection: "TensorLike | None" = None,
+        mu: TensorLike = 0.0,
+        observed: "TensorLike | None" = None,
+        steps: "int | TensorVariable | None" = None,
+        dims: str | Sequence[str] | None = None,
+    ) -> TensorVariable:
+        """Add the series, and its mixing variables, to the model on the context stack."""
+        context = pm.modelcontext(None)
+        frame = read_frame("StateSpace", name, observed, steps, dims, context)
+        matrices = read_matrices(transition, design, selection, frame.size())
+        d, k = shape_of(matrices[2])
+        shock = read_shocks("innovation_dist", innovation_dist, k, frame.size(), context)
+        noise = read_noise("noise_dist", noise_dist, mu, frame, context)
+        model = Model(*matrices, *read_start(init_dist, d, context), shock, noise)
+        return register(name, model, frame, Labels(frame.times, frame.second_dim), range(k))
+
+
+def register(
+    name: str, model: Model, frame: Frame, labels: Labels, stable_shocks: Sequence[object]
+) -> TensorVariable:
+    """Add a series to the model in context. `stable_shocks` labels the first few, or all."""
+    context, time_dim, d = pm.modelcontext(None), frame.time_dim, shape_of(model.transition)[0]
+    if (
+        frame.second_dim in context.dim_lengths
+        and value_of(context.dim_lengths[frame.second_dim]) != d
+    ):
+        raise ValueError(
+            f"The dimension {frame.second_dim!r} must match the {d} state(s) in length"
+        )
+    times, clues = checked_times(name, frame, has_uneven_steps=_shocks_vary(model)), None
+    if frame.data is not None and not all(is_always(term.alpha, 2) for term in model[-2:]):
+        clues = Clues(name, model, frame.data, context)
+        warn_of_wild_runs(name, clues.residuals(), times)
+
+    if time_dim is not None and time_dim not in context.dim_lengths:
+        context.add_coord(time_dim, length=frame.length)
+    series = StateSpaceRV.rv_op(*with_mixing(model, name, frame, stable_shocks, clues).flatten())
+    return add_to_model(name, series, labels, frame.data, frame.dims()[:1])
+
+
+def _shocks_vary(model: Model) -> bool:
+    """Whether the shocks' law varies in time, as it must for times that are not evenly spaced."""
+    return any(shape_of(p)[1] > 1 for p in model.shock[:4])

@@ -1,0 +1,85 @@
+"""A sampled `StateSpace`: its model at each draw, carried on past its end if need be."""
+
+from collections.abc import Collection, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.tensor.basic import Alloc
+
+from pymc_stable._types import Array, Numeric
+from pymc_stable.timeseries.graphs import shape_of
+from pymc_stable.timeseries.posterior import Fitted
+from pymc_stable.timeseries.state_space.mixing.model import Model, Term
+
+ARGUMENTS = SHOCKS, NOISE, DESIGN = "the shocks' law", "mu or the noise's law", "design"
+_ARGUMENT_OF = [*[SHOCKS] * 4, *[NOISE] * 4, DESIGN]  # for each of `_in_time`
+_TERM = [("alpha", 1e-300, 2), ("beta", -1, 1), ("mu", -np.inf, np.inf), ("sigma", 0, np.inf)]
+_RANGES = [*_TERM, *_TERM, ("a weight", -np.inf, np.inf)]
+_MU = 6  # its place among those
+
+
+def graphs_of(fitted: Fitted) -> Model:
+    return Model.from_flat(fitted.node.inputs[1:])
+
+
+def state_labels(fitted: Fitted) -> tuple[str, pd.Index]:
+    """The name of their dimension, and the states' labels."""
+    return fitted.second_axis("state", shape_of(graphs_of(fitted).transition)[0])
+
+
+def models(
+    fitted: Fitted,
+    horizon: int = 0,
+    data: Mapping[str, ArrayLike] | None = None,
+    *,
+    needs: Collection[str] = ARGUMENTS,
+    y: Array | None = None,
+) -> Iterator[tuple[Array, Model, Model]]:
+    """The series, its model, and that over `horizon` more times, chain by chain.
+
+    In the last, only the arguments that it `needs` are carried on. If `y` is given, it takes
+    the series' place, and the mixing variables are not read: only their number is right.
+    """
+    graphs = graphs_of(fitted)
+    if y is not None:
+        shock, noise = (
+            [pt.zeros((*shape_of(v)[:-1], 1)) for v in term.mixing] for term in graphs[-2:]
+        )
+        graphs = graphs.with_mixing(shock, noise)
+    mu = graphs.noise.mu
+    while mu.owner and isinstance(mu.owner.op, Alloc) and mu.owner.inputs[0].ndim:
+        mu = mu.owner.inputs[0]  # as it was before it was stretched to the series' length
+    parts = _in_time(graphs._replace(noise=graphs.noise._replace(mu=mu)))
+    varies = [shape_of(part)[-1] > 1 for part in parts]
+    places = [i for i, name in enumerate(_ARGUMENT_OF) if name in needs and varies[i] and horizon]
+    series = fitted.series if y is None else pt.constant(y)
+    varying = [(_ARGUMENT_OF[i], parts[i]) for i in places]
+    draws = fitted.each([series, *graphs.flatten()], varying, horizon, data)
+    for (values, *arrays), longer, _ in draws:
+        model = Model.from_flat(arrays)
+        carried = dict(zip(places, longer, strict=True))
+        if not varies[_MU]:
+            carried[_MU] = np.broadcast_to(model.noise.mu[:1], fitted.length + horizon)
+        yield values, model, _with_parts(model, carried, places)
+
+
+def _in_time(model: Model) -> list[Numeric]:
+    """All that may vary, with time as the last axis."""
+    design = model.design.T if model.design.ndim > 1 else model.design[:, None]
+    return [*model.shock[:4], *model.noise[:4], design]
+
+
+def _with_parts(model: Model, longer: dict[int, Array], to_check: list[int]) -> Model:
+    """Its mixing variables stay."""
+    for i in to_check:
+        name, low, high = _RANGES[i]
+        if not ((low <= longer[i]) & (longer[i] <= high)).all():
+            raise ValueError(f"The future rows put {name} out of range, in {_ARGUMENT_OF[i]}")
+    parts = [longer.get(i, part) for i, part in enumerate(_in_time(model))]
+    return model._replace(
+        design=parts[8].T if model.design.ndim > 1 else model.design,
+        shock=Term._make([*parts[:4], model.shock.mixing]),
+        noise=Term._make([*parts[4:8], model.noise.mixing]),
+    )

@@ -1,0 +1,223 @@
+"""Move a large shock to another time.
+
+The data may say little of when a jump came: it lies in a gap, or beside a point that is midway.
+But NUTS keeps it at one time, since to move it two shocks must be large at once. Here each large
+shock is laid over an ordinary one, drawn from the prior. Metropolis moves then slide it over the
+other ordinary shocks, and change its size.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import types
+from scipy.special import expit, logit
+
+from pymc_stable._kernels.jit.decorators import inline, inner, kernel
+from pymc_stable._kernels.jit.entry import DONE, MATRIX, VECTOR, Entry
+from pymc_stable._types import Array, Indices, Mask
+from pymc_stable.timeseries.state_space.kalman.entry import contiguous
+from pymc_stable.timeseries.state_space.kalman.two_filter import (
+    Track,
+    forget,
+    log_likelihood_after_change,
+    new_track,
+)
+from pymc_stable.timeseries.state_space.kalman.update import SYSTEM, System
+from pymc_stable.timeseries.state_space.mixing.model import (
+    LARGE,
+    Model,
+    Term,
+    gaussian_system,
+    log_prior,
+    moments,
+)
+
+_SIZES, _SPACING = 64, 0.5  # the grid of values from LARGE up that its mixing variable may take
+_TIMES = 64  # that it may take, if alpha or beta varies and so each needs a table
+_FARTHEST = 32  # observed points, in one move
+_TETHER = 50.0  # observed points: see `_Movers.anchor`
+
+
+class _Shocks(NamedTuple):
+    """Those that have mixing variables, each of shape (k, n)."""
+
+    mean: Array  # of the ordinary shock
+    sd: Array
+    mu: Array
+    sigma: Array
+    level: Array  # the cell in which a shock of some fixed size lies
+    is_covered: Mask
+
+
+class _Movers(NamedTuple):
+    """The large shocks. Each has an element or a row."""
+
+    row: Indices
+    time: Indices
+    cell: Indices
+    earliest: Indices  # the time of its table's first row, if that has several
+    # Taking them in order of time keeps the track cheap, but the order must not depend on what
+    # moves. So it is that of these Gaussian draws about their times, which enter the ratio.
+    anchor: Array
+    log_prior: Array  # (count, _SIZES)
+    mean: Array  # (count, 1 or _TIMES, _SIZES), of the standard law
+    sd: Array
+
+
+def stretch_edges(y: Array) -> Indices:
+    """The shocks from one observation to the next form a stretch. Time 0 has no shock."""
+    return np.unique(np.r_[1, np.flatnonzero(~np.isnan(y)) + 1, y.size])
+
+
+def retime(model: Model, y: Array, tries: int, rng: np.random.Generator) -> Model:
+    """Return the model after so many tries to move each large shock, and as many within its gap."""
+    if not model.shock.mixing:
+        return model
+    shock = model.shock.mixed()
+    is_large = (shock.mixing[0] > LARGE) & (np.arange(y.size) > 0)
+    is_large &= shock.alpha.min(axis=1, keepdims=True) < 2
+    if not is_large.any():
+        return model
+    edges = stretch_edges(y)
+    movers, grid = _movers(shock, is_large, edges, rng)
+    rows, count = movers.row, movers.row.size
+
+    mixing = [v.copy() for v in shock.mixing]
+    others = [v[rows, movers.time] for v in mixing[1:]]
+    fresh = (
+        logit(expit(LARGE) * rng.random(count)),
+        rng.logistic(size=count),
+        rng.normal(size=count),
+    )
+    for v, values in zip(mixing, fresh, strict=False):
+        v[rows, movers.time] = values
+    scales = np.log(np.maximum(shock.sigma, np.finfo(float).tiny))
+    level = -shock.alpha.mean(axis=1, keepdims=True) * scales / _SPACING
+    laws = *moments(shock._replace(mixing=tuple(mixing)), np), shock.mu, shock.sigma, level
+    shocks = _Shocks._make(
+        [*(np.broadcast_to(a, is_large.shape).copy() for a in laws), is_large.copy()]
+    )
+    RETIME(contiguous(gaussian_system(model, y, np), copy=True), shocks, movers, edges, tries, rng)
+
+    for v, values in zip(mixing, (grid[np.arange(count), movers.cell], *others), strict=True):
+        v[rows, movers.time] = values
+    return model.with_mixing(mixing, model.noise.mixing)
+
+
+def _movers(
+    shock: Term, is_large: Mask, edges: Indices, rng: np.random.Generator
+) -> tuple[_Movers, Array]:
+    """And each one's grid. A table's times lie at random about its shock, and so favour none."""
+    rows, times = np.nonzero(is_large)
+    anchors = edges.searchsorted(times, "right") - 1 + rng.normal(0, _TETHER, times.size)
+    order = np.argsort(anchors)
+    rows, times, anchors = rows[order], times[order], anchors[order]
+    span = 1 if shock.alpha.shape[1] == shock.beta.shape[1] == 1 else _TIMES
+    earliest = times - rng.integers(span, size=rows.size)
+    first, *others = (v[rows, times, None] for v in shock.mixing)
+    cells = ((first[:, 0] - LARGE) // _SPACING % _SIZES).astype(np.int64)
+    grid = first + _SPACING * (np.arange(_SIZES) - cells[:, None])
+
+    columns = (earliest[:, None] + np.arange(span)).clip(0, is_large.shape[1] - 1)
+    alpha, beta = (p[rows[:, None] % len(p), columns % p.shape[1], None] for p in shock[:2])
+    zeros = np.zeros((rows.size, span, _SIZES))
+    tables = moments(
+        Term(alpha, beta, zeros, 1.0, tuple(zeros + v[:, None] for v in (grid, *others))), np
+    )
+    return _Movers(rows, times, cells, earliest, anchors, log_prior(grid), *tables), grid
+
+
+@inline
+def _stretch_of(edges: Indices, time: int) -> int:
+    low, high = 0, edges.size - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if edges[middle] <= time else (low, middle)
+    return low
+
+
+@inline
+def _slide(
+    system: System, shocks: _Shocks, movers: _Movers, i: int, old: int, new: int, cell: int
+) -> None:
+    row, at = movers.row[i], new - movers.earliest[i] if movers.sd.shape[1] > 1 else 0
+    system.shock_mean[row, old] = shocks.mean[row, old]
+    system.shock_sd[row, old] = shocks.sd[row, old]
+    sigma = shocks.sigma[row, new]
+    system.shock_mean[row, new] = shocks.mu[row, new] + sigma * movers.mean[i, at, cell]
+    system.shock_sd[row, new] = sigma * movers.sd[i, at, cell]
+
+
+@inner
+def _try_a_move(
+    system: System,
+    track: Track,
+    shocks: _Shocks,
+    movers: _Movers,
+    edges: Indices,
+    i: int,
+    distance: int,
+    current: float,
+    uniforms: Array,
+) -> float:
+    """To `distance` stretches later. Returns the log-likelihood after it, given that before it."""
+    row, old, old_cell, span = movers.row[i], movers.time[i], movers.cell[i], movers.sd.shape[1]
+    here = _stretch_of(edges, old)
+    there = here + distance
+    if not 0 <= there < edges.size - 1:
+        return current
+    choices = edges[there + 1] - edges[there]
+    new = edges[there] + int(uniforms[0] * choices)
+    cell = old_cell + round(shocks.level[row, new] - shocks.level[row, old])
+    cell += round(8 * (2 * uniforms[1] - 1) ** 5)
+    is_free = cell != old_cell if new == old else not shocks.is_covered[row, new]
+    is_tabulated = 0 <= cell < _SIZES and (span == 1 or 0 <= new - movers.earliest[i] < span)
+    if not (is_free and is_tabulated):
+        return current
+
+    log_ratio = movers.log_prior[i, cell] - movers.log_prior[i, old_cell]
+    log_ratio += math.log(choices / (edges[here + 1] - edges[here]))
+    log_ratio -= distance * (here + there - 2 * movers.anchor[i]) / (2 * _TETHER**2)
+    _slide(system, shocks, movers, i, old, new, cell)
+    proposed = log_likelihood_after_change(system, track, min(old, new), max(old, new))
+    if not math.log(uniforms[2]) < log_ratio + proposed - current:
+        _slide(system, shocks, movers, i, new, old, old_cell)
+        return current
+    forget(track, min(old, new), max(old, new))
+    shocks.is_covered[row, old] = False
+    shocks.is_covered[row, new], movers.time[i], movers.cell[i] = True, new, cell
+    return proposed
+
+
+@kernel
+def move_large_shocks(
+    system: System,
+    shocks: _Shocks,
+    movers: _Movers,
+    edges: Indices,
+    tries: int,
+    rng: np.random.Generator,
+) -> int:
+    """Make the moves, and leave the outcome in `movers`."""
+    track, uniforms = new_track(system), np.empty(3)
+    for i in range(movers.row.size):
+        current = log_likelihood_after_change(system, track, movers.time[i], movers.time[i])
+        for turn in range(2 * tries):
+            for j in range(uniforms.size):
+                uniforms[j] = rng.random()
+            distance = int((1 + _FARTHEST) ** rng.random()) * (1 if rng.random() < 0.5 else -1)
+            current = _try_a_move(
+                system, track, shocks, movers, edges, i, distance * (turn % 2), current, uniforms
+            )
+    return DONE
+
+
+_INDICES, _TABLES = types.int64[::1], types.float64[:, :, ::1]
+_SHOCKS = types.NamedTuple((*[MATRIX] * 5, types.boolean[:, ::1]), _Shocks)
+_MOVERS = types.NamedTuple((*[_INDICES] * 4, VECTOR, MATRIX, _TABLES, _TABLES), _Movers)
+RETIME = Entry(
+    f"{__name__}:RETIME",
+    move_large_shocks,
+    (SYSTEM, _SHOCKS, _MOVERS, _INDICES, types.int64, types.npy_rng),
+)

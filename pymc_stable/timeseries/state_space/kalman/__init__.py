@@ -1,0 +1,1 @@
+"""The square-root Kalman filter of a Gaussian model. Read `update.py` first."""

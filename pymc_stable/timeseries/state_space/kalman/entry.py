@@ -1,0 +1,60 @@
+"""The filter and the smoother, on NumPy arrays."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymc_stable._kernels.jit.entry import MISFIT
+from pymc_stable._types import Array
+from pymc_stable.timeseries.state_space.kalman.filter import (
+    LOG_LIKELIHOOD,
+    PREDICTION_ERRORS,
+    SMOOTHED_PATH,
+)
+from pymc_stable.timeseries.state_space.kalman.update import System
+
+MISFIT_MESSAGE = (
+    "StateSpace: the lengths of the series, of mu and of the mixing variables, or the shapes of "
+    "the matrices, do not match. After pm.set_data, resize every array that runs in time"
+)
+
+
+def with_gradient(system: Iterable[ArrayLike]) -> tuple[Array, ...]:
+    """The log-likelihood, then its partial in each of a System's arrays."""
+    arrays, total = contiguous(system), np.empty(1)
+    partials = System(*(np.zeros(array.shape) for array in arrays))
+    if LOG_LIKELIHOOD(arrays, partials, total) == MISFIT:
+        raise ValueError(MISFIT_MESSAGE)
+    return total.reshape(()), *partials
+
+
+def draw_path(system: System, future_shocks: Array, rng: np.random.Generator) -> Array:
+    """Draw the states given the data, and carry them on by `future_shocks`, a row a time."""
+    system = contiguous(system)
+    n, (d, k) = system.y.size, system.selection.shape
+    path = np.empty((n, d))
+    if SMOOTHED_PATH(system, rng.standard_normal(d), rng.standard_normal((n, k)), path) == MISFIT:
+        raise ValueError(MISFIT_MESSAGE)
+    return carried_on(path, system.transition, future_shocks @ system.selection.T)
+
+
+def carried_on(path: Array, transition: Array, pushes: Array) -> Array:
+    """The states, with a further row for each row of `pushes`."""
+    states = np.concatenate([path, pushes])
+    for t in range(len(path), len(states)):
+        states[t] += transition @ states[t - 1]
+    return states
+
+
+def prediction_errors(system: System) -> Array:
+    """Two rows: each y's error in standard deviations, given the earlier ones, and those."""
+    out = np.empty((2, system.y.size))
+    if PREDICTION_ERRORS(contiguous(system), out) == MISFIT:
+        raise ValueError(MISFIT_MESSAGE)
+    return out
+
+
+def contiguous(system: Iterable[ArrayLike], *, copy: bool = False) -> System:
+    """The arrays as a kernel takes them. Ask for a copy if it writes in them."""
+    return System(*(np.array(a, np.float64, order="C", copy=copy or None) for a in system))

@@ -1,0 +1,162 @@
+"""One step of a square-root Kalman filter, for one series.
+
+Given the data so far, the state is `mean + root @ z`, with z standard normal. A step writes the
+next y and state as a matrix times (noise, z, shocks), and rotates that matrix's columns:
+
+    [noise_sd, design @ spread]        [sd of y, 0,        0]
+    [0,        spread         ]   ->   [gain,    new root, 0]
+
+where `spread = [transition @ root, selection * shock_sd]`. No variance is ever subtracted from
+another, so a shock may dwarf the rest.
+
+A *belief* is what a step leaves: the columns of the matrix on the right, and the mean in its last
+row. In each of those vectors, element 0 stands for y, and elements 1 to d for the states.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import types
+from numba.extending import register_jitable
+
+from pymc_stable._kernels.jit.decorators import inline, inner
+from pymc_stable._kernels.jit.entry import MATRIX, VECTOR
+from pymc_stable._kernels.simd.lanes import load4, repeat4, store
+from pymc_stable._types import Array, Indices, Numeric
+from pymc_stable.timeseries.state_space.kalman.givens import add, combine, padded, triangulate
+
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+class System(NamedTuple):
+    """A Gaussian model of n times, d states and k shocks. The shocks at time 0 are not used."""
+
+    y: Numeric  # (n,), with NaN where it is missing
+    noise_mean: Numeric  # (n,)
+    noise_sd: Numeric  # (n,)
+    shock_mean: Numeric  # (k, n)
+    shock_sd: Numeric  # (k, n)
+    transition: Numeric  # (d, d)
+    design: Numeric  # (d,), or (n d,) with the times end to end
+    selection: Numeric  # (d, k)
+    start_mean: Numeric  # (d,)
+    start_root: Numeric  # (d, d)
+
+
+SYSTEM = types.NamedTuple(
+    (VECTOR, VECTOR, VECTOR, MATRIX, MATRIX, MATRIX, VECTOR, MATRIX, VECTOR, MATRIX), System
+)
+
+
+class Bench(NamedTuple):
+    """A step's scratch space."""
+
+    effects: Array  # (1 + d + k, height): on y and the states, of each last state and each shock
+    aimed_at: Indices  # (1,): the kind of time for which `effects` holds
+    columns: Array  # (1 + d + k, height)
+
+
+@register_jitable
+def new_bench(system: System) -> Bench:
+    d, k = system.selection.shape
+    shape = (1 + d + k, padded(2 + d))  # the adjoint needs one more element
+    return Bench(np.zeros(shape), np.full(1, -1), np.zeros(shape))
+
+
+@register_jitable
+def new_beliefs(system: System, count: int) -> Array:
+    """Room for `count` beliefs. The first is the one before time 0."""
+    d = system.start_mean.size
+    beliefs = np.empty((count, 2 + d, padded(2 + d)))
+    _start(system, beliefs[0])
+    return beliefs
+
+
+@inner
+def _start(system: System, belief: Array) -> None:
+    d = system.start_mean.size
+    for j in range(2 + d):
+        for i in range(belief.shape[1]):
+            belief[j, i] = 0.0
+    for i in range(d):
+        belief[1 + d, 1 + i] = system.start_mean[i]
+        for j in range(d):
+            belief[1 + j, 1 + i] = system.start_root[i, j]
+
+
+@inner
+def fits(system: System) -> bool:
+    """Whether the arrays' shapes agree."""
+    n, (d, k) = system.y.size, system.selection.shape
+    return (
+        system.noise_mean.size == system.noise_sd.size == n
+        and system.shock_mean.shape == system.shock_sd.shape == (k, n)
+        and system.transition.shape == system.start_root.shape == (d, d)
+        and system.start_mean.size == d
+        and (system.design.size == d or system.design.size == n * d)
+    )
+
+
+@inline
+def design_at(system: System, t: int) -> int:
+    """Where the design of time t begins."""
+    d = system.start_mean.size
+    return 0 if system.design.size == d else t * d
+
+
+@inline
+def aim(system: System, bench: Bench, t: int) -> None:
+    """Make `bench.effects` those of time t."""
+    kind = 2 * (1 + design_at(system, t) if t else 0) + math.isnan(system.y[t])
+    if kind != bench.aimed_at[0]:
+        bench.aimed_at[0] = kind
+        _fill_effects(system, bench.effects, t)
+
+
+@inner
+def _fill_effects(system: System, effects: Array, t: int) -> None:
+    (d, k), first = system.selection.shape, design_at(system, t)
+    for j in range(d + k):
+        on_y = 0.0
+        for i in range(d):
+            if t == 0:
+                effect = 1.0 if i == j else 0.0
+            else:
+                effect = system.transition[i, j] if j < d else system.selection[i, j - d]
+            effects[1 + j, 1 + i] = effect
+            on_y += system.design[first + i] * effect
+        effects[1 + j, 0] = 0.0 if math.isnan(system.y[t]) else on_y
+
+
+@inline
+def advance(
+    system: System, bench: Bench, t: int, before: Array, after: Array, record: Array
+) -> float:
+    """Take a belief past time t, for which `bench` is aimed, and `record` the rotations.
+
+    Returns the surprise: the error of the prediction of y, over its sd, which is `after[0, 0]`.
+    Where y is missing they are 0 and 1.
+    """
+    (d, k), (effects, _, columns) = system.selection.shape, bench
+    seen, height, mean = not math.isnan(system.y[t]), columns.shape[1], after[1 + d]
+    for at in range(0, height, 4):
+        store(columns, at, repeat4(0.0))
+    columns[0, 0] = system.noise_sd[t] if seen else 1.0
+    for j in range(1, 1 + d):  # only the first root may be other than triangular
+        combine(columns[j], effects, before[j], j if t else 1, 1 + d)
+    combine(mean, effects, before[1 + d], 1, 1 + d)
+    for j in range(k):
+        shock_sd = system.shock_sd[j, t] if t else 0.0
+        for at in range((1 + d + j) * height, (2 + d + j) * height, 4):
+            store(columns, at, load4(effects, at) * shock_sd)
+        add(mean, system.shock_mean[j, t] if t else 0.0, effects[1 + d + j])
+
+    triangulate(columns, 1 + d, record)
+    for at in range(0, (1 + d) * height, 4):
+        store(after, at, load4(columns, at))
+    if not seen:
+        return 0.0
+    surprise = (system.y[t] - system.noise_mean[t] - mean[0]) / columns[0, 0]
+    add(mean, surprise, columns[0])
+    return surprise

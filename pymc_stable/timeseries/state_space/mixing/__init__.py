@@ -1,0 +1,1 @@
+"""Stable terms as mixtures of Gaussians. Read `model.py` first."""

@@ -1,0 +1,121 @@
+"""The Ops of a state-space model: the Kalman filter, and the functions of its mixing variables."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+from pytensor.tensor import TensorVariable
+
+from pymc_stable._kernels.jit.decorators import fingerprint
+from pymc_stable._kernels.jit.entry import DONE, MISFIT
+from pymc_stable._types import Array, TensorLike
+from pymc_stable.distributions.ops.lazy_jax import load_for_jax
+from pymc_stable.distributions.ops.pointwise import Pointwise, Tensors
+from pymc_stable.distributions.ops.symbols import by_symbol
+from pymc_stable.timeseries.state_space.kalman.entry import MISFIT_MESSAGE, with_gradient
+from pymc_stable.timeseries.state_space.kalman.filter import LOG_LIKELIHOOD
+from pymc_stable.timeseries.state_space.mixing.model import (
+    Model,
+    gaussian_system,
+    kernel_of,
+    with_partials,
+)
+
+_NO_HESSIAN = "StateSpace has no second derivatives. Sample it with NUTS, which needs none"
+
+
+def log_likelihood(model: Model, y: TensorVariable) -> TensorVariable:
+    """The log-density of a series given the mixing variables, with the states integrated out."""
+    system = gaussian_system(model, y, pt, lambda which, *inputs: Mixing(which)(*inputs)[0])
+    return KalmanFilter()(*system)[0]
+
+
+class Mixing(Pointwise):
+    """One of the functions that `kalman.mixing` leaves to a kernel, with its two partials."""
+
+    __props__ = ("which",)
+
+    def __init__(self, which: int) -> None:
+        self.which = which
+
+    def on_arrays(self, *inputs: Array) -> Array:
+        return with_partials(self.which, *inputs)
+
+    def second_partials(self, inputs: Tensors, outputs: Tensors, i: int) -> Tensors:
+        raise NotImplementedError(_NO_HESSIAN)
+
+
+class KalmanFilter(Op):
+    """A System's arrays -> (log-likelihood, its partial in each of them)."""
+
+    __props__ = ()
+    _ARRAYS = "(n),(n),(n),(k,n),(k,n),(d,d),(m),(d,k),(d),(d,d)"
+    gufunc_signature = f"{_ARRAYS}->(),{_ARRAYS}"
+
+    def make_node(self, *arguments: TensorLike) -> Apply:
+        inputs = [pt.as_tensor(v).astype("float64") for v in arguments]
+        if [v.ndim for v in inputs] != [1, 1, 1, 2, 2, 2, 1, 2, 1, 2]:  # the kernel cannot check
+            raise ValueError("A StateSpace's value must be one series, with a single axis")
+        return Apply(self, inputs, [pt.dscalar(), *(v.type() for v in inputs)])
+
+    def perform(self, node: Apply, inputs: list[Array], storage: list[list[Array]]) -> None:
+        for cell, result in zip(storage, with_gradient(inputs), strict=True):
+            cell[0] = result
+
+    def infer_shape(self, *arguments: Sequence[Tensors]) -> list[Tensors]:
+        return [(), *arguments[-1]]  # the inputs' shapes come last in both PyTensor 2 and 3
+
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
+        if not all(isinstance(c.type, DisconnectedType) for c in cotangents[1:]):
+            raise NotImplementedError(_NO_HESSIAN)
+        return [cotangents[0] * partial for partial in outputs[1:]]
+
+    L_op = pullback  # its name in PyTensor 2
+
+
+@register_funcify_default_op_cache_key(Mixing)
+def _mixing_in_numba(op: Mixing, node: Apply, **kwargs: object) -> tuple[Callable, int]:
+    entry, option = kernel_of(op.which)
+    call = by_symbol(entry)
+
+    @numba_njit
+    def mixing(first: Array, second: Array) -> tuple[Array, ...]:
+        if second.size != 1 and second.shape != first.shape:
+            raise ValueError(MISFIT_MESSAGE)
+        out, shape = np.empty((3, first.size)), first.shape
+        if not call(first.ravel(), second.ravel(), option, out):
+            raise MemoryError("StateSpace: the kernel could not allocate its scratch space")
+        return out[0].reshape(shape), out[1].reshape(shape), out[2].reshape(shape)
+
+    return mixing, int(fingerprint(__file__), 16)
+
+
+@register_funcify_default_op_cache_key(KalmanFilter)
+def _filter_in_numba(op: KalmanFilter, node: Apply, **kwargs: object) -> tuple[Callable, int]:
+    call = by_symbol(LOG_LIKELIHOOD)
+
+    @numba_njit
+    def kalman_filter(*s: Array) -> tuple[Array, ...]:
+        # numba cannot build a tuple in a loop.
+        c, z = np.ascontiguousarray, np.zeros
+        noise, shock = (c(s[0]), c(s[1]), c(s[2])), (c(s[3]), c(s[4]))
+        system = noise + shock + (c(s[5]), c(s[6]), c(s[7]), c(s[8]), c(s[9]))
+        n, (d, k) = s[0].size, s[7].shape
+        in_time = (z(n), z(n), z(n), z((k, n)), z((k, n)))
+        partials = in_time + (z((d, d)), z(s[6].size), z((d, k)), z(d), z((d, d)))  # noqa: RUF005
+        total = np.empty(1)
+        status = call(system, partials, total)
+        if status == MISFIT:
+            raise ValueError(MISFIT_MESSAGE)
+        if status != DONE:
+            raise MemoryError("StateSpace: the filter could not allocate its record of the series")
+        return (np.array(total[0]),) + partials  # noqa: RUF005
+
+    return kalman_filter, int(fingerprint(__file__), 16)
+
+
+load_for_jax(KalmanFilter, "pymc_stable.timeseries.state_space.ops_jax")

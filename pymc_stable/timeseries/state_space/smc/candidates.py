@@ -1,0 +1,163 @@
+"""The values among which a particle chooses for each stable term, and where a large one lies.
+
+They lie on a fine grid of the first mixing variable. So the particles' kernels need only a table of
+means and standard deviations, and know nothing of stable laws.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import types
+from scipy.ndimage import maximum_filter1d
+from scipy.special import gamma, softmax
+
+from pymc_stable._kernels.jit.entry import MATRIX, VECTOR
+from pymc_stable._types import Array, Indices, Mask
+from pymc_stable.timeseries.state_space.kalman.entry import prediction_errors
+from pymc_stable.timeseries.state_space.kalman.update import System
+from pymc_stable.timeseries.state_space.mixing.model import (
+    Model,
+    Term,
+    gaussian_system,
+    log_prior,
+    moments,
+)
+
+MEMORY = 12  # telling points: for so long may the reading of a wild point stay in doubt
+_HEADROOM = 7.0  # the posterior of a mixing variable falls by e^-10 in this distance
+_HIGHEST = 300.0
+_FAINT = 0.05  # of a shock's mean effect on y: below this, as with a dummy regressor, it is hidden
+_LONGEST_SILENCE = 200  # observed points, after which one counts as telling
+_WILD = 2.5  # standard deviations
+
+
+class Slot(NamedTuple):
+    """One stable term: a shock, or the noise, which is number k. Its arrays run in time."""
+
+    number: int
+    term: Term
+    wildest: Array  # the mixing variable that would explain the largest surprise nearby
+
+
+class Survey(NamedTuple):
+    """Of a series under one draw of the parameters. Only its terms hold the mixing variables."""
+
+    slots: list[Slot]
+    top: float  # no larger value of a mixing variable matters
+    is_telling: Mask  # at each time: whether y would show a large value of each stable term
+    is_wild: Mask
+
+
+class Candidates(NamedTuple):
+    """Of s slots. Cell c of the grid holds a mixing variable near `lowest + c * spacing`."""
+
+    numbers: Indices  # (s,)
+    mean: Array  # (s, rows, cells), of the standard law; a row serves one time, or all
+    sd: Array
+    prior: Array
+    mu: Array  # (s, n)
+    sigma: Array
+    wildest: Array
+    is_telling: Mask  # (n,)
+    strides: Array  # (s,): irrational, so that their multiples fill a cube evenly
+    lowest: float
+    spacing: float
+
+
+CANDIDATES = types.NamedTuple(
+    (
+        types.int64[::1],
+        *[types.float64[:, :, ::1]] * 3,
+        *[MATRIX] * 3,
+        types.boolean[::1],
+        VECTOR,
+        *[types.float64] * 2,
+    ),
+    Candidates,
+)
+
+
+def tamed(model: Model, y: Array) -> System:
+    """The system with alpha = 2 in each term."""
+    return gaussian_system(model.with_mixing((), ()), y, np)
+
+
+def stable_terms(model: Model) -> dict[int, Term]:
+    """Those that are not Gaussian, by number."""
+    terms = {j: model.shock.row(j) for j in range(model.shock.mixed_rows())}
+    terms |= {model.selection.shape[1]: model.noise} if model.noise.mixing else {}
+    return {number: term for number, term in terms.items() if term.alpha.min() < 2}
+
+
+def survey(model: Model, y: Array) -> Survey | None:
+    """From a Gaussian filter's errors. None if no term is stable, or nothing is seen."""
+    terms, is_seen = stable_terms(model), ~np.isnan(y)
+    if not terms or not is_seen.any():
+        return None
+    gains, is_telling = np.abs(_gains(model, y.size)), is_seen.copy()
+    for gain in gains[list(terms)]:
+        is_telling &= gain >= _FAINT * gain.mean()
+    is_telling |= is_seen & (is_seen.cumsum() % _LONGEST_SILENCE == 0)
+    stretch = is_telling.cumsum() - is_telling
+    firsts = np.flatnonzero(np.diff(stretch, prepend=-1))
+
+    def nearby(values: Array) -> Array:
+        largest = np.maximum.reduceat(values * is_seen, firsts)
+        return maximum_filter1d(largest, 2 * MEMORY + 1)[stretch]
+
+    surprise, sd = np.abs(prediction_errors(tamed(model, y)))
+    errors, slots = nearby(surprise * sd), []
+    for number, term in terms.items():
+        scale, alpha = nearby(gains[number]) * term.sigma, np.minimum(term.alpha, 2 - 1e-12)
+        sizes = np.divide(errors, scale, out=np.ones(y.size), where=scale > 0)
+        tails = 2 / math.pi * gamma(alpha) * np.sin(math.pi * alpha / 2)  # P(|X| > x) x^alpha
+        wildest = alpha * np.log(np.fmax(sizes, 1)) - np.log(tails)
+        slots.append(Slot(number, term, wildest.clip(3.0, _HIGHEST)))
+    top = max(float(slot.wildest.max(initial=5.0)) for slot in slots) + _HEADROOM
+    return Survey(slots, top, is_telling, (surprise > _WILD) & (surprise * sd > errors / 4))
+
+
+def _gains(model: Model, n: int) -> Array:
+    """(k + 1, n): the first effect that a unit of each shock, and of the noise, has on y."""
+    design, loads = np.atleast_2d(model.design), model.selection
+    gains = np.zeros((loads.shape[1], len(design)))
+    for _ in range(len(loads)):
+        unseen = ~gains.any(axis=1)
+        if not unseen.any():
+            break
+        gains[unseen], loads = (design @ loads).T[unseen], model.transition @ loads
+    return np.vstack([np.broadcast_to(gains, (len(gains), n)), np.ones(n)])
+
+
+def tabulate(
+    found: Survey,
+    grids: list[tuple[Array, ...]],
+    times: Indices | slice,
+    lowest: float,
+    spacing: float,
+) -> Candidates:
+    """`grids` has each slot's mixing variables, with a row for each of `times`, or one for all."""
+    slots, tables = found.slots, []
+    for (_, term, _), grid in zip(slots, grids, strict=True):
+        alpha, beta = ((p if p.size == 1 else p[times])[:, None] for p in term[:2])
+        mean, sd = moments(Term(alpha, beta, 0.0, 1.0, grid), np)
+        tables += [mean, sd, softmax(log_prior(grid[0]), axis=-1)]
+    in_time = [part for _, term, wildest in slots for part in (term.mu, term.sigma, wildest)]
+    stacks = [
+        np.array(arrays[i::3], order="C")
+        for arrays in (np.broadcast_arrays(*tables), np.broadcast_arrays(*in_time))
+        for i in range(3)
+    ]
+    numbers = np.array([slot.number for slot in slots])
+    return Candidates._make(
+        [numbers, *stacks, found.is_telling, strides(len(slots)), lowest, spacing]
+    )
+
+
+def strides(count: int) -> Array:
+    """The negative powers of the root of g^(count + 1) = g + 1, which is the golden ratio for 1."""
+    root = 2.0
+    for _ in range(30):
+        root = (1 + root) ** (1 / (1 + count))
+    return root ** -np.arange(1.0, 1 + count)

@@ -1,0 +1,158 @@
+"""Each point's density and probability transform, given the earlier points and the parameters."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import types
+from scipy.special import logit, ndtr, ndtri
+
+from pymc_stable._kernels.jit.decorators import inner, kernel
+from pymc_stable._kernels.jit.entry import DONE, MATRIX, Entry
+from pymc_stable._types import Array, Indices
+from pymc_stable.timeseries.state_space.kalman.entry import contiguous, prediction_errors
+from pymc_stable.timeseries.state_space.kalman.update import (
+    LOG_ROOT_TWO_PI,
+    SYSTEM,
+    System,
+    new_beliefs,
+)
+from pymc_stable.timeseries.state_space.mixing.model import Model
+from pymc_stable.timeseries.state_space.smc.candidates import (
+    CANDIDATES,
+    Candidates,
+    Survey,
+    strides,
+    survey,
+    tabulate,
+    tamed,
+)
+from pymc_stable.timeseries.state_space.smc.particles import (
+    Cloud,
+    gather,
+    make_trials,
+    new_cloud,
+    select,
+)
+
+_FEWEST, _MOST, _TRIALS = 500, 32_000, 4  # particles, and the trials of each
+_MOST_BYTES = 3e8
+_MARGIN = 2.0  # times the particles that would just do, so that the next draw seldom runs twice
+_LAG = 5  # a score's error is traced back over this many telling points, or up to twice as many
+_LOWEST = -12.0
+# A symmetric term's grid is a trapezoidal rule. A skewed one's must fill three dimensions.
+_SPACING, _SKEWED_SPACING = 0.5, 0.02
+
+
+class Scores(NamedTuple):
+    """Each has an element for each time, which is NaN where y is missing."""
+
+    log_density: Array
+    pit: Array
+    error: Array  # an estimate of the standard error of `log_density`
+
+
+class Scorer:
+    """Scores one series under many draws of the parameters, and learns where it is hard.
+
+    It adds particles before any time whose score has an estimated error above `tolerance`.
+    """
+
+    def __init__(self, y: Array, tolerance: float, rng: np.random.Generator) -> None:
+        self._y, self._tolerance, self._rng = y, tolerance, rng
+        self._counts = np.full(y.size, float(_FEWEST))
+
+    def __call__(self, model: Model) -> Scores:
+        """Only the number of the model's mixing variables matters, not their values or length."""
+        system = contiguous(tamed(model, self._y), copy=True)
+        if found := survey(model, self._y):
+            scores = self._by_particles(system, _candidates(found, self._rng))
+        else:
+            surprise, sd = prediction_errors(system)
+            scores = np.array([-np.log(sd) - surprise**2 / 2, ndtr(surprise), 0 * sd])
+        scores[0] -= LOG_ROOT_TWO_PI
+        return Scores(*np.where(np.isnan(self._y), np.nan, scores))
+
+    def _by_particles(self, system: System, candidates: Candidates) -> Array:
+        most = min(_MOST, _MOST_BYTES / (16 * (4 + system.start_mean.size) ** 2))
+        self._counts = np.maximum(0.9 * self._counts, _FEWEST)
+        scores = np.empty((3, self._y.size))
+        while True:
+            SCORE(system, candidates, self._counts.astype(np.int64), scores, self._rng)
+            excess = (scores[2] / self._tolerance) ** 2
+            hard = np.flatnonzero((excess > 1) & (self._counts < most))
+            if not hard.size:
+                return scores
+            wanted = np.minimum(self._counts[hard] * _MARGIN * excess[hard], most)
+            stretch = candidates.is_telling.cumsum() - candidates.is_telling
+            firsts = stretch.searchsorted(stretch[hard] - 2 * _LAG)
+            for first, last, count in zip(firsts, hard, wanted, strict=True):
+                self._counts[first : last + 1] = self._counts[first : last + 1].clip(count)
+
+
+def _candidates(found: Survey, rng: np.random.Generator) -> Candidates:
+    slots = found.slots
+    is_skewed = any(len(slot.term.mixing) > 1 for slot in slots)
+    spacing = _SKEWED_SPACING if is_skewed else _SPACING
+    cells = np.arange((found.top - _LOWEST) // spacing)[None]
+    first, (second, rest) = _LOWEST + spacing * cells, strides(2)
+    others = logit((rng.random() + second * cells) % 1), ndtri((rng.random() + rest * cells) % 1)
+    grids = [(first, *others)[: len(slot.term.mixing)] for slot in slots]
+    return tabulate(found, grids, slice(None), _LOWEST, spacing)
+
+
+@inner
+def _pit_and_error(
+    cloud: Cloud, count: int, families: Indices, gains: Array
+) -> tuple[float, float]:
+    """Families are nearly independent, so the spread of their gains in weight gives the error."""
+    pit = variance = 0.0
+    for i in range(count):
+        for m in range(i * cloud.each, (i + 1) * cloud.each):
+            trial = cloud.trials[m]
+            if trial.prior > 0:
+                pit += trial.prior * math.erfc(-trial.surprise * math.sqrt(0.5)) / 2
+            gains[families[i]] += trial.weight - trial.prior
+    for i in range(count):
+        variance, gains[families[i]] = variance + gains[families[i]] ** 2, 0.0
+    return min(pit, 1.0), math.sqrt(variance)
+
+
+@kernel
+def score_by_particles(
+    system: System, candidates: Candidates, counts: Indices, out: Array, rng: np.random.Generator
+) -> int:
+    """Fill `out` with the rows of a `Scores`, with `counts[t]` particles before time t."""
+    n, most, told = counts.size, counts.max(), 0
+    cloud = new_cloud(system, candidates, most, _TRIALS)
+    gather(cloud, 0, new_beliefs(system, 1)[0], counts[0])
+    # Each particle's ancestors at two earlier times, before an even time and before an odd one.
+    families, gains = np.empty((2, 2, most), np.int64), np.zeros(most)
+    for i in range(counts[0]):
+        families[0, 0, i] = families[0, 1, i] = i
+    uniforms = np.empty(candidates.numbers.size)
+    for t in range(n):
+        row, older = t if candidates.sd.shape[1] > 1 else 0, told // _LAG % 2
+        for s in range(uniforms.size):
+            uniforms[s] = rng.random()
+        out[0, t] = make_trials(system, candidates, cloud, t, row, counts[t], uniforms, -1, counts)
+        out[1, t] = out[2, t] = math.nan
+        if not math.isnan(system.y[t]):
+            out[1, t], out[2, t] = _pit_and_error(cloud, counts[t], families[t % 2, older], gains)
+        told += candidates.is_telling[t]
+        if t + 1 < n:
+            select(system, candidates, cloud, t, row, counts[t], counts[t + 1], rng.random(), -1)
+            for i in range(counts[t + 1]):
+                for which in range(2):
+                    parent = cloud.particles[i].trial // _TRIALS
+                    families[1 - t % 2, which, i] = families[t % 2, which, parent]
+                if told // _LAG % 2 != older:
+                    families[1 - t % 2, older, i] = i
+    return DONE
+
+
+SCORE = Entry(
+    f"{__name__}:SCORE",
+    score_by_particles,
+    (SYSTEM, CANDIDATES, types.int64[::1], MATRIX, types.npy_rng),
+)

@@ -1,0 +1,217 @@
+"""The `Structural` distribution: a `StateSpace` that is built from named parts."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_stable._types import Array, TensorLike
+from pymc_stable._validation import warn
+from pymc_stable.distributions.parameters import check_for_nan
+from pymc_stable.timeseries.base import Labels
+from pymc_stable.timeseries.graphs import is_always, is_fixed, shape_of, value_of
+from pymc_stable.timeseries.inputs import (
+    Frame,
+    as_tensor,
+    read_frame,
+    read_noise,
+    read_shocks,
+    read_start,
+)
+from pymc_stable.timeseries.state_space.distribution import register
+from pymc_stable.timeseries.state_space.mixing.model import Model, Term
+
+_WIDE = 10.0  # the default start's standard deviation, in ranges of the data
+_SLOW = 60  # states, with which a gradient takes over 0.1 ms for each point
+_FOURIER = "put a few sines and cosines of that period in mu"
+
+
+class Structural:
+    r"""A series that is the sum of named parts, each with stable or Gaussian shocks.
+
+    .. math::
+
+        y_t &= \mu_t + \text{level}_t + \sum_p \text{season}_{p,t} + \text{ar}_t + \text{noise}_t \\
+        \text{level}_t &= \text{level}_{t-1} + \text{slope}_{t-1} + \text{shock} \\
+        \text{slope}_t &= \text{slope}_{t-1} + \text{shock} \\
+        \text{season}_{p,t} &= -\text{season}_{p,t-1} - \dots - \text{season}_{p,t-p+1}
+            + \text{shock} \\
+        \text{ar}_t &= \phi_1 \text{ar}_{t-1} + \dots + \phi_q \text{ar}_{t-q} + \text{shock}
+
+    Each part is given as the law of its shocks: a ``Stable.dist`` or a ``pm.Normal.dist``, whose
+    parameters may vary in time as in :class:`pymc_stable.StateSpace`. A part that is left out is
+    absent, and ``pm.Normal.dist(0, 0)`` gives one that never changes.
+
+    Parameters
+    ----------
+    name : str
+    level : dist, optional
+    slope : dist, optional
+        With no `level`, the level has no shocks of its own: a smooth trend.
+    seasons : dict, optional
+        A dist for each period, which is a whole number of steps: ``{12: dist}``.
+    ar : (coefficients, dist), optional
+        The coefficients begin with that of the last value.
+    noise : dist, optional
+    mu : tensor_like, default 0
+        A scalar, or an element for each time, such as a regression.
+    init_dist : Normal.dist or MvNormal.dist, optional
+        The law of the states at the first time. They are "level", "slope", "season_12" and so on,
+        "ar", and then the earlier values of each season and of "ar", the latest first. By default
+        each has a standard deviation of ten times the data's range.
+    observed, steps, dims
+        As in :class:`pymc_stable.StateSpace`.
+
+    Returns
+    -------
+    TensorVariable
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_stable as pm_stable
+    >>> with pm.Model() as model:
+    ...     y = pm_stable.Structural(
+    ...         "y",
+    ...         level=pm_stable.Stable.dist(1.5, sigma=pm.HalfNormal("sigma")),
+    ...         seasons={4: pm.Normal.dist(0, 0.1)},
+    ...         noise=pm.Normal.dist(0, 0.5),
+    ...         observed=[3, 5, 4, 1, 3, 6, 4, 2, 9, 12, 10, 7],
+    ...     )
+    >>> model.free_RVs
+    [sigma, y_mixing_shock]
+    """
+
+    def __new__(
+        cls,
+        name: str,
+        *,
+        level: TensorVariable | None = None,
+        slope: TensorVariable | None = None,
+        seasons: Mapping[int, TensorVariable] | None = None,
+        ar: tuple[TensorLike, TensorVariable] | None = None,
+        noise: TensorVariable | None = None,
+        mu: TensorLike = 0.0,
+        init_dist: TensorVariable | None = None,
+        observed: "TensorLike | None" = None,
+        steps: "int | TensorVariable | None" = None,
+        dims: str | Sequence[str] | None = None,
+    ) -> TensorVariable:
+        """Add the series, and its mixing variables, to the model on the context stack."""
+        context = pm.modelcontext(None)
+        frame = read_frame("Structural", name, observed, steps, dims, context)
+        dists = {"level": level, "slope": slope}
+        # Each of these parts is the sum of its earlier values, with such weights, and a shock.
+        weights: dict[str, TensorLike] = {"level": np.ones(1)} if level is not None else {}
+        if slope is not None:
+            weights = {"level": np.ones(1), "slope": np.ones(1)}
+        for period, dist in _read_seasons(seasons, frame.size()).items():
+            weights[f"season_{period}"], dists[f"season_{period}"] = -np.ones(period - 1), dist
+        if ar is not None:
+            weights["ar"], dists["ar"] = _read_ar(ar)
+        if not weights:
+            raise ValueError(
+                "Structural needs a level, a slope, a season or an AR term. For noise alone, use "
+                "Stable or pm.Normal"
+            )
+        terms = {
+            part: read_shocks(part, dist, 1, frame.size(), context)
+            for part, dist in dists.items()
+            if dist is not None or part not in ("level", "slope")
+        }
+        stable = [part for part, term in terms.items() if not is_always(term.alpha, 2)]
+        shocks = [*stable, *(part for part in terms if part not in stable)]
+        by_parameter = zip(*(terms[part][:4] for part in shocks), strict=True)
+        shock = Term(*(pt.concatenate(pt.broadcast_arrays(*rows)) for rows in by_parameter))
+        law = pm.Normal.dist(0, 0) if noise is None else noise
+        noise_term = read_noise("noise", law, mu, frame, context)
+
+        states, transition = _transition(weights)
+        design = np.isin(states, [part for part in weights if part != "slope"]).astype(float)
+        selection = np.equal.outer(states, shocks).astype(float)
+        if init_dist is None:
+            start = _wide_start(states, frame, noise_term.mu)
+        else:
+            start = read_start(init_dist, len(states), context)
+        model = Model(
+            transition, pt.constant(design), pt.constant(selection), *start, shock, noise_term
+        )
+        labels = Labels(frame.times, frame.second_dim, tuple(states))
+        return register(name, model, frame, labels, stable)
+
+
+def _read_seasons(
+    seasons: Mapping[int, TensorVariable] | None, n: int
+) -> dict[int, TensorVariable]:
+    if not isinstance(seasons, Mapping | None):
+        raise TypeError(
+            "seasons must be a dict from each period to the law of its shocks, as in "
+            f"{{12: pm.Normal.dist(0, sigma)}}, but got {seasons!r}"
+        )
+    for period in seasons or {}:
+        if not isinstance(period, numbers.Real) or not period >= 2 or period % 1:  # type: ignore[operator]
+            raise ValueError(
+                f"A season's period must be a whole number of steps, at least 2, but got "
+                f"{period!r}. For any other, {_FOURIER}"
+            )
+        if period > _SLOW:
+            warn(f"A season of period {period} needs as many states, and is slow. Or {_FOURIER}")
+        elif period >= n:
+            warn(f"A season of period {period} does not repeat in {n} points, so it fits any data")
+    return {int(period): dist for period, dist in (seasons or {}).items()}
+
+
+def _read_ar(ar: object) -> tuple[TensorVariable, TensorVariable]:
+    if not isinstance(ar, tuple | list) or len(ar) != 2:
+        raise TypeError(
+            "ar must be a pair of the coefficients and the law of the shocks, as in "
+            f"([phi], pm.Normal.dist(0, sigma)), but got {ar!r}"
+        )
+    coefficients = pt.atleast_1d(as_tensor("The coefficients of ar", ar[0]))
+    if coefficients.ndim > 1 or shape_of(coefficients) == (0,):
+        raise ValueError(
+            f"The coefficients of ar must be a number or a vector, but have shape "
+            f"{shape_of(coefficients)}"
+        )
+    check_for_nan("Structural", ar=coefficients)
+    return coefficients, ar[1]
+
+
+def _transition(weights: dict[str, TensorLike]) -> tuple[list[str], TensorVariable]:
+    """The states' labels, and their matrix."""
+    chains = {
+        part: [part, *(f"{part}_lag_{i}" for i in range(1, shape_of(pt.as_tensor(row))[0]))]
+        for part, row in weights.items()
+    }
+    states = [*chains, *(lag for chain in chains.values() for lag in chain[1:])]
+    places = {part: [states.index(state) for state in chain] for part, chain in chains.items()}
+    matrix: Array = np.zeros((len(states), len(states)))
+    for part, at in places.items():
+        matrix[at[1:], at[:-1]] = 1
+        matrix[at[0], at] = 0 if part == "ar" else weights[part]
+    if "slope" in weights:
+        matrix[0, 1] = 1
+    transition = pt.constant(matrix)
+    if "ar" in weights:
+        transition = transition[places["ar"][0], places["ar"]].set(weights["ar"])
+    return states, pt.specify_shape(transition, matrix.shape)
+
+
+def _wide_start(
+    states: list[str], frame: Frame, mu: TensorVariable
+) -> tuple[TensorVariable, TensorVariable]:
+    """Its width depends on no parameter, or it would tilt their posterior."""
+    if frame.data is None:
+        raise ValueError("With no observed data to take its units from, Structural needs init_dist")
+    y, is_level = frame.data.astype("float64"), np.equal(states, "level")
+    y = y[~pt.isnan(y)]
+    # With no level, the other parts must reach the data from zero.
+    span = pt.ptp(y) if is_level.any() else pt.ptp(y) + pt.abs(y).max()
+    span = pt.switch(span > 0, span, pt.switch(pt.neq(y[0], 0), pt.abs(y[0]), 1))
+    middle = y.mean()
+    if is_fixed(frame.data):
+        middle, span = pt.constant(value_of(middle)), pt.constant(value_of(span))
+    return is_level * (middle - mu.mean()), np.eye(len(states)) * (_WIDE * span)

@@ -1,0 +1,113 @@
+"""The free variables that make a `StateSpace` Gaussian, and where they start."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.distribution import _support_point
+from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.basic import Variable
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.basic import LogisticRV
+
+from pymc_stable._pymc import draw_with_next_rng
+from pymc_stable._types import Array, Numeric, TensorLike
+from pymc_stable.timeseries.graphs import is_always, is_fixed, shape_of, value_of
+from pymc_stable.timeseries.inputs import Frame
+from pymc_stable.timeseries.state_space.clues import Clues, warn_of_wild_runs
+from pymc_stable.timeseries.state_space.mixing.model import Model, Term
+from pymc_stable.timeseries.state_space.outliers import starts
+
+_USUAL_ALPHA = 1.5  # for the start, if alpha is free
+_COINS = 64  # that choose the runs' readings; further runs share them
+
+
+class _Guess(NamedTuple):
+    """A term of size s has a mixing variable near alpha log(s)."""
+
+    data: TensorVariable
+    log_sizes: Callable[[Array], Numeric]
+    alpha: float
+
+
+class _SizeRV(LogisticRV):
+    """A standard logistic variable that starts high where the data are wild.
+
+    An `initval` would do that too, but neither survives pm.set_data nor lets a model be copied.
+    """
+
+    guess: _Guess | None = None
+
+
+@_support_point.register(_SizeRV)
+def _size_support_point(op: _SizeRV, rv: TensorVariable, *inputs: Variable) -> TensorVariable:
+    start = pt.zeros(inputs[1], dtype=rv.dtype)
+    if op.guess is None or len(y := value_of(op.guess.data)) != shape_of(rv)[0]:
+        return start
+    return (start.T + op.guess.alpha * op.guess.log_sizes(y)).T.astype(rv.dtype)
+
+
+def _log_sizes(
+    clues: Clues, coins: TensorVariable | None, noise_is_stable: bool, term: str, y: Array
+) -> Numeric:
+    """PyMC seeds the start's graph anew for each chain, so each tosses its own coins."""
+    left, ordinary, _ = residuals = clues.residuals()
+    if term == "jumps" and not np.array_equal(y, clues.first_data, equal_nan=True):
+        warn_of_wild_runs(clues.name, residuals, None)  # building the model saw other data
+    found = starts(left, ordinary, noise_is_stable=noise_is_stable)
+    as_noise, as_jumps = getattr(found, term)
+    if coins is None or np.array_equal(as_noise, as_jumps):
+        return as_noise
+    return pt.switch(coins[found.run % _COINS] < 0.5, as_noise, as_jumps)
+
+
+def with_mixing(
+    model: Model, name: str, frame: Frame, shocks: Sequence[object], clues: Clues | None
+) -> Model:
+    """Add the mixing variables to the PyMC model in context, and return `model` with them.
+
+    `shocks` labels those that need them, which come first.
+    """
+    context = pm.modelcontext(None)
+    axes: list[tuple[TensorLike, str | None]] = [(frame.length, frame.time_dim)]
+    if len(shocks) > 1:
+        axes.append((len(shocks), context.name_for(f"{name}_mixing_component")))
+        if frame.time_dim is not None:
+            context.add_coord(axes[1][1], shocks)
+    coins, noise_is_stable = None, not is_always(model.noise.alpha, 2)
+    if noise_is_stable and not is_always(model.shock.alpha, 2):
+        rng = normalize_rng_param(None)
+        _, coins = draw_with_next_rng(pt.random.uniform, 0.0, 1.0, size=(_COINS,), rng=rng)
+    jumps, outliers = (
+        partial(_log_sizes, clues, coins, noise_is_stable, term) if clues else None
+        for term in ("jumps", "outliers")
+    )
+    shock = _add(f"{name}_mixing_shock", model.shock, axes, frame.data, jumps)
+    noise = _add(f"{name}_mixing_noise", model.noise, axes[:1], frame.data, outliers)
+    return model.with_mixing([pt.atleast_2d(v.T) for v in shock], noise)
+
+
+def _add(
+    name: str,
+    term: Term,
+    axes: list[tuple[TensorLike, str | None]],
+    data: TensorVariable | None,
+    log_sizes: Callable[[Array], Numeric] | None,
+) -> list[TensorVariable]:
+    """As many variables as make the term Gaussian, whatever values the model's others take."""
+    if is_always(term.alpha, 2):
+        return []
+    shape, names = zip(*axes, strict=True)
+    dims = names if all(names) else None
+    _, size = draw_with_next_rng(_SizeRV(), 0.0, 1.0, size=shape, rng=normalize_rng_param(None))
+    if log_sizes is not None:
+        alpha = np.min(value_of(term.alpha)) if is_fixed(term.alpha) else _USUAL_ALPHA
+        size.owner.op.guess = _Guess(data, log_sizes, alpha)
+    variables = [pm.modelcontext(None).register_rv(size, name, dims=dims)]
+    if not is_always(term.beta, 0):
+        variables.append(pm.Logistic(f"{name}_second", shape=shape, dims=dims))
+        variables.append(pm.Normal(f"{name}_rest", shape=shape, dims=dims))
+    return [v.astype("float64") for v in variables]

@@ -1,1 +1,0 @@
-"""Private: explicit vectors for numba kernels, with their exp, log and FFT."""

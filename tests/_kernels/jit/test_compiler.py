@@ -1,0 +1,62 @@
+"""What the package assumes of numba's internals. Run these before raising the bound on numba."""
+
+import gc
+
+import numba
+import numpy as np
+import pytest
+
+from pymc_stable._kernels.jit import compiler
+from pymc_stable._kernels.jit.decorators import inner, kernel
+from pymc_stable._kernels.stable.entry import EVALUATE
+from pymc_stable._kernels.stable.plan import DENSITY
+from pymc_stable.distributions.ops.symbols import by_symbol
+
+HOOKS = [
+    (compiler.KernelCompiler, "compile_extra"),
+    (compiler.PieceCompiler, "define_pipelines"),
+    (compiler._RememberingContext, "resolve_function_type"),
+    (compiler.PieceCompiler, "compile_extra"),
+    (compiler._KernelLibrary, "_optimize_final_module"),
+    (compiler._KernelLibrary, "_optimize_functions"),
+    (compiler._SingleAssignment, "run_pass"),
+    (compiler._StripPhis, "run_pass"),
+    (compiler._PieceLower, "lower_binop"),
+    (compiler._PieceLibrary, "_optimize_functions"),
+    (compiler._PieceLibrary, "finalize"),
+    (compiler._PieceLibrary, "get_pointer_to_function"),
+    (compiler._PieceLibrary, "_get_module_for_linking"),
+]
+
+
+def test_numba_calls_every_hook_and_compiles_a_piece_once(monkeypatch, tmp_path):
+    called = set()
+    for owner, name in HOOKS:
+
+        def spy(*arguments, hook=(owner, name), method=getattr(owner, name)):  # noqa: B008
+            called.add(hook)
+            return method(*arguments)
+
+        monkeypatch.setattr(owner, name, spy)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    @inner
+    def times(x, factor):
+        return factor * x
+
+    @kernel
+    def fivefold(x):
+        return times(x, 2) + times(x, 3)
+
+    assert fivefold(1.5) == 7.5
+    assert called == set(HOOKS)
+    assert times.signatures == [(numba.float64, numba.int64)]  # not one for each constant
+    assert gc.isenabled()
+
+
+def test_a_call_by_symbol_passes_arguments_as_numba_expects():
+    call = by_symbol(EVALUATE)
+    z, out = np.array([0.0, 3.0]), np.zeros((4, 2))
+    caller = numba.njit(lambda z, one, zero, out: call(z, one, zero, False, DENSITY + 0, out))
+    assert caller(z, np.ones(1), np.zeros(1), out) != 0
+    assert np.exp(out[0]) == pytest.approx(1 / (np.pi * (1 + z**2)), rel=1e-12)

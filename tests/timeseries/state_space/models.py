@@ -1,0 +1,32 @@
+"""Models as the kernels' callers take them, with no PyMC."""
+
+import numpy as np
+
+from pymc_stable.timeseries.state_space.kalman.update import System
+from pymc_stable.timeseries.state_space.mixing.model import Model, Term
+
+
+def random_system(seed, n=6, d=3, k=2, design_varies=False):
+    r = np.random.default_rng(seed)
+    y = np.where(r.random(n) < 0.25, np.nan, r.normal(size=n))
+    y[n // 2] = 1.0
+    noise = r.normal(size=n), r.uniform(0.3, 2, n)
+    shock = r.normal(size=(k, n)), r.uniform(0.3, 2, (k, n))
+    shapes = [(d, d), n * d if design_varies else d, (d, k), d, (d, d)]
+    return System(y, *noise, *shock, *(r.normal(0, 0.7, shape) for shape in shapes))
+
+
+def term(law, shape):
+    """From a `Law` of the grid smoother, with its mixing variables at zero."""
+    count = 0 if law.alpha == 2 else 3 if law.beta else 1
+    parameters = (
+        np.array(p, float, ndmin=len(shape)) for p in (law.alpha, law.beta, law.mu, law.sigma)
+    )
+    return Term(*parameters, tuple(np.zeros(shape) for _ in range(count)))
+
+
+def one_state(shock, noise, start, n, phi=1.0):
+    noise = term(noise, (n,))
+    matrices = np.full((1, 1), phi), np.ones(1), np.ones((1, 1))
+    first = np.full(1, start.mu, float), np.full((1, 1), start.sigma * np.sqrt(2))
+    return Model(*matrices, *first, term(shock, (1, n)), noise._replace(mu=noise.mu + np.zeros(n)))

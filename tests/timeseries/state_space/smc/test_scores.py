@@ -1,0 +1,79 @@
+"""The particle filter's scores, against a filter on a grid."""
+
+import numpy as np
+import pytest
+
+from pymc_stable import stats
+from pymc_stable.timeseries.state_space.mixing.model import Model
+from pymc_stable.timeseries.state_space.smc.scores import Scorer
+from tests.reference.grid_smoother import Law, normal, smooth
+from tests.timeseries.state_space.models import one_state, term
+
+T, GRID = np.arange(40), np.arange(-100, 140, 0.02)
+CALM = np.random.default_rng(0).normal(0, 0.7, 40)
+JUMP, SHOCK, NOISE = CALM + 40 * (T >= 20), Law(1.5, 0.4), Law(1.5, 0.5)
+CASES = {
+    "a jump of 100 scales": (JUMP, SHOCK, normal(0.7)),
+    "hidden in a gap": (np.where((T > 14) & (T < 23), np.nan, JUMP), SHOCK, normal(0.7)),
+    "under stable noise": (JUMP, SHOCK, NOISE),
+    "noise alone is stable": (CALM + 50 * (T == 20), normal(0.3), NOISE),
+    "up and back": (CALM + 30 * np.isin(T, [20, 21]), SHOCK, NOISE),
+    "a jump that is first taken for noise": (CALM + 20 * (T >= 20), Law(1.5, 5e-4), Law(1.7, 0.5)),
+    "a jump that shows slowly": (CALM + 1.5 * (T >= 20), Law(1.5, 1e-3), normal(0.7)),
+    "skewed": (JUMP, Law(1.3, 0.4, 0.7, 0.1), Law(1.5, 0.5, -0.4)),
+    "alpha below 1": (JUMP, Law(0.7, 0.1, 0.9), normal(0.7)),
+    "alpha near 2": (JUMP, Law(1.999, 0.4), normal(0.7)),
+}
+
+
+def scores_of(model, y):
+    return Scorer(y, 0.02, np.random.default_rng(0))(model)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_each_score_is_within_a_tenth_of_exact(case):
+    y, shock, noise = CASES[case]
+    want = smooth(y, shock, noise, normal(5), GRID, backward=False).one_step
+    got = scores_of(one_state(shock, noise, normal(5), y.size), y)
+    np.testing.assert_allclose(got.log_density, np.where(np.isnan(y), np.nan, want), atol=0.1)
+
+
+def test_with_no_memory_the_scores_and_transforms_are_those_of_a_sum_of_two_stable_terms():
+    """Its alpha and its scales change at each time."""
+    alpha, sigma = np.linspace(0.8, 1.9, 12), np.geomspace(0.1, 10, 12)
+    y = np.array([0.0, 1, -3, 40, 0.2, -900, 5, 2, 1e5, -1, 30, -60])
+    model = one_state(Law(1.5, sigma), Law(1.5, 0.5), normal(0), 12, phi=0.0)
+    model = model._replace(
+        shock=model.shock._replace(alpha=alpha[None]), noise=model.noise._replace(alpha=alpha)
+    )
+    law = alpha, 0, 0, (sigma**alpha * (np.arange(12) > 0) + 0.5**alpha) ** (1 / alpha)
+    got = scores_of(model, y)
+    np.testing.assert_allclose(got.log_density, stats.logpdf(y, *law), atol=0.1)
+    np.testing.assert_allclose(got.pit, stats.cdf(y, *law), atol=0.01)
+    tails = np.minimum(got.pit, 1 - got.pit)
+    np.testing.assert_allclose(tails, stats.sf(np.abs(y), *law), rtol=0.15)
+
+
+@pytest.mark.parametrize("hidden_by", ["missing values", "a design of zero"])
+def test_a_jump_that_lay_hidden_for_long(hidden_by):
+    """The state is known before, so it is then a sum of stable shocks."""
+    y, is_shown = np.r_[np.zeros(50), 100], np.isin(np.arange(51), [0, 50])
+    model = one_state(Law(1.5, 0.1), normal(0.1), normal(0), 51)
+    if hidden_by == "missing values":
+        y[~is_shown] = np.nan
+    else:
+        model = model._replace(design=1.0 * is_shown[:, None])
+    want = stats.logpdf(100, 1.5, sigma=0.1 * 50 ** (1 / 1.5))
+    assert scores_of(model, y).log_density[-1] == pytest.approx(want, abs=0.1)
+
+
+def test_a_jump_in_the_slope_which_y_sees_a_step_late():
+    """With no noise, a smooth trend's second differences are its shocks."""
+    shocks = stats.rvs(1.5, size=20, rng=0)
+    shocks[10] = 100
+    y, silence = shocks.cumsum().cumsum(), term(normal(0), (20,))._replace(mu=np.zeros(20))
+    matrices = np.array([[1.0, 1], [0, 1]]), np.eye(2)[0], np.eye(2)[:, 1:]
+    model = Model(*matrices, np.zeros(2), 10 * np.eye(2), term(Law(1.5, 1.0), (1, 20)), silence)
+    got = scores_of(model, y)
+    np.testing.assert_allclose(got.log_density[2:], stats.logpdf(shocks[2:], 1.5), atol=0.1)
+    np.testing.assert_allclose(got.pit[2:], stats.cdf(shocks[2:], 1.5), atol=0.02)
