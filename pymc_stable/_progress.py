@@ -2,22 +2,22 @@
 
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_SECONDS = 4.0
+_SECONDS, _MOST_SECONDS = 4.0, 60.0  # between reports, which come ever less often
 
 
 @contextmanager
-def reporting(activity: str) -> Iterator[None]:
-    """Log `activity` through PyMC every few seconds, for as long as the block runs."""
+def reporting(activity: Callable[[], str]) -> Iterator[None]:
+    """Log what `activity` says through PyMC from time to time, for as long as the block runs."""
     done = threading.Event()
 
     def report() -> None:
         waited = 0.0
-        while not done.wait(_SECONDS):
-            waited += _SECONDS
-            logging.getLogger("pymc").info("%s (%.0f s)", activity, waited)
+        while not done.wait(pause := min(_SECONDS + waited, _MOST_SECONDS)):
+            waited += pause
+            logging.getLogger("pymc").info("%s (%.0f s)", activity(), waited)
 
     thread = threading.Thread(target=report, daemon=True)
     thread.start()

@@ -1,20 +1,185 @@
-"""What differs between PyMC 5 and PyMC 6."""
+"""The parts of PyMC and PyTensor that we use and are not public, and all reading of stack frames.
 
-import pytensor
-from pytensor.graph.basic import Variable
-from pytensor.tensor import TensorVariable
-from pytensor.tensor.random.op import RandomVariable
+Other modules import such a part from here, under its own name. It is looked up on first use, so an
+optional rewrite can fail alone, and importing this module loads neither library.
+"""
 
-from pymc_stable._types import TensorLike
+import importlib
+import inspect
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-PYTENSOR_3 = int(pytensor.__version__.split(".")[0]) >= 3
+if TYPE_CHECKING:
+    from pytensor.graph.basic import Apply, Variable
+
+Class = TypeVar("Class", bound=type)
+
+_NAMES_IN = {
+    "pymc.dims.distributions.censored": "DimCensoredRV",  # only in PyMC 6
+    "pymc.dims.distributions.core": "DimDistribution",
+    "pymc.distributions.censored": "CensoredRV",
+    "pymc.distributions.custom": "CustomSymbolicDistRV",
+    "pymc.distributions.dist_math": "check_icdf_parameters check_parameters",
+    "pymc.distributions.distribution": "PartialObservedRV _support_point support_point",
+    "pymc.distributions.mixture": "_HurdleRV",
+    "pymc.distributions.shape_utils": (
+        "change_dist_size implicit_size_from_params maybe_resize rv_size_is_none"
+    ),
+    "pymc.distributions.truncated": "TruncatedRV _truncated",
+    "pymc.logprob.abstract": "ValuedRV _icdf _logccdf _logcdf _logprob _logprob_helper",
+    "pymc.logprob.censoring": "MeasurableClip",
+    "pymc.logprob.rewriting": "logprob_rewrites_db measurable_ir_rewrites_db",
+    "pymc.logprob.utils": "CheckParameterValue",
+    "pymc.model.core": "ValueGradFunction",
+    "pymc.printing": "str_for_dist",
+    "pymc.pytensorf": "constant_fold normalize_rng_param reseed_rngs",
+    "pymc.sampling.forward": "sample_posterior_predictive",
+    "pymc.sampling.mcmc": "assign_step_methods",
+    "pymc.stats.convergence": "SamplerWarning WarningType",
+    "pymc.step_methods": "STEP_METHODS",
+    "pymc.step_methods.compound": "BlockedStep Competence StepMethodState",
+    "pymc.step_methods.hmc.quadpotential": "QuadPotentialDiagAdaptExp",
+    "pymc.util": "get_random_generator get_value_vars_from_user_vars",
+    "pytensor.graph.replace": "_vectorize_node",
+    "pytensor.scan.op": "Scan",
+    "pytensor.tensor.random.utils": "normalize_size_param",
+    "pytensor.tensor.rewriting.basic": "register_canonicalize",
+    "pytensor.xtensor.random": "as_xrv",
+    "pytensor.xtensor.shape": "Transpose",
+}
+HOMES = {name: module for module, names in _NAMES_IN.items() for name in names.split()}
+_REMEDY = "Upgrade pymc-stable, or install an earlier PyMC"
+
+
+def _part(name: str) -> Any:
+    if name not in HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        return getattr(importlib.import_module(HOMES[name]), name)
+    except (AttributeError, ModuleNotFoundError) as error:
+        raise ImportError(f"pymc_stable needs {HOMES[name]}.{name}. {_REMEDY}") from error
+
+
+def __getattr__(name: str) -> Any:
+    return _part(name)
+
+
+def is_a(op: object, name: str) -> bool:
+    """`isinstance`, without importing a module that a model may not use or PyMC 5 not have."""
+    return isinstance(op, getattr(sys.modules.get(HOMES[name]), name, ()))
+
+
+def warn_of_losses(losses: Sequence[str]) -> None:
+    """Say which optional features this PyMC has broken."""
+    warnings.warn(
+        f"This PyMC has changed a part that pymc_stable hooks into, so {'; '.join(losses)}. "
+        f"No result is changed. {_REMEDY}",
+        stacklevel=user_stacklevel(),
+    )
+
+
+def is_pymc_6() -> bool:
+    """Whether it is that or later, and so comes with PyTensor 3 and ArviZ 1."""
+    return int(importlib.import_module("pymc").__version__.split(".")[0]) >= 6
 
 
 def draw_with_next_rng(
-    random_op: RandomVariable, *parameters: TensorLike, size: Variable, rng: Variable
-) -> tuple[Variable, TensorVariable]:
+    random_op: Callable[..., Any], *parameters: object, size: object, rng: "Variable"
+) -> "tuple[Variable, Variable]":
     """Return the advanced generator and the draws of a PyTensor random Op."""
-    if PYTENSOR_3:
+    if is_pymc_6():
         return random_op(*parameters, size=size, rng=rng, return_next_rng=True)
     next_rng, draws = random_op(*parameters, size=size, rng=rng).owner.outputs
     return next_rng, draws
+
+
+def printed_as(title: str) -> Callable[[Class], Class]:
+    """Decorate a random variable's class with the name that PyMC shows for it."""
+    return _setting("_print_name", (title, f"\\operatorname{{{title}}}"))
+
+
+def title_of(op: object, default: str = "") -> str:
+    """The name that PyMC shows for a random variable's Op."""
+    return getattr(op, "_print_name", [default])[0]
+
+
+def with_state(state_type: type) -> Callable[[Class], Class]:
+    """Decorate a step with the `StepMethodState` whose fields PyMC saves and resets."""
+    return _setting("_state_class", state_type)
+
+
+def _setting(attribute: str, value: object) -> Callable[[Class], Class]:
+    def decorate(cls: Class) -> Class:
+        setattr(cls, attribute, value)
+        return cls
+
+    return decorate
+
+
+def has_foreign_step(rv: "Variable") -> bool:
+    """Whether a step that another package has registered, such as BART's, lays claim to it."""
+    steps = vars(sys.modules["pymc"]).get("STEP_METHODS") or _part("STEP_METHODS")  # 5's, or 6's
+    foreign = (step for step in steps if not step.__module__.startswith("pymc."))
+    return any(_part("Competence").IDEAL in step._competence(rv, True) for step in foreign)
+
+
+class ScanParts(NamedTuple):
+    """A scan's inputs, by role. A state is a result that feeds back, at the given lags."""
+
+    lags: list[Sequence[int]]
+    states: "list[Variable]"
+    sequences: "list[Variable]"
+    constants: "list[Variable]"
+
+
+def read_scan(node: "Apply") -> ScanParts | None:
+    """Only of a scan with a set number of steps, which carries nothing but its own past results."""
+    if not is_a(op := node.op, "Scan"):
+        return None
+    lags, inputs = [*op.info.mit_sot_in_slices, *op.info.sit_sot_in_slices], node.inputs
+    is_plain = len(op.inner_outputs) == len(node.outputs) == len(lags) + op.info.n_nit_sot
+    if not (is_plain and all(hasattr(v, "broadcastable") for v in (*inputs, *op.inner_inputs))):
+        return None
+    states = op.outer_mitsot(inputs) + op.outer_sitsot(inputs)
+    return ScanParts(lags, states, op.outer_seqs(inputs), op.outer_non_seqs(inputs))
+
+
+def user_stacklevel() -> int:
+    """The `stacklevel` with which the caller's warning points at the user's own line."""
+    frame, level, libraries = inspect.currentframe(), 0, ("pymc_stable", "pymc", "pytensor")
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in libraries:
+        frame, level = frame.f_back, level + 1
+    return level
+
+
+def model_being_sampled() -> Any:
+    """The model to which PyMC is now assigning steps, or None.
+
+    `pm.sample(model=...)` does not enter the model, nor hand it to a step that the user gave.
+    """
+    loss = "a step's class can be passed to pm.sample only inside `with model:`"
+    return _locals_of("assign_step_methods", ["model"], loss).get("model")
+
+
+def predictive_call() -> dict[str, Any]:
+    """The variables of the `pm.sample_posterior_predictive` that is under way, if one is."""
+    names = ["model", "idata", "trace_coords", "var_names", *["sample_vars"] * is_pymc_6()]
+    loss = "nothing warns that a predictive draw of a series on new data is no forecast"
+    return _locals_of("sample_posterior_predictive", names, loss)
+
+
+def _locals_of(function: str, names: Sequence[str], loss: str) -> dict[str, Any]:
+    """Those that are set, in the nearest call of a function. Warn if it no longer has them all."""
+    try:
+        code = inspect.unwrap(_part(function)).__code__
+    except ImportError:
+        code = None
+    if code is None or not {*code.co_varnames, *code.co_cellvars}.issuperset(names):
+        warn_of_losses([f"{loss} (see its {function})"])
+        return {}
+    frame = inspect.currentframe()
+    while frame and frame.f_code is not code:
+        frame = frame.f_back
+    return {name: frame.f_locals[name] for name in names if frame and name in frame.f_locals}

@@ -5,11 +5,13 @@ import functools
 import inspect
 import warnings
 from collections.abc import Callable, Iterator, ValuesView
+from numbers import Integral
 from typing import ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pymc_stable._pymc import user_stacklevel
 from pymc_stable._types import Array, Mask
 
 P = ParamSpec("P")
@@ -97,6 +99,13 @@ def checked_width(width: ArrayLike) -> Array:
     return w
 
 
+def checked_count(name: str, value: object, least: int = 1) -> int:
+    """Return a whole number as an int, or raise a ValueError."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number, at least {least}, but got {value!r}")
+    return int(value)
+
+
 def require(name: str, rule: str, values: Array, holds: Mask) -> None:
     """Raise a ValueError that shows the first of `values` to break the rule."""
     if not holds.all():
@@ -130,7 +139,4 @@ def _scipy_advice(function: Callable[..., object], keywords: list[str]) -> str:
 
 def warn(message: str) -> None:
     """Give a UserWarning that points at the user's own line, however deep the call."""
-    frame, level, libraries = inspect.currentframe(), 1, ("pymc_stable", "pymc", "pytensor")
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in libraries:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, UserWarning, stacklevel=user_stacklevel())

@@ -6,12 +6,11 @@ Import it by name, as `pymc.dims` itself is: ``from pymc_stable import dims``.
 from typing import Any, TypeAlias
 
 import pytensor.tensor as pt
-from pymc.dims.distributions.core import DimDistribution
 from pytensor.graph.basic import Variable
-from pytensor.xtensor.random import as_xrv
 from pytensor.xtensor.type import XTensorVariable
 from xarray import DataArray
 
+from pymc_stable._pymc import DimDistribution, as_xrv
 from pymc_stable._validation import refuses_scipy_keywords
 from pymc_stable.distributions.data import check_for_ties, read_observed
 from pymc_stable.distributions.parameters import check_for_nan

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
 from pytensor.tensor import TensorVariable
 
+from pymc_stable._pymc import check_parameters
 from pymc_stable._types import Array
 from pymc_stable._validation import warn
 from pymc_stable.distributions.graphs.evaluation import numbers_in
+from pymc_stable.distributions.ops.base import Tensors
 from pymc_stable.distributions.ops.interval import StandardInterval
-from pymc_stable.distributions.ops.pointwise import Tensors
 from pymc_stable.distributions.stable import PARAMETER_RULES, conditions
 from pymc_stable.parameterizations import standard_form
 

@@ -4,17 +4,23 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Continuous, SymbolicRandomVariable, _support_point
-from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
-from pymc.logprob.abstract import _logprob
-from pymc.pytensorf import normalize_rng_param
+from pymc import Continuous, SymbolicRandomVariable
 from pytensor.graph.basic import Constant, Variable
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.basic import exponential, normal, uniform
-from pytensor.tensor.random.utils import normalize_size_param
 
-from pymc_stable._pymc import PYTENSOR_3, draw_with_next_rng
+from pymc_stable._pymc import (
+    _logprob,
+    _support_point,
+    check_parameters,
+    draw_with_next_rng,
+    implicit_size_from_params,
+    is_pymc_6,
+    normalize_rng_param,
+    normalize_size_param,
+    printed_as,
+    rv_size_is_none,
+)
 from pymc_stable._types import Array, TensorLike
 from pymc_stable.distributions.data import read_observed
 from pymc_stable.distributions.graphs.evaluation import numbers_in
@@ -36,12 +42,12 @@ __all__ = ["MvStable"]
 _FAINT = 1e-200  # in place of the 0 of a row with no values
 
 
+@printed_as("MvStable")
 class MvStableRV(SymbolicRandomVariable):
     """The random variable behind `MvStable`. It holds the scale's lower Cholesky factor."""
 
     name = "multivariate_stable"
     extended_signature = "[rng],[size],(),(d),(d,d)->[rng],(d)"
-    _print_name = ("MvStable", "\\operatorname{MvStable}")
 
     @classmethod
     def rv_op(
@@ -231,7 +237,7 @@ def _mv_stable_logp(
     z, log_determinant, dimensions = whitened(value, mu, factor)
     logp = Radial()(z, alpha, dimensions)[0] - log_determinant
     has_empty_row = isinstance(dimensions, np.ndarray | np.integer) and not dimensions.all()
-    if PYTENSOR_3 and has_empty_row and not are_constant(alpha, mu, factor):
+    if is_pymc_6() and has_empty_row and not are_constant(alpha, mu, factor):
         # PyMC 6's ArviZ refuses LOO if a row's log-likelihood is the same in every draw.
         varying = alpha + mu.sum(axis=-1) + pivots(factor).sum(axis=-1)
         logp += _FAINT * (dimensions == 0) * pt.arcsinh(varying)

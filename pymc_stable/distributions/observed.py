@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import PartialObservedRV
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
+from pymc_stable._pymc import PartialObservedRV
 from pymc_stable.distributions.graphs.wrappers import Kind, node_of, read_law
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.distributions.tempered import TemperedStableRV

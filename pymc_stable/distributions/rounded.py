@@ -5,18 +5,23 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.distribution import Distribution, _support_point
-from pymc.distributions.shape_utils import maybe_resize, rv_size_is_none
-from pymc.logprob.abstract import _logprob
+from pymc import Distribution
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
-from pytensor.tensor.random.utils import normalize_size_param
 
+from pymc_stable._pymc import (
+    _logprob,
+    _support_point,
+    maybe_resize,
+    normalize_size_param,
+    printed_as,
+    rv_size_is_none,
+)
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import checked_width, refuses_scipy_keywords
 from pymc_stable.distributions.bins import SLACK, check_multiples, edge, log_bin, rounded
 from pymc_stable.distributions.data import check_for_stale_values, read_observed
-from pymc_stable.distributions.ops.pointwise import Tensors
+from pymc_stable.distributions.ops.base import Tensors
 from pymc_stable.distributions.parameters import as_float64, read_parameters
 from pymc_stable.distributions.stable import Drawn, centre_of
 from pymc_stable.distributions.truncated import TRUNCATED
@@ -25,12 +30,12 @@ from pymc_stable.parameterizations import check_parameterization
 __all__ = ["RoundedStable"]
 
 
+@printed_as("RoundedStable")
 class RoundedStableRV(Drawn):
     """The random variable behind `RoundedStable`. Its last parameter is the width."""
 
     name = "rounded_stable"
     extended_signature = "[rng],[size],(),(),(),(),()->[rng],()"
-    _print_name = ("RoundedStable", "\\operatorname{RoundedStable}")
 
     @classmethod
     def draw(cls, parameters: Tensors, size: Variable, rng: Variable) -> tuple[Variable, Variable]:
@@ -55,16 +60,14 @@ class RoundedStableRV(Drawn):
             check_multiples(name, data, more[0])
 
 
+@printed_as("RoundedStableS1")
 class RoundedStableS1RV(RoundedStableRV):
-    name = "rounded_stable_s1"
-    _print_name = ("RoundedStableS1", "\\operatorname{RoundedStableS1}")
-    parameterization = "S1"
+    name, parameterization = "rounded_stable_s1", "S1"
 
 
+@printed_as("RoundedStableB")
 class RoundedStableBRV(RoundedStableRV):
-    name = "rounded_stable_b"
-    _print_name = ("RoundedStableB", "\\operatorname{RoundedStableB}")
-    parameterization = "B"
+    name, parameterization = "rounded_stable_b", "B"
 
 
 class RoundedStable(Distribution):

@@ -7,23 +7,33 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_icdf_parameters, check_parameters
-from pymc.distributions.distribution import Continuous, SymbolicRandomVariable, _support_point
-from pymc.distributions.shape_utils import implicit_size_from_params, maybe_resize, rv_size_is_none
-from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
-from pymc.pytensorf import normalize_rng_param
+from pymc import Continuous, SymbolicRandomVariable
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.basic import ExponentialRV, UniformRV
-from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
-from pymc_stable._pymc import draw_with_next_rng
+from pymc_stable._pymc import (
+    _icdf,
+    _logccdf,
+    _logcdf,
+    _logprob,
+    _support_point,
+    check_icdf_parameters,
+    check_parameters,
+    draw_with_next_rng,
+    implicit_size_from_params,
+    maybe_resize,
+    normalize_rng_param,
+    normalize_size_param,
+    printed_as,
+    rv_size_is_none,
+)
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import refuses_scipy_keywords
 from pymc_stable.distributions.data import check_for_ties, read_observed
 from pymc_stable.distributions.graphs.evaluation import numbers_in
-from pymc_stable.distributions.ops.pointwise import Tensors
+from pymc_stable.distributions.ops.base import Tensors
 from pymc_stable.distributions.ops.standard import StandardStable
 from pymc_stable.distributions.parameters import as_float64, read_parameters
 from pymc_stable.distributions.rewrites.install import install_rewrites
@@ -123,24 +133,22 @@ class Drawn(SymbolicRandomVariable):
         return set()
 
 
+@printed_as("Stable")
 class StableRV(Drawn):
     """The random variable behind `Stable`."""
 
     name = "stable"
     extended_signature = "[rng],[size],(),(),(),()->[rng],()"
-    _print_name = ("Stable", "\\operatorname{Stable}")
 
 
+@printed_as("StableS1")
 class StableS1RV(StableRV):
-    name = "stable_s1"
-    _print_name = ("StableS1", "\\operatorname{StableS1}")
-    parameterization = "S1"
+    name, parameterization = "stable_s1", "S1"
 
 
+@printed_as("StableB")
 class StableBRV(StableRV):
-    name = "stable_b"
-    _print_name = ("StableB", "\\operatorname{StableB}")
-    parameterization = "B"
+    name, parameterization = "stable_b", "B"
 
 
 def rv_class(parameterization: str) -> type[StableRV]:

@@ -4,19 +4,26 @@ from typing import Any
 
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_icdf_parameters, check_parameters
-from pymc.distributions.distribution import _support_point
-from pymc.distributions.shape_utils import maybe_resize
-from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable._kernels.tempered.plan import LEAST_ALPHA, MOST_TEMPER
-from pymc_stable._pymc import draw_with_next_rng
+from pymc_stable._pymc import (
+    _icdf,
+    _logccdf,
+    _logcdf,
+    _logprob,
+    _support_point,
+    check_icdf_parameters,
+    check_parameters,
+    draw_with_next_rng,
+    maybe_resize,
+    printed_as,
+)
 from pymc_stable._types import TensorLike
 from pymc_stable._validation import refuses_scipy_keywords
-from pymc_stable.distributions.ops.pointwise import Tensors
+from pymc_stable.distributions.ops.base import Tensors
 from pymc_stable.distributions.ops.tempered import StandardTempered
 from pymc_stable.distributions.parameters import read_parameters
 from pymc_stable.distributions.stable import (
@@ -34,12 +41,12 @@ __all__ = ["TemperedStable"]
 _RULES = f"{PARAMETER_RULES}, 0 <= temper <= {MOST_TEMPER:g}, alpha >= {LEAST_ALPHA} if temper > 0"
 
 
+@printed_as("TemperedStable")
 class TemperedStableRV(Drawn):
     """Its fifth parameter is temper. It is no `StableRV`, so that nothing takes it for one."""
 
     name = "tempered_stable"
     extended_signature = "[rng],[size],(),(),(),(),()->[rng],()"
-    _print_name = ("TemperedStable", "\\operatorname{TemperedStable}")
 
     @classmethod
     def draw(cls, parameters: Tensors, size: Variable, rng: Variable) -> tuple[Variable, Variable]:

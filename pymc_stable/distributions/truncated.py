@@ -9,27 +9,30 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import _support_point
-from pymc.distributions.shape_utils import maybe_resize
-from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._kernels.stable.plan import CUMULATIVE
-from pymc_stable._pymc import draw_with_next_rng
+from pymc_stable._pymc import (
+    _logprob,
+    _support_point,
+    check_parameters,
+    draw_with_next_rng,
+    maybe_resize,
+    printed_as,
+)
 from pymc_stable._types import Array
 from pymc_stable.distributions.bins import SLACK, check_multiples, edge, log_bin, rounded
-from pymc_stable.distributions.ops.pointwise import Tensors
+from pymc_stable.distributions.ops.base import Tensors
 from pymc_stable.distributions.stable import UNIFORM, Drawn, centre_of, logarithm, quantile
 
 
+@printed_as("TruncatedRoundedStable")
 class TruncatedRoundedRV(Drawn):
     """Its last parameters are the width and the two bounds, which it includes."""
 
     name = "truncated_rounded_stable"
     extended_signature = "[rng],[size],(),(),(),(),(),(),()->[rng],()"
-    _print_name = ("TruncatedRoundedStable", "\\operatorname{TruncatedRoundedStable}")
     holds_bounds = True
 
     @classmethod
@@ -47,16 +50,14 @@ class TruncatedRoundedRV(Drawn):
         check_multiples(name, data, more[0])
 
 
+@printed_as("TruncatedRoundedStableS1")
 class TruncatedRoundedS1RV(TruncatedRoundedRV):
-    name = "truncated_rounded_stable_s1"
-    _print_name = ("TruncatedRoundedStableS1", "\\operatorname{TruncatedRoundedStableS1}")
-    parameterization = "S1"
+    name, parameterization = "truncated_rounded_stable_s1", "S1"
 
 
+@printed_as("TruncatedRoundedStableB")
 class TruncatedRoundedBRV(TruncatedRoundedRV):
-    name = "truncated_rounded_stable_b"
-    _print_name = ("TruncatedRoundedStableB", "\\operatorname{TruncatedRoundedStableB}")
-    parameterization = "B"
+    name, parameterization = "truncated_rounded_stable_b", "B"
 
 
 TRUNCATED = {"S0": TruncatedRoundedRV, "S1": TruncatedRoundedS1RV, "B": TruncatedRoundedBRV}

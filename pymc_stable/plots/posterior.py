@@ -7,15 +7,15 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
-from pymc.distributions.distribution import PartialObservedRV
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
+from pymc_stable._pymc import PartialObservedRV
 from pymc_stable._types import Array, Result
 from pymc_stable._validation import warn
 from pymc_stable.distributions.bins import edge
-from pymc_stable.distributions.graphs.draws import at_draws
+from pymc_stable.distributions.graphs.draws import at_draws, stacked
 from pymc_stable.distributions.graphs.wrappers import Kind, read_law
 from pymc_stable.distributions.multivariate import MvStableRV
 from pymc_stable.distributions.observed import observed_stables, where_present
@@ -218,7 +218,7 @@ def _from_model(
 
     # ArviZ adds an axis to a single number.
     fixed = {v: stored[v] if v.ndim else stored[v].reshape(()) for v in needed if v in stored}
-    return at_draws(graphs, {rv: posterior[rv.name] for rv in free}, fixed, count)
+    return stacked(at_draws(graphs, {rv: posterior[rv.name] for rv in free}, count, fixed))
 
 
 def _by_point(draws: Array, shape: tuple[int, ...]) -> Array:

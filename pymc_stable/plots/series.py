@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d
 
 from pymc_stable._types import Array, Indices, Result
+from pymc_stable._validation import checked_count
 from pymc_stable.plots.bands import data_and_forecast, legend_above, panels, part, positions
 from pymc_stable.plots.garch import plot_recursion
-from pymc_stable.timeseries.posterior import Fitted, checked_whole
+from pymc_stable.timeseries.posterior import Fitted
 from pymc_stable.timeseries.state_space.fitted import state_labels
 from pymc_stable.timeseries.state_space.jump_times import stretch_edges
 from pymc_stable.timeseries.state_space.mixing.model import LARGE, Model, Term
@@ -76,13 +77,16 @@ def plot_series(
     """
     if not 0 < prob < 1:
         raise ValueError(f"prob must be between 0 and 1, but got {prob}")
-    horizon, fitted = (
-        checked_whole("horizon", horizon, 0),
-        Fitted("plot_series", idata, name, model),
-    )
+    horizon = checked_count("horizon", horizon, 0)
+    fitted = Fitted("plot_series", idata, name, model)
     fitted.thin(math.ceil(_DRAWS / fitted.chains))
-    if not fitted.has_states:
-        return plot_recursion(fitted, horizon, data, prob)
+    with fitted.reporting():
+        return (_plot_states if fitted.has_states else plot_recursion)(fitted, horizon, data, prob)
+
+
+def _plot_states(
+    fitted: Fitted, horizon: int, data: Mapping[str, ArrayLike] | None, prob: float
+) -> NDArray[np.object_]:
     rng, n, shown, draws = np.random.default_rng(0), fitted.length, None, []
     for path in draw_paths(fitted, horizon, data, rng):
         shown = _states_to_show(path.model) if shown is None else shown

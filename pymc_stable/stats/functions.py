@@ -10,12 +10,7 @@ from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable._kernels.tempered.entry import EVALUATE, QUANTILE
 from pymc_stable._types import Array, Floats
 from pymc_stable._validation import as_floats, checked_parameters, refuses_scipy_keywords
-from pymc_stable.parameterizations import (
-    check_parameterization,
-    standard_form,
-    tangent,
-    translate,
-)
+from pymc_stable.parameterizations import check_parameterization, standard_form, tangent, translate
 from pymc_stable.stats.tempered import by_family, checked_temper, log_cf
 
 _NO_PHASE = 1e150  # long before this frequency, rounding has left nothing of the phase

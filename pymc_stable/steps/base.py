@@ -8,13 +8,17 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pymc as pm
-from pymc.stats.convergence import SamplerWarning
-from pymc.step_methods.compound import BlockedStep, StepMethodState
-from pymc.util import get_random_generator
 
-from pymc_stable._options import checked_count
 from pymc_stable._progress import reporting
+from pymc_stable._pymc import (
+    BlockedStep,
+    SamplerWarning,
+    StepMethodState,
+    get_random_generator,
+    with_state,
+)
 from pymc_stable._types import Array, Indices, Seed
+from pymc_stable._validation import checked_count
 from pymc_stable.steps.bare_class import BareStepClass
 from pymc_stable.steps.diagnostics import Watch
 from pymc_stable.steps.model.coordinates import CompileOptions, Point
@@ -65,6 +69,7 @@ class _SamplingState(StepMethodState):
     _started: Chain | None
 
 
+@with_state(_SamplingState)
 class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
     """A step on variables that feed an observed Stable.
 
@@ -79,7 +84,6 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
         "stable_log_likelihood": (np.float64, []),
         "warning": (SamplerWarning, None),
     }
-    _state_class = _SamplingState
     _USES_DENSITY: ClassVar[bool] = True
     _FOLLOWS_RIDGES: ClassVar[bool] = True  # See `proposals.chart`.
     _KEEPS_SHAPES: ClassVar[bool] = False  # See `layout.Planner.default`.
@@ -116,7 +120,7 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
         if inner_steps is not None:
             inner_steps = checked_count("inner_steps", inner_steps)
         name, model = type(self).__name__, pm.modelcontext(model)
-        with reporting(f"{name} is compiling the model"):
+        with reporting(lambda: f"{name} is compiling the model"):
             self._split = split = ModelSplit(
                 model,
                 vars,
@@ -146,7 +150,8 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
         position = self._split.enter(point)
         if self._started and not self._is_time_to_restart():
             return self._iterate(point, position)
-        with reporting(f"{type(self).__name__} is starting a chain, and searching for modes"):
+        name = type(self).__name__
+        with reporting(lambda: f"{name} is starting a chain, and searching for modes"):
             return self._iterate(point, self._start(position))
 
     def reset_tuning(self) -> None:

@@ -4,9 +4,9 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.model.core import ValueGradFunction
 from pytensor.graph.basic import Variable
 
+from pymc_stable._pymc import ValueGradFunction
 from pymc_stable.steps.model.coordinates import Point
 from pymc_stable.steps.model.factors import total
 from pymc_stable.steps.model.rows import LOCATION, SIGMA, Y

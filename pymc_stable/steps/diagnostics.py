@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from pymc.stats.convergence import SamplerWarning, WarningType
 
+from pymc_stable._pymc import SamplerWarning, WarningType
 from pymc_stable._types import Array, Indices
 from pymc_stable.steps.proposals.plan import Plan
 

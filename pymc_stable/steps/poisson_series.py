@@ -161,7 +161,7 @@ class PoissonSeriesStep(LatentStep[_Memory]):
         self._nuts = None
         self._sampler: pm.NUTS | None = None  # It holds compiled code, which `Chain` must not.
         if left := self._feeders_left():
-            with reporting("PoissonSeriesStep is compiling its Gaussian model"):
+            with reporting(lambda: "PoissonSeriesStep is compiling its Gaussian model"):
                 self._nuts = ConditionalNUTS(split, left)
         self._kept = [var.name for var in split.layout.own + left]
         self.vars = self.vars + left

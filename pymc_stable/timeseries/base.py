@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import pandas as pd
 import pymc as pm
-from pymc.distributions.distribution import PartialObservedRV, SymbolicRandomVariable
-from pymc.printing import str_for_dist
+from pymc import SymbolicRandomVariable
 from pytensor.graph.basic import Apply, Variable
 from pytensor.tensor import TensorVariable
 
+from pymc_stable._pymc import PartialObservedRV, str_for_dist
 from pymc_stable.timeseries.calendars import warn_of_bad_times
 from pymc_stable.timeseries.inputs import Frame
 from pymc_stable.timeseries.staleness import coords_of, warn_if_drawn_on_new_data
@@ -28,6 +28,7 @@ class SeriesRV(SymbolicRandomVariable):
     """Its first input is a generator."""
 
     labels = Labels(None, None)
+    has_states = False  # hidden ones, which a filter integrates out
 
     def update(self, node: Apply) -> dict[Variable, Variable]:
         """PyMC calls this whenever it compiles a draw."""
@@ -39,6 +40,10 @@ class SeriesRV(SymbolicRandomVariable):
     def has_uneven_steps(self, node: Apply) -> bool | None:
         """Whether the model allows for times that are not evenly spaced. None if it never can."""
         return None
+
+    def data_with_gaps(self, node: Apply) -> TensorVariable:
+        """The observed values, with NaN, of a kind of series whose gaps PyMC imputes."""
+        raise NotImplementedError
 
 
 def series_in(model: pm.Model) -> dict[TensorVariable, Apply]:

@@ -8,8 +8,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_stable._types import Result, Seed
+from pymc_stable._validation import checked_count
 from pymc_stable.timeseries.garch.fitted import Runs
-from pymc_stable.timeseries.posterior import Fitted, checked_whole
+from pymc_stable.timeseries.posterior import Fitted
 from pymc_stable.timeseries.state_space.fitted import SHOCKS, state_labels
 from pymc_stable.timeseries.state_space.paths import draw_paths
 
@@ -61,7 +62,7 @@ def sample_states(
     >>> dict(level.sizes)
     {'chain': 1, 'draw': 50, 'time': 6, 'state': 1}
     """
-    horizon = checked_whole("horizon", horizon, 0)
+    horizon = checked_count("horizon", horizon, 0)
     fitted, rng = Fitted("sample_states", idata, name, model), np.random.default_rng(random_seed)
     if not fitted.has_states:
         raise ValueError(
@@ -70,8 +71,9 @@ def sample_states(
         )
     state_dim, labels = state_labels(fitted)
     states = np.empty((len(fitted), fitted.length + horizon, len(labels)))
-    for i, path in enumerate(draw_paths(fitted, horizon, data, rng, needs=[SHOCKS])):
-        states[i] = path.states
+    with fitted.reporting():
+        for i, path in enumerate(draw_paths(fitted, horizon, data, rng, needs=[SHOCKS])):
+            states[i] = path.states
     coords = {fitted.time_dim: fitted.times(horizon, data), state_dim: labels}
     return fitted.labelled(states, f"{fitted.series.name}_states", coords)
 
@@ -125,13 +127,14 @@ def forecast(
     >>> ahead["time"].values
     array([4, 5])
     """
-    horizon = checked_whole("horizon", horizon, 1)
+    horizon = checked_count("horizon", horizon)
     fitted, rng = Fitted("forecast", idata, name, model), np.random.default_rng(random_seed)
-    if fitted.has_states:
-        values = np.array([path.future(rng) for path in draw_paths(fitted, horizon, data, rng)])
-    else:
-        runs = Runs(fitted, horizon, data, rng)
-        values = np.concatenate([paths for draw in runs for paths in runs.ahead(draw)])
-        values = values.reshape(len(fitted), horizon, *fitted.shape[1:])
+    with fitted.reporting():
+        if fitted.has_states:
+            values = np.array([path.future(rng) for path in draw_paths(fitted, horizon, data, rng)])
+        else:
+            runs = Runs(fitted, horizon, data, rng)
+            values = np.concatenate([paths for draw in runs for paths in runs.ahead(draw)])
+            values = values.reshape(len(fitted), horizon, *fitted.shape[1:])
     times = fitted.times(horizon, data)[fitted.length :]
     return fitted.labelled(values, fitted.series.name, fitted.axes(times))

@@ -16,7 +16,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array
 from pymc_stable._validation import as_floats
-from pymc_stable.timeseries.graphs import value_of
+from pymc_stable.distributions.graphs.evaluation import value_of
 
 Varying = Sequence[tuple[str, TensorVariable]]  # graphs with time last, each with its user's name
 

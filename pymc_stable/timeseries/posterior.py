@@ -1,9 +1,7 @@
 """A sampled series: its graphs at each draw of the posterior, and the labels of its results."""
 
-import logging
-import numbers
-import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 
 import numpy as np
 import pandas as pd
@@ -12,24 +10,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
+from pymc_stable._progress import reporting
 from pymc_stable._types import Array, Result
+from pymc_stable.distributions.graphs.draws import at_draws, on_free_variables
+from pymc_stable.distributions.graphs.evaluation import shape_of, value_of
 from pymc_stable.timeseries.base import Labels, series_in
 from pymc_stable.timeseries.calendars import as_times, continued, warn_of_bad_times
 from pymc_stable.timeseries.future import Future, Varying
-from pymc_stable.timeseries.garch.random_variable import Parts
-from pymc_stable.timeseries.graphs import Evaluator, shape_of, value_of
 from pymc_stable.timeseries.inputs import index_of
 from pymc_stable.timeseries.staleness import changed_data, coords_of, growth
-from pymc_stable.timeseries.state_space.distribution import StateSpaceRV
-
-_SECONDS, _MOST_SECONDS = 4.0, 60.0  # between reports of progress, which come ever less often
-
-
-def checked_whole(argument: str, value: object, least: int) -> int:
-    """Return a count, or raise a ValueError."""
-    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or value < least:
-        raise ValueError(f"{argument} must be a whole number, at least {least}, but got {value!r}")
-    return int(value)
 
 
 class Fitted:
@@ -50,7 +39,7 @@ class Fitted:
                 f"has these: {list(found)}"
             )
         self.caller, self.model, self.series, self.node = caller, model, series, nodes[series]
-        self.has_states = isinstance(self.node.op, StateSpaceRV)
+        self.has_states = self.node.op.has_states
         # Mixing variables say where the fitted data jump, so they serve for no other data.
         grown = None if self.has_states else growth(idata, model, series)
         self.shape = shape_of(self.node.outputs[1])
@@ -68,10 +57,14 @@ class Fitted:
         self.time_dim = self._time_dim or "time"
         self.length = self.shape[0]
         self.chains = self._posterior.sizes["chain"]
-        self._draws = np.arange(self._posterior.sizes["draw"])
+        self._draws, self._done = np.arange(self._posterior.sizes["draw"]), 0
 
     def __len__(self) -> int:
         return self.chains * self._draws.size
+
+    def reporting(self) -> AbstractContextManager[None]:
+        """Log how far `each` has come, if the block takes long."""
+        return reporting(lambda: f"{self.caller} has done {self._done} of {len(self)} draws")
 
     def data(self) -> Array | None:
         """The observed values, with NaN in their gaps."""
@@ -79,7 +72,7 @@ class Fitted:
         if series in model.free_RVs:
             return None
         is_whole = series in model.observed_RVs
-        data = model.rvs_to_values[series] if is_whole else Parts(*self.node.inputs[1:]).data
+        data = model.rvs_to_values[series] if is_whole else self.node.op.data_with_gaps(self.node)
         return value_of(data).astype(np.float64)
 
     def thin(self, draws: int) -> None:
@@ -99,28 +92,24 @@ class Fitted:
         Third comes the length of the run of equal draws that starts here, or 0 within a run.
         """
         future = Future(varying, self.model, self._time_dim, self.length, horizon, data)
-        evaluator, count = Evaluator.of([*graphs, *future.graphs], self.model), len(graphs)
-        fitted = evaluator.outputs[count:]
-        outputs = [*evaluator.outputs[:count], *future.with_new_rows(fitted)]
-        values = [self._values_of(rv) for rv in evaluator.free]
+        free, outputs = on_free_variables([*graphs, *future.graphs], self.model)
+        count, values = len(graphs), [self._values_of(rv) for rv in free]
         is_new = np.arange(len(self)) == 0
         for drawn in values:
             is_new[1:] |= (drawn[1:] != drawn[:-1]).any(axis=tuple(range(1, drawn.ndim)))
         runs = np.zeros(len(self), int)
         runs[is_new] = np.diff(np.flatnonzero(is_new), append=len(self))
-        past = evaluator._replace(outputs=fitted).compile()([v[0] for v in values])
-        function, start = evaluator._replace(outputs=outputs).compile(), time.monotonic()
-        reported = start
+        distinct = {free[rv]: drawn[is_new] for rv, drawn in zip(free, values, strict=True)}
+        [past] = at_draws(outputs[count:], {v: drawn[:1] for v, drawn in distinct.items()}, 1)
+        outputs[count:] = future.with_new_rows(outputs[count:])
+        results = at_draws(outputs, distinct, int(is_new.sum()))
         for done, run in enumerate(runs.tolist()):
             if run:
                 with future.explaining():
-                    arrays = function([v[done] for v in values])
+                    arrays = next(results)
                 future.check(arrays[count:], None if done else past)
+            self._done = done
             yield arrays[:count], arrays[count:], run
-            if time.monotonic() - reported > min(_SECONDS + reported - start, _MOST_SECONDS):
-                reported = time.monotonic()
-                progress = self.caller, done + 1, len(self), reported - start
-                logging.getLogger("pymc").info("%s has done %d of %d draws (%.0f s)", *progress)
 
     def _values_of(self, rv: TensorVariable) -> Array:
         if rv.name not in self._posterior:

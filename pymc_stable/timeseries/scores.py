@@ -10,11 +10,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_stable._types import Array, Result, Seed
-from pymc_stable._validation import warn
+from pymc_stable._validation import checked_count, warn
 from pymc_stable.timeseries.garch.fitted import Runs
 from pymc_stable.timeseries.garch.innovations import LARGEST_Z
 from pymc_stable.timeseries.inputs import index_of, read_values
-from pymc_stable.timeseries.posterior import Fitted, checked_whole
+from pymc_stable.timeseries.posterior import Fitted
 from pymc_stable.timeseries.state_space.fitted import graphs_of, models
 from pymc_stable.timeseries.state_space.smc.scores import Scorer
 
@@ -90,7 +90,7 @@ def one_step(
     past = fitted.data()
     y = _series_to_score(fitted, past, observed)
     if draws is not None:
-        fitted.thin(checked_whole("draws", draws, 1))
+        fitted.thin(checked_count("draws", draws))
     elif fitted.has_states and any(term.mixing for term in graphs_of(fitted)[-2:]):
         fitted.thin(math.ceil(_DRAWS / fitted.chains))
     horizon, times = len(y) - fitted.length, index_of(observed)
@@ -99,11 +99,12 @@ def one_step(
     elif horizon:
         fitted.check_times(times)
 
-    if fitted.has_states:
-        scores = _by_filter(fitted, y, data, times, rng)
-    else:
-        runs = Runs(fitted, horizon, data, rng, y[: fitted.length] if past is None else None)
-        scores = _by_recursion(runs, len(fitted), y)
+    with fitted.reporting():
+        if fitted.has_states:
+            scores = _by_filter(fitted, y, data, times, rng)
+        else:
+            runs = Runs(fitted, horizon, data, rng, y[: fitted.length] if past is None else None)
+            scores = _by_recursion(runs, len(fitted), y)
     coords = fitted.axes(times.to_flat_index().rename(None))
     kinds = zip(("log_likelihood", "pit", "location", "scale"), scores, strict=False)
     return xr.Dataset({kind: fitted.labelled(values, kind, coords) for kind, values in kinds})

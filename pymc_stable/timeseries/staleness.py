@@ -1,6 +1,5 @@
 """Notice that a model's data are no longer those that were sampled."""
 
-import inspect
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -10,9 +9,10 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
+from pymc_stable._pymc import predictive_call
 from pymc_stable._types import Result
 from pymc_stable._validation import warn
-from pymc_stable.timeseries.graphs import value_of
+from pymc_stable.distributions.graphs.evaluation import value_of
 
 
 def coords_of(model: pm.Model, dim: str | None) -> pd.Index | None:
@@ -67,10 +67,7 @@ def growth(idata: Result, model: pm.Model, series: TensorVariable) -> tuple[int,
 
 def warn_if_drawn_on_new_data(drawn: Callable[[pm.Model], dict[TensorVariable, Apply]]) -> None:
     """With other laws that is how one forecasts. PyMC tells an Op nothing of its caller."""
-    frame = inspect.currentframe()
-    while frame and frame.f_code is not inspect.unwrap(pm.sample_posterior_predictive).__code__:
-        frame = frame.f_back
-    scope = frame.f_locals if frame else {}
+    scope = predictive_call()
     if not isinstance(model := scope.get("model"), pm.Model):
         return
     for series, node in drawn(model).items():

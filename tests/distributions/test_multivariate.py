@@ -16,7 +16,7 @@ from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.replace import vectorize_graph
 
 from pymc_stable import MvStable, stats
-from pymc_stable._pymc import PYTENSOR_3
+from pymc_stable._pymc import is_pymc_6
 from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 
 MU = np.array([1.0, -2.0, 0.5])
@@ -220,10 +220,10 @@ def test_loo_with_an_empty_row():
         MvStable("y", pm.Uniform("alpha", 1.4, 1.6), scale=SCALE, observed=GAPS)
         idata = pm.sample_prior_predictive(200, random_seed=1)
         groups = {"posterior": {"alpha": idata.prior["alpha"].values}}
-        idata = az.from_dict(groups) if PYTENSOR_3 else az.from_dict(**groups)
+        idata = az.from_dict(groups) if is_pymc_6() else az.from_dict(**groups)
         pm.compute_log_likelihood(idata, progressbar=False)
     loo = az.loo(idata, pointwise=True)
-    got = loo.elpd_i if PYTENSOR_3 else loo.loo_i
+    got = loo.elpd_i if is_pymc_6() else loo.loo_i
     np.testing.assert_allclose(got, stats.mv_logpdf(GAPS, 1.5, 0, SCALE), atol=0.02)
 
 

@@ -1,6 +1,7 @@
 """forecast and one_step, from posteriors that are written down and not sampled."""
 
 import logging
+import threading
 import warnings
 
 import arviz as az
@@ -12,7 +13,7 @@ from scipy.stats import kstest, norm
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from pymc_stable import Stable, StateSpace, Structural, forecast, one_step, sample_states, stats
-from pymc_stable.timeseries import posterior
+from pymc_stable.timeseries.state_space.smc.scores import Scorer
 from tests.reference.grid_smoother import Law, normal, smooth
 from tests.timeseries.results import result
 
@@ -204,10 +205,23 @@ def test_a_score_that_the_particles_cannot_reach_is_warned_of():
 
 
 def test_a_long_call_reports_its_progress(stable, monkeypatch, caplog):
-    monkeypatch.setattr(posterior, "_SECONDS", -1.0)
+    monkeypatch.setattr("pymc_stable._progress._SECONDS", 0.001)
+    reported, score = threading.Semaphore(0), Scorer.__call__
+
+    def after_two_reports(scorer, model):
+        """The first may have been worded before this draw began."""
+        while reported.acquire(blocking=False):
+            pass
+        assert reported.acquire(timeout=60) and reported.acquire(timeout=60)
+        return score(scorer, model)
+
+    monkeypatch.setattr("pymc_stable._progress._MOST_SECONDS", 0.001)
+    monkeypatch.setattr(caplog.handler, "flush", reported.release)
+    monkeypatch.setattr(Scorer, "__call__", after_two_reports)
     with caplog.at_level(logging.INFO, logger="pymc"):
         one_step(result(sigma=0.4), "y", model=stable)
-    assert caplog.messages[-1].startswith("one_step has done 2 of 2 draws")
+    said = {message.partition(" (")[0] for message in caplog.messages}
+    assert said == {f"one_step has done {done} of 2 draws" for done in (0, 1)}
 
 
 @pytest.fixture

@@ -14,6 +14,7 @@ from numba import config, types
 from numba.core.base import BaseContext
 from numba.core.codegen import get_host_cpu_features
 from numba.core.typing import Context, Signature
+from numba.cpython.unsafe.numbers import trailing_zeros as trailing_zeros
 from numba.extending import intrinsic
 
 from pymc_stable._kernels.simd.tracing import (

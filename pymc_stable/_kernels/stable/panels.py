@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._kernels.simd.chebyshev import POLYNOMIAL_SIZE, TERMS, fit, node, value_at
@@ -16,6 +15,7 @@ from pymc_stable._kernels.simd.lanes import (
     quad,
     store,
     total,
+    trailing_zeros,
 )
 from pymc_stable._kernels.simd.panels import NARROWEST_CORE, OCTAVE, panel_filler, panels_record
 from pymc_stable._kernels.stable.batch import BATCH_SIZE

@@ -23,12 +23,7 @@ from pymc_stable._kernels.simd.lanes import (
     store,
     total,
 )
-from pymc_stable._kernels.simd.panels import (
-    NARROWEST_CORE,
-    OCTAVE,
-    panel_filler,
-    panels_record,
-)
+from pymc_stable._kernels.simd.panels import NARROWEST_CORE, OCTAVE, panel_filler, panels_record
 from pymc_stable._kernels.stable.methods import write_column
 from pymc_stable._kernels.tempered.hyperbola import PATHS, forget_paths
 from pymc_stable._kernels.tempered.methods import at_point

@@ -4,28 +4,49 @@ Python would take a `pytensor.scan` one step of one draw at a time. So a scan is
 the draws in each step, and what follows it reads the result.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
+import pymc as pm
 import pytensor
 from pytensor.graph.basic import Apply, Variable
-from pytensor.graph.replace import vectorize_graph
+from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors, io_toposort
-from pytensor.scan.op import Scan
-from pytensor.tensor import TensorVariable
 
+from pymc_stable._pymc import ScanParts, read_scan
 from pymc_stable._types import Array
 from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 
 Values = dict[Variable, Array]
 
 
-def at_draws(graphs: Sequence[Variable], drawn: Values, fixed: Values, count: int) -> list[Array]:
-    """Each graph's value, with a first axis of `count` draws, as the values in `drawn` have."""
+def on_free_variables(
+    graphs: Sequence[Variable], model: pm.Model
+) -> tuple[dict[Variable, Variable], list[Variable]]:
+    """A placeholder for each free variable that the graphs need, and the graphs on those.
+
+    An observed variable becomes its data.
+    """
+    needed = set(ancestors(graphs, blockers=model.basic_RVs))
+    free = {rv: rv.type() for rv in model.free_RVs if rv in needed}
+    data = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs if rv in needed}
+    return free, clone_replace(list(graphs), free | data, rebuild_strict=False)
+
+
+def at_draws(
+    graphs: Sequence[Variable], drawn: Values, count: int, fixed: Values | None = None
+) -> Iterator[list[Array]]:
+    """Yield the graphs' values at each draw. The values in `drawn` have a first axis of `count`."""
+    fixed = fixed or {}
     for node in io_toposort([*drawn, *fixed], graphs):
-        if _is_plain_scan(node):
-            drawn = drawn | _scan_together(node, drawn, fixed, count)
-    return _one_by_one(graphs, drawn, fixed, count)
+        if scan := read_scan(node):
+            drawn = drawn | _scan_together(node, scan, drawn, fixed, count)
+    yield from _one_by_one(graphs, drawn, fixed, count)
+
+
+def stacked(rows: Iterable[list[Array]]) -> list[Array]:
+    """Each graph's values, with the draws on the first axis."""
+    return [np.array(column) for column in zip(*rows, strict=True)]
 
 
 def _function(inputs: Sequence[Variable], graphs: Sequence[Variable]) -> Callable[..., list[Array]]:
@@ -42,40 +63,28 @@ def _function(inputs: Sequence[Variable], graphs: Sequence[Variable]) -> Callabl
 
 def _one_by_one(
     graphs: Sequence[Variable], drawn: Values, fixed: Values, count: int
-) -> list[Array]:
+) -> Iterator[list[Array]]:
     function = _function([*drawn, *fixed], graphs)
-    rows = [function(*(each[i] for each in drawn.values()), *fixed.values()) for i in range(count)]
-    return [np.array(column) for column in zip(*rows, strict=True)]
+    for i in range(count):
+        yield function(*(each[i] for each in drawn.values()), *fixed.values())
 
 
-def _is_plain_scan(node: Apply) -> bool:
-    """It has a set number of steps, and carries nothing between them but its own past results."""
-    if not isinstance(node.op, Scan):
-        return False
-    info = node.op.info
-    results = len(info.mit_sot_in_slices) + len(info.sit_sot_in_slices) + info.n_nit_sot
-    return len(node.op.inner_outputs) == len(node.outputs) == results and all(
-        isinstance(v, TensorVariable) for v in (*node.inputs, *node.op.inner_inputs)
-    )
-
-
-def _scan_together(node: Apply, drawn: Values, fixed: Values, count: int) -> Values:
+def _scan_together(
+    node: Apply, scan: ScanParts, drawn: Values, fixed: Values, count: int
+) -> Values:
     """The scan's outputs at every draw, or none if that would save nothing.
 
     A result that feeds back is a state. The scan is given an array for each, which begins with
     its initial values and has room for the rest.
     """
-    op, sources = node.op, [*drawn, *fixed]
-    lags = [*op.info.mit_sot_in_slices, *op.info.sit_sot_in_slices]
-    states = op.outer_mitsot(node.inputs) + op.outer_sitsot(node.inputs)
-    sequences, constants = op.outer_seqs(node.inputs), op.outer_non_seqs(node.inputs)
+    op, sources, (lags, states, sequences, constants) = node.op, [*drawn, *fixed], scan
     varying = [v for v in sequences + constants if drawn.keys() & set(ancestors([v], sources))]
     steady = [v for v in sequences + constants if v not in varying]
-    [lengths] = _one_by_one(node.inputs[:1], drawn, fixed, count)
+    [lengths] = stacked(_one_by_one(node.inputs[:1], drawn, fixed, count))
     if not (lengths[0] and states + varying) or np.ptp(lengths):
         return {}
-    once = [value[0] for value in _one_by_one(steady, drawn, fixed, 1)]
-    each = _one_by_one(states + varying, drawn, fixed, count)
+    [once] = _one_by_one(steady, drawn, fixed, 1)
+    each = stacked(_one_by_one(states + varying, drawn, fixed, count))
     arrays = each[: len(states)]
     values = dict(zip(steady + varying, once + each[len(states) :], strict=True))
 
@@ -88,7 +97,7 @@ def _scan_together(node: Apply, drawn: Values, fixed: Values, count: int) -> Val
     step = _function(list(inputs.values()), vectorize_graph(list(op.inner_outputs), inputs))
 
     in_time = [np.moveaxis(values[v], int(v in varying), 0) for v in sequences]
-    others: list[list[Array]] = [[] for _ in range(op.info.n_nit_sot)]
+    others: list[list[Array]] = [[] for _ in node.outputs[len(states) :]]
     for t in range(lengths[0]):
         past = [
             array[:, t - min(taps) + tap]
@@ -101,11 +110,8 @@ def _scan_together(node: Apply, drawn: Values, fixed: Values, count: int) -> Val
         for rows, result in zip(others, results[len(arrays) :], strict=True):
             rows.append(result)
     for rows, output in zip(others, node.outputs[len(arrays) :], strict=True):
-        stacked = np.array(rows)
-        has_draws = stacked.ndim > output.ndim
-        arrays.append(
-            stacked.swapaxes(0, 1)
-            if has_draws
-            else np.broadcast_to(stacked, (count, *stacked.shape))
-        )
+        found = np.array(rows)
+        has_draws = found.ndim > output.ndim
+        every = found.swapaxes(0, 1) if has_draws else np.broadcast_to(found, (count, *found.shape))
+        arrays.append(every)
     return dict(zip(node.outputs, arrays, strict=True))

@@ -1,14 +1,13 @@
 """Find a law inside what PyMC wraps it in: named dims, `pm.Censored` and `pm.Truncated`."""
 
-import sys
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.censored import CensoredRV
-from pymc.distributions.truncated import TruncatedRV
 from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.op import Op
+
+from pymc_stable._pymc import CensoredRV, TruncatedRV, is_a
 
 Kind = Literal["plain", "censored", "truncated"]
 
@@ -23,7 +22,7 @@ class WrappedLaw(NamedTuple):
 def node_of(variable: Variable) -> Apply:
     """The node that makes a variable, before `pymc.dims` puts its dims in the order asked."""
     node = variable.owner
-    if node and _is_a(node.op, "pytensor.xtensor.shape", "Transpose"):
+    if node and is_a(node.op, "Transpose"):
         return node.inputs[0].owner
     return node
 
@@ -42,14 +41,9 @@ def read_law(node: Apply | None, rv_type: type[Op]) -> WrappedLaw | None:
     if isinstance(op, TruncatedRV) and isinstance(op.base_rv_op, rv_type):
         count = len(op.base_rv_op.ndims_params) + 2
         return WrappedLaw(op.base_rv_op, "truncated", node.inputs[1], node.inputs[2 : 2 + count])
-    if isinstance(op, CensoredRV) or _is_a(op, "pymc.dims.distributions.censored", "DimCensoredRV"):
+    if isinstance(op, CensoredRV) or is_a(op, "DimCensoredRV"):
         whole, lower, upper = node.inputs[:3]
         law = read_law(node_of(whole), rv_type)
         if law and law.kind == "plain":
             return law._replace(kind="censored", inputs=[*law.inputs[:-2], lower, upper])
     return None
-
-
-def _is_a(op: Op, module: str, name: str) -> bool:
-    """`isinstance`, without importing a module that a model may not use or PyMC 5 not have."""
-    return isinstance(op, getattr(sys.modules.get(module), name, ()))

@@ -11,9 +11,9 @@ from pymc_stable._kernels.jit.decorators import fingerprint
 from pymc_stable._kernels.stable.interval import INTERVAL
 from pymc_stable._kernels.stable.plan import DENSITY
 from pymc_stable._types import Array
-from pymc_stable.distributions.ops.pointwise import Tensors
+from pymc_stable.distributions.ops.base import Tensors
+from pymc_stable.distributions.ops.pointwise import of_four_arrays
 from pymc_stable.distributions.ops.standard import StandardStable
-from pymc_stable.distributions.ops.symbols import of_four_arrays
 
 _RELATIVE_STEP = 1e-4  # in the width
 

@@ -1,38 +1,27 @@
-"""What the package's Ops share. Each returns its partials as further outputs.
-
-A log-density and its gradient are then the same node of a graph, and cost one kernel call.
-"""
+"""Ops that act on each point alone, and return their partials as further outputs."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable
 
+import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, disconnected_grad
 from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
-from pytensor.graph.replace import _vectorize_node
+from pytensor.link.numba.dispatch.basic import numba_njit
 from pytensor.tensor import TensorVariable
 
+from pymc_stable._kernels.jit.entry import Entry
+from pymc_stable._kernels.jit.symbols import by_symbol
 from pymc_stable._types import Array, TensorLike
-from pymc_stable.distributions.ops.lazy_jax import load_for_jax
-
-Tensors = Sequence[TensorVariable]
+from pymc_stable.distributions.ops.base import BroadcastingOp, Shapes, Tensors
 
 # The differencing step over the scale on which the partials change. It balances their own error,
 # up to 1e-10, against the square of the step.
 _RELATIVE_STEP = 1e-4
 
 
-class Pointwise(Op):
-    """(point, *parameters) -> (value, its partial in each input). The inputs broadcast.
-
-    A subclass gets JAX and batching from here, and registers its own numba function.
-    """
-
-    @abstractmethod
-    def on_arrays(self, *inputs: Array) -> Array:
-        """The outputs, stacked on a new first axis."""
+class Pointwise(BroadcastingOp):
+    """(point, *parameters) -> (value, its partial in each input)."""
 
     @abstractmethod
     def second_partials(self, inputs: Tensors, outputs: Tensors, i: int) -> Tensors:
@@ -74,13 +63,7 @@ class Pointwise(Op):
         ]
         return Apply(self, inputs, [inputs[0].type() for _ in range(1 + len(inputs))])
 
-    def perform(self, node: Apply, inputs: list[Array], storage: list[list[Array]]) -> None:
-        results = self.on_arrays(*inputs)
-        for i, cell in enumerate(storage):
-            cell[0] = results[i, ...]
-
-    def infer_shape(self, *arguments: Any) -> list[Tensors]:
-        shapes = arguments[-1]  # PyTensor 2 passes the graph first, and 3 does not
+    def output_shapes(self, shapes: Shapes) -> Shapes:
         return [shapes[0]] * (1 + len(shapes))
 
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
@@ -95,12 +78,31 @@ class Pointwise(Op):
             gradients.append(pt.add(*terms).sum(axis=axes, keepdims=True))
         return gradients
 
-    L_op = pullback  # its name in PyTensor 2
 
+def of_four_arrays(entry: Entry, option: int, law: str) -> Callable[..., tuple[Array, ...]]:
+    """The numba function of a `Pointwise` Op whose kernel takes four vectors and one option."""
+    call = by_symbol(entry)
+    mismatch = f"{law}: the shapes of the value and parameters do not match"
+    no_memory = f"{law}: the kernel could not allocate its scratch space"
 
-@_vectorize_node.register(Pointwise)
-def _vectorize(op: Pointwise, node: Apply, *batched: TensorVariable) -> Apply:
-    return op.make_node(*batched)  # it broadcasts already; Blockwise would call it row by row
+    @numba_njit
+    def pointwise(z: Array, alpha: Array, beta: Array, last: Array) -> tuple[Array, ...]:
+        shape = z.shape
+        if (
+            (alpha.size != 1 and alpha.shape != shape)
+            or (beta.size != 1 and beta.shape != shape)
+            or (last.size != 1 and last.shape != shape)
+        ):
+            raise ValueError(mismatch)
+        out = np.empty((5, z.size))
+        if not call(z.ravel(), alpha.ravel(), beta.ravel(), last.ravel(), option, out):
+            raise MemoryError(no_memory)
+        return (
+            out[0].reshape(shape),
+            out[1].reshape(shape),
+            out[2].reshape(shape),
+            out[3].reshape(shape),
+            out[4].reshape(shape),
+        )
 
-
-load_for_jax(Pointwise, "pymc_stable.distributions.ops.jax_dispatch")
+    return pointwise

@@ -5,30 +5,26 @@ gradient at 0.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, disconnected_grad
 from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
-from pytensor.graph.replace import _vectorize_node
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._kernels.elliptical.evaluate import EVALUATE, with_gradient
 from pymc_stable._kernels.jit.decorators import fingerprint
+from pymc_stable._kernels.jit.symbols import by_symbol
 from pymc_stable._types import Array, TensorLike
-from pymc_stable.distributions.ops.lazy_jax import load_for_jax
-from pymc_stable.distributions.ops.pointwise import Tensors
-from pymc_stable.distributions.ops.symbols import by_symbol
+from pymc_stable.distributions.ops.base import BroadcastingOp, Shapes, Tensors
 
 # A differencing step over the scale on which the slopes change. It balances their own error, about
 # 1e-12, against the square of the step.
 _RELATIVE_STEP = 2.0**-16
 
 
-class Radial(Op):
+class Radial(BroadcastingOp):
     """(z, alpha, dimensions) -> (log-density, d/dz, d/dalpha). The others broadcast with z's rows.
 
     A margin has fewer `dimensions` than z has columns, and zeros in the rest.
@@ -48,13 +44,11 @@ class Radial(Op):
         value = pt.TensorType("float64", z.type.shape[:-1])
         return Apply(self, [z, *laws], [value(), z.type(), value()])
 
-    def perform(self, node: Apply, inputs: list[Array], storage: list[list[Array]]) -> None:
-        for cell, result in zip(storage, with_gradient(*inputs), strict=True):
-            cell[0] = result
+    def on_arrays(self, *inputs: Array) -> Sequence[Array]:
+        return with_gradient(*inputs)
 
-    def infer_shape(self, *arguments: Any) -> list[Tensors]:
-        shape = arguments[-1][0]  # PyTensor 2 passes the graph first, and 3 does not
-        return [shape[:-1], shape, shape[:-1]]
+    def output_shapes(self, shapes: Shapes) -> Shapes:
+        return [shapes[0][:-1], shapes[0], shapes[0][:-1]]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[True] * 3, [True] * 3, [False] * 3]
@@ -74,8 +68,6 @@ class Radial(Op):
         by_z, by_alpha = (pt.add(*parts) for parts in zip(*terms, strict=True))
         axes = [axis for axis, single in enumerate(inputs[1].broadcastable) if single]
         return [by_z, by_alpha.sum(axis=axes, keepdims=True), DisconnectedType()()]
-
-    L_op = pullback  # its name in PyTensor 2
 
     def _slope_along(
         self, direction: TensorVariable, z: TensorVariable, *law: TensorVariable
@@ -100,11 +92,6 @@ class Radial(Op):
         return mixed / (2 * step[..., None]), twice / (2 * step)
 
 
-@_vectorize_node.register(Radial)
-def _vectorize(op: Radial, node: Apply, *batched: TensorVariable) -> Apply:
-    return op.make_node(*batched)  # it broadcasts already; Blockwise would call it row by row
-
-
 @register_funcify_default_op_cache_key(Radial)
 def _in_numba(op: Radial, node: Apply, **kwargs: object) -> tuple[Callable, int]:
     call = by_symbol(EVALUATE)
@@ -121,6 +108,3 @@ def _in_numba(op: Radial, node: Apply, **kwargs: object) -> tuple[Callable, int]
         return out[0].reshape(shape), gradient.reshape(z.shape), out[1].reshape(shape)
 
     return radial, int(fingerprint(__file__), 16)
-
-
-load_for_jax(Radial, "pymc_stable.distributions.ops.radial_jax")

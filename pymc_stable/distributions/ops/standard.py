@@ -9,11 +9,12 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._kernels.jit.decorators import fingerprint
+from pymc_stable._kernels.jit.symbols import by_symbol
 from pymc_stable._kernels.stable.entry import Request, with_partials
 from pymc_stable._kernels.stable.plan import Y_FRAME_BELOW
 from pymc_stable._types import Array
-from pymc_stable.distributions.ops.pointwise import Pointwise, Tensors
-from pymc_stable.distributions.ops.symbols import by_symbol
+from pymc_stable.distributions.ops.base import Tensors
+from pymc_stable.distributions.ops.pointwise import Pointwise
 from pymc_stable.parameterizations import tangent
 
 

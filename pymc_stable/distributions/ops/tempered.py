@@ -11,8 +11,8 @@ from pymc_stable._kernels.jit.entry import Entry
 from pymc_stable._kernels.tempered.entry import EVALUATE, QUANTILE
 from pymc_stable._kernels.tempered.plan import LEAST_ALPHA, MOST_TEMPER
 from pymc_stable._types import Array
-from pymc_stable.distributions.ops.pointwise import Pointwise, Tensors
-from pymc_stable.distributions.ops.symbols import of_four_arrays
+from pymc_stable.distributions.ops.base import Tensors
+from pymc_stable.distributions.ops.pointwise import Pointwise, of_four_arrays
 
 _DOMAINS = (None, (LEAST_ALPHA, 2), (-1, 1), (0, MOST_TEMPER))
 

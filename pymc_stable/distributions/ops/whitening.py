@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.pytensorf import constant_fold
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorVariable
 
+from pymc_stable._pymc import constant_fold
 from pymc_stable._types import Mask, TensorLike
 from pymc_stable.stats.multivariate import times
 

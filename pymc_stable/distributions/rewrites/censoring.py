@@ -8,15 +8,19 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.logprob.abstract import _logprob, _logprob_helper
-from pymc.logprob.censoring import MeasurableClip
-from pymc.logprob.rewriting import measurable_ir_rewrites_db
-from pymc.logprob.utils import CheckParameterValue
 from pytensor.graph.basic import Apply
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.op import Op
 from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.tensor import TensorConstant, TensorVariable
+
+from pymc_stable._pymc import (
+    CheckParameterValue,
+    MeasurableClip,
+    _logprob,
+    _logprob_helper,
+    measurable_ir_rewrites_db,
+)
 
 
 class _ClippedStable(MeasurableClip):

@@ -4,7 +4,7 @@ import importlib
 
 from pytensor.graph.op import Op
 
-from pymc_stable._validation import warn
+from pymc_stable._pymc import warn_of_losses
 
 _LOST_WITHOUT = {
     "censoring": "pm.Censored is slower, and fails on a RoundedStable",
@@ -23,7 +23,4 @@ def install_rewrites(rv_type: type[Op]) -> None:
         except Exception as error:
             losses.append(f"{loss} ({error!r})")
     if losses:
-        warn(
-            f"This PyMC has changed a part that pymc_stable hooks into, so {'; '.join(losses)}. "
-            "No result is changed. Upgrade pymc-stable, or install an earlier PyMC"
-        )
+        warn_of_losses(losses)

@@ -5,14 +5,12 @@ the law when PyMC derives the model's log-density, which predictive draws on pla
 """
 
 import numpy as np
-from pymc.distributions.distribution import PartialObservedRV
-from pymc.logprob.abstract import ValuedRV
-from pymc.logprob.rewriting import logprob_rewrites_db
 from pytensor.graph.basic import Variable
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.op import Op
 from pytensor.graph.rewriting.basic import GraphRewriter
 
+from pymc_stable._pymc import PartialObservedRV, ValuedRV, logprob_rewrites_db
 from pymc_stable._validation import warn
 from pymc_stable.distributions.graphs.evaluation import UNCOMPILED, numbers_in
 from pymc_stable.distributions.graphs.wrappers import read_law

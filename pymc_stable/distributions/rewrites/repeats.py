@@ -13,9 +13,9 @@ from pytensor.scalar import Second
 from pytensor.tensor import TensorConstant, TensorVariable
 from pytensor.tensor.basic import Alloc
 from pytensor.tensor.elemwise import Elemwise
-from pytensor.tensor.rewriting.basic import register_canonicalize
 
 from pymc_stable._kernels.stable.plan import DENSITY
+from pymc_stable._pymc import register_canonicalize
 from pymc_stable.distributions.ops.standard import StandardStable
 from pymc_stable.distributions.ops.tempered import StandardTempered
 

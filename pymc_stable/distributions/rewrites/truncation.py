@@ -1,7 +1,8 @@
 """Let a law give `pm.Truncated` its own truncated form."""
 
-from pymc.distributions.truncated import _truncated
 from pytensor.graph.op import Op
+
+from pymc_stable._pymc import _truncated
 
 
 def register(rv_type: type[Op]) -> None:

@@ -1,6 +1,5 @@
-"""Private: maximum likelihood."""
+"""Maximum likelihood."""
 
-from pymc_stable._lazy import lazy_names
+from pymc_stable._lazy import attach_stub
 
-# Stored pickles name the class as `pymc_stable.stats.fitting.StableFit`.
-__getattr__, __dir__ = lazy_names(__name__, {"result": ["StableFit"]})
+__getattr__, __dir__, __all__ = attach_stub(__name__, __file__)

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_stable._options import checked_count
 from pymc_stable._types import Array, Seed
-from pymc_stable._validation import as_floats, checked_parameters
+from pymc_stable._validation import as_floats, checked_count, checked_parameters
 from pymc_stable.parameterizations import check_parameterization, standard_form
 from pymc_stable.steps.buckle.envelope import estimate_with_envelopes
 from pymc_stable.steps.buckle.stratified import draw_conditional_offsets, estimate_with_strata

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.step_methods.compound import Competence
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
+from pymc_stable._pymc import has_foreign_step
 from pymc_stable._types import Array
 from pymc_stable.distributions.observed import as_plain_tensor
 from pymc_stable.steps.model.independence import Pieces
@@ -49,12 +49,7 @@ class Factors:
 
         Such a variable, like BART's, has a stand-in for a prior, which only its own step can read.
         """
-        rv = self.model.values_to_rvs[var]
-        known = vars(pm).get("STEP_METHODS", pm.step_methods.STEP_METHODS)  # PyMC 5's, or 6's.
-        foreign = (step for step in known if not step.__module__.startswith("pymc."))
-        return is_continuous(var) and not any(
-            Competence.IDEAL in step._competence(rv, True) for step in foreign
-        )
+        return is_continuous(var) and not has_foreign_step(self.model.values_to_rvs[var])
 
     def hyperparameters(self, variables: list[Variable], is_direct: bool = False) -> list[Variable]:
         """Return the continuous variables, other than feeders, behind the priors of `variables`."""

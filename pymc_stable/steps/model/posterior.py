@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 import pymc as pm
 import pytensor
-from pymc.pytensorf import reseed_rngs
 from pytensor.tensor.random.type import RandomType
 
+from pymc_stable._pymc import reseed_rngs
 from pymc_stable._types import Array
 from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 from pymc_stable.distributions.observed import as_plain_tensor

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.shape_utils import change_dist_size
 from pytensor.tensor import TensorVariable
 
+from pymc_stable._pymc import change_dist_size
 from pymc_stable._types import TensorLike
+from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, value_of
 from pymc_stable.timeseries.base import Labels, add_to_model, checked_times
 from pymc_stable.timeseries.garch.inputs import Layout, check_gaps, read_innovation
 from pymc_stable.timeseries.garch.order import ANY_POWER, POWER_ONE, POWER_TWO, UNSCALED, Form
@@ -20,7 +21,6 @@ from pymc_stable.timeseries.garch.random_variable import (
     calm_scale,
     check_data,
 )
-from pymc_stable.timeseries.graphs import is_always, is_fixed, value_of
 from pymc_stable.timeseries.inputs import read_frame
 
 __all__ = ["ARMA", "GARCH"]

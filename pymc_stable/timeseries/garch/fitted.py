@@ -8,9 +8,9 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from pymc_stable._types import Array
+from pymc_stable.distributions.graphs.evaluation import shape_of
 from pymc_stable.timeseries.garch.innovation_law import Innovation
 from pymc_stable.timeseries.garch.simulation import run_on
-from pymc_stable.timeseries.graphs import shape_of
 from pymc_stable.timeseries.posterior import Fitted
 
 _MOST_VALUES = 2**20  # in the innovations that are drawn at once

@@ -7,19 +7,17 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.custom import CustomSymbolicDistRV
-from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 from scipy.integrate import cumulative_simpson
 from scipy.special import stdtr
 
+from pymc_stable._pymc import CustomSymbolicDistRV, change_dist_size
 from pymc_stable._types import Array
 from pymc_stable._validation import warn
-from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
+from pymc_stable.distributions.graphs.evaluation import UNCOMPILED, is_fixed, shape_of
 from pymc_stable.timeseries.garch.inputs import is_law, is_part, laws_in
-from pymc_stable.timeseries.graphs import is_fixed, shape_of
 
 # A law with no cdf is integrated over sinh of these, in units of the innovations' spread.
 _GRID, _STEP = np.linspace(-20, 20, 8001, retstep=True)

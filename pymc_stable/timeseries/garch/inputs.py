@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.censored import CensoredRV
-from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc import SymbolicRandomVariable
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
+from pymc_stable._pymc import CensoredRV, is_a, title_of
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import require, warn
+from pymc_stable.distributions.graphs.evaluation import is_fixed, shape_of, value_of
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.rounded import RoundedStableRV
 from pymc_stable.distributions.truncated import TruncatedRoundedRV
 from pymc_stable.timeseries.garch.order import Form
-from pymc_stable.timeseries.graphs import is_fixed, shape_of, value_of
 from pymc_stable.timeseries.inputs import Frame, as_tensor
 
 # Where the imputed values' ESS can fall to a sixth of the draws or less:
@@ -63,10 +63,9 @@ def read_innovation(dist: TensorVariable, context: pm.Model) -> TensorVariable:
         raise TypeError(f"innovation_dist must be {wanted}, but got {got}")
     op = dist.owner.op
     has_atoms = isinstance(op, CensoredRV | RoundedStableRV | TruncatedRoundedRV)
-    has_atoms |= "Hurdle" in type(op).__name__  # PyMC keeps its class private
-    if has_atoms or not dist.dtype.startswith("float") or op.ndim_supp > 0:
+    if has_atoms or is_a(op, "_HurdleRV") or not dist.dtype.startswith("float") or op.ndim_supp > 0:
         raise TypeError(
-            f"innovation_dist must be continuous and scalar, but {op._print_name[0]} is not. For "
+            f"innovation_dist must be continuous and scalar, but {title_of(op)} is not. For "
             "several series, pass a table and a scalar law, whose parameters may vary by column"
         )
     if not isinstance(op, RandomVariable):

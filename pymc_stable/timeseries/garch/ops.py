@@ -1,43 +1,35 @@
 """The Ops of ARMA and GARCH: a series' innovations, their adjoint, and a new series."""
 
-from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._kernels.jit.decorators import fingerprint
 from pymc_stable._kernels.jit.entry import DONE, MISFIT, Entry
+from pymc_stable._kernels.jit.symbols import by_symbol
 from pymc_stable._types import Array
-from pymc_stable.distributions.ops.lazy_jax import load_for_jax
-from pymc_stable.distributions.ops.pointwise import Tensors
-from pymc_stable.distributions.ops.symbols import by_symbol
+from pymc_stable.distributions.ops.base import KernelOp, Shapes, Tensors
 from pymc_stable.timeseries.garch.innovations import INNOVATIONS, PULLBACK, tape_rows
 from pymc_stable.timeseries.garch.order import MISFIT_MESSAGE, Form
 from pymc_stable.timeseries.garch.simulation import RUN, run_on
 
-Shapes = Sequence[Sequence[Any]]
 
-
-class Recursion(Op):
+class Recursion(KernelOp):
     """Its first inputs are a matrix with a row for each series, and the weights of `garch.form`."""
 
     __props__ = ("form",)
     entry: ClassVar[Entry]
+    derivative: ClassVar[Literal["adjoint", None]] = None
 
     def __init__(self, form: Form) -> None:
         self.form = form
-
-    @abstractmethod
-    def output_shapes(self, shapes: Shapes) -> Shapes:
-        """Given the inputs', as numbers or as graphs."""
 
     def on_arrays(self, *inputs: ArrayLike) -> Sequence[Array]:
         arrays = [np.ascontiguousarray(array, np.float64) for array in inputs]
@@ -53,31 +45,31 @@ class Recursion(Op):
         outputs = [pt.tensor(dtype="float64", shape=tuple(shape)) for shape in shapes]
         return Apply(self, [v.astype("float64") for v in inputs], outputs)
 
-    def perform(self, node: Apply, inputs: list[Array], storage: list[list[Array]]) -> None:
-        for cell, result in zip(storage, self.on_arrays(*inputs), strict=True):
-            cell[0] = result
-
-    def infer_shape(self, *arguments: Any) -> list[Sequence[Any]]:
-        return list(self.output_shapes(arguments[-1]))  # they come last in PyTensor 2 and 3
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
+        if self.derivative is None:
+            raise NotImplementedError(
+                "ARMA and GARCH have no second derivatives. Sample them with NUTS, which needs none"
+            )
+        bars = [
+            pt.zeros_like(output) if isinstance(bar.type, DisconnectedType) else bar
+            for output, bar in zip(outputs, cotangents, strict=True)
+        ]
+        op, *arguments = self.adjoint(inputs, outputs, bars)
+        return op(*arguments)
 
 
 class Innovations(Recursion):
     """(d, weights) -> (z, log s, a tape for the adjoint)."""
 
     entry, gufunc_signature = INNOVATIONS, "(m,n),(m,w)->(m,n),(m,n),(m,r,n)"
+    derivative = "adjoint"
 
     def output_shapes(self, shapes: Shapes) -> Shapes:
         count, n = shapes[0]
         return [(count, n), (count, n), (count, tape_rows(self.form), n)]
 
-    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
-        bars = [
-            pt.zeros_like(output) if isinstance(bar.type, DisconnectedType) else bar
-            for output, bar in zip(outputs[:2], cotangents, strict=False)
-        ]
-        return Pullback(self.form)(*inputs, *outputs[1:], *bars)
-
-    L_op = pullback  # its name in PyTensor 2
+    def adjoint(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> tuple:
+        return Pullback(self.form), *inputs, *outputs[1:], *cotangents[:2]
 
 
 class Pullback(Recursion):
@@ -87,13 +79,6 @@ class Pullback(Recursion):
 
     def output_shapes(self, shapes: Shapes) -> Shapes:
         return shapes[:2]
-
-    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
-        raise NotImplementedError(
-            "ARMA and GARCH have no second derivatives. Sample them with NUTS, which needs none"
-        )
-
-    L_op = pullback
 
 
 class NewSeries(Recursion):
@@ -142,6 +127,3 @@ def _in_numba(op: Recursion, node: Apply, **kwargs: object) -> tuple[Callable, i
 
     functions = {Innovations: innovations, Pullback: pullback, NewSeries: new_series}
     return functions[type(op)], int(fingerprint(__file__), 16)
-
-
-load_for_jax(Recursion, "pymc_stable.timeseries.garch.ops_jax")

@@ -8,24 +8,27 @@ import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import _support_point, support_point
-from pymc.logprob.abstract import _logprob
-from pymc.pytensorf import normalize_rng_param
 from pytensor.gradient import disconnected_grad
-from pytensor.graph.basic import Variable
+from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
-from pymc_stable._pymc import draw_with_next_rng
+from pymc_stable._pymc import (
+    _logprob,
+    _support_point,
+    check_parameters,
+    draw_with_next_rng,
+    normalize_rng_param,
+    printed_as,
+    support_point,
+)
 from pymc_stable._types import Array
-from pymc_stable.distributions.graphs.evaluation import numbers_in
+from pymc_stable.distributions.graphs.evaluation import is_fixed, numbers_in, value_of
 from pymc_stable.distributions.stable import UNIFORM, Drawn
 from pymc_stable.timeseries.base import SeriesRV
 from pymc_stable.timeseries.garch.inputs import laws_in
 from pymc_stable.timeseries.garch.ops import Innovations, NewSeries
 from pymc_stable.timeseries.garch.order import FLOOR, MEMORY, POWER, UNSCALED, Form
-from pymc_stable.timeseries.graphs import is_fixed, value_of
 
 SCALE_RULES = (
     "floor >= 0, reaction >= 0, memory >= 0, -1 <= asymmetry <= 1, power > 0, first_scale > 0"
@@ -132,6 +135,9 @@ class RecursiveRV(SeriesRV):
         op.form, op.takes_first_scale, op.series_name = form, takes_first_scale, name
         return op(rng, *parts)[1]
 
+    def data_with_gaps(self, node: Apply) -> TensorVariable:
+        return Parts(*node.inputs[1:]).data
+
     def parts_for(self, inputs: Sequence[Variable], value: TensorVariable) -> Parts:
         """Data are conditioned on however they come, as by `pm.observe` or `pm.logp`."""
         parts = Parts(*inputs[1:])
@@ -140,14 +146,14 @@ class RecursiveRV(SeriesRV):
         return parts.starting_from(value, self.form.ar_lags, with_scale=self.takes_first_scale)
 
 
+@printed_as("ARMA")
 class ARMARV(RecursiveRV):
     name = "arma"
-    _print_name = ("ARMA", "\\operatorname{ARMA}")
 
 
+@printed_as("GARCH")
 class GARCHRV(RecursiveRV):
     name = "garch"
-    _print_name = ("GARCH", "\\operatorname{GARCH}")
 
 
 def check_data(name: str, innovation: TensorVariable, values: Array) -> None:

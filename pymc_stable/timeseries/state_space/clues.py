@@ -9,7 +9,8 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array
 from pymc_stable._validation import warn
-from pymc_stable.timeseries.graphs import Evaluator, shape_of, value_of
+from pymc_stable.distributions.graphs.draws import at_draws, on_free_variables, stacked
+from pymc_stable.distributions.graphs.evaluation import shape_of, value_of
 from pymc_stable.timeseries.state_space.mixing.model import Model
 from pymc_stable.timeseries.state_space.outliers import (
     lasting_patterns,
@@ -33,7 +34,7 @@ class Clues:
     def __init__(self, name: str, model: Model, data: TensorVariable, context: pm.Model) -> None:
         shock, noise = model.shock, model.noise
         graphs = noise.mu, model.transition, model.design, shock.sigma, noise.sigma
-        self._evaluator = Evaluator.of([*graphs, shock.alpha, noise.alpha], context)
+        self._free, self._graphs = on_free_variables([*graphs, shock.alpha, noise.alpha], context)
         self._data, self._shocks = data, shape_of(model.selection)[1]
         self.name, self.first_data = name, value_of(data).copy()
 
@@ -50,12 +51,13 @@ class Clues:
 
     def _by_probing(self, y: Array) -> Residuals:
         """The free variables are unknown. But a few values of them show all that mu can do."""
-        free, function = self._evaluator.free, self._evaluator.compile()
-        shapes, rng = [shape_of(rv) for rv in free], np.random.default_rng(0)
+        shapes, rng = [shape_of(rv) for rv in self._free], np.random.default_rng(0)
         count = 1 + min(sum(int(np.prod(shape)) for shape in shapes), _MOST_PROBES, y.size // 4)
         # These lie inside nearly every distribution's support.
         points = ([rng.uniform(0.3, 0.9, shape) for shape in shapes] for _ in range(count))
-        (mu, transition, design, *sigmas, shock_alpha, noise_alpha), *rest = map(function, points)
+        drawn = dict(zip(self._free.values(), stacked(points), strict=True))
+        first, *rest = at_draws(self._graphs, drawn, count)
+        mu, transition, design, *sigmas, shock_alpha, noise_alpha = first
         changes = [other[0] - mu for other in rest]
         regressors = np.column_stack([lasting_patterns(transition, design, y.size), *changes])
         left = unexplained(y - np.asarray_chkfinite(mu), np.asarray_chkfinite(regressors))

@@ -7,26 +7,28 @@ from typing import Any
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import _support_point
-from pymc.logprob.abstract import _logprob
-from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Apply, Variable
 from pytensor.tensor import TensorVariable
 
+from pymc_stable._pymc import (
+    _logprob,
+    _support_point,
+    check_parameters,
+    normalize_rng_param,
+    printed_as,
+)
 from pymc_stable._types import TensorLike
+from pymc_stable.distributions.graphs.evaluation import is_always, shape_of, value_of
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.timeseries.base import Labels, SeriesRV, add_to_model, checked_times
-from pymc_stable.timeseries.graphs import is_always, shape_of, value_of
-from pymc_stable.timeseries.inputs import (
-    Frame,
-    read_frame,
+from pymc_stable.timeseries.inputs import Frame, read_frame
+from pymc_stable.timeseries.state_space.clues import Clues, warn_of_wild_runs
+from pymc_stable.timeseries.state_space.inputs import (
     read_matrices,
     read_noise,
     read_shocks,
     read_start,
 )
-from pymc_stable.timeseries.state_space.clues import Clues, warn_of_wild_runs
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term
 from pymc_stable.timeseries.state_space.ops import log_likelihood
 from pymc_stable.timeseries.state_space.simulation import draw_series
@@ -35,6 +37,7 @@ from pymc_stable.timeseries.state_space.variables import with_mixing
 _PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma >= 0"
 
 
+@printed_as("StateSpace")
 class StateSpaceRV(SeriesRV):
     """The random variable behind `StateSpace`. Its inputs are a generator and a flattened Model.
 
@@ -42,8 +45,7 @@ class StateSpaceRV(SeriesRV):
     that it is exact, and its law depends on the parameters alone.
     """
 
-    name = "state_space"
-    _print_name = ("StateSpace", "\\operatorname{StateSpace}")
+    name, has_states = "state_space", True
 
     @classmethod
     def rv_op(cls, *parameters: TensorVariable, rng: Variable | None = None) -> TensorVariable:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pytensor.tensor.basic import Alloc
 
 from pymc_stable._types import Array, Numeric
-from pymc_stable.timeseries.graphs import shape_of
+from pymc_stable.distributions.graphs.evaluation import shape_of
 from pymc_stable.timeseries.posterior import Fitted
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term
 

@@ -6,16 +6,15 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._kernels.jit.decorators import fingerprint
 from pymc_stable._kernels.jit.entry import DONE, MISFIT
+from pymc_stable._kernels.jit.symbols import by_symbol
 from pymc_stable._types import Array, TensorLike
-from pymc_stable.distributions.ops.lazy_jax import load_for_jax
-from pymc_stable.distributions.ops.pointwise import Pointwise, Tensors
-from pymc_stable.distributions.ops.symbols import by_symbol
+from pymc_stable.distributions.ops.base import KernelOp, Shapes, Tensors
+from pymc_stable.distributions.ops.pointwise import Pointwise
 from pymc_stable.timeseries.state_space.kalman.entry import MISFIT_MESSAGE, with_gradient
 from pymc_stable.timeseries.state_space.kalman.filter import LOG_LIKELIHOOD
 from pymc_stable.timeseries.state_space.mixing.model import (
@@ -49,7 +48,7 @@ class Mixing(Pointwise):
         raise NotImplementedError(_NO_HESSIAN)
 
 
-class KalmanFilter(Op):
+class KalmanFilter(KernelOp):
     """A System's arrays -> (log-likelihood, its partial in each of them)."""
 
     __props__ = ()
@@ -62,19 +61,16 @@ class KalmanFilter(Op):
             raise ValueError("A StateSpace's value must be one series, with a single axis")
         return Apply(self, inputs, [pt.dscalar(), *(v.type() for v in inputs)])
 
-    def perform(self, node: Apply, inputs: list[Array], storage: list[list[Array]]) -> None:
-        for cell, result in zip(storage, with_gradient(inputs), strict=True):
-            cell[0] = result
+    def on_arrays(self, *inputs: Array) -> Sequence[Array]:
+        return with_gradient(inputs)
 
-    def infer_shape(self, *arguments: Sequence[Tensors]) -> list[Tensors]:
-        return [(), *arguments[-1]]  # the inputs' shapes come last in both PyTensor 2 and 3
+    def output_shapes(self, shapes: Shapes) -> Shapes:
+        return [(), *shapes]
 
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         if not all(isinstance(c.type, DisconnectedType) for c in cotangents[1:]):
             raise NotImplementedError(_NO_HESSIAN)
         return [cotangents[0] * partial for partial in outputs[1:]]
-
-    L_op = pullback  # its name in PyTensor 2
 
 
 @register_funcify_default_op_cache_key(Mixing)
@@ -116,6 +112,3 @@ def _filter_in_numba(op: KalmanFilter, node: Apply, **kwargs: object) -> tuple[C
         return (np.array(total[0]),) + partials  # noqa: RUF005
 
     return kalman_filter, int(fingerprint(__file__), 16)
-
-
-load_for_jax(KalmanFilter, "pymc_stable.timeseries.state_space.ops_jax")

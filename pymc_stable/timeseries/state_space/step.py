@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
-from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdaptExp
-from pymc.util import get_value_vars_from_user_vars
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
+from pymc_stable._pymc import QuadPotentialDiagAdaptExp, get_value_vars_from_user_vars
 from pymc_stable._types import Array
 from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 from pymc_stable.steps.bare_class import BareStepClass

@@ -10,18 +10,12 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import warn
+from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, shape_of, value_of
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.timeseries.base import Labels
-from pymc_stable.timeseries.graphs import is_always, is_fixed, shape_of, value_of
-from pymc_stable.timeseries.inputs import (
-    Frame,
-    as_tensor,
-    read_frame,
-    read_noise,
-    read_shocks,
-    read_start,
-)
+from pymc_stable.timeseries.inputs import Frame, as_tensor, read_frame
 from pymc_stable.timeseries.state_space.distribution import register
+from pymc_stable.timeseries.state_space.inputs import read_noise, read_shocks, read_start
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term
 
 _WIDE = 10.0  # the default start's standard deviation, in ranges of the data

@@ -7,15 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import _support_point
-from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.basic import LogisticRV
 
-from pymc_stable._pymc import draw_with_next_rng
+from pymc_stable._pymc import _support_point, draw_with_next_rng, normalize_rng_param
 from pymc_stable._types import Array, Numeric, TensorLike
-from pymc_stable.timeseries.graphs import is_always, is_fixed, shape_of, value_of
+from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, shape_of, value_of
 from pymc_stable.timeseries.inputs import Frame
 from pymc_stable.timeseries.state_space.clues import Clues, warn_of_wild_runs
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term

@@ -8,9 +8,9 @@ import pytest
 
 from pymc_stable._kernels.jit import compiler
 from pymc_stable._kernels.jit.decorators import inner, kernel
+from pymc_stable._kernels.jit.symbols import by_symbol
 from pymc_stable._kernels.stable.entry import EVALUATE
 from pymc_stable._kernels.stable.plan import DENSITY
-from pymc_stable.distributions.ops.symbols import by_symbol
 
 HOOKS = [
     (compiler.KernelCompiler, "compile_extra"),

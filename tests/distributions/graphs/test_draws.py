@@ -5,7 +5,7 @@ import pytest
 from pytensor.scan.op import Scan
 from pytensor.scan.utils import until
 
-from pymc_stable.distributions.graphs.draws import at_draws
+from pymc_stable.distributions.graphs.draws import at_draws, stacked
 from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 
 DRAWS, STEPS = 5, 12
@@ -71,6 +71,6 @@ def test_a_scan_over_all_draws_is_pytensors_at_each(make, monkeypatch):
     rows = [plain(data, *draw) for draw in zip(*drawn.values(), strict=True)]
     if make in TOGETHER:
         monkeypatch.setattr(Scan, "make_thunk", lambda *_, **__: pytest.fail("It ran by draw"))
-    found = at_draws(graphs, drawn, {y: data}, DRAWS)
+    found = stacked(at_draws(graphs, drawn, DRAWS, {y: data}))
     for got, want in zip(found, zip(*rows, strict=True), strict=True):
         np.testing.assert_allclose(got, np.array(want), rtol=1e-13, strict=True)

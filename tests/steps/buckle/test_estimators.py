@@ -147,7 +147,7 @@ def test_seeds_impossible_points_and_no_points(estimator):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: StratifiedEstimator(draws=0), "draws must be an integer of at least 1"),
+        (lambda: StratifiedEstimator(draws=0), "draws must be a whole number, at least 1"),
         (lambda: StratifiedEstimator(draws=2.5), "draws must be an integer"),
         (lambda: EnvelopeEstimator(levels=-1), "levels must be an integer"),
         (lambda: EnvelopeEstimator(draws=True), "draws must be an integer"),

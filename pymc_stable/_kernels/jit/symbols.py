@@ -7,17 +7,14 @@ code into every model, to be optimised again and then kept, stale, in PyTensor's
 import re
 from collections.abc import Callable
 
-import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
-from pytensor.link.numba.dispatch.basic import numba_njit
 
 from pymc_stable._kernels.jit.entry import Entry
-from pymc_stable._types import Array
 
 
 class _Symbol:
@@ -52,32 +49,3 @@ def by_symbol(entry: Entry) -> Callable[..., int]:
         return types.int64(types.StarArgTuple.from_types(given)), generate
 
     return call
-
-
-def of_four_arrays(entry: Entry, option: int, law: str) -> Callable[..., tuple[Array, ...]]:
-    """The numba function of a `Pointwise` Op whose kernel takes four vectors and one option."""
-    call = by_symbol(entry)
-    mismatch = f"{law}: the shapes of the value and parameters do not match"
-    no_memory = f"{law}: the kernel could not allocate its scratch space"
-
-    @numba_njit
-    def pointwise(z: Array, alpha: Array, beta: Array, last: Array) -> tuple[Array, ...]:
-        shape = z.shape
-        if (
-            (alpha.size != 1 and alpha.shape != shape)
-            or (beta.size != 1 and beta.shape != shape)
-            or (last.size != 1 and last.shape != shape)
-        ):
-            raise ValueError(mismatch)
-        out = np.empty((5, z.size))
-        if not call(z.ravel(), alpha.ravel(), beta.ravel(), last.ravel(), option, out):
-            raise MemoryError(no_memory)
-        return (
-            out[0].reshape(shape),
-            out[1].reshape(shape),
-            out[2].reshape(shape),
-            out[3].reshape(shape),
-            out[4].reshape(shape),
-        )
-
-    return pointwise
