@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_stable._kernels.jit.decorators import inline, inner
+from pymc_stable._kernels.jit.decorators import allocating, inline, inner
 from pymc_stable._kernels.simd.lanes import bits
 from pymc_stable._types import Array, Indices
 
@@ -24,7 +24,7 @@ def hash_of(alpha: float, beta: float) -> np.uint64:
 
 
 @inline
-def _differ(alpha: Array, beta: Array, i: int, j: int) -> bool:
+def differ(alpha: Array, beta: Array, i: int, j: int) -> bool:
     return bits(element(alpha, i)) != bits(element(alpha, j)) or bits(element(beta, i)) != bits(
         element(beta, j)
     )
@@ -42,7 +42,7 @@ def _repeats(parameter: Array, first: int, stop: int, period: int) -> bool:
 def row_length(alpha: Array, beta: Array, first: int, stop: int) -> int:
     """If the points are the rows of a table with a law for each column, its width. Else all."""
     width = 1
-    while first + width < stop and _differ(alpha, beta, first, first + width):
+    while first + width < stop and differ(alpha, beta, first, first + width):
         width += 1
     is_table = _repeats(alpha, first, stop, width) and _repeats(beta, first, stop, width)
     return width if is_table else stop - first
@@ -75,9 +75,9 @@ def sort_groups(
     laws, law, wrap = 0, 0, np.uint64(slots - 1)
     for j in range(width):  # at first, `ranks` holds each column's law, and `ends` each law's size
         i = first + j
-        if j == 0 or _differ(alpha, beta, i, i - 1):
+        if j == 0 or differ(alpha, beta, i, i - 1):
             place = hash_of(element(alpha, i), element(beta, i)) & wrap
-            while table[place] >= 0 and _differ(alpha, beta, i, leaders[np.uint64(table[place])]):
+            while table[place] >= 0 and differ(alpha, beta, i, leaders[np.uint64(table[place])]):
                 place = (place + np.uint64(1)) & wrap
             if table[place] < 0:
                 table[place], leaders[laws], ends[laws] = laws, i, 0
@@ -97,25 +97,11 @@ def sort_groups(
     return laws
 
 
-@inner
-def link_groups(
-    alpha: Array, beta: Array, first: int, stop: int, table: Indices, following: Indices
-) -> None:
-    """Leave each group's first point in a slot of `table`, and -1 in the other slots.
-
-    `following[i - first]` is the point after i in its group, or -1. The table's size is a power of
-    two, and more than the number of groups.
-    """
-    for slot in range(table.size):
-        table[slot] = -1
-    if alpha.size == beta.size == 1:
-        for i in range(first, stop):
-            following[i - first] = i + 1
-        table[0], following[stop - 1 - first] = first, -1
-        return
-    wrap = np.uint64(table.size - 1)
-    for i in range(stop - 1, first - 1, -1):
-        place = hash_of(element(alpha, i), element(beta, i)) & wrap
-        while table[place] >= 0 and _differ(alpha, beta, i, table[place]):
-            place = (place + np.uint64(1)) & wrap
-        following[i - first], table[place] = table[place], i
+@allocating
+def sorted_points(alpha: Array, beta: Array, first: int, count: int) -> tuple[Indices, Indices]:
+    """The points in the order of `sort_groups`, and the place at which each law's end."""
+    ranks, points, ends = np.empty((3, count), np.int64)
+    laws = sort_groups(alpha, beta, first, ranks, np.empty(3 * count, np.int64), points, ends)
+    for j in range(count):
+        points[np.uint64(ranks[j])] = first + j
+    return points, ends[:laws]

@@ -7,7 +7,7 @@ import numpy as np
 from pymc_stable._kernels.elliptical.methods import METHODS
 from pymc_stable._kernels.elliptical.panels import PANELS, fill
 from pymc_stable._kernels.elliptical.plan import make_law
-from pymc_stable._kernels.groups import element, link_groups
+from pymc_stable._kernels.groups import element, sorted_points
 from pymc_stable._kernels.jit.decorators import inline, inner, kernel
 from pymc_stable._kernels.jit.entry import MATRIX, VECTOR, Entry
 from pymc_stable._kernels.simd.lanes import scratch_record
@@ -93,21 +93,14 @@ def evaluate(z: Array, alpha: Array, dimensions: Array, out: Array, gradient: Ar
         and zeros in the rest. An alpha out of range gives NaN.
     out : contiguous array of shape (2, len(z))
     """
-    count, slots = len(z), 2
-    if count == 0:
+    if len(z) == 0:
         return 1
-    while slots < 1.25 * count and alpha.size + dimensions.size > 2:
-        slots *= 2
-    holder, buffer = np.empty(1, _SCRATCH), np.empty((6, count))
-    table, following = np.empty(slots, np.int64), np.empty(count, np.int64)
-    members = np.empty(count, np.int64)
-    link_groups(alpha, dimensions, 0, count, table, following)
-    for i in table:
-        if i >= 0:
-            a, d, size = element(alpha, i), element(dimensions, i), 0
-            while i >= 0:
-                members[size], size, i = i, size + 1, following[i]
-            _fill_group(holder[0], a, d, members[:size], z, out, gradient, buffer)
+    holder, buffer, start = np.empty(1, _SCRATCH), np.empty((6, len(z))), 0
+    points, ends = sorted_points(alpha, dimensions, 0, len(z))
+    for stop in ends:
+        a, d = element(alpha, points[start]), element(dimensions, points[start])
+        _fill_group(holder[0], a, d, points[start:stop], z, out, gradient, buffer)
+        start = stop
     return holder.size  # 1. numba frees an array after its last use, and a record is not a use
 
 

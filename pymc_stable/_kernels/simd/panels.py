@@ -34,7 +34,7 @@ def panels_record(panel_size: int) -> np.dtype:
 
 
 @inline
-def _cell(position: float, core: float) -> np.uint64:
+def cell_of(position: float, core: float) -> np.uint64:
     """Unsigned, which spares the hot loops numba's test for a negative index."""
     outward = np.uint64((bits(abs(position) + core) - bits(core)) >> _CELL_SHIFT)
     behind = np.uint64(bits(position)) >> np.uint64(63)
@@ -54,15 +54,16 @@ def _points_in(panels: Record, first: int, cells: int) -> int:
     return points
 
 
-def panel_filler(
-    panel_size: int,
-    fewest_points: int,
-    widest_run: Callable[..., int],
-    fit_panel: Callable[..., bool],
-    write_from_panel: Callable[..., None],
-    write_alone: Callable[..., None],
-) -> Callable[..., None]:
-    """Make the piece of a kernel that evaluates one family of laws. Each function is a piece too.
+@inline
+def clear_cells(panels: Record) -> None:
+    for c in range(2 * (_CELLS + 1)):
+        panels.counts[c], panels.starts[c] = 0, -1
+
+
+def panel_builder(
+    panel_size: int, fewest_points: int, widest_run: Callable[..., int], fit: Callable[..., bool]
+) -> Callable[..., int]:
+    """Make the piece of a kernel that builds one family's panels. Each function is a piece too.
 
     Parameters
     ----------
@@ -70,15 +71,12 @@ def panel_filler(
         The doubles that a panel takes, and the points that repay it.
     widest_run : (law, side, cell) -> cells
         The longest run from this cell on that is likely to converge: a power of two.
-    fit_panel : (panels, methods, law, kind, start, near, far) -> whether it has converged
-    write_from_panel : (out, column, polynomials, start, position)
-    write_alone : (out, column, methods, law, kind, z)
-        Here `z` holds all the points.
+    fit : (panels, methods, law, kind, start, near, far) -> whether it has converged
     """
 
     @inner
-    def build(panels: Record, methods: Record, law: Any, kind: int, core: float) -> None:
-        """Cover each side from the centre out, halving a panel until it converges or is sparse."""
+    def build(panels: Record, methods: Any, law: Any, kind: int, core: float) -> int:
+        """Cover the counted cells from the centre out. Returns where the last panel ends."""
         start = 0
         for behind in range(2):
             base, sign = behind * (_CELLS + 1), 1 - 2 * behind
@@ -90,7 +88,7 @@ def panel_filler(
                 if points >= fewest_points:
                     near, far = sign * _edge(cell, core), sign * _edge(cell + span, core)
                     hides_peak = cell == 0 and core == NARROWEST_CORE  # no node would see it
-                    if not hides_peak and fit_panel(panels, methods, law, kind, start, near, far):
+                    if not hides_peak and fit(panels, methods, law, kind, start, near, far):
                         for c in range(base + cell, base + cell + span):
                             panels.starts[c] = start
                         start += panel_size
@@ -98,6 +96,23 @@ def panel_filler(
                         span //= 2
                         continue
                 cell, span, remaining = cell + span, 0, remaining - points
+        return start
+
+    return build
+
+
+def panel_filler(
+    build: Callable[..., int], write_from_panel: Callable[..., None], write_alone: Callable
+) -> Callable[..., None]:
+    """Make the piece that evaluates a law's points: from the panels, or else one by one.
+
+    Parameters
+    ----------
+    build : from `panel_builder`
+    write_from_panel : (out, column, polynomials, start, position)
+    write_alone : (out, column, methods, law, kind, z)
+        Here `z` holds all the points.
+    """
 
     @inline
     def run(panels: Record, z: Array, out: Array, first: int, stop: int, shift: float) -> int:
@@ -127,11 +142,10 @@ def panel_filler(
         A point's position is `z + shift`. `core` is the first octave's width, or 0 for no panels.
         """
         if core:
-            for c in range(2 * (_CELLS + 1)):
-                panels.counts[c], panels.starts[c] = 0, -1
+            clear_cells(panels)
             cells = out[0]  # each point's cell waits there until its result replaces it
             for i in range(first, stop):
-                cells[np.uint64(i)] = from_bits(_cell(z[np.uint64(i)] + shift, core))
+                cells[np.uint64(i)] = from_bits(cell_of(z[np.uint64(i)] + shift, core))
             for i in range(first, stop):
                 panels.counts[np.uint64(bits(cells[np.uint64(i)]))] += 1
             build(panels, methods, law, kind, core)

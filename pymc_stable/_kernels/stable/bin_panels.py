@@ -1,105 +1,93 @@
-"""Many bins of one law and one width, as in a regression: polynomials in the bin's centre.
+"""Many bins of one law and one width, as in a regression: `simd.panels` in the bin's centre.
 
-The line is cut into cells, two to an octave of the distance from the peak. `plan` lists the
-centres to work out: the Chebyshev nodes of each crowded cell, and the bins of the other cells.
-`read` then gives every bin its result.
+The rules are quick only on many bins at once. So `list_centres` lists the nodes of every panel and
+the bins that have none, and `read` uses the results. No panel is halved.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
 from pymc_stable._kernels.groups import element
 from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._kernels.simd.chebyshev import POLYNOMIAL_SIZE, TERMS, fit, node, value_at
-from pymc_stable._kernels.simd.lanes import bits, from_bits, lane, quad, store
+from pymc_stable._kernels.simd.lanes import lane, quad, store
+from pymc_stable._kernels.simd.panels import cell_of, clear_cells, panel_builder, panels_record
 from pymc_stable._kernels.stable.bin_rules import Bins, write_result
 from pymc_stable._types import Array, Indices, Record
 
-_CELL_SHIFT, _A_SIDE = 51, 48  # the last cell of a side takes all that is farther, and NaN
-CELLS = 2 * _A_SIDE
-CELL_SIZE = 2 * POLYNOMIAL_SIZE  # the partial in the width takes a second polynomial
-_CROWDED = 2 * TERMS
-_SPARSE, _FAILED, _FITTED = range(3)
+_PANEL_SIZE = 2 * POLYNOMIAL_SIZE  # the partial in the width takes a second polynomial
+_CELLS_A_PANEL = 8  # half an octave
 # A difference of tails is noisier than `fit` allows, so values are shrunk by these factors: the
 # tolerance is then 1e-10 on the value, and 1e-7 on a partial.
 _VALUE_SLACK, _PARTIAL_SLACK = 100.0, 10.0
 
-
-class Panels(NamedTuple):
-    peak: float
-    core: float  # the width of the first octave
-    states: Indices  # of each cell: at first its count
-    polynomials: Array
+PANELS = panels_record(_PANEL_SIZE)
+Lists = tuple[Indices, Indices]  # the chosen bins, and where each one's panel starts, or -1
 
 
 @inline
-def _cell(panels: Panels, centre: float) -> int:
-    position = centre - panels.peak
-    outward = (bits(abs(position) + panels.core) - bits(panels.core)) >> _CELL_SHIFT
-    return min(outward, _A_SIDE - 1) + _A_SIDE * (position < 0)
+def _list_nodes(
+    panels: Record, centres: Array, peak: float, kind: int, start: int, near: float, far: float
+) -> bool:
+    """The panel's ends wait in the place of its polynomial."""
+    panels.polynomials[start], panels.polynomials[start + 1] = peak + near, peak + far
+    for j in range(TERMS):
+        centres[start // _PANEL_SIZE * TERMS + j] = node(peak + near, peak + far, j)
+    return True
 
 
-@inline
-def _ends(panels: Panels, cell: int) -> tuple[float, float]:
-    side, first = 1 - 2 * (cell // _A_SIDE), bits(panels.core) + (cell % _A_SIDE << _CELL_SHIFT)
-    near, far = from_bits(first), from_bits(first + (1 << _CELL_SHIFT))
-    return panels.peak + side * (near - panels.core), panels.peak + side * (far - panels.core)
+_build = panel_builder(_PANEL_SIZE, 2 * TERMS, inline(lambda *_: _CELLS_A_PANEL), _list_nodes)
 
 
 @inner
-def plan(panels: Panels, bins: Bins, chosen: Indices, centres: Array) -> int:
-    """Fill the start of `centres`, and return how many that is: no more than were chosen."""
-    states, count = panels.states, 0
-    states[:] = 0
-    for i in chosen:
-        states[np.uint64(_cell(panels, element(bins.centre, i)))] += 1
-    for cell in range(CELLS):
-        crowded = states[cell] >= _CROWDED and cell % _A_SIDE < _A_SIDE - 1
-        states[cell] = _FITTED if crowded else _SPARSE
-        near, far = _ends(panels, cell)
-        for j in range(TERMS * crowded):
-            centres[count], count = node(near, far, j), count + 1
-    for i in chosen:
-        if states[np.uint64(_cell(panels, element(bins.centre, i)))] == _SPARSE:
+def list_centres(
+    panels: Record, peak: float, core: float, bins: Bins, lists: Lists, centres: Array
+) -> tuple[int, int]:
+    """Fill the start of `centres`. Returns the numbers of panels and of centres."""
+    chosen, starts = lists
+    clear_cells(panels)
+    for j, i in enumerate(chosen):  # each bin's cell waits there until its panel is known
+        starts[np.uint64(j)] = cell = cell_of(element(bins.centre, i) - peak, core)
+        panels.counts[cell] += 1
+    built = _build(panels, centres, peak, 0, core) // _PANEL_SIZE
+    count = built * TERMS
+    for j, i in enumerate(chosen):
+        starts[np.uint64(j)] = start = panels.starts[np.uint64(starts[np.uint64(j)])]
+        if start < 0:
             centres[count], count = element(bins.centre, i), count + 1
-    return count
+    return built, count
 
 
 @inner
-def read(
-    panels: Panels, bins: Bins, chosen: Indices, results: Array, out: Array, spaces: Record
-) -> int:
-    """Use the `results` at the planned centres. Bins whose polynomial has not converged are moved
-    to the front of `chosen`, and counted.
+def read(panels: Record, built: int, bins: Bins, lists: Lists, results: Array, out: Array) -> int:
+    """Use the `results` at the listed centres. Bins whose polynomial has not converged are moved
+    to the front of the chosen, and counted.
     """
-    states, polynomials, space, width = panels.states, panels.polynomials, spaces[0], bins.width[0]
+    polynomials, space, width = panels.polynomials, panels.space, bins.width[0]
     slack, used = quad(_VALUE_SLACK, _PARTIAL_SLACK, _PARTIAL_SLACK, _PARTIAL_SLACK), 0
-    for cell in range(CELLS):
-        if states[cell] == _SPARSE:
-            continue
-        near, far = _ends(panels, cell)
+    for start in range(0, built * _PANEL_SIZE, _PANEL_SIZE):
+        near, far = polynomials[start], polynomials[start + 1]
         for second in range(2):
             for j in range(used, used + TERMS):
                 four = quad(results[0, j], results[1, j], results[2, j], results[3, j])
                 four = quad(0.0, width * results[4, j], 0.0, 0.0) if second else four
                 store(space.values, 4 * (j - used), four / slack)
-            if not fit(space, polynomials, cell * CELL_SIZE + second * POLYNOMIAL_SIZE, near, far):
-                states[cell] = _FAILED
+            if not fit(space, polynomials, start + second * POLYNOMIAL_SIZE, near, far):
+                polynomials[start] = math.nan
         used += TERMS
 
-    refused, to_width = 0, _PARTIAL_SLACK / width
-    for i in chosen:
-        centre = element(bins.centre, i)
-        cell = _cell(panels, centre)
-        if states[np.uint64(cell)] == _FITTED:
-            four = value_at(polynomials, cell * CELL_SIZE, centre) * slack
-            by_width = lane(value_at(polynomials, cell * CELL_SIZE + POLYNOMIAL_SIZE, centre), 1)
-            write_result(out, i, lane(four, 0), four, by_width * to_width)
-        elif states[np.uint64(cell)] == _SPARSE:
+    (chosen, starts), refused, to_width = lists, 0, _PARTIAL_SLACK / width
+    for j, i in enumerate(chosen):
+        centre, start = element(bins.centre, i), starts[np.uint64(j)]
+        if start < 0:
             for row in range(5):
                 out[row, i] = results[row, used]
             used += 1
-        else:
+        elif math.isnan(polynomials[np.uint64(start)]):
             chosen[refused], refused = i, refused + 1
+        else:
+            four = value_at(polynomials, start, centre) * slack
+            by_width = lane(value_at(polynomials, start + POLYNOMIAL_SIZE, centre), 1)
+            write_result(out, i, lane(four, 0), four, by_width * to_width)
     return refused

@@ -17,9 +17,8 @@ from pymc_stable._kernels.angles import half_turn
 from pymc_stable._kernels.groups import MIX, element
 from pymc_stable._kernels.jit.decorators import inline, inner, kernel
 from pymc_stable._kernels.jit.entry import MATRIX, VECTOR, Entry
-from pymc_stable._kernels.simd.chebyshev import FITTING_SPACE
 from pymc_stable._kernels.simd.lanes import bits
-from pymc_stable._kernels.stable.bin_panels import CELL_SIZE, CELLS, Panels, plan, read
+from pymc_stable._kernels.stable.bin_panels import PANELS, list_centres, read
 from pymc_stable._kernels.stable.bin_rules import (
     FEWEST_NODES,
     OVERHANG,
@@ -130,15 +129,14 @@ def log_probabilities(
     if laws == width.size == 1 and distinct >= _FEWEST_FOR_PANELS:
         _, peak, peak_width = _landmarks(alpha[0], beta[0], from_zeta)
         if 0 < width[0] < _WIDEST_FOR_PANELS * peak_width:
-            states, centres = np.empty(CELLS, np.int64), np.empty(distinct)
-            panels = Panels(peak, 2 * peak_width, states, np.empty(CELLS * CELL_SIZE))
-            count = plan(panels, bins, order[:distinct], centres)
-            planned, found = (
-                Bins(centres[:count], alpha, beta, width, from_zeta),
-                np.empty((5, count)),
-            )
-            _by_rules(planned, np.arange(count), found, scratch, links[1:])
-            left = read(panels, bins, order[:distinct], found, out, np.empty(1, FITTING_SPACE))
+            holder, centres = np.empty(1, PANELS), np.empty(distinct)
+            chosen = order[:distinct], originals[:distinct]  # the second is free up to there
+            built, count = list_centres(holder[0], peak, 2 * peak_width, bins, chosen, centres)
+            listed = Bins(centres[:count], alpha, beta, width, from_zeta)
+            found = np.empty((5, count))
+            _by_rules(listed, np.arange(count), found, scratch, links[1:])
+            left = read(holder[0], built, bins, chosen, found, out)
+            left *= holder.size  # 1. numba frees an array after its last use, which a record is not
     _by_rules(bins, order[:left], out, scratch, links[1:])
     _copy_to_repeats(order[distinct:], originals[distinct:], out)
     return 1

@@ -17,7 +17,13 @@ from pymc_stable._kernels.simd.lanes import (
     total,
     trailing_zeros,
 )
-from pymc_stable._kernels.simd.panels import NARROWEST_CORE, OCTAVE, panel_filler, panels_record
+from pymc_stable._kernels.simd.panels import (
+    NARROWEST_CORE,
+    OCTAVE,
+    panel_builder,
+    panel_filler,
+    panels_record,
+)
 from pymc_stable._kernels.stable.batch import BATCH_SIZE
 from pymc_stable._kernels.stable.bergstrom import forget_tails
 from pymc_stable._kernels.stable.fourier import open_window, prepare_window, sample_window
@@ -99,9 +105,8 @@ def _write_alone(out: Array, i: int, methods: Record, law: Law, kind: int, z: Ar
         answer_queue(methods, law, kind, z, law.from_zeta, out)
 
 
-_fill = panel_filler(
-    POLYNOMIAL_SIZE, _FEWEST_POINTS, _widest_run, _fit, _write_from_panel, _write_alone
-)
+_build = panel_builder(POLYNOMIAL_SIZE, _FEWEST_POINTS, _widest_run, _fit)
+_fill = panel_filler(_build, _write_from_panel, _write_alone)
 
 
 @inner

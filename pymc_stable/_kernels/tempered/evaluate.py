@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pymc_stable._kernels.groups import element, link_groups
+from pymc_stable._kernels.groups import differ, element, sorted_points
 from pymc_stable._kernels.jit.decorators import allocating, inner, kernel
 from pymc_stable._kernels.simd.lanes import repeat4, scratch_record
 from pymc_stable._kernels.stable.evaluate import evaluate as evaluate_stable
@@ -60,22 +60,20 @@ def _fill_group(
 def _fill_groups(
     scratch: Record, x: Array, alpha: Array, beta: Array, temper: Array, kind: int, out: Array
 ) -> None:
-    size, slots = min(x.size, _BATCH), 2
-    while slots < 1.25 * size and alpha.size + beta.size + temper.size > 3:
-        slots *= 2
-    table, following = np.empty(slots, np.int64), np.empty(size, np.int64)
-    members, places = np.empty(size, np.int64), np.empty(size, np.int64)
-    buffer, shapes = np.empty((6, size)), np.empty(max(alpha.size, beta.size))
+    size, shapes = min(x.size, _BATCH), np.empty(max(alpha.size, beta.size))
+    buffer, places = np.empty((6, size)), np.empty(size, np.int64)
     for j in range(shapes.size):  # laws that collide here are told apart below
         shapes[j] = element(alpha, j) + math.pi * element(beta, j)
     for first in range(0, x.size, _BATCH):
-        link_groups(shapes, temper, first, min(first + _BATCH, x.size), table, following)
-        for i in table:
-            while i >= 0:
-                law, count = (element(alpha, i), element(beta, i), element(temper, i)), 0
-                while i >= 0 and (count == 0 or (element(alpha, i), element(beta, i)) == law[:2]):
-                    members[count], count, i = i, count + 1, following[i - first]
-                _fill_group(scratch, law, kind, members[:count], x, out, buffer, places)
+        (points, ends), start = sorted_points(shapes, temper, first, min(size, x.size - first)), 0
+        for end in ends:
+            while start < end:
+                i, stop = points[start], start + 1
+                law = element(alpha, i), element(beta, i), element(temper, i)
+                while stop < end and not differ(alpha, beta, i, points[np.uint64(stop)]):
+                    stop += 1
+                _fill_group(scratch, law, kind, points[start:stop], x, out, buffer, places)
+                start = stop
 
 
 @allocating

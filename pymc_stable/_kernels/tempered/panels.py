@@ -23,7 +23,13 @@ from pymc_stable._kernels.simd.lanes import (
     store,
     total,
 )
-from pymc_stable._kernels.simd.panels import NARROWEST_CORE, OCTAVE, panel_filler, panels_record
+from pymc_stable._kernels.simd.panels import (
+    NARROWEST_CORE,
+    OCTAVE,
+    panel_builder,
+    panel_filler,
+    panels_record,
+)
 from pymc_stable._kernels.stable.methods import write_column
 from pymc_stable._kernels.tempered.hyperbola import PATHS, forget_paths
 from pymc_stable._kernels.tempered.methods import at_point
@@ -129,9 +135,8 @@ def _write_alone(out: Array, i: int, methods: Record, law: Law, kind: int, x: Ar
     write_result(out, i, at_point(methods.hyperbolas, law, kind, x[i], x[i] - law.drift))
 
 
-_fill = panel_filler(
-    _PANEL_SIZE, _FEWEST_POINTS, _widest_run, _fit, _write_from_panel, _write_alone
-)
+_build = panel_builder(_PANEL_SIZE, _FEWEST_POINTS, _widest_run, _fit)
+_fill = panel_filler(_build, _write_from_panel, _write_alone)
 
 
 @inner
