@@ -1,6 +1,6 @@
 """The speed of StateSpace.
 
-python -m benchmarks.state_space [filter] [nile] [jumps] [season] [wild] [scores]
+python -m benchmarks.state_space [filter] [nile] [jumps] [season] [outliers] [scores]
 
 Sampling is by nutpie with its defaults, 2 chains of 1,000 draws, timed without the compilation.
 """
@@ -110,7 +110,7 @@ def seasonal() -> None:
     effective_rate("season", model, seeds=2)
 
 
-def wild_runs() -> None:
+def outlier_runs() -> None:
     """StateSpaceStep beside PyMC's NUTS, with both terms stable, in one chain of each."""
     for n, period in ((60, None), (600, None), (120, 12)):
         y = np.random.default_rng(0).normal(0, 0.7, (2, n))
@@ -151,6 +151,6 @@ def after_the_fit() -> None:
 
 if __name__ == "__main__":
     parts = {"filter": filter_cost, "nile": nile_flow, "jumps": large_jumps}
-    parts |= {"season": seasonal, "wild": wild_runs, "scores": after_the_fit}
+    parts |= {"season": seasonal, "outliers": outlier_runs, "scores": after_the_fit}
     for name in sys.argv[1:] or parts:
         parts[name]()

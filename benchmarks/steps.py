@@ -103,8 +103,8 @@ def profile(iterations: int = 300) -> None:
         if kind is MarginalStep:  # Its density is inside the compiled graph.
             total = seconds_an_iteration(step, point, iterations)
             position, start = step._split.enter(point), time.process_time()
-            for nudge in np.linspace(0, 1e-3, iterations * (1 + step._inner_steps)):
-                step._posterior._graphs(position + nudge)
+            for perturbation in np.linspace(0, 1e-3, iterations * (1 + step._inner_steps)):
+                step._posterior._graphs(position + perturbation)
             inside = time.process_time() - start
         else:
             spent: list[float] = []

@@ -25,8 +25,8 @@ from pymc_stable.steps.poisson.series import CONDITIONAL, pointwise_log_density
 from pymc_stable.steps.poisson_series import PoissonSeriesStep
 from pymc_stable.steps.pseudo_marginal import PseudoMarginalStep
 from pymc_stable.timeseries.garch.innovations import INNOVATIONS, PULLBACK
-from pymc_stable.timeseries.garch.simulation import RUN
-from pymc_stable.timeseries.state_space.jump_times import RETIME
+from pymc_stable.timeseries.garch.simulation import SIMULATE
+from pymc_stable.timeseries.state_space.jump_times import MOVE_JUMPS
 from pymc_stable.timeseries.state_space.kalman.filter import (
     LOG_LIKELIHOOD,
     PREDICTION_ERRORS,
@@ -34,7 +34,7 @@ from pymc_stable.timeseries.state_space.kalman.filter import (
 )
 from pymc_stable.timeseries.state_space.mixing.skewed import SERIES_CONSTANT
 from pymc_stable.timeseries.state_space.mixing.symmetric import NORMAL_SCALE
-from pymc_stable.timeseries.state_space.smc.conditional import REREAD
+from pymc_stable.timeseries.state_space.smc.conditional import CONDITIONAL_SMC
 from pymc_stable.timeseries.state_space.smc.scores import SCORE
 
 
@@ -52,8 +52,10 @@ def precompile() -> bool:
         "StateSpace": partial(
             _compile, LOG_LIKELIHOOD, SMOOTHED_PATH, NORMAL_SCALE, SERIES_CONSTANT
         ),
-        "Its moves and scores": partial(_compile, PREDICTION_ERRORS, RETIME, REREAD, SCORE),
-        "ARMA and GARCH": partial(_compile, INNOVATIONS, PULLBACK, RUN),
+        "Its moves and scores": partial(
+            _compile, PREDICTION_ERRORS, MOVE_JUMPS, CONDITIONAL_SMC, SCORE
+        ),
+        "ARMA and GARCH": partial(_compile, INNOVATIONS, PULLBACK, SIMULATE),
         "PseudoMarginalStep": partial(_run, PseudoMarginalStep, estimator=EnvelopeEstimator()),
         "BuckleGibbsStep": partial(_run, BuckleGibbsStep, latent="y"),
         "PoissonSeriesStep": partial(_run, PoissonSeriesStep, latent_update="rejection"),

@@ -24,7 +24,7 @@ __all__ = ["Stable", "TemperedStable"]
 Named: TypeAlias = Variable | DataArray | float  # with named dims, or a scalar
 
 
-class _ChecksItsData(DimDistribution):
+class _BaseStable(DimDistribution):
     def __new__(
         cls, name: str, *args: Named, observed: Named | None = None, **kwargs: Any
     ) -> XTensorVariable:
@@ -42,7 +42,7 @@ class _ChecksItsData(DimDistribution):
         return parameters
 
 
-class Stable(_ChecksItsData):
+class Stable(_BaseStable):
     """:class:`pymc_stable.Stable`, with parameters that broadcast by the names of their dims.
 
     Parameters
@@ -93,7 +93,7 @@ class Stable(_ChecksItsData):
         return as_xrv(core.owner.op)(*parameters, **kwargs)
 
 
-class TemperedStable(_ChecksItsData):
+class TemperedStable(_BaseStable):
     """:class:`pymc_stable.TemperedStable`, with parameters that broadcast by their dims' names.
 
     Parameters

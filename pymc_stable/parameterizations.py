@@ -7,7 +7,7 @@ Only `convert` is public. The other functions check nothing, and take the array 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_stable._kernels.angles import HALF_PI, half_turn
+from pymc_stable._kernels.angles import HALF_PI, sincos_half_pi
 from pymc_stable._types import Namespace, Numeric
 from pymc_stable._validation import checked_parameters, refuses_scipy_keywords
 
@@ -103,7 +103,7 @@ def standard_form(
 
 def tangent(alpha: Numeric, xp: Namespace = np) -> Numeric:
     """tan(pi alpha / 2), accurate near 1 and 2. It is 0 at 1, where standard S0 and S1 agree."""
-    at_one, (sine, cosine) = _is_one(alpha), half_turn(alpha, xp)
+    at_one, (sine, cosine) = _is_one(alpha), sincos_half_pi(alpha, xp)
     return xp.where(at_one, 0.0, sine / xp.where(at_one, 1.0, cosine))
 
 

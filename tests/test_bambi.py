@@ -76,8 +76,8 @@ def test_constant_parameters_have_priors_and_can_be_held(data):
 
 def test_priors_follow_the_units_and_ignore_the_extremes(data):
     y = data.y.to_numpy()
-    wild = np.where(y == y.max(), 1e30, y)
-    plain, moved = priors(y), priors([*(7 + 1000 * wild), np.nan])
+    outliers = np.where(y == y.max(), 1e30, y)
+    plain, moved = priors(y), priors([*(7 + 1000 * outliers), np.nan])
     assert_allclose(moved["Intercept"].args["mu"], 7 + 1000 * np.median(y))
     for name, key in {"Intercept": "sigma", "common": "beta", "sigma": "sigma"}.items():
         assert_allclose(moved[name].args[key], 1000 * plain[name].args[key])

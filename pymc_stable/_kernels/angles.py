@@ -9,6 +9,6 @@ HALF_PI = math.pi / 2
 
 
 @shared
-def half_turn(alpha: Numeric, xp: Namespace) -> tuple[Numeric, Numeric]:
+def sincos_half_pi(alpha: Numeric, xp: Namespace) -> tuple[Numeric, Numeric]:
     """The sine and cosine of pi alpha / 2, each accurate beside its zeros."""
     return xp.sin(HALF_PI * xp.minimum(alpha, 2 - alpha)), xp.sin(HALF_PI * (1 - alpha))

@@ -89,9 +89,9 @@ def sort_groups(
     for law in range(laws):
         ends[law], start = start, start + ends[law]
     for j in range(width):
-        owner = np.uint64(ranks[j])
-        ranks[j] = ends[owner]
-        ends[owner] += rows + (j < longer)
+        group = np.uint64(ranks[j])
+        ranks[j] = ends[group]
+        ends[group] += rows + (j < longer)
     for j in range(width, count):
         ranks[np.uint64(j)] = ranks[np.uint64(j - width)] + 1
     return laws

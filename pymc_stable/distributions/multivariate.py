@@ -39,7 +39,7 @@ from pymc_stable.stats.multivariate import (
 
 __all__ = ["MvStable"]
 
-_FAINT = 1e-200  # in place of the 0 of a row with no values
+_JITTER = 1e-200  # in place of the 0 of a row with no values
 
 
 @printed_as("MvStable")
@@ -240,7 +240,7 @@ def _mv_stable_logp(
     if is_pymc_6() and has_empty_row and not are_constant(alpha, mu, factor):
         # PyMC 6's ArviZ refuses LOO if a row's log-likelihood is the same in every draw.
         varying = alpha + mu.sum(axis=-1) + pivots(factor).sum(axis=-1)
-        logp += _FAINT * (dimensions == 0) * pt.arcsinh(varying)
+        logp += _JITTER * (dimensions == 0) * pt.arcsinh(varying)
 
     # JAX drops PyMC's checks, so the -inf is spelled out as well.
     valid = _is_valid(alpha, factor)

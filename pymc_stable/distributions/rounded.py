@@ -23,7 +23,7 @@ from pymc_stable.distributions.bins import SLACK, check_multiples, edge, log_bin
 from pymc_stable.distributions.data import check_for_stale_values, read_observed
 from pymc_stable.distributions.ops.base import Tensors
 from pymc_stable.distributions.parameters import as_float64, read_parameters
-from pymc_stable.distributions.stable import Drawn, centre_of
+from pymc_stable.distributions.stable import BaseStableRV, centre_of
 from pymc_stable.distributions.truncated import TRUNCATED
 from pymc_stable.parameterizations import check_parameterization
 
@@ -31,7 +31,7 @@ __all__ = ["RoundedStable"]
 
 
 @printed_as("RoundedStable")
-class RoundedStableRV(Drawn):
+class RoundedStableRV(BaseStableRV):
     """The random variable behind `RoundedStable`. Its last parameter is the width."""
 
     name = "rounded_stable"

@@ -58,7 +58,7 @@ def centre_of(parameters: Tensors, parameterization: str) -> TensorVariable:
     return translate(alpha, beta, mu, sigma, source=parameterization, target="S0", xp=pt)[2]
 
 
-class Drawn(SymbolicRandomVariable):
+class BaseStableRV(SymbolicRandomVariable):
     """A variable made from a stable draw. Its parameters begin with alpha, beta, mu and sigma.
 
     Each parameterization is a subclass, since PyMC rebuilds a variable from its class alone. The
@@ -134,7 +134,7 @@ class Drawn(SymbolicRandomVariable):
 
 
 @printed_as("Stable")
-class StableRV(Drawn):
+class StableRV(BaseStableRV):
     """The random variable behind `Stable`."""
 
     name = "stable"
@@ -156,7 +156,7 @@ def rv_class(parameterization: str) -> type[StableRV]:
     return {"S0": StableRV, "S1": StableS1RV, "B": StableBRV}[parameterization]
 
 
-class ChecksItsData(Continuous):
+class BaseStable(Continuous):
     """A distribution that reads its observed data itself, and warns of ties in them."""
 
     def __new__(
@@ -165,14 +165,14 @@ class ChecksItsData(Continuous):
         data = read_observed(name, observed)
         variable = super().__new__(cls, name, *args, observed=data, **kwargs)
         op, values = variable.owner.op, numbers_in(data)
-        if values is not None and isinstance(op, Drawn):
+        if values is not None and isinstance(op, BaseStableRV):
             op.check_data(name, values)
         else:  # PyMC has split data with gaps
             check_for_ties(name, values)
         return variable
 
 
-class Stable(ChecksItsData):
+class Stable(BaseStable):
     r"""The alpha-stable distribution.
 
     It is defined by its characteristic function. In S0, for :math:`\alpha \ne 1`,
@@ -283,7 +283,9 @@ def quantile(p: Variable, law: Tensors, parameterization: str) -> TensorVariable
     return location + scale * StandardStable(CUMULATIVE, from_zeta, inverse=True)(p, alpha, skew)[0]
 
 
-def _checked_logarithm(kind: int, op: Drawn, value: Variable, inputs: Tensors) -> TensorVariable:
+def _checked_logarithm(
+    kind: int, op: BaseStableRV, value: Variable, inputs: Tensors
+) -> TensorVariable:
     _, size, alpha, beta, _, sigma = inputs[:6]
     result = logarithm(kind, value, inputs[2:6], op.parameterization)
     checked = check_parameters(result, *conditions(alpha, beta, sigma), msg=PARAMETER_RULES)
@@ -313,4 +315,4 @@ def _stable_icdf(op: StableRV, value: Variable, *inputs: Variable, **kwargs: Any
     return maybe_resize(checked, size).astype(pytensor.config.floatX)
 
 
-install_rewrites(Drawn)
+install_rewrites(BaseStableRV)

@@ -29,8 +29,8 @@ from pymc_stable.distributions.parameters import read_parameters
 from pymc_stable.distributions.stable import (
     PARAMETER_RULES,
     UNIFORM,
-    ChecksItsData,
-    Drawn,
+    BaseStable,
+    BaseStableRV,
     conditions,
     standardized,
 )
@@ -42,7 +42,7 @@ _RULES = f"{PARAMETER_RULES}, 0 <= temper <= {MOST_TEMPER:g}, alpha >= {LEAST_AL
 
 
 @printed_as("TemperedStable")
-class TemperedStableRV(Drawn):
+class TemperedStableRV(BaseStableRV):
     """Its fifth parameter is temper. It is no `StableRV`, so that nothing takes it for one."""
 
     name = "tempered_stable"
@@ -57,7 +57,7 @@ class TemperedStableRV(Drawn):
         return _checked_logarithm(SURVIVAL if side > 0 else CUMULATIVE, bound, inputs)
 
 
-class TemperedStable(ChecksItsData):
+class TemperedStable(BaseStable):
     r"""The tempered stable distribution: a stable body, with tails that end exponentially.
 
     Its jumps are those of a stable law, thinned by ``exp(-temper * |z|)`` for a jump of ``z``

@@ -24,11 +24,11 @@ from pymc_stable._pymc import (
 from pymc_stable._types import Array
 from pymc_stable.distributions.bins import SLACK, check_multiples, edge, log_bin, rounded
 from pymc_stable.distributions.ops.base import Tensors
-from pymc_stable.distributions.stable import UNIFORM, Drawn, centre_of, logarithm, quantile
+from pymc_stable.distributions.stable import UNIFORM, BaseStableRV, centre_of, logarithm, quantile
 
 
 @printed_as("TruncatedRoundedStable")
-class TruncatedRoundedRV(Drawn):
+class TruncatedRoundedRV(BaseStableRV):
     """Its last parameters are the width and the two bounds, which it includes."""
 
     name = "truncated_rounded_stable"
@@ -37,7 +37,7 @@ class TruncatedRoundedRV(Drawn):
 
     @classmethod
     def draw(cls, parameters: Tensors, size: Variable, rng: Variable) -> tuple[Variable, Variable]:
-        sign, law, log_low, log_high = _facing_left(parameters, cls.parameterization)
+        sign, law, log_low, log_high = _reflected_to_left_tail(parameters, cls.parameterization)
         next_rng, place = draw_with_next_rng(UNIFORM, 0.0, 1.0, size=size, rng=rng)
         p = place * pt.exp(log_low) + (1 - place) * pt.exp(log_high)
         draws = _nearest_inside(sign * quantile(p, law, cls.parameterization), *parameters[4:])
@@ -72,7 +72,7 @@ def _nearest_inside(value: TensorVariable, width: TensorVariable, *bounds: Varia
     return rounded(pt.clip(value, low + width / 2, high - width / 2), width)
 
 
-def _facing_left(
+def _reflected_to_left_tail(
     parameters: Tensors, parameterization: str
 ) -> tuple[TensorVariable, Tensors, TensorVariable, TensorVariable]:
     """A sign, the law of that sign times x, and its log-cdf at the two ends of the range.
@@ -117,7 +117,7 @@ def _truncated_logp(
     is_inside = width - under - over > SLACK * width
     under, over = pt.where(is_inside, under, 0.0), pt.where(is_inside, over, 0.0)
     logp = log_bin(value + (under - over) / 2, width - under - over, law, op.parameterization)
-    _sign, _law, log_low, log_high = _facing_left(parameters, op.parameterization)
+    _sign, _law, log_low, log_high = _reflected_to_left_tail(parameters, op.parameterization)
     logp = logp - log_high - pt.log1mexp(log_low - log_high)
     logp = pt.where(is_inside & (log_low < log_high), logp, -np.inf)
     checked = check_parameters(logp, low < high, msg="a multiple of width lies within the bounds")

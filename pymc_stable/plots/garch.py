@@ -8,28 +8,28 @@ from numpy.typing import ArrayLike, NDArray
 from pymc_stable._types import Array
 from pymc_stable._validation import warn
 from pymc_stable.plots.bands import data_and_forecast, legend_above, panels, part, positions
-from pymc_stable.timeseries.garch.fitted import Runs
+from pymc_stable.timeseries.garch.fitted import Simulator
 from pymc_stable.timeseries.garch.order import UNSCALED
-from pymc_stable.timeseries.posterior import Fitted
+from pymc_stable.timeseries.posterior import FittedSeries
 
 _MOST_COLUMNS = 6
 _STRATA, _GOLDEN = 100, (5**0.5 - 1) / 2
 
 
 def plot_recursion(
-    fitted: Fitted, horizon: int, data: Mapping[str, ArrayLike] | None, prob: float
+    fitted: FittedSeries, horizon: int, data: Mapping[str, ArrayLike] | None, prob: float
 ) -> NDArray[np.object_]:
     """For each column, the series and then those of its scale and its mu that vary."""
     rng, n, shown = np.random.default_rng(0), fitted.length, slice(_MOST_COLUMNS)
-    runs = Runs(fitted, horizon, data, rng)
+    simulator = Simulator(fitted, horizon, data, rng)
     draws: list[Array] = []
     # Each draw takes one rank among many innovations. Evenly spread ranks make a smooth band.
-    strata = 1 if any(runs.innovation.varies) else _STRATA
-    for draw in runs:
+    strata = 1 if any(simulator.innovation.varies) else _STRATA
+    for draw in simulator:
         past = np.pad(draw.y, [(0, horizon), (0, 0)], constant_values=np.nan)
         for _ in range(draw.repeats):
-            series, location, scale = runs.through(draw, past)
-            z = runs.innovation.draw(draw.law, strata, 0 if strata == 1 else n + horizon - 1)
+            series, location, scale = simulator.through(draw, past)
+            z = simulator.innovation.draw(draw.law, strata, 0 if strata == 1 else n + horizon - 1)
             rank = int(strata * ((0.5 + len(draws) * _GOLDEN) % 1))
             series[:n] = (location + scale * np.sort(z, axis=0)[rank])[:n]
             draws.append(np.array([series[:, shown], scale[:, shown], draw.mu[:, shown]]))
@@ -43,7 +43,7 @@ def plot_recursion(
             f"plot_series shows the first {_MOST_COLUMNS} of {y.shape[1]} columns. Plot the others "
             "from what one_step and forecast return"
         )
-    parts = {"scale": scales} if fitted.node.op.form.scaling != UNSCALED else {}
+    parts = {"scale": scales} if fitted.node.op.order.scaling != UNSCALED else {}
     parts |= {"mu": mus} if np.ptp(mus[:, 0], axis=-1).any() else {}
     axes = panels([True, *[False] * len(parts)] * len(series), fitted.time_dim)
     x = positions(fitted.times(horizon, data))

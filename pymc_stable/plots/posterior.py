@@ -41,7 +41,7 @@ class FittedStable(NamedTuple):
     temper: Array | None
 
 
-class _Law(NamedTuple):
+class _ObservedLaw(NamedTuple):
     parameterization: str
     kind: Kind
     graphs: Sequence[Variable]  # the parameters with any temper, any bounds, and then any width
@@ -75,7 +75,9 @@ def fitted_stable(
     if model is None or parameters is not None:
         name = _choose(var_name, list(idata.observed_data.data_vars), "variable")
         draws = _by_name(posterior, parameters or {}, kept.size)
-        law = _Law(parameterization or "S0", "plain", (), is_tempered=len(draws) > len(NAMES))
+        law = _ObservedLaw(
+            parameterization or "S0", "plain", (), is_tempered=len(draws) > len(NAMES)
+        )
         if law.is_tempered and draws[-1].any():
             require_s0(law.parameterization)
     else:
@@ -106,11 +108,11 @@ def fitted_stable(
     )
 
 
-def _observed_laws(model: pm.Model) -> dict[str, _Law]:
+def _observed_laws(model: pm.Model) -> dict[str, _ObservedLaw]:
     laws = {}
     for found in observed_stables(model):
         graphs = [*found.parameters, *(found.bounds if found.kind != "plain" else [])]
-        laws[found.variable.name] = _Law(
+        laws[found.variable.name] = _ObservedLaw(
             found.parameterization, found.kind, graphs, is_tempered=found.is_tempered
         )
     for variable in model.observed_RVs:
@@ -124,18 +126,22 @@ def _observed_laws(model: pm.Model) -> dict[str, _Law]:
             graphs.append(width)
             if has_gaps:
                 graphs = [where_present(graph, variable.owner.inputs[1]) for graph in graphs]
-            laws[variable.name] = _Law(law.op.parameterization, law.kind, graphs, is_rounded=True)
+            laws[variable.name] = _ObservedLaw(
+                law.op.parameterization, law.kind, graphs, is_rounded=True
+            )
     return laws
 
 
-def _observed_margins(model: pm.Model) -> dict[str, _Law]:
+def _observed_margins(model: pm.Model) -> dict[str, _ObservedLaw]:
     """Each element of an `MvStable` is a symmetric Stable."""
     laws = {}
     for variable in model.observed_RVs:
         if isinstance(variable.owner.op, MvStableRV):
             alpha, mu, factor = variable.owner.inputs[-3:]
             sigma = pt.sqrt(pt.sum(pt.tril(factor) ** 2, axis=-1))
-            laws[variable.name] = _Law("S0", "plain", [alpha[..., None], pt.zeros(()), mu, sigma])
+            laws[variable.name] = _ObservedLaw(
+                "S0", "plain", [alpha[..., None], pt.zeros(()), mu, sigma]
+            )
     return laws
 
 

@@ -12,7 +12,7 @@ from pymc_stable._types import Array, Indices, Result
 from pymc_stable._validation import checked_count
 from pymc_stable.plots.bands import data_and_forecast, legend_above, panels, part, positions
 from pymc_stable.plots.garch import plot_recursion
-from pymc_stable.timeseries.posterior import Fitted
+from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.state_space.fitted import state_labels
 from pymc_stable.timeseries.state_space.jump_times import stretch_edges
 from pymc_stable.timeseries.state_space.mixing.model import LARGE, Model, Term
@@ -78,14 +78,14 @@ def plot_series(
     if not 0 < prob < 1:
         raise ValueError(f"prob must be between 0 and 1, but got {prob}")
     horizon = checked_count("horizon", horizon, 0)
-    fitted = Fitted("plot_series", idata, name, model)
+    fitted = FittedSeries("plot_series", idata, name, model)
     fitted.thin(math.ceil(_DRAWS / fitted.chains))
     with fitted.reporting():
         return (_plot_states if fitted.has_states else plot_recursion)(fitted, horizon, data, prob)
 
 
 def _plot_states(
-    fitted: Fitted, horizon: int, data: Mapping[str, ArrayLike] | None, prob: float
+    fitted: FittedSeries, horizon: int, data: Mapping[str, ArrayLike] | None, prob: float
 ) -> NDArray[np.object_]:
     rng, n, shown, draws = np.random.default_rng(0), fitted.length, None, []
     for path in draw_paths(fitted, horizon, data, rng):
@@ -100,8 +100,10 @@ def _plot_states(
     top, *lower = axes = panels([True, *[False] * len(titles)], fitted.time_dim)
     x = positions(fitted.times(horizon, data))
     data_and_forecast(top, x, y, curves[:, 0, :n], future, prob, "fit")
-    if outliers.size and (wild := ((outliers > LARGE).mean(axis=0) > 0.5) & ~np.isnan(y)).any():
-        top.plot(x[:n][wild], y[wild], "o", color="C3", fillstyle="none", label="likely outlier")
+    if outliers.size and (likely := ((outliers > LARGE).mean(axis=0) > 0.5) & ~np.isnan(y)).any():
+        top.plot(
+            x[:n][likely], y[likely], "o", color="C3", fillstyle="none", label="likely outlier"
+        )
     for i, (axis, title) in enumerate(zip(lower, titles, strict=True), start=1):
         part(axis, x, curves[:, i], n, prob, title)
 

@@ -25,7 +25,7 @@ _TOLERANCE, _DOUBTFUL = 1e-10, 1e-6  # of the integral of the function's size
 _LEAST_ALPHA_FOR_ENTROPY = 0.05  # below it, more than 1e-15 of the law lies beyond the doubles
 
 
-class Law(NamedTuple):
+class ScalarParameters(NamedTuple):
     """The scalar arguments of this package's functions."""
 
     alpha: float
@@ -44,13 +44,15 @@ def entropy(alpha: float, beta: float) -> float:
     if alpha < _LEAST_ALPHA_FOR_ENTROPY:
         warn(f"The entropy is NaN: it cannot be computed for alpha < {_LEAST_ALPHA_FOR_ENTROPY}")
         return np.nan
-    law = Law(alpha, beta, 0.0, 1.0, "S1" if alpha < 0.5 else "S0")  # the peak is then near 0
+    law = ScalarParameters(
+        alpha, beta, 0.0, 1.0, "S1" if alpha < 0.5 else "S0"
+    )  # the peak is then near 0
     return -expectation(law.bound(logpdf), law, -np.inf, np.inf)
 
 
 def expectation(
     function: Callable[[float], float] | None,
-    law: Law,
+    law: ScalarParameters,
     lower: float,
     upper: float,
     *,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gamma, roots_legendre
 
-from pymc_stable._kernels.angles import half_turn
+from pymc_stable._kernels.angles import sincos_half_pi
 from pymc_stable._kernels.stable.entry import Request, with_partials
 from pymc_stable._kernels.stable.plan import CUMULATIVE, SURVIVAL
 from pymc_stable._types import Array, Floats, Indices
@@ -136,7 +136,7 @@ def _mean_excess(in_s1: bool, alpha: Array, beta: Array, x: Array, q: Array) -> 
     else:
         points = x + np.where(ends, -np.where(ends, room, 0) * np.expm1(-decay), unit * _DISTANCES)
 
-    weight = gamma(alpha) * half_turn(alpha, np)[0] * (1 + beta) / np.pi  # C
+    weight = gamma(alpha) * sincos_half_pi(alpha, np)[0] * (1 + beta) / np.pi  # C
     heavy = weight[:, 0] > 0
     points[np.ix_(~heavy, _DISTANCES > _LIGHT_REACH)] = np.inf  # which costs nothing
     integrand = np.exp(with_partials(survival, points, alpha, beta)[0] - np.log(q) - decay)

@@ -158,7 +158,7 @@ class LevyStable(levy_stable_gen):
         alpha, beta = args
         if not self._is_valid(alpha, beta, loc, scale) or np.isnan([lower, upper]).any():
             return np.float64(self.badvalue)
-        law = expectations.Law(alpha, beta, loc, scale, self._parameterization())
+        law = expectations.ScalarParameters(alpha, beta, loc, scale, self._parameterization())
         bounds, sign = sorted([lower, upper]), 1 if conditional or lower <= upper else -1
         found = expectations.expectation(func, law, *bounds, conditional=conditional, **kwds)
         return np.float64(sign * found)

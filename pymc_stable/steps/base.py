@@ -20,17 +20,17 @@ from pymc_stable._pymc import (
 from pymc_stable._types import Array, Indices, Seed
 from pymc_stable._validation import checked_count
 from pymc_stable.steps.bare_class import BareStepClass
-from pymc_stable.steps.diagnostics import Watch
+from pymc_stable.steps.diagnostics import Diagnostics
 from pymc_stable.steps.model.coordinates import CompileOptions, Point
 from pymc_stable.steps.model.imputation import Imputation
-from pymc_stable.steps.model.independence import Standing, Weigh
+from pymc_stable.steps.model.independence import EvaluatedPosition, PointLogp
 from pymc_stable.steps.model.observations import log_densities
 from pymc_stable.steps.model.posterior import Posterior
 from pymc_stable.steps.model.split import ModelSplit
 from pymc_stable.steps.model.variables import Variables, names_of
 from pymc_stable.steps.modes.search import find_modes
 from pymc_stable.steps.proposals.choices import AdaptiveProposal, Proposal
-from pymc_stable.steps.proposals.plan import Move, Plan, make_plan
+from pymc_stable.steps.proposals.plan import Move, MovePlan, plan_moves
 from pymc_stable.steps.proposals.sweeps import Sweep
 
 StatisticTypes: TypeAlias = dict[str, tuple[type, list[int] | None]]
@@ -56,9 +56,9 @@ Evaluate: TypeAlias = Callable[[Array, State], State]  # A candidate's state, gi
 class Chain(Generic[Memory]):
     """Everything that a chain has learned or counted. Each chain starts with a new one."""
 
-    plan: Plan
-    sweeps: dict[str, Sweep]  # For each of the layout's vectors, by name.
-    watch: Watch
+    plan: MovePlan
+    sweeps: dict[str, Sweep]  # For each of the blocking's vectors, by name.
+    diagnostics: Diagnostics
     memory: Memory
     iteration: int
 
@@ -85,8 +85,8 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
         "warning": (SamplerWarning, None),
     }
     _USES_DENSITY: ClassVar[bool] = True
-    _FOLLOWS_RIDGES: ClassVar[bool] = True  # See `proposals.chart`.
-    _KEEPS_SHAPES: ClassVar[bool] = False  # See `layout.Planner.default`.
+    _FOLLOWS_RIDGES: ClassVar[bool] = True  # See `proposals.mapping`.
+    _KEEPS_SHAPES: ClassVar[bool] = False  # See `BlockPlanner.default`.
     _TAKES_TEMPER: ClassVar[bool] = False  # Or else a TemperedStable counts with the prior.
     _SWEEPS: ClassVar[int] = 2  # Of each vector for each draw, unless `inner_steps` is given.
 
@@ -133,9 +133,9 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
             self._posterior = Posterior(split, has_likelihood=self._USES_DENSITY)
             self._posterior.check(name)
             self._imputations = [Imputation(split, law) for law in split.imputed]
-        layout = split.layout
-        self.vars = layout.own + [imputation.var for imputation in self._imputations]
-        self._swept = [var.name for var in layout.own if var not in layout.walked]
+        blocking = split.blocking
+        self.vars = blocking.own + [imputation.var for imputation in self._imputations]
+        self._swept = [var.name for var in blocking.own if var not in blocking.walked]
         self._proposal = proposal or AdaptiveProposal()
         walked = np.arange(split.walked_size)
         self._blocks = [walked] if joint and walked.size else list(walked[:, None])
@@ -187,11 +187,11 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
         """Return the coordinates of each of the plan's moves."""
         return self._blocks
 
-    def _weigh(self, observations: Array) -> Array:
+    def _logp(self, observations: Array) -> Array:
         """Return each point's log-likelihood as a wide move judges a candidate."""
         return log_densities(observations)
 
-    def _weigh_held(self, observations: Array) -> Array:
+    def _current_logp(self, observations: Array) -> Array:
         """Return the same for the place that the move would leave."""
         return log_densities(observations)
 
@@ -206,7 +206,7 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
     def _remedy(self) -> str:
         """Say what to do about a chain that sticks, or mixes poorly."""
         split = self._split
-        if any(var not in split.advised for var in split.layout.own):
+        if any(var not in split.advised for var in split.blocking.own):
             names = names_of(split.model, split.advised)
             return f"Leave out `vars`, or pass only [{names}]: NUTS moves the rest far better."
         if not isinstance(self._proposal, AdaptiveProposal):
@@ -218,7 +218,7 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
     def _iterate(self, point: Point, position: Array) -> tuple[Point, list[dict[str, object]]]:
         chain, split = self._chain, self._split
         for sweep in chain.sweeps.values():
-            position = sweep.jump(position, self._weigh_held, self._weigh, self.rng, self.tune)
+            position = sweep.jump(position, self._current_logp, self._logp, self.rng, self.tune)
         state, acceptances = self._transition(position)
         acceptance = mean(acceptances)
         chain.iteration += 1
@@ -229,12 +229,12 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
         warning = None
         if not self.tune:
             for name in (name for name in self._swept if not chain.sweeps[name].moves_all):
-                chain.watch.warn_of_mixing(
+                chain.diagnostics.warn_of_mixing(
                     f"The elements of {name} have turned out to depend on each other, so "
                     f"{type(self).__name__} moves one at a time, which is slow. Pass `vars` "
                     "without it, and NUTS will take it."
                 )
-            warning = chain.watch.count(chain.plan, state.position, acceptance, self._remedy)
+            warning = chain.diagnostics.count(chain.plan, state.position, acceptance, self._remedy)
         scales = [move.walks[0].scale for move in chain.plan.moves]
         scales += [chain.sweeps[name].scale for name in self._swept]
         stats = {
@@ -281,7 +281,7 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
         return self._metropolis(state, evaluate, self._inner_steps * plan.moves, attainable)
 
     def _sweep(
-        self, position: Array, weigh: Weigh, rounds: int, log_likelihoods: Array | None = None
+        self, position: Array, logp_of: PointLogp, rounds: int, log_likelihoods: Array | None = None
     ) -> tuple[Array, Array | None, list[float]]:
         """Sweep each of the step's own vectors `rounds` times.
 
@@ -289,13 +289,13 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
         """
         if not (self._swept and rounds):
             return position, log_likelihoods, []
-        pieces, acceptances = self._posterior.pieces_at(position), []
+        summands, acceptances = self._posterior.summands_at(position), []
         if log_likelihoods is None:
-            log_likelihoods = weigh(pieces.observations)
-        here = Standing(position, pieces, log_likelihoods)
+            log_likelihoods = logp_of(summands.observations)
+        here = EvaluatedPosition(position, summands, log_likelihoods)
         for sweep in rounds * [self._chain.sweeps[name] for name in self._swept]:
-            here, acceptance = sweep.walk(here, weigh, self.rng, self.tune)
-            here = sweep.carry(here, weigh, self.rng, self.tune)
+            here, acceptance = sweep.walk(here, logp_of, self.rng, self.tune)
+            here = sweep.move_hyperparameters(here, logp_of, self.rng, self.tune)
             acceptances.append(acceptance)
         return here.position, here.log_likelihoods, acceptances
 
@@ -316,31 +316,31 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
         size, start = split.searched_size, position.copy()
         if size:
             target, earlier = posterior.target(position), chain.plan.modes_found if chain else ()
-            survey = find_modes(target, position[:size], self.rng, earlier)
-            memory = self._new_memory(np.r_[survey.modes[0].position, position[size:]])
-            blocks, is_placed = self._blocks_for(memory), split.is_placed(position)
-            plan = make_plan(
-                target, survey, self._proposal, blocks, self._FOLLOWS_RIDGES, is_placed, self.rng
+            found = find_modes(target, position[:size], self.rng, earlier)
+            memory = self._new_memory(np.r_[found.modes[0].position, position[size:]])
+            blocks, has_initvals = self._blocks_for(memory), split.has_initvals(position)
+            plan = plan_moves(
+                target, found, self._proposal, blocks, self._FOLLOWS_RIDGES, has_initvals, self.rng
             )
         else:
-            memory, plan = self._new_memory(position), Plan()
+            memory, plan = self._new_memory(position), MovePlan()
         if plan.start is not None:
             start[:size] = plan.start
 
         sweeps = {}
-        for var, hyperparameters in split.layout.vectors.items():
+        for var, hyperparameters in split.blocking.vectors.items():
             # A method would be deep-copied with the chain: see `Posterior.target`.
             block, hyper = split.places([var]), split.places(hyperparameters)
-            sweep = Sweep(lambda at: posterior.pieces_at(at), start, block, hyper)
-            start = sweep.settle(start, posterior.priors.draw, self.rng)
+            sweep = Sweep(lambda at: posterior.summands_at(at), start, block, hyper)
+            start = sweep.warm_up(start, posterior.priors.draw, self.rng)
             sweeps[var.name] = sweep
-        places = {names_of(split.model, [var]): split.places([var]) for var in split.layout.own}
-        watch = Watch(type(self).__name__, places)
-        self._started = Chain(plan, sweeps, watch, memory, chain.iteration if chain else 0)
+        places = {names_of(split.model, [var]): split.places([var]) for var in split.blocking.own}
+        diagnostics = Diagnostics(type(self).__name__, places)
+        self._started = Chain(plan, sweeps, diagnostics, memory, chain.iteration if chain else 0)
         return start if self.tune else position
 
     def _is_time_to_restart(self) -> bool:
-        return self._chain.iteration in _RESTARTS and self.tune and self._split.holds_neighbours
+        return self._chain.iteration in _RESTARTS and self.tune and self._split.has_fixed_neighbours
 
 
 def mean(values: Sequence[float]) -> float:

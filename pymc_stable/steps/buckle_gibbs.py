@@ -31,7 +31,7 @@ _CENTRED_SHARE = 0.7  # Of the inner steps, there.
 _STEPS_A_SWEEP = 3  # An element's own update is worth about this many joint moves.
 
 # From observations and guesses, to each point's log-density and then better guesses.
-_WeighHolding: TypeAlias = Callable[[Array, Array], Sequence[Array]]
+_LogpGivenLatents: TypeAlias = Callable[[Array, Array], Sequence[Array]]
 
 
 @dataclass
@@ -47,16 +47,16 @@ class _Angles(NamedTuple):
     branches: NDArray[np.int8]
 
 
-def _weigh_angles(observations: Array, logits: Array) -> tuple[float, _Angles]:
+def _logp_given_angles(observations: Array, logits: Array) -> tuple[float, _Angles]:
     log_densities, log_ws, branches = log_density_with_angles(observations, logits)
     return float(log_densities.sum()), _Angles(observations, logits, log_ws, branches)
 
 
-def _weigh_offsets(offsets: Array, observations: Array, guesses: Array) -> Sequence[Array]:
+def _logp_given_offsets(offsets: Array, observations: Array, guesses: Array) -> Sequence[Array]:
     return log_density_with_offsets(observations, offsets, guesses)
 
 
-def _weigh_w(log_ws: Array, observations: Array, guesses: Array) -> Sequence[Array]:
+def _logp_given_w(log_ws: Array, observations: Array, guesses: Array) -> Sequence[Array]:
     return log_density_given_w(observations, log_ws, guesses)
 
 
@@ -163,42 +163,42 @@ class BuckleGibbsStep(LatentStep[_Memory]):
             early_steps := int(_CENTRED_SHARE * steps + self.rng.random())
         ):
             offsets, centres = to_offsets(observations, logits)
-            weigh = partial(_weigh_offsets, offsets)
-            state, early = self._move(position, weigh, (centres,), moves[count:], early_steps)
+            logp_of = partial(_logp_given_offsets, offsets)
+            state, early = self._move(position, logp_of, (centres,), moves[count:], early_steps)
             position, logits, steps = state.position, state.extra[1], steps - early_steps
             _, log_ws, _ = log_density_with_angles(
                 self._posterior.observations_at(position), logits
             )
 
-        weigh = partial(_weigh_w, log_ws)
+        logp_of = partial(_logp_given_w, log_ws)
         if self._latent == "v":
-            state, late = self._move(position, weigh, (logits,), moves[:count], steps)
+            state, late = self._move(position, logp_of, (logits,), moves[:count], steps)
             return state, early + late
         if self._swept:
-            state, early = self._move(position, weigh, (logits,), (), steps)
+            state, early = self._move(position, logp_of, (logits,), (), steps)
             position, (logits,) = state.position, state.extra
         log_prior, observations = self._posterior.log_prior_and_observations(position)
-        state = State(position, log_prior, *_weigh_angles(observations, logits))
+        state = State(position, log_prior, *_logp_given_angles(observations, logits))
         state, late = self._metropolis(state, self._evaluate_holding_angles, steps * moves)
         return state, early + late
 
     def _move(
         self,
         position: Array,
-        weigh: _WeighHolding,
+        logp_of: _LogpGivenLatents,
         guesses: Sequence[Array],
         moves: tuple[Move, ...],
         steps: int,
     ) -> tuple[State, list[float]]:
-        """Sweep and walk, with the latents held in the form that `weigh` takes."""
+        """Sweep and walk, with the latents held in the form that `logp_of` takes."""
 
         def evaluate(at: Array, current: State) -> State:
             log_prior, observations = self._posterior.log_prior_and_observations(at)
-            log_densities, *found = weigh(observations, current.extra[0])
+            log_densities, *found = logp_of(observations, current.extra[0])
             return State(at, log_prior, float(log_densities.sum()), found)
 
         rounds = math.ceil(steps / _STEPS_A_SWEEP)
-        position, _, swept = self._sweep(position, lambda at: weigh(at, guesses[0])[0], rounds)
+        position, _, swept = self._sweep(position, lambda at: logp_of(at, guesses[0])[0], rounds)
         state = evaluate(position, State(position, 0.0, 0.0, guesses))
         state, walked = self._metropolis(state, evaluate, steps * moves)
         return state, swept + walked
@@ -206,7 +206,7 @@ class BuckleGibbsStep(LatentStep[_Memory]):
     def _evaluate_holding_angles(self, position: Array, current: State) -> State:
         log_prior, observations = self._posterior.log_prior_and_observations(position)
         held = current.extra
-        log_density, angles = _weigh_angles(observations, held.logits)
+        log_density, angles = _logp_given_angles(observations, held.logits)
         if np.array_equal(angles.branches, held.branches):
             return State(position, log_prior, log_density, angles)
 
@@ -214,7 +214,7 @@ class BuckleGibbsStep(LatentStep[_Memory]):
         # leave the region where it began. Such moves, and so their reverses, hold w instead.
         before, _ = log_density_given_w(held.observations, held.log_ws, held.logits)
         after, logits = log_density_given_w(observations, held.log_ws, held.logits)
-        log_density, angles = _weigh_angles(observations, logits)
+        log_density, angles = _logp_given_angles(observations, logits)
         log_jacobian = float(after.sum() - before.sum()) - (log_density - current.log_likelihood)
         return State(position, log_prior, log_density, angles, log_jacobian)
 

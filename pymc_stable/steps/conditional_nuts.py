@@ -24,9 +24,9 @@ class ConditionalNUTS:
     this is a Gibbs update of the step's own joint law, and leaves no latent stale.
     """
 
-    def __init__(self, split: ModelSplit, feeders: list[Variable]) -> None:
+    def __init__(self, split: ModelSplit, parents: list[Variable]) -> None:
         factors, self._split = split.factors, split
-        self._vars = feeders + factors.hyperparameters(feeders)
+        self._vars = parents + factors.hyperparameters(parents)
         self._means, self._spreads = (pytensor.shared(np.ones(1), shape=(None,)) for _ in range(2))
         laws = [law.rows() for law in factors.likelihoods]
         y, mu, sigma = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_stable._pymc import SamplerWarning, WarningType
 from pymc_stable._types import Array, Indices
-from pymc_stable.steps.proposals.plan import Plan
+from pymc_stable.steps.proposals.plan import MovePlan
 
 # A tuned walk accepts a quarter of its moves or more; a chain that accepts this few is stuck.
 _STUCK_ACCEPTANCE = 0.05
@@ -20,7 +20,7 @@ _SLOW_CORRELATION, _DRAWS_TO_JUDGE_MIXING = 0.975, 500
 
 
 @dataclass
-class Watch:
+class Diagnostics:
     """Follows one chain from the end of tuning."""
 
     step_name: str
@@ -34,7 +34,7 @@ class Watch:
     pending: list[SamplerWarning] = field(default_factory=list)  # PyMC takes one a draw.
 
     def count(
-        self, plan: Plan, position: Array, acceptance: float, remedy: Callable[[], str]
+        self, plan: MovePlan, position: Array, acceptance: float, remedy: Callable[[], str]
     ) -> SamplerWarning | None:
         """Count a draw, and return a warning when the chain is first seen to be at risk."""
         self.draws += 1
@@ -53,8 +53,8 @@ class Watch:
             )
         return self.pending.pop(0) if self.pending else None
 
-    def _judge_plan(self, plan: Plan) -> None:
-        if plan.may_miss_an_arm:
+    def _judge_plan(self, plan: MovePlan) -> None:
+        if plan.may_not_cross_one:
             self.warn(
                 "An alpha may lie on either side of 1, where S1 and B jump, and in this model "
                 f"{self.step_name} may never cross. Use parameterization='S0', or a prior that "
@@ -67,7 +67,7 @@ class Watch:
                 "compare many chains."
             )
 
-    def _judge_jumps(self, plan: Plan, mode: int) -> None:
+    def _judge_jumps(self, plan: MovePlan, mode: int) -> None:
         self.switches += mode != self.mode
         self.mode = mode
         if self.draws < _DRAWS_TO_JUDGE_JUMPS or self.switches >= _FEWEST_SWITCHES:

@@ -13,16 +13,16 @@ class LatentStep(StableStep[Memory]):
     _USES_DENSITY: ClassVar[bool] = False
     _estimator: Estimator = StratifiedEstimator()
 
-    def _weigh(self, observations: Array) -> Array:
+    def _logp(self, observations: Array) -> Array:
         return self._estimator._log_densities(observations, self.rng)
 
-    def _weigh_held(self, observations: Array) -> Array:
+    def _current_logp(self, observations: Array) -> Array:
         return self._estimator._log_densities(observations, self.rng, conditional=True)
 
     def _estimate(self, position: Array, current: State) -> State:
         """Return a state with an unbiased estimate of its likelihood, and each point's part."""
         log_prior, observations = self._posterior.log_prior_and_observations(position)
-        estimates = self._weigh(observations)
+        estimates = self._logp(observations)
         return State(position, log_prior, float(estimates.sum()), (observations, estimates))
 
     def _jump(self, position: Array) -> Array:
@@ -33,5 +33,5 @@ class LatentStep(StableStep[Memory]):
         if not (jumps := self._chain.plan.jumps):
             return position
         log_prior, observations = self._posterior.log_prior_and_observations(position)
-        state = State(position, log_prior, float(self._weigh_held(observations).sum()))
+        state = State(position, log_prior, float(self._current_logp(observations).sum()))
         return self._metropolis(state, self._estimate, jumps)[0].position

@@ -85,7 +85,7 @@ class MarginalStep(StableStep[None]):
         return None
 
     def _transition(self, position: Array) -> tuple[State, list[float]]:
-        position, _, swept = self._sweep(position, self._weigh, self._inner_sweeps)
+        position, _, swept = self._sweep(position, self._logp, self._inner_sweeps)
         state, walked = self._jump_and_walk(self._evaluate(position), self._evaluate)
         return state, swept + walked
 

@@ -160,10 +160,10 @@ class PoissonSeriesStep(LatentStep[_Memory]):
             raise ValueError(reason)
         self._nuts = None
         self._sampler: pm.NUTS | None = None  # It holds compiled code, which `Chain` must not.
-        if left := self._feeders_left():
+        if left := self._parents_left():
             with reporting(lambda: "PoissonSeriesStep is compiling its Gaussian model"):
                 self._nuts = ConditionalNUTS(split, left)
-        self._kept = [var.name for var in split.layout.own + left]
+        self._kept = [var.name for var in split.blocking.own + left]
         self.vars = self.vars + left
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, object]]]:
@@ -177,11 +177,11 @@ class PoissonSeriesStep(LatentStep[_Memory]):
             )
         return super().step(point)
 
-    def _feeders_left(self) -> list[Variable]:
+    def _parents_left(self) -> list[Variable]:
         """Return those for `ConditionalNUTS`. Another step's move would leave the latents stale."""
-        factors, own = self._split.factors, self._split.layout.own
-        left = [var for var in factors.feeders() if var not in own and factors.may_move(var)]
-        if shapes := [var for var in left if var in factors.feeders(SHAPE)]:
+        factors, own = self._split.factors, self._split.blocking.own
+        left = [var for var in factors.parents() if var not in own and factors.may_move(var)]
+        if shapes := [var for var in left if var in factors.parents(SHAPE)]:
             raise ValueError(
                 "PoissonSeriesStep must own every continuous variable behind alpha and beta, or "
                 "its latents go stale and bias the draws. It lacks: "
@@ -227,7 +227,7 @@ class PoissonSeriesStep(LatentStep[_Memory]):
 
             if self._swept:
                 position, _, swept = self._sweep(
-                    state.position, partial(self._weigh_given, state), 1
+                    state.position, partial(self._logp_given_latents, state), 1
                 )
                 state, walked = self._evaluate(position, state), walked + swept
             if self._blocks:
@@ -244,13 +244,13 @@ class PoissonSeriesStep(LatentStep[_Memory]):
         return state, walked
 
     def _finish(self, point: Point) -> Point:
-        memory, watch = self._chain.memory, self._chain.watch
+        memory, diagnostics = self._chain.memory, self._chain.diagnostics
         if self._nuts:
             self._sampler = self._sampler or self._nuts.new_sampler(self.rng)
             point, has_diverged = self._nuts.move(self._sampler, point, memory.points, self.tune)
             if has_diverged and not self.tune and not memory.has_diverged:
                 memory.has_diverged = True
-                watch.warn(
+                diagnostics.warn(
                     "The NUTS inside PoissonSeriesStep diverged, so the draws may be biased. "
                     "Write any centred effects in the non-centred form, or use another step with "
                     "a higher `target_accept`."
@@ -298,7 +298,7 @@ class PoissonSeriesStep(LatentStep[_Memory]):
                 )
         return State(position, log_prior, log_density, points)
 
-    def _weigh_given(self, near: State, observations: Array) -> Array:
+    def _logp_given_latents(self, near: State, observations: Array) -> Array:
         memory = self._chain.memory
         points, log_density = condition(observations, memory.latents, near.extra)
         memory.has_met_edge |= log_density == -math.inf and bool(_edge_of(observations))

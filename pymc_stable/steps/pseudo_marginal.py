@@ -127,14 +127,14 @@ class PseudoMarginalStep(LatentStep[_Memory]):
         is_due = self._chain.iteration % _REFRESH_EVERY == 0 or math.isnan(memory.noise)
         stale = changed_points(observations, memory.observations)
         if is_due or stale.size == observations.shape[1]:
-            memory.estimates = self._weigh_held(observations)
+            memory.estimates = self._current_logp(observations)
         elif stale.size:
-            memory.estimates[stale] = self._weigh_held(observations.take(stale, 1))
+            memory.estimates[stale] = self._current_logp(observations.take(stale, 1))
         if is_due:
             self._measure_noise(observations, memory.estimates)
 
         position, estimates, swept = self._sweep(
-            position, self._weigh, self._inner_sweeps, memory.estimates
+            position, self._logp, self._inner_sweeps, memory.estimates
         )
         assert estimates is not None
         if swept:
@@ -148,7 +148,7 @@ class PseudoMarginalStep(LatentStep[_Memory]):
         """Compare the estimate in hand with a fresh one. Independent points make one enough."""
         memory = self._chain.memory
         with np.errstate(invalid="ignore"):
-            gaps = self._weigh(observations) - held
+            gaps = self._logp(observations) - held
         gaps[np.isnan(gaps)] = -math.inf
         memory.noise = math.hypot(*gaps.tolist()) / math.sqrt(2)
         acceptance = math.exp(min(gaps.sum(), 0.0))

@@ -12,7 +12,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._pymc import PartialObservedRV, str_for_dist
 from pymc_stable.timeseries.calendars import warn_of_bad_times
-from pymc_stable.timeseries.inputs import Frame
+from pymc_stable.timeseries.inputs import SeriesData
 from pymc_stable.timeseries.staleness import coords_of, warn_if_drawn_on_new_data
 
 
@@ -58,7 +58,9 @@ def series_in(model: pm.Model) -> dict[TensorVariable, Apply]:
     return found
 
 
-def checked_times(name: str, frame: Frame, *, has_uneven_steps: bool | None) -> pd.Index | None:
+def checked_times(
+    name: str, frame: SeriesData, *, has_uneven_steps: bool | None
+) -> pd.Index | None:
     """The labels, if there are any, after a warning if they are not one step apart."""
     both = coords_of(pm.modelcontext(None), frame.time_dim), frame.times
     indexes = [index for index in both if index is not None]

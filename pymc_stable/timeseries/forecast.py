@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from pymc_stable._types import Result, Seed
 from pymc_stable._validation import checked_count
-from pymc_stable.timeseries.garch.fitted import Runs
-from pymc_stable.timeseries.posterior import Fitted
+from pymc_stable.timeseries.garch.fitted import Simulator
+from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.state_space.fitted import SHOCKS, state_labels
 from pymc_stable.timeseries.state_space.paths import draw_paths
 
@@ -63,7 +63,10 @@ def sample_states(
     {'chain': 1, 'draw': 50, 'time': 6, 'state': 1}
     """
     horizon = checked_count("horizon", horizon, 0)
-    fitted, rng = Fitted("sample_states", idata, name, model), np.random.default_rng(random_seed)
+    fitted, rng = (
+        FittedSeries("sample_states", idata, name, model),
+        np.random.default_rng(random_seed),
+    )
     if not fitted.has_states:
         raise ValueError(
             f"{name!r} has no hidden states. For its location and scale at each time, call "
@@ -128,13 +131,15 @@ def forecast(
     array([4, 5])
     """
     horizon = checked_count("horizon", horizon)
-    fitted, rng = Fitted("forecast", idata, name, model), np.random.default_rng(random_seed)
+    fitted, rng = FittedSeries("forecast", idata, name, model), np.random.default_rng(random_seed)
     with fitted.reporting():
         if fitted.has_states:
             values = np.array([path.future(rng) for path in draw_paths(fitted, horizon, data, rng)])
         else:
-            runs = Runs(fitted, horizon, data, rng)
-            values = np.concatenate([paths for draw in runs for paths in runs.ahead(draw)])
+            simulator = Simulator(fitted, horizon, data, rng)
+            values = np.concatenate(
+                [paths for draw in simulator for paths in simulator.ahead(draw)]
+            )
             values = values.reshape(len(fitted), horizon, *fitted.shape[1:])
     times = fitted.times(horizon, data)[fitted.length :]
     return fitted.labelled(values, fitted.series.name, fitted.axes(times))

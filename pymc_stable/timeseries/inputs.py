@@ -17,7 +17,7 @@ from pymc_stable.distributions.graphs.evaluation import is_fixed, numbers_in, sh
 from pymc_stable.distributions.observed import as_plain_tensor
 
 
-class Frame(NamedTuple):
+class SeriesData(NamedTuple):
     """A series' data, and its axes."""
 
     data: TensorVariable | None  # in which PyMC does not impute NaN
@@ -34,7 +34,7 @@ class Frame(NamedTuple):
         return int(value_of(self.length))
 
 
-def read_frame(
+def read_series(
     kind: str,
     name: object,
     observed: "TensorLike | None",
@@ -43,7 +43,7 @@ def read_frame(
     context: pm.Model,
     *,
     may_be_table: bool = False,
-) -> Frame:
+) -> SeriesData:
     """Check that `observed`, `steps` and `dims` agree."""
     if not isinstance(name, str):
         raise TypeError(f"The first argument of {kind} is its name, but got {name!r}")
@@ -84,7 +84,7 @@ def read_frame(
     if len(set(found.values())) > 1:
         sizes = ", but ".join(f"{source} gives {length}" for source, length in found.items())
         raise ValueError(f"The series must have one length: {sizes}")
-    return Frame(data, next(iter(lengths.values())), index_of(observed), time_dim, second_dim)
+    return SeriesData(data, next(iter(lengths.values())), index_of(observed), time_dim, second_dim)
 
 
 def index_of(observed: object) -> pd.Index | None:

@@ -21,7 +21,7 @@ from pymc_stable.timeseries.inputs import index_of
 from pymc_stable.timeseries.staleness import changed_data, coords_of, growth
 
 
-class Fitted:
+class FittedSeries:
     """Checks that a result, a name and a model belong together."""
 
     def __init__(self, caller: str, idata: Result, name: str, model: pm.Model | None) -> None:

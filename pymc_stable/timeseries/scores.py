@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from pymc_stable._types import Array, Result, Seed
 from pymc_stable._validation import checked_count, warn
-from pymc_stable.timeseries.garch.fitted import Runs
+from pymc_stable.timeseries.garch.fitted import Simulator
 from pymc_stable.timeseries.garch.innovations import LARGEST_Z
 from pymc_stable.timeseries.inputs import index_of, read_values
-from pymc_stable.timeseries.posterior import Fitted
+from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.state_space.fitted import graphs_of, models
 from pymc_stable.timeseries.state_space.smc.scores import Scorer
 
@@ -86,7 +86,7 @@ def one_step(
     >>> bool(scores["pit"].sel(time=3).mean() > 0.99)
     True
     """
-    fitted, rng = Fitted("one_step", idata, name, model), np.random.default_rng(random_seed)
+    fitted, rng = FittedSeries("one_step", idata, name, model), np.random.default_rng(random_seed)
     past = fitted.data()
     y = _series_to_score(fitted, past, observed)
     if draws is not None:
@@ -103,15 +103,17 @@ def one_step(
         if fitted.has_states:
             scores = _by_filter(fitted, y, data, times, rng)
         else:
-            runs = Runs(fitted, horizon, data, rng, y[: fitted.length] if past is None else None)
-            scores = _by_recursion(runs, len(fitted), y)
+            simulator = Simulator(
+                fitted, horizon, data, rng, y[: fitted.length] if past is None else None
+            )
+            scores = _by_recursion(simulator, len(fitted), y)
     coords = fitted.axes(times.to_flat_index().rename(None))
     kinds = zip(("log_likelihood", "pit", "location", "scale"), scores, strict=False)
     return xr.Dataset({kind: fitted.labelled(values, kind, coords) for kind, values in kinds})
 
 
 def _by_filter(
-    fitted: Fitted,
+    fitted: FittedSeries,
     y: Array,
     data: Mapping[str, ArrayLike] | None,
     times: pd.Index,
@@ -133,20 +135,20 @@ def _by_filter(
     return scores
 
 
-def _by_recursion(runs: Runs, count: int, y: Array) -> Array:
+def _by_recursion(simulator: Simulator, count: int, y: Array) -> Array:
     table = y.reshape(len(y), -1)
     scores, is_missing, done = np.empty((4, count, *table.shape)), np.isnan(table), 0
-    for draw in runs:
+    for draw in simulator:
         filled = table.copy()
         np.copyto(filled[: len(draw.y)], draw.y, where=is_missing[: len(draw.y)])
         # Equal draws share their scores, unless new values are missing and must be drawn.
         for share in [1] * draw.repeats if np.isnan(filled).any() else [draw.repeats]:
-            _, location, scale = runs.through(draw, filled)
+            _, location, scale = simulator.through(draw, filled)
             is_blank = is_missing | np.isnan(location)
             with np.errstate(all="ignore"):
                 z = np.clip(np.nan_to_num((table - location) / scale), -LARGEST_Z, LARGEST_Z)
-                logp = runs.innovation.log_density(draw.law, z) - np.log(scale)
-                pit = runs.innovation.cdf(draw.law, z)
+                logp = simulator.innovation.log_density(draw.law, z) - np.log(scale)
+                pit = simulator.innovation.cdf(draw.law, z)
             logp[np.abs(z) == LARGEST_Z] = -np.inf
             logp[is_blank] = pit[is_blank] = np.nan
             for kind, values in enumerate((logp, pit, location, scale)):
@@ -155,7 +157,7 @@ def _by_recursion(runs: Runs, count: int, y: Array) -> Array:
     return scores.reshape(4, count, *y.shape)
 
 
-def _series_to_score(fitted: Fitted, past: Array | None, observed: ArrayLike | None) -> Array:
+def _series_to_score(fitted: FittedSeries, past: Array | None, observed: ArrayLike | None) -> Array:
     if observed is None:
         if past is None:
             raise ValueError(f"{fitted.series.name!r} has no data to score: pass observed=")

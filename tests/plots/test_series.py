@@ -13,7 +13,7 @@ from tests.timeseries.results import result
 T = np.arange(48)
 MONTHS = pd.period_range("2020-01", periods=54, freq="M")
 SEASON, X = np.tile([3.0, -1, 0, -2], 14)[:54], np.cos(np.arange(54))
-CALM = np.random.default_rng(0).normal(0, 0.1, 48)
+PLAIN = np.random.default_rng(0).normal(0, 0.1, 48)
 
 
 @pytest.fixture(autouse=True)
@@ -32,7 +32,7 @@ def jumps(axis):
 
 def test_the_panels_show_each_part_and_mark_the_wild_points():
     level = 10.0 + 20 * (T >= 30)
-    y = pd.Series(level + SEASON[:48] + 2 * X[:48] + 15 * (T == 12) + CALM, MONTHS[:48])
+    y = pd.Series(level + SEASON[:48] + 2 * X[:48] + 15 * (T == 12) + PLAIN, MONTHS[:48])
     with pm.Model():
         stable = {"level": Stable.dist(1.5, sigma=0.01), "noise": Stable.dist(1.8, sigma=0.07)}
         mu, seasons = 2 * pm.Data("x", X[:48]), {4: pm.Normal.dist(0, 0.001)}
@@ -71,7 +71,7 @@ def test_a_jump_in_a_gap_is_marked_once_and_a_calm_gap_not_at_all():
 def test_a_forecast_whose_alpha_varies():
     with pm.Model():
         Structural(
-            "y", level=Stable.dist(pm.Data("alpha", np.linspace(1.2, 1.8, 48))), observed=CALM
+            "y", level=Stable.dist(pm.Data("alpha", np.linspace(1.2, 1.8, 48))), observed=PLAIN
         )
         idata = result(3, y_mixing_shock=np.zeros(48))
         top, _ = plot_series(idata, "y", horizon=2, data={"alpha": [1.5, 2.0]})
@@ -81,7 +81,7 @@ def test_a_forecast_whose_alpha_varies():
 def test_lags_are_left_out_and_any_labels_will_do():
     with pm.Model() as model:
         lags = {"transition": [[0.5, 0.2], [1, 0]], "design": [1, 0], "selection": [1, 0]}
-        StateSpace("y", *[pm.Normal.dist()] * 3, **lags, observed=pd.Series(CALM[:3], [*"abc"]))
+        StateSpace("y", *[pm.Normal.dist()] * 3, **lags, observed=pd.Series(PLAIN[:3], [*"abc"]))
     axes = plot_series(result(20), "y", horizon=1, model=model)
     assert [axis.get_ylabel() for axis in axes] == ["y", "state 0"]
     assert list(curves(axes[0])["forecast"][0]) == [3] and not jumps(axes[0])
@@ -90,7 +90,7 @@ def test_lags_are_left_out_and_any_labels_will_do():
 
 
 def test_a_garch_shows_each_points_forecast_and_its_scale():
-    y = pd.Series(10 * CALM + X[:48], MONTHS[:48])
+    y = pd.Series(10 * PLAIN + X[:48], MONTHS[:48])
     given = {"floor": 0.1, "reaction": 0.3, "memory": 0.5, "first_scale": 2.0, "ar": [0.4]}
     with pm.Model():
         GARCH("y", Stable.dist(1.7, 0.5), **given, mu=pm.Data("x", X[:48]), observed=y)
@@ -109,18 +109,18 @@ def test_a_garch_shows_each_points_forecast_and_its_scale():
 @pytest.mark.parametrize("draws", [10, 25, 75])
 def test_the_band_is_centred_whatever_the_number_of_draws(draws):
     with pm.Model():
-        ARMA("y", pm.Normal.dist(), observed=CALM)
+        ARMA("y", pm.Normal.dist(), observed=PLAIN)
         (axis,) = plot_series(result(draws), "y", prob=0.5)
     edges = axis.collections[0].get_paths()[0].vertices[:, 1]
     np.testing.assert_allclose([edges.min(), edges.max()], [-0.674, 0.674], atol=0.2)
 
 
 def test_a_table_has_a_panel_for_each_of_its_first_columns():
-    table = pd.DataFrame(CALM[:, None] + np.arange(7), columns=list("abcdefg"))
+    table = pd.DataFrame(PLAIN[:, None] + np.arange(7), columns=list("abcdefg"))
     with pm.Model():
         ARMA("y", pm.Normal.dist(0, 1e-6), ar=0.5, mu=np.arange(7), observed=table)
         with pytest.warns(UserWarning, match="first 6 of 7 columns"):
             axes = plot_series(result(2), "y", horizon=1)
     assert [axis.get_ylabel() for axis in axes] == [f"y: {label}" for label in "abcdef"]
     np.testing.assert_allclose(curves(axes[3])["data"][1], table["d"])
-    np.testing.assert_allclose(curves(axes[3])["forecast"][1], 3 + CALM[-1] / 2, atol=1e-5)
+    np.testing.assert_allclose(curves(axes[3])["forecast"][1], 3 + PLAIN[-1] / 2, atol=1e-5)

@@ -1,4 +1,4 @@
-"""S1 and B posteriors with an arm on each side of alpha = 1: cross, or warn."""
+"""S1 and B posteriors with a branch on each side of alpha = 1: cross, or warn."""
 
 import logging
 
@@ -13,7 +13,7 @@ from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 from pymc_stable.steps.model.posterior import Posterior
 from pymc_stable.steps.model.split import ModelSplit
 from pymc_stable.steps.modes.climb import Mode
-from pymc_stable.steps.proposals.reparameterized_moves import plan_chart_moves
+from pymc_stable.steps.proposals.reparameterized_moves import plan_reparameterized_moves
 from tests.steps.chains import (
     Runner,
     assert_mixed,
@@ -52,13 +52,13 @@ def model_of(form="S1", bounds=(0.5, 1.6), groups=2, beta=0.5, points=40, mu=Non
     ],
 )
 @pytest.mark.long
-def test_only_models_that_may_miss_an_arm_are_named(options, owned, at_risk):
+def test_only_models_that_may_not_cross_one_are_named(options, owned, at_risk):
     model = model_of(**options)
     split = ModelSplit(model, [model[name] for name in owned], "a step", None, {"mode": UNCOMPILED})
     position = split.enter(split.initial_point)
     target = Posterior(split, has_likelihood=False).target(position)
     mode = Mode(position, np.eye(position.size) / 100, 0.0)
-    assert plan_chart_moves(target, mode).may_miss_an_arm == at_risk
+    assert plan_reparameterized_moves(target, mode).may_not_cross_one == at_risk
 
 
 @pytest.mark.long

@@ -261,7 +261,7 @@ def test_posterior_mass_on_the_edge_is_refused_and_not_left_out():
 
 @pytest.mark.long
 def test_so_is_such_mass_in_a_vector_that_is_swept(monkeypatch):
-    monkeypatch.setattr(Sweep, "settle", lambda self, position, *_: position)
+    monkeypatch.setattr(Sweep, "warm_up", lambda self, position, *_: position)
     monkeypatch.setattr(Sweep, "jump", lambda self, position, *_: position)
     with pm.Model() as model:
         alpha = pm.math.minimum(pm.TruncatedNormal("a", 1.6, 0.2, lower=1, shape=20), 2)

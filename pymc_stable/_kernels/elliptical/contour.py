@@ -8,13 +8,13 @@ for them to vanish, or for them to lie where a series gives their sum.
 import math
 
 from pymc_stable._kernels.elliptical.gamma import log_gamma_ratio, reciprocal
-from pymc_stable._kernels.elliptical.plan import Law
+from pymc_stable._kernels.elliptical.plan import EllipticalPlan
 from pymc_stable._kernels.elliptical.series import SERIES, limit, prepare_aliases, sum_series
 from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._kernels.simd.elementary import cis, exp, exp_remainder, norm
 from pymc_stable._kernels.simd.lanes import (
-    Octet,
-    Quad,
+    Vec4,
+    Vec8,
     count_from,
     imag,
     join,
@@ -53,34 +53,34 @@ def _rough_digamma(z: float) -> float:
 
 
 @inner
-def _x_of_saddle(law: Law, s: float) -> float:
+def _x_of_saddle(plan: EllipticalPlan, s: float) -> float:
     """Roughly, the x at which the integrand of F's slope has its saddle at s. It rises with s."""
-    w = law.h - s
-    return _rough_digamma(1 + s) + _rough_digamma(1 + w) - _rough_digamma(1 + w / law.a) / law.a
+    w = plan.h - s
+    return _rough_digamma(1 + s) + _rough_digamma(1 + w) - _rough_digamma(1 + w / plan.a) / plan.a
 
 
 @inner
-def prepare_line(line: Record, near: Record, far: Record, law: Law, x: float) -> None:
+def prepare_line(line: Record, near: Record, far: Record, plan: EllipticalPlan, x: float) -> None:
     """Choose the line for x by bisection, so that it does not depend on the order of the points."""
-    low, high, first_x, last_x = -1.0, law.h + law.a, limit(near), limit(far)
+    low, high, first_x, last_x = -1.0, plan.h + plan.a, limit(near), limit(far)
     for _ in range(_MOST_HALVINGS):
         if (high - low) * (last_x - first_x) <= _WIDEST:
             break
         middle = (low + high) / 2
-        divide = min(max(_x_of_saddle(law, middle), first_x), last_x)
+        divide = min(max(_x_of_saddle(plan, middle), first_x), last_x)
         if x < divide:
             high, last_x = middle, divide
         else:
             low, first_x = middle, divide
-    abscissa = law.h - (law.h - (low + high) / 2)  # so that h - s is exact
+    abscissa = plan.h - (plan.h - (low + high) / 2)  # so that h - s is exact
 
     # Moving the line, short of the next pole, bounds the images on that side (Chernoff's bound).
     to_near, to_far = last_x - limit(near), limit(far) - first_x
-    move = min(3 * (high - low), 0.9 * (law.h + law.a - abscissa))
-    period = min(to_far, _x_of_saddle(law, abscissa + move) - first_x + _VANISHED / move)
+    move = min(3 * (high - low), 0.9 * (plan.h + plan.a - abscissa))
+    period = min(to_far, _x_of_saddle(plan, abscissa + move) - first_x + _VANISHED / move)
     move, inward = min(3 * (high - low), 0.9 * abscissa), to_near
     if move > 0:
-        inward = min(to_near, last_x - _x_of_saddle(law, abscissa - move) + _VANISHED / move)
+        inward = min(to_near, last_x - _x_of_saddle(plan, abscissa - move) + _VANISHED / move)
     period = max(period, inward)
 
     line.near_aliases.length = line.far_aliases.length = 0
@@ -90,41 +90,41 @@ def prepare_line(line: Record, near: Record, far: Record, law: Law, x: float) ->
         prepare_aliases(line.far_aliases, far, abscissa, period)
     line.first_x, line.last_x = first_x, last_x
     line.abscissa, line.step = abscissa, 2 * math.pi / period
-    _tabulate(line, law)
+    _tabulate(line, plan)
 
 
 @inline
-def _store(line: Record, block: int, channel: int, values: Octet) -> None:
+def _store(line: Record, block: int, channel: int, values: Vec8) -> None:
     store(line.integrands, _BLOCK_SIZE * block + 16 * channel, real(values))
     store(line.integrands, _BLOCK_SIZE * block + 16 * channel + 8, imag(values))
 
 
 @inline
-def _load(line: Record, block: int, channel: int) -> Octet:
+def _load(line: Record, block: int, channel: int) -> Vec8:
     start = _BLOCK_SIZE * block + 16 * channel
     return join(load8(line.integrands, start), load8(line.integrands, start + 8))
 
 
 @inner
-def _tabulate(line: Record, law: Law) -> None:
+def _tabulate(line: Record, plan: EllipticalPlan) -> None:
     """Store the integrands of F and its slopes in x and a, at x = 0, until they have died out."""
     c = line.abscissa
-    log_unit = math.lgamma(1 + (law.h - c) / law.a) - math.lgamma(1 + (law.h - c))
-    gaussian, first_size = math.exp(-log_unit) if law.less_gaussian else 0.0, 0.0
+    log_unit = math.lgamma(1 + (plan.h - c) / plan.a) - math.lgamma(1 + (plan.h - c))
+    gaussian, first_size = math.exp(-log_unit) if plan.less_gaussian else 0.0, 0.0
     line.log_scale, line.blocks = math.nan, 0
     for block in range(_MOST_BLOCKS):
         y = (count_from(8 * block) + 0.5) * line.step
-        s, w = join(c, y), join(law.h - c, -y)
+        s, w = join(c, y), join(plan.h - c, -y)
         factorial = exp(log_gamma_ratio(join(repeat8(1 + c), 0.0), join(0.0, y))[0])
-        log_r, digamma = log_gamma_ratio(1.0 + w, law.stretch * w)
+        log_r, digamma = log_gamma_ratio(1.0 + w, plan.stretch * w)
         whole = part = exp(log_r - log_unit)
-        if law.less_gaussian:
+        if plan.less_gaussian:
             small = gaussian * log_r * (1.0 + log_r * exp_remainder(log_r))
             part = where_below(norm(log_r), 0.25, small, whole - gaussian)
         gamma = factorial * reciprocal(s)
         _store(line, block, 0, gamma * part)
         _store(line, block, 1, -factorial * part)
-        _store(line, block, 2, gamma * whole * digamma * w * (-1 / law.a**2))
+        _store(line, block, 2, gamma * whole * digamma * w * (-1 / plan.a**2))
 
         sizes = norm(factorial) * (norm(whole) + gaussian**2)
         first_size = max(first_size, lane(sizes, 0))
@@ -135,13 +135,13 @@ def _tabulate(line: Record, law: Law) -> None:
 
 
 @inline
-def _rescaled(aliases: Record, x: float, log_scale: float) -> Quad:
+def _rescaled(aliases: Record, x: float, log_scale: float) -> Vec4:
     own_scale, sums = sum_series(aliases, x)
     return math.exp(own_scale - log_scale) * sums
 
 
 @inner
-def integrate(line: Record, x: float) -> tuple[float, Quad]:
+def integrate(line: Record, x: float) -> tuple[float, Vec4]:
     """The log of a factor, and over it F with its slopes in x and a."""
     angle = -line.step * x
     turn = cis(repeat8(8 * angle))

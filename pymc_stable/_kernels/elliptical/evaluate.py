@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_stable._kernels.elliptical.methods import METHODS
 from pymc_stable._kernels.elliptical.panels import PANELS, fill
-from pymc_stable._kernels.elliptical.plan import make_law
+from pymc_stable._kernels.elliptical.plan import make_plan
 from pymc_stable._kernels.groups import element, sorted_points
 from pymc_stable._kernels.jit.decorators import inline, inner, kernel
 from pymc_stable._kernels.jit.entry import MATRIX, VECTOR, Entry
@@ -64,8 +64,8 @@ def _fill_group(
         squares, unit = _measure(z, members[m])
         buffer[_X, m] = math.log(squares) - _LOG_FOUR + (0.0 if unit == 1 else 2 * math.log(unit))
         buffer[_SQUARES, m], buffer[_UNIT, m] = squares, unit
-    law = make_law(alpha, dimensions)
-    fill(scratch.panels, scratch.methods, law, buffer[_X], buffer, members.size)
+    plan = make_plan(alpha, dimensions)
+    fill(scratch.panels, scratch.methods, plan, buffer[_X], buffer, members.size)
 
     for m in range(members.size):
         i, squares, unit = np.uint64(members[m]), buffer[_SQUARES, m], buffer[_UNIT, m]
@@ -116,7 +116,7 @@ def with_gradient(z: Array, alpha: Array, dimensions: Array) -> tuple[Array, Arr
     rows = _laid_out(z, (*shape, width)).reshape(count, width)
     laws = [_laid_out(p, p.shape if p.size == 1 else shape).ravel() for p in (alpha, dimensions)]
     out, gradient = np.empty((2, count)), np.empty((count, width))
-    for span, parameters in EVALUATE.pieces(count, laws):
+    for span, parameters in EVALUATE.chunks(count, laws):
         results = np.empty(out[:, span].shape)
         EVALUATE(rows[span], *parameters, results, gradient[span])
         out[:, span] = results

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._kernels.simd.elementary import log, norm
-from pymc_stable._kernels.simd.lanes import Octet, imag, join, real, repeat8, where_below
+from pymc_stable._kernels.simd.lanes import Vec8, imag, join, real, repeat8, where_below
 from pymc_stable._kernels.simd.tracing import traced
 
 _SHIFT = 8  # from here on, Stirling's series is right to 1e-16
@@ -20,12 +20,12 @@ _sqrt = traced(lambda x: x.call("sqrt"))
 
 
 @inline
-def reciprocal(z: Octet) -> Octet:
+def reciprocal(z: Vec8) -> Vec8:
     return join(real(z), -imag(z)) * (repeat8(1.0) / norm(z))
 
 
 @inner
-def _log1p(z: Octet) -> Octet:
+def _log1p(z: Vec8) -> Vec8:
     """log(1 + z), to within a multiple of 2 pi i if its real part is negative."""
     x, y = 1.0 + real(z), imag(z)
     square = x * x + y * y
@@ -43,7 +43,7 @@ def _log1p(z: Octet) -> Octet:
 
 
 @inner
-def log_gamma_ratio(z: Octet, step: Octet) -> tuple[Octet, Octet]:
+def log_gamma_ratio(z: Vec8, step: Vec8) -> tuple[Vec8, Vec8]:
     """log(Gamma(z + step) / Gamma(z)) and digamma(z + step), for arguments right of 0.
 
     Every difference is taken in closed form, so the first keeps its digits however small the step.
@@ -68,6 +68,6 @@ def log_gamma_ratio(z: Octet, step: Octet) -> tuple[Octet, Octet]:
 
 
 @inline
-def real_log_gamma_ratio(z: Octet, step: Octet) -> tuple[Octet, Octet]:
+def real_log_gamma_ratio(z: Vec8, step: Vec8) -> tuple[Vec8, Vec8]:
     ratio, digamma = log_gamma_ratio(join(z, 0.0), join(step, 0.0))
     return real(ratio), real(digamma)

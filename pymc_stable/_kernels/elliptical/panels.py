@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from pymc_stable._kernels.elliptical.methods import at_point, begin_law
-from pymc_stable._kernels.elliptical.plan import Law
+from pymc_stable._kernels.elliptical.methods import at_point, begin_plan
+from pymc_stable._kernels.elliptical.plan import EllipticalPlan
 from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._kernels.simd.chebyshev import POLYNOMIAL_SIZE, TERMS, fit, node, value_at
-from pymc_stable._kernels.simd.lanes import Quad, lane, load4, quad, store
+from pymc_stable._kernels.simd.lanes import Vec4, lane, load4, store, vec
 from pymc_stable._kernels.simd.panels import OCTAVE, panel_builder, panel_filler, panels_record
 from pymc_stable._types import Array, Record
 
@@ -21,21 +21,27 @@ PANELS = panels_record(_PANEL_SIZE)
 
 
 @inline
-def _widest_run(law: Law, side: int, cell: int) -> int:
+def _widest_run(plan: EllipticalPlan, side: int, cell: int) -> int:
     """x is a logarithm already, so panels do not widen away from the centre as the cells do."""
     return max(OCTAVE >> cell // OCTAVE, 1)
 
 
 @inner
 def _fit(
-    panels: Record, methods: Record, law: Law, kind: int, start: int, near: float, far: float
+    panels: Record,
+    methods: Record,
+    plan: EllipticalPlan,
+    kind: int,
+    start: int,
+    near: float,
+    far: float,
 ) -> bool:
     """Store the polynomial, relative to the innermost node, and say whether it has converged."""
-    low, high, centre = min(near, far), max(near, far), math.log(law.h)
-    inmost = at_point(methods, law, centre + node(low, high, TERMS - 1))
-    offset, factor = quad(lane(inmost, 0), 0.0, 0.0, 0.0), quad(1.0, lane(inmost, 1), 1.0, 1.0)
+    low, high, centre = min(near, far), max(near, far), math.log(plan.h)
+    inmost = at_point(methods, plan, centre + node(low, high, TERMS - 1))
+    offset, factor = vec(lane(inmost, 0), 0.0, 0.0, 0.0), vec(1.0, lane(inmost, 1), 1.0, 1.0)
     for j in range(TERMS):
-        result = at_point(methods, law, centre + node(low, high, j)) if j < TERMS - 1 else inmost
+        result = at_point(methods, plan, centre + node(low, high, j)) if j < TERMS - 1 else inmost
         result = (result - offset) / factor
         if not lane(result, 1) < _MOST_STEEPENING:
             return False
@@ -46,7 +52,7 @@ def _fit(
 
 
 @inline
-def _write(out: Array, i: int, result: Quad) -> None:
+def _write(out: Array, i: int, result: Vec4) -> None:
     for channel in range(3):
         out[channel, np.uint64(i)] = lane(result, channel)
 
@@ -58,8 +64,10 @@ def _write_from_panel(out: Array, i: int, polynomials: Array, start: int, positi
 
 
 @inline
-def _write_alone(out: Array, i: int, methods: Record, law: Law, kind: int, x: Array) -> None:
-    _write(out, i, at_point(methods, law, x[i]))
+def _write_alone(
+    out: Array, i: int, methods: Record, plan: EllipticalPlan, kind: int, x: Array
+) -> None:
+    _write(out, i, at_point(methods, plan, x[i]))
 
 
 _build = panel_builder(_PANEL_SIZE, _FEWEST_POINTS, _widest_run, _fit)
@@ -67,8 +75,10 @@ _fill = panel_filler(_build, _write_from_panel, _write_alone)
 
 
 @inner
-def fill(panels: Record, methods: Record, law: Law, x: Array, out: Array, count: int) -> None:
+def fill(
+    panels: Record, methods: Record, plan: EllipticalPlan, x: Array, out: Array, count: int
+) -> None:
     """Write the result for each of the first `count` points into the columns of `out`."""
-    begin_law(methods, law)
-    core = _WIDEST_PANEL / law.a if count >= 2 * _FEWEST_POINTS else 0.0
-    _fill(panels, methods, law, 0, x, out, 0, count, -math.log(law.h), core)
+    begin_plan(methods, plan)
+    core = _WIDEST_PANEL / plan.a if count >= 2 * _FEWEST_POINTS else 0.0
+    _fill(panels, methods, plan, 0, x, out, 0, count, -math.log(plan.h), core)

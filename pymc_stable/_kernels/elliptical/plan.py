@@ -17,7 +17,7 @@ from pymc_stable._kernels.jit.decorators import inline
 _NEARLY_GAUSSIAN = 1.8  # below this alpha, keeping the Gaussian in costs the tail under a digit
 
 
-class Law(NamedTuple):
+class EllipticalPlan(NamedTuple):
     a: float
     h: float
     stretch: float  # 1 / a - 1
@@ -25,5 +25,5 @@ class Law(NamedTuple):
 
 
 @inline
-def make_law(alpha: float, dimensions: float) -> Law:
-    return Law(alpha / 2, dimensions / 2, (2 - alpha) / alpha, alpha > _NEARLY_GAUSSIAN)
+def make_plan(alpha: float, dimensions: float) -> EllipticalPlan:
+    return EllipticalPlan(alpha / 2, dimensions / 2, (2 - alpha) / alpha, alpha > _NEARLY_GAUSSIAN)

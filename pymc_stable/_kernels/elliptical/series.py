@@ -13,21 +13,21 @@ import math
 import numpy as np
 
 from pymc_stable._kernels.elliptical.gamma import real_log_gamma_ratio
-from pymc_stable._kernels.elliptical.plan import Law
+from pymc_stable._kernels.elliptical.plan import EllipticalPlan
 from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._kernels.simd.elementary import cis
 from pymc_stable._kernels.simd.lanes import (
-    Quad,
+    Vec4,
     count_from,
     imag,
     lane,
     load4,
-    quad,
     real,
     repeat4,
     repeat8,
     scratch_record,
     store,
+    vec,
 )
 from pymc_stable._types import Record
 
@@ -48,37 +48,37 @@ SERIES = scratch_record(
 
 
 @inner
-def prepare_near(series: Record, law: Law) -> None:
+def prepare_near(series: Record, plan: EllipticalPlan) -> None:
     for first in range(0, _TERMS, 8):
-        w = count_from(first) + law.h
-        log_r, digamma = real_log_gamma_ratio(1.0 + w, law.stretch * w)
+        w = count_from(first) + plan.h
+        log_r, digamma = real_log_gamma_ratio(1.0 + w, plan.stretch * w)
         for k in range(first, first + 8):
             log_ratio, sign = lane(log_r, k - first), 1 - 2 * (k % 2)
-            share = -math.expm1(-log_ratio) if law.less_gaussian else 1.0
-            by_a = -(law.h + k) / law.a**2 * lane(digamma, k - first)
-            store(series.terms, 4 * k, sign * quad(share, k * share, by_a, 0.0))
+            share = -math.expm1(-log_ratio) if plan.less_gaussian else 1.0
+            by_a = -(plan.h + k) / plan.a**2 * lane(digamma, k - first)
+            store(series.terms, 4 * k, sign * vec(share, k * share, by_a, 0.0))
             series.log_sizes[k] = log_ratio - _LOG_FACTORIALS[k]
     series.log_scale, series.power, series.rate = 0.0, 0.0, 1.0
     _truncate(series)
 
 
 @inner
-def prepare_far(series: Record, law: Law) -> None:
+def prepare_far(series: Record, plan: EllipticalPlan) -> None:
     for first in range(0, _TERMS, 8):
         orders = count_from(first + 1)
-        log_one, digamma_one = real_log_gamma_ratio(repeat8(law.h), law.a * orders)
-        log_other, digamma_other = real_log_gamma_ratio(repeat8(1.0), law.a * orders)
-        turns = cis(math.pi * min(law.a, 1 - law.a) * orders)  # accurate beside the sine's zeros
+        log_one, digamma_one = real_log_gamma_ratio(repeat8(plan.h), plan.a * orders)
+        log_other, digamma_other = real_log_gamma_ratio(repeat8(1.0), plan.a * orders)
+        turns = cis(math.pi * min(plan.a, 1 - plan.a) * orders)  # accurate beside the sine's zeros
         for j in range(8):
             k = first + j + 1
             sine, cosine = lane(imag(turns), j), lane(real(turns), j)
-            if law.a < 0.5:
+            if plan.a < 0.5:
                 sine, cosine = (sine, -cosine) if k % 2 else (-sine, cosine)
             by_a = k * (sine * lane(digamma_one + digamma_other, j) - math.pi * cosine)
-            store(series.terms, 4 * k - 4, quad(sine, -(law.h + law.a * k) * sine, by_a, k * sine))
+            store(series.terms, 4 * k - 4, vec(sine, -(plan.h + plan.a * k) * sine, by_a, k * sine))
             series.log_sizes[k - 1] = lane(log_one + log_other, j) - _LOG_FACTORIALS[k]
-    series.log_scale = math.lgamma(law.h) - math.log(math.pi)
-    series.power, series.rate = -law.h - law.a, -law.a
+    series.log_scale = math.lgamma(plan.h) - math.log(math.pi)
+    series.power, series.rate = -plan.h - plan.a, -plan.a
     _truncate(series)
 
 
@@ -118,7 +118,7 @@ def prepare_aliases(aliases: Record, series: Record, abscissa: float, period: fl
     decay, ratio = math.exp(-clearance * period), math.exp(-rate * period)
     for k in range(series.length):
         weight, term = 1 / (1 + decay), load4(series.terms, 4 * k)
-        moved = quad(0.0, 0.0, lane(term, 3) * period * weight, 0.0)
+        moved = vec(0.0, 0.0, lane(term, 3) * period * weight, 0.0)
         store(aliases.terms, 4 * k, weight * (term - moved))
         decay *= ratio
     aliases.log_scale = series.log_scale - clearance * period
@@ -127,9 +127,9 @@ def prepare_aliases(aliases: Record, series: Record, abscissa: float, period: fl
 
 
 @inner
-def sum_series(series: Record, x: float) -> tuple[float, Quad]:
+def sum_series(series: Record, x: float) -> tuple[float, Vec4]:
     """The log of a factor, and over it F with its slopes in x and a."""
     variable, total = math.exp(series.rate * x - series.reach), repeat4(0.0)
     for k in range(series.length - 1, -1, -1):
         total = total * variable + load4(series.terms, 4 * k)
-    return series.log_scale + series.power * x, total - lane(total, 3) * quad(0.0, 0.0, x, 1.0)
+    return series.log_scale + series.power * x, total - lane(total, 3) * vec(0.0, 0.0, x, 1.0)

@@ -21,7 +21,7 @@ from numba.core.ssa import reconstruct_ssa
 from numba.core.types import Type
 from numba.core.typing import Context, Signature
 
-# Each walks a whole piece, for something that no piece has or needs.
+# Each walks a whole subroutine, for something that no subroutine has or needs.
 _NEEDLESS_PASSES = (
     untyped_passes.IRProcessing,  # it finds the lifetimes of variables
     untyped_passes.InlineInlinables,
@@ -60,25 +60,25 @@ class _KernelLibrary(JITCodeLibrary):
             super()._optimize_functions(module)
 
     def _optimize_final_module(self) -> None:
-        """Leave out numba's first round, which inlines the pieces before they are simplified."""
+        """Leave out numba's first round, which inlines subroutines before they are simplified."""
         made = self._codegen._module_pass_manager()
         manager, *builder = made if isinstance(made, tuple) else [made]  # a pair from numba 0.62
         manager.run(self._final_module, *builder)
 
 
-class PieceCompiler(Compiler):
+class SubroutineCompiler(Compiler):
     """For a function that only kernels call."""
 
     def compile_extra(self, func: Callable[..., object]) -> CompileResult:
         compiled = super().compile_extra(func)
-        gc.collect(0)  # only this piece's objects, so that the next reuses their memory
+        gc.collect(0)  # only this subroutine's objects, so that the next reuses their memory
         return compiled
 
     def define_pipelines(self) -> list[PassManager]:
         state = self.state
-        state.library = _PieceLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library = _SubroutineLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.counts_references = state.flags.nrt
-        state.typingctx = _RememberingContext(state.typingctx)
+        state.typingctx = _CachingContext(state.typingctx)
         [pipeline] = super().define_pipelines()
         needless = set(_NEEDLESS_PASSES)
         if not any(map(inspect.iscode, state.func_id.code.co_consts)):
@@ -94,7 +94,7 @@ class PieceCompiler(Compiler):
         return [pipeline]
 
 
-class _RememberingContext:
+class _CachingContext:
     """Looks up each operation's signature once, where type inference asks again in every round."""
 
     def __init__(self, context: Context) -> None:
@@ -121,11 +121,11 @@ def _is_operator(function: object) -> bool:
 
 @functools.cache
 def _operator_signature(context: Context, operator: object, *given: Type) -> Signature:
-    """Unlike a function's, it is the same in every piece."""
+    """Unlike a function's, it is the same in every subroutine."""
     return context.resolve_function_type(operator, given, {})
 
 
-class _PieceLower(Lower):
+class _SubroutineLower(Lower):
     def lower_binop(self, result: Type, expr: ir.Expr, operator: object) -> object:
         """numba would first fail, three times, to take an operand for a constant."""
         if expr.static_lhs is not ir.UNDEFINED or expr.static_rhs is not ir.UNDEFINED:
@@ -142,8 +142,8 @@ class _PieceLower(Lower):
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
-class _PieceLowering(typed_passes.NativeLowering):
-    _name, lowering_class = f"{__name__}.lowering", _PieceLower
+class _SubroutineLowering(typed_passes.NativeLowering):
+    _name, lowering_class = f"{__name__}.lowering", _SubroutineLower
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
@@ -168,13 +168,15 @@ class _StripPhis(typed_passes.PreLowerStripPhis):
         return True
 
 
-_SHORTER_PASSES = {each.__base__: each for each in (_PieceLowering, _SingleAssignment, _StripPhis)}
+_SHORTER_PASSES = {
+    each.__base__: each for each in (_SubroutineLowering, _SingleAssignment, _StripPhis)
+}
 
 
-class _PieceLibrary(JITCodeLibrary):
-    """Holds a piece's code for a kernel to link, and makes no machine code of its own.
+class _SubroutineLibrary(JITCodeLibrary):
+    """Holds a subroutine's code for a kernel to link, and makes no machine code of its own.
 
-    numba would link, optimise and compile each piece, and again inside each of its callers.
+    numba would link, optimise and compile each subroutine, and again inside each of its callers.
     """
 
     counts_references = False
@@ -196,14 +198,14 @@ class _PieceLibrary(JITCodeLibrary):
         return 0
 
     def _get_module_for_linking(self) -> binding.ModuleRef:
-        """This piece and all that it calls, each once."""
+        """This subroutine and all that it calls, each once."""
         module, seen = self._final_module.clone(), {self}
         pending: list[CodeLibrary] = list(self._linking_libraries)
         while pending:
             if (library := pending.pop(0)) in seen:
                 continue
             seen.add(library)
-            if isinstance(library, _PieceLibrary):
+            if isinstance(library, _SubroutineLibrary):
                 module.link_in(library._final_module, preserve=True)
                 pending += library._linking_libraries
             else:

@@ -13,7 +13,7 @@ from numba.core.types.misc import unliteral
 from numba.extending import register_jitable
 
 from pymc_stable._kernels.jit.cache import KernelCache
-from pymc_stable._kernels.jit.compiler import KernelCompiler, PieceCompiler
+from pymc_stable._kernels.jit.compiler import KernelCompiler, SubroutineCompiler
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -28,7 +28,7 @@ def kernel(function: Callable[..., object]) -> Dispatcher:
         return cast(Dispatcher, _Disabled())
     # The cache goes by this name, which changes with the source of any callee.
     function.__qualname__ += "_" + fingerprint(inspect.getfile(function))
-    # It may allocate even if a piece, which may not, is the first to call it.
+    # It may allocate even if a subroutine, which may not, is the first to call it.
     options = {"nogil": True, "_nrt": True, "pipeline_class": KernelCompiler, **_STRICT}
     dispatcher = numba.njit(**options)(function)
     dispatcher._cache = KernelCache(function)
@@ -48,18 +48,18 @@ class _Disabled:
 
 
 def inner(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile a piece of a kernel that allocates nothing and that Python never calls."""
-    return _piece(function, forceinline=False)
+    """Compile a kernel's subroutine that allocates nothing and that Python never calls."""
+    return _subroutine(function, forceinline=False)
 
 
 def inline(function: Callable[P, R]) -> Callable[P, R]:
-    """Like `inner`, for a piece so small that a call would cost more than its work."""
-    return _piece(function, forceinline=True)
+    """Like `inner`, for a subroutine so small that a call would cost more than its work."""
+    return _subroutine(function, forceinline=True)
 
 
 def allocating(function: Callable[P, R]) -> Callable[P, R]:
     """Like `inline`, for the body of several kernels. It may allocate."""
-    return _piece(function, forceinline=True, allocates=True)
+    return _subroutine(function, forceinline=True, allocates=True)
 
 
 def shared(function: Callable[P, R]) -> Callable[P, R]:
@@ -67,23 +67,23 @@ def shared(function: Callable[P, R]) -> Callable[P, R]:
     return register_jitable(_nrt=False, forceinline=True, **_STRICT)(function)
 
 
-def _piece(
+def _subroutine(
     function: Callable[P, R], *, forceinline: bool, allocates: bool = False
 ) -> Callable[P, R]:
     if numba.config.DISABLE_JIT:
         return function
-    piece = numba.njit(
+    subroutine = numba.njit(
         _nrt=allocates,  # no reference counting in the hot loops
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
         forceinline=forceinline,
-        pipeline_class=PieceCompiler,
+        pipeline_class=SubroutineCompiler,
         **_STRICT,
     )(function)
     # numba would compile it afresh for each constant that it is called with.
-    resolve = piece.get_call_template
-    piece.get_call_template = lambda given, named: resolve(tuple(map(unliteral, given)), named)
-    return piece
+    resolve = subroutine.get_call_template
+    subroutine.get_call_template = lambda given, named: resolve(tuple(map(unliteral, given)), named)
+    return subroutine
 
 
 def fingerprint(module: str) -> str:

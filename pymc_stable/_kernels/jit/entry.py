@@ -13,7 +13,7 @@ from numba.core.dispatcher import Dispatcher
 from pymc_stable._types import Array
 
 VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
-DONE, MISFIT = 1, 2  # from a kernel that checks its arrays: MISFIT if their shapes disagree
+DONE, BAD_SHAPES = 1, 2  # from a kernel that checks its arrays: MISFIT if their shapes disagree
 
 
 @dataclass(eq=False)
@@ -44,7 +44,7 @@ class Entry:
     def __reduce__(self) -> tuple[Callable[[str], object], tuple[str]]:
         return pkgutil.resolve_name, (self.path,)
 
-    def pieces(self, count: int, parameters: list[Array]) -> Iterator[tuple[slice, list[Array]]]:
+    def chunks(self, count: int, parameters: list[Array]) -> Iterator[tuple[slice, list[Array]]]:
         """Cut `count` points into calls. A parameter has an element for each point, or just one."""
         step = self.points_a_call * (8 if all(p.size == 1 for p in parameters) else 1)
         for first in range(0, count, step):
@@ -64,7 +64,7 @@ class Entry:
         if count <= self.points_a_call:
             self.compiled.entry_point(*vectors, *options, out)
         else:
-            for span, parameters in self.pieces(count, vectors[1:]):
+            for span, parameters in self.chunks(count, vectors[1:]):
                 results = np.empty(out[:, span].shape)
                 self(vectors[0][span], *parameters, *options, results)
                 out[:, span] = results

@@ -11,18 +11,18 @@ import numpy as np
 from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._kernels.simd.elementary import exp, log
 from pymc_stable._kernels.simd.lanes import (
-    Quad,
+    Vec4,
     greatest,
     least,
     load4,
     load8,
     magnitude,
-    quad,
     repeat4,
     repeat8,
     scratch_record,
     store,
     total,
+    vec,
     where_below,
 )
 from pymc_stable._types import Array, Record
@@ -54,7 +54,7 @@ def node(near: float, far: float, j: int) -> float:
 
 
 @inner
-def _expand(space: Record) -> Quad:
+def _expand(space: Record) -> Vec4:
     """Turn the values at the nodes into Chebyshev coefficients. Returns the last two's size."""
     for n in range(0, TERMS, 2):  # the nodes are symmetric, so each parity needs half of them
         even = odd = repeat4(0.0)
@@ -74,7 +74,7 @@ def fit(space: Record, polynomials: Array, start: int, near: float, far: float) 
     for j in range(TERMS):
         result = load4(space.values, 4 * j)
         lowest, highest = least(lowest, result), greatest(highest, result)
-    tolerance = quad(_VALUE_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE)
+    tolerance = vec(_VALUE_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE)
     size = greatest(greatest(lowest, -highest), 1.0)
     failed = where_below(_expand(space), size * tolerance, 0.0, 1.0)
 
@@ -92,7 +92,7 @@ def fit(space: Record, polynomials: Array, start: int, near: float, far: float) 
         if total(where_below(_expand(space), tolerance, 0.0, failed)):
             return False
 
-    store(polynomials, start, quad((near + far) / 2, 2 / (far - near), logarithms, 0.0))
+    store(polynomials, start, vec((near + far) / 2, 2 / (far - near), logarithms, 0.0))
     store(polynomials, start + 4, signs * size)
     for power in range(TERMS):
         coefficient = repeat4(0.0)
@@ -127,7 +127,7 @@ def combine(polynomials: Array, start: int, weights: Array, count: int, out: Arr
 
 
 @inline
-def value_at(polynomials: Array, start: int, position: float) -> Quad:
+def value_at(polynomials: Array, start: int, position: float) -> Vec4:
     """One Horner loop, four lanes wide, with no logarithm or division."""
     u = (position - polynomials[np.uint64(start)]) * polynomials[np.uint64(start + 1)]
     square, result = u * u, repeat4(0.0)
@@ -157,4 +157,4 @@ def packed_value_at(polynomials: Array, start: int, position: float) -> float:
     square, result = u * u, load4(polynomials, start + _HEADER + TERMS - 4)
     for block in range(TERMS // 4 - 2, -1, -1):
         result = result * (square * square) + load4(polynomials, start + _HEADER + 4 * block)
-    return total(result * quad(1.0, u, square, square * u))
+    return total(result * vec(1.0, u, square, square * u))

@@ -2,7 +2,7 @@
 
 from pymc_stable._kernels.jit.decorators import inline
 from pymc_stable._kernels.simd.elementary import polynomial
-from pymc_stable._kernels.simd.lanes import Octet, lane, repeat8, where_below
+from pymc_stable._kernels.simd.lanes import Vec8, lane, repeat8, where_below
 from pymc_stable._kernels.simd.tracing import traced
 
 # The Taylor series of 1 / Gamma(3/2 + u). What it leaves out is under 1e-17 for |u| <= 1/2.
@@ -35,7 +35,7 @@ _inverse_slope = traced(lambda fraction: polynomial(fraction - 0.5, _SLOPE))
 
 
 @inline
-def factorial(x: Octet) -> tuple[Octet, Octet]:
+def factorial(x: Vec8) -> tuple[Vec8, Vec8]:
     """Gamma(1 + x) and digamma(1 + x), for x >= 0 that rises from lane to lane.
 
     It multiplies up from the fractional part, so its cost grows with x and its error hardly does.

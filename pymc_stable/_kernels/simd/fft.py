@@ -7,7 +7,7 @@ manual for the comparison with a library.
 import numpy as np
 
 from pymc_stable._kernels.jit.decorators import inline, inner
-from pymc_stable._kernels.simd.lanes import Quad, imag, join, load4, real, repeat4, store
+from pymc_stable._kernels.simd.lanes import Vec4, imag, join, load4, real, repeat4, store
 from pymc_stable._types import Array
 
 LONGEST = 2048
@@ -17,12 +17,12 @@ _BIT_REVERSED = np.array([int(f"{i:010b}"[::-1], 2) for i in range(_HALF)], dtyp
 
 
 @inline
-def _load(grid: Array, row: int) -> Quad:
+def _load(grid: Array, row: int) -> Vec4:
     return join(load4(grid, 8 * row), load4(grid, 8 * row + 4))
 
 
 @inline
-def _store(grid: Array, row: int, value: Quad) -> None:
+def _store(grid: Array, row: int, value: Vec4) -> None:
     store(grid, 8 * row, real(value))
     store(grid, 8 * row + 4, imag(value))
 
@@ -34,7 +34,7 @@ def clear(grid: Array, length: int) -> None:
 
 
 @inline
-def place(grid: Array, length: int, frequency: int, amplitude: Quad) -> None:
+def place(grid: Array, length: int, frequency: int, amplitude: Vec4) -> None:
     """Set the amplitude of one frequency in (0, length / 4).
 
     Even samples become the real part of a transform of half the length, and odd ones its

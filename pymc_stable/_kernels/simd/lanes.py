@@ -43,8 +43,8 @@ class _Vector(Protocol):
     def __neg__(self) -> "_Vector": ...
 
 
-Quad: TypeAlias = _Vector
-Octet: TypeAlias = _Vector
+Vec4: TypeAlias = _Vector
+Vec8: TypeAlias = _Vector
 Register: TypeAlias = _Vector
 
 # The kernels' cache is keyed on these features too.
@@ -167,7 +167,7 @@ def _total(lanes: Traced) -> Traced:
 
 
 def _totals(*four: Traced) -> Traced:
-    """The sum of each of four octets. Transposing as it goes takes a third of the shuffles."""
+    """The sum of each of four vectors. Transposing as it goes takes a third of the shuffles."""
     builder = four[0].builder
 
     def pick(a: Traced, b: Traced, *places: int) -> Traced:
@@ -189,7 +189,7 @@ def select_below(
     return Traced(builder, builder.select(below, then.re, otherwise.re), imag)
 
 
-quad = traced(_gather)
+vec = traced(_gather)
 total = traced(_total)
 totals = traced(lambda *four: _totals(*(each.spread(8) for each in four)))
 where_below = traced(select_below)

@@ -63,7 +63,7 @@ def clear_cells(panels: Record) -> None:
 def panel_builder(
     panel_size: int, fewest_points: int, widest_run: Callable[..., int], fit: Callable[..., bool]
 ) -> Callable[..., int]:
-    """Make the piece of a kernel that builds one family's panels. Each function is a piece too.
+    """Make the subroutine that builds one family's panels. Each function is a subroutine too.
 
     Parameters
     ----------
@@ -75,7 +75,7 @@ def panel_builder(
     """
 
     @inner
-    def build(panels: Record, methods: Any, law: Any, kind: int, core: float) -> int:
+    def build(panels: Record, methods: Any, plan: Any, kind: int, core: float) -> int:
         """Cover the counted cells from the centre out. Returns where the last panel ends."""
         start = 0
         for behind in range(2):
@@ -83,12 +83,12 @@ def panel_builder(
             cell, span, remaining = 0, 0, _points_in(panels, base, _CELLS)
             while remaining >= fewest_points and start < _MOST_PANELS * panel_size:
                 if span == 0:
-                    span = min(widest_run(law, sign, cell), cell & -cell if cell else OCTAVE)
+                    span = min(widest_run(plan, sign, cell), cell & -cell if cell else OCTAVE)
                 points = _points_in(panels, base + cell, span)
                 if points >= fewest_points:
                     near, far = sign * _edge(cell, core), sign * _edge(cell + span, core)
                     hides_peak = cell == 0 and core == NARROWEST_CORE  # no node would see it
-                    if not hides_peak and fit(panels, methods, law, kind, start, near, far):
+                    if not hides_peak and fit(panels, methods, plan, kind, start, near, far):
                         for c in range(base + cell, base + cell + span):
                             panels.starts[c] = start
                         start += panel_size
@@ -104,7 +104,7 @@ def panel_builder(
 def panel_filler(
     build: Callable[..., int], write_from_panel: Callable[..., None], write_alone: Callable
 ) -> Callable[..., None]:
-    """Make the piece that evaluates a law's points: from the panels, or else one by one.
+    """Make the subroutine that evaluates a law's points: from the panels, or else one by one.
 
     Parameters
     ----------
@@ -128,7 +128,7 @@ def panel_filler(
     def fill(
         panels: Record,
         methods: Record,
-        law: Any,
+        plan: Any,
         kind: int,
         z: Array,
         out: Array,
@@ -148,14 +148,14 @@ def panel_filler(
                 cells[np.uint64(i)] = from_bits(cell_of(z[np.uint64(i)] + shift, core))
             for i in range(first, stop):
                 panels.counts[np.uint64(bits(cells[np.uint64(i)]))] += 1
-            build(panels, methods, law, kind, core)
+            build(panels, methods, plan, kind, core)
 
         i = first
         while i < stop:
             if core:
                 i = run(panels, z, out, i, stop, shift)
             if i < stop:
-                write_alone(out, i, methods, law, kind, z)
+                write_alone(out, i, methods, plan, kind, z)
                 i += 1
 
     return fill

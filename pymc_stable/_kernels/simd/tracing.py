@@ -158,12 +158,12 @@ def _result_type(function: Callable[..., Traced], given: Sequence[types.Type]) -
     """Find out by a dry run, whose instructions are thrown away."""
     scratch = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), []), "scratch")
     builder = ir.IRBuilder(scratch.append_basic_block())
-    zero, stand_ins = DOUBLE(0.0), []
+    zero, placeholders = DOUBLE(0.0), []
     for kind in given:
         is_complex = isinstance(kind, types.Complex) or getattr(kind, "is_complex", False)
         scalar = Traced(builder, zero, zero if is_complex else None)
-        stand_ins.append(scalar.spread(getattr(kind, "width", 1)))
-    result = function(*stand_ins)
+        placeholders.append(scalar.spread(getattr(kind, "width", 1)))
+    result = function(*placeholders)
     if result.width == 1:
         return types.float64
     return Lanes(result.width, result.im is not None)

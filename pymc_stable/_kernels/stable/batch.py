@@ -12,13 +12,13 @@ from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._kernels.simd.elementary import wide_log
 from pymc_stable._kernels.simd.lanes import (
     WIDTH,
-    Quad,
     Register,
+    Vec4,
     load,
-    quad,
     repeat,
     scratch_record,
     store,
+    vec,
     where_below,
 )
 from pymc_stable._types import Array, Record
@@ -49,15 +49,15 @@ def store_sums(
 
 
 @inline
-def sums_of(batch: Record, j: int) -> Quad:
+def sums_of(batch: Record, j: int) -> Vec4:
     """The value and partials of one point."""
     sums, i = batch.sums, np.uint32(j)
-    return quad(sums[i], sums[i + ROW], sums[i + 2 * ROW], sums[i + 3 * ROW])
+    return vec(sums[i], sums[i + ROW], sums[i + 2 * ROW], sums[i + 3 * ROW])
 
 
 @inner
 def sum_polynomial(batch: Record, count: int, coefficients: Array, start: int, terms: int) -> None:
-    """Set the sums to a polynomial in the arguments. It has an even number of terms: Quads."""
+    """Set the sums to a polynomial in the arguments. It has an even number of terms: Vec4s."""
     for j in range(0, count, WIDTH):
         u = load(batch.arguments, j)
         square = u * u

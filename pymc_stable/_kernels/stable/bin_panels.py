@@ -11,7 +11,7 @@ import numpy as np
 from pymc_stable._kernels.groups import element
 from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._kernels.simd.chebyshev import POLYNOMIAL_SIZE, TERMS, fit, node, value_at
-from pymc_stable._kernels.simd.lanes import lane, quad, store
+from pymc_stable._kernels.simd.lanes import lane, store, vec
 from pymc_stable._kernels.simd.panels import cell_of, clear_cells, panel_builder, panels_record
 from pymc_stable._kernels.stable.bin_rules import Bins, write_result
 from pymc_stable._types import Array, Indices, Record
@@ -65,13 +65,13 @@ def read(panels: Record, built: int, bins: Bins, lists: Lists, results: Array, o
     to the front of the chosen, and counted.
     """
     polynomials, space, width = panels.polynomials, panels.space, bins.width[0]
-    slack, used = quad(_VALUE_SLACK, _PARTIAL_SLACK, _PARTIAL_SLACK, _PARTIAL_SLACK), 0
+    slack, used = vec(_VALUE_SLACK, _PARTIAL_SLACK, _PARTIAL_SLACK, _PARTIAL_SLACK), 0
     for start in range(0, built * _PANEL_SIZE, _PANEL_SIZE):
         near, far = polynomials[start], polynomials[start + 1]
         for second in range(2):
             for j in range(used, used + TERMS):
-                four = quad(results[0, j], results[1, j], results[2, j], results[3, j])
-                four = quad(0.0, width * results[4, j], 0.0, 0.0) if second else four
+                four = vec(results[0, j], results[1, j], results[2, j], results[3, j])
+                four = vec(0.0, width * results[4, j], 0.0, 0.0) if second else four
                 store(space.values, 4 * (j - used), four / slack)
             if not fit(space, polynomials, start + second * POLYNOMIAL_SIZE, near, far):
                 polynomials[start] = math.nan

@@ -14,14 +14,14 @@ from pymc_stable._kernels.groups import element
 from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._kernels.simd.elementary import exp, log
 from pymc_stable._kernels.simd.lanes import (
-    Octet,
-    Quad,
+    Vec4,
+    Vec8,
     greatest,
     lane,
     load8,
-    quad,
     repeat4,
     store,
+    vec,
     where_below,
 )
 from pymc_stable._kernels.stable.evaluate import evaluate
@@ -61,7 +61,7 @@ class Scratch(NamedTuple):
     alpha: Array
     beta: Array
     results: Array
-    owners: Indices  # a node's bin
+    bin_of: Indices  # a node's bin
     middles: Array  # where x = 0 lies: one for each law in `Bins`
     spare: Array
     ranked: Array  # a column for each bin: its five results, and its share of a tail
@@ -73,22 +73,22 @@ def _evaluate(bins: Bins, scratch: Scratch, kind: int, first: int, stop: int, si
     shared = bins.alpha.size == bins.beta.size == 1
     laws = min(stop - first, 1) if shared else stop - first
     for j in range(laws):
-        scratch.alpha[j] = element(bins.alpha, scratch.owners[first + j])
-        scratch.beta[j] = side * element(bins.beta, scratch.owners[first + j])
+        scratch.alpha[j] = element(bins.alpha, scratch.bin_of[first + j])
+        scratch.beta[j] = side * element(bins.beta, scratch.bin_of[first + j])
     out = scratch.results[4 * first : 4 * stop].reshape(4, stop - first)
     alpha, beta = scratch.alpha[:laws], scratch.beta[:laws]
     evaluate(scratch.nodes[first:stop], alpha, beta, bins.from_zeta, kind, out)
 
 
 @inline
-def _result(scratch: Scratch, start: int, stride: int) -> Quad:
+def _result(scratch: Scratch, start: int, stride: int) -> Vec4:
     results, at, step = scratch.results, np.uint64(start), np.uint64(stride)
     later = at + step + step
-    return quad(results[at], results[at + step], results[later], results[later + step])
+    return vec(results[at], results[at + step], results[later], results[later + step])
 
 
 @inline
-def write_result(out: Array, i: int, value: float, partials: Quad, by_width: float) -> None:
+def write_result(out: Array, i: int, value: float, partials: Vec4, by_width: float) -> None:
     at = np.uint64(i)
     out[0, at], out[4, at] = value, by_width
     for row in range(1, 4):
@@ -103,7 +103,7 @@ def by_gauss(bins: Bins, scratch: Scratch, chosen: Indices, out: Array, refused:
         for k in range(2):
             reach = (2 * k - 1) * _GAUSS_NODE * element(bins.width, i)
             scratch.nodes[np.uint64(2 * j + k)] = element(bins.centre, i) + reach
-            scratch.owners[np.uint64(2 * j + k)] = i
+            scratch.bin_of[np.uint64(2 * j + k)] = i
     _evaluate(bins, scratch, DENSITY, 0, size, 1.0)
 
     count, width, log_width, inverse = 0, 1.0, 0.0, 1.0
@@ -162,8 +162,8 @@ def by_difference(
         right, left = right + 1 - low_is_left, left + high_is_left
         across += low_is_left - high_is_left
         at_low, at_high = np.uint64(rank + first_left), np.uint64(rank + high_is_left * total)
-        scratch.nodes[at_low], scratch.owners[at_low] = low, i
-        scratch.nodes[at_high], scratch.owners[at_high] = high, i
+        scratch.nodes[at_low], scratch.bin_of[at_low] = low, i
+        scratch.nodes[at_high], scratch.bin_of[at_high] = high, i
         # Far from 0, as in S1 near alpha = 1, rounding the edges changes the width between them.
         scratch.spare[np.uint64(rank)] = element(bins.width, i) / (high - low)
     rights = first_across + first_left
@@ -179,8 +179,8 @@ def by_difference(
     _subtract(scratch, left_lows, right_highs, first_across, first_left)
     _subtract(scratch, left_lows, left_highs, first_left, total)
 
-    count, owners, ranked = 0, scratch.owners[first_left : first_left + total], scratch.ranked
-    for rank, i in enumerate(owners):
+    count, bin_of, ranked = 0, scratch.bin_of[first_left : first_left + total], scratch.ranked
+    for rank, i in enumerate(bin_of):
         if not ranked[5, np.uint64(rank)] < _LEAST_SHARE:
             for row in range(5):
                 out[row, np.uint64(i)] = ranked[row, np.uint64(rank)]
@@ -192,7 +192,7 @@ def by_difference(
 
 
 @inline
-def _tails(scratch: Scratch, run: _Run, rank: int) -> tuple[Octet, Octet, Octet, Octet]:
+def _tails(scratch: Scratch, run: _Run, rank: int) -> tuple[Vec8, Vec8, Vec8, Vec8]:
     """Eight bins' log tail probabilities, then each partial for the law unmirrored."""
     results, at, stride = scratch.results, run.offset + rank, run.stride
     return (
@@ -227,9 +227,9 @@ def _subtract(scratch: Scratch, lows: _Run, highs: _Run, first: int, stop: int) 
 def by_splitting(bins: Bins, scratch: Scratch, i: int, out: Array) -> None:
     """Halve each piece of bin i until two Gauss rules agree on it."""
     width, size, pieces = element(bins.width, i), _NODES.size, scratch.spare
-    scratch.owners[:size] = i
+    scratch.bin_of[:size] = i
     pieces[0], pieces[1], waiting, splits = 0.0, 1.0, 1, 0  # each a centre and a length, in widths
-    total, by_width, partials, top = 0.0, 0.0, quad(0.0, 0.0, 0.0, 0.0), -1e308  # over exp(top)
+    total, by_width, partials, top = 0.0, 0.0, vec(0.0, 0.0, 0.0, 0.0), -1e308  # over exp(top)
     while waiting:
         waiting -= 1
         middle, length = pieces[2 * waiting], pieces[2 * waiting + 1]
@@ -242,7 +242,7 @@ def by_splitting(bins: Bins, scratch: Scratch, i: int, out: Array) -> None:
         shrink = math.exp(before - top)
         total, by_width, partials = total * shrink, by_width * shrink, partials * shrink
 
-        coarse, fine, widening, moving = 0.0, 0.0, 0.0, quad(0.0, 0.0, 0.0, 0.0)
+        coarse, fine, widening, moving = 0.0, 0.0, 0.0, vec(0.0, 0.0, 0.0, 0.0)
         for k in range(size):
             result = _result(scratch, k, size)
             mass = length * _WEIGHTS[k] * math.exp(lane(result, 0) - top)

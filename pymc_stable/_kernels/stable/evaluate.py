@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_stable._kernels.groups import element, sort_groups
 from pymc_stable._kernels.jit.decorators import inner, kernel
-from pymc_stable._kernels.simd.lanes import quad, repeat4, scratch_record
+from pymc_stable._kernels.simd.lanes import repeat4, scratch_record, vec
 from pymc_stable._kernels.stable.methods import FINISHED, METHODS, write_column
 from pymc_stable._kernels.stable.panels import PANELS, fill, read_column
 from pymc_stable._kernels.stable.plan import (
@@ -15,7 +15,7 @@ from pymc_stable._kernels.stable.plan import (
     SURVIVAL,
     complement,
     in_range,
-    make_law,
+    make_plan,
 )
 from pymc_stable._types import Array, Indices, Record
 
@@ -46,14 +46,14 @@ def _fill_law(
         for i in range(first, stop):
             write_column(out, i, repeat4(math.nan))
         return
-    law = make_law(alpha, beta, from_zeta)
+    plan = make_plan(alpha, beta, from_zeta)
     # The z of x = 0, which is near the median. Each tail is computed on its own side of it.
-    pivot, misses = law.tau if law.from_zeta else 0.0, 0
+    pivot, misses = plan.tau if plan.from_zeta else 0.0, 0
     if kind == SURVIVAL:
         for i in range(first, stop):
             misses += not pivot <= z[np.uint64(i)] < math.inf
     if kind != CUMULATIVE and misses == 0:
-        fill(scratch.panels, scratch.methods, law, kind, z, out, first, stop)
+        fill(scratch.panels, scratch.methods, plan, kind, z, out, first, stop)
         return
     wanted = -1.0 if kind == CUMULATIVE else 1.0
     for side in (1.0, -1.0):
@@ -63,17 +63,17 @@ def _fill_law(
             if (point < pivot) != (side < 0):
                 continue
             if math.isinf(point):  # which is how a censored model passes over a point
-                write_column(out, i, quad(-math.inf if side == wanted else 0.0, 0.0, 0.0, 0.0))
+                write_column(out, i, vec(-math.inf if side == wanted else 0.0, 0.0, 0.0, 0.0))
             else:
                 buffer[4, count], places[count] = side * point, i
                 count += 1
         if count == 0:
             continue
         if side < 0:
-            law = make_law(alpha, -beta, from_zeta)
-        fill(scratch.panels, scratch.methods, law, SURVIVAL, buffer[4], buffer, 0, count)
+            plan = make_plan(alpha, -beta, from_zeta)
+        fill(scratch.panels, scratch.methods, plan, SURVIVAL, buffer[4], buffer, 0, count)
         for j in range(count):
-            result = read_column(buffer, j) * quad(1.0, side, 1.0, side)
+            result = read_column(buffer, j) * vec(1.0, side, 1.0, side)
             write_column(out, places[j], result if side == wanted else complement(result))
 
 
@@ -92,7 +92,7 @@ def evaluate(z: Array, alpha: Array, beta: Array, from_zeta: bool, kind: int, ou
 
     Returns
     -------
-    The flags, from `point`, of the methods used.
+    The flags, from `methods`, of the methods used.
     """
     holder = np.empty(1, _SCRATCH)
     scratch, is_one_law = holder[0], alpha.size == beta.size == 1

@@ -26,11 +26,11 @@ from pymc_stable._kernels.simd.lanes import (
     load4,
     load8,
     magnitude,
-    quad,
     repeat,
     repeat4,
     scratch_record,
     store,
+    vec,
     where_below,
 )
 from pymc_stable._kernels.stable.batch import BATCH, ROW, store_sums, sum_polynomial, sums_of
@@ -53,14 +53,14 @@ from pymc_stable._kernels.stable.integrand import (
     place_nodes,
     project,
 )
-from pymc_stable._kernels.stable.plan import DENSITY, Law, fourier_exponent, laplace_exponent
+from pymc_stable._kernels.stable.plan import DENSITY, StablePlan, fourier_exponent, laplace_exponent
 from pymc_stable._types import Array, Record
 
 SMALLEST_ALPHA = 0.4  # below it the spectrum is long, and the window holds under 2% of the mass
 _PERIOD_OVER_REACH = 4.0
 _ALIAS_TERMS = 18  # their Chebyshev series falls like 8^-n, from 1% of the density's peak
 _NARROWEST_REACH = 6.0  # its aliases begin at 18, past every light tail
-_MOST_SURVEYED = 1024  # more points than this are not looked at, and get the widest window
+_MOST_INSPECTED = 1024  # more points than this are not looked at, and get the widest window
 _MOST_NEAR_EDGE = 20  # so do more than this past the narrowest: their panel's nodes would spill out
 _MOST_EVALUATIONS = 300  # however many points the window holds, panels leave about this many
 # What the FFT costs, counted in waves summed at one point: to make a sample, and to read a point.
@@ -108,39 +108,39 @@ BODY = scratch_record(
 
 @inner
 def open_window(
-    body: Record, law: Law, kind: int, z: Array, first: int, stop: int, shift: float
+    body: Record, plan: StablePlan, kind: int, z: Array, first: int, stop: int, shift: float
 ) -> int:
     """Choose the window for the positions `z[first:stop] + shift`.
 
     It is narrow, to keep the spectrum short, but takes in every point that is too near for
     Bergstrom's integral. Returns how many points it found within a third of its widest reach.
     """
-    if law.alpha < SMALLEST_ALPHA:
+    if plan.alpha < SMALLEST_ALPHA:
         reach = 0.0
-    elif law.y_frame:
-        z_at_edge = 7 - 7.5 * law.alpha  # see bergstrom.series for z
-        reach = (law.modulus / z_at_edge) ** (1 / law.alpha)
+    elif plan.y_frame:
+        z_at_edge = 7 - 7.5 * plan.alpha  # see bergstrom.series for z
+        reach = (plan.modulus / z_at_edge) ** (1 / plan.alpha)
     else:  # where a light tail has fallen to 1e-20. A tail probability is anchored there.
-        reach = max(_NARROWEST_REACH, 8 * law.alpha - 2)
+        reach = max(_NARROWEST_REACH, 8 * plan.alpha - 2)
     inside, central = stop - first, 0
-    if inside <= _MOST_SURVEYED:
+    if inside <= _MOST_INSPECTED:
         inside = near = farthest = 0
         for i in range(first, stop):
             distance = abs(z[np.uint64(i)] + shift)
             inside, central = inside + (distance < reach), central + (3 * distance < reach)
             near += distance < _NARROWEST_REACH
             farthest = max(farthest, bits(distance) if distance < reach else 0)
-        if kind == DENSITY and not law.y_frame and inside - near <= _MOST_NEAR_EDGE:
+        if kind == DENSITY and not plan.y_frame and inside - near <= _MOST_NEAR_EDGE:
             reach = min(reach, max(_NARROWEST_REACH, from_bits(farthest) + 0.01))
     body.ready, body.reach, body.points = 0, reach, min(inside, _MOST_EVALUATIONS)
     return central
 
 
 @inner
-def sample_window(body: Record, law: Law) -> None:
+def sample_window(body: Record, plan: StablePlan) -> None:
     """Take the FFT of a prepared window, if the points that are expected will repay it."""
     # Oversampled until interpolation is exact to rounding; a near-Gaussian spectrum needs most.
-    length, least = 64, max(4.0, 2 + 2.5 * law.alpha) * (body.frequencies + 7 & ~7)
+    length, least = 64, max(4.0, 2 + 2.5 * plan.alpha) * (body.frequencies + 7 & ~7)
     while length < LONGEST and length <= least:
         length *= 2
     points, body.points = body.points, 0
@@ -151,23 +151,26 @@ def sample_window(body: Record, law: Law) -> None:
     terms = body.table.terms
     for j in range(body.frequencies):
         i = np.uint32(j)
-        re = quad(terms[i], terms[i + BY_X], terms[i + BY_ALPHA], terms[i + BY_BETA])
+        re = vec(terms[i], terms[i + BY_X], terms[i + BY_ALPHA], terms[i + BY_BETA])
         i = np.uint32(j + REAL)
-        im = quad(terms[i], terms[i + BY_X], terms[i + BY_ALPHA], terms[i + BY_BETA])
+        im = vec(terms[i], terms[i + BY_X], terms[i + BY_ALPHA], terms[i + BY_BETA])
         half = (j & 1) - 0.5  # its sign puts x = 0 in the middle of the grid
         place(body.grid, length, j + 1, join(re * half, im * -half))
     transform(body.grid, length)
 
 
 @inner
-def _fill_correction(body: Record, law: Law, kind: int, period: float) -> None:
+def _fill_correction(body: Record, plan: StablePlan, kind: int, period: float) -> None:
     """Store, as a polynomial in x / P, the zero frequency less the aliases."""
     terms, correction = body.table.terms[:], body.correction[:]
-    first, nodes = (0, NODES) if law.y_frame else (NODES, COARSE_NODES)
-    is_sparse = law.alpha >= SPARSE_FROM
+    first, nodes = (0, NODES) if plan.y_frame else (NODES, COARSE_NODES)
+    is_sparse = plan.alpha >= SPARSE_FROM
     if is_sparse:
         first, nodes = NODES + COARSE_NODES, SPARSE_NODES
-    right, left = laplace_exponent(law, 1.0, law.y_frame), laplace_exponent(law, -1.0, law.y_frame)
+    right, left = (
+        laplace_exponent(plan, 1.0, plan.y_frame),
+        laplace_exponent(plan, -1.0, plan.y_frame),
+    )
     place_nodes(body.table, right, DENSITY, first, nodes, 1 / period)
     fill_terms(body.table, right, DENSITY, _RIGHT, nodes, 1 + 0j, is_sparse)
     fill_terms(body.table, left, DENSITY, _LEFT, nodes, 1 + 0j, is_sparse)
@@ -193,7 +196,7 @@ def _fill_correction(body: Record, law: Law, kind: int, period: float) -> None:
         body.terms += 2
         for n in range(_ALIAS_TERMS, 0, -1):
             store(correction, 4 * n, load4(correction, 4 * n - 4) * (-period / n))
-        store(correction, 0, quad(0.5, 0.0, 0.0, 0.0))  # a guess, which `prepare_window` refines
+        store(correction, 0, vec(0.5, 0.0, 0.0, 0.0))  # a guess, which `prepare_window` refines
     for n in range(body.terms):
         correction[4 * n + 1] = correction[4 * n + 4] * (n + 1) * inverse
 
@@ -272,24 +275,24 @@ def in_window(body: Record, batch: Record, count: int) -> None:
 
 
 @inner
-def prepare_window(body: Record, tails: Record, law: Law, kind: int) -> None:
+def prepare_window(body: Record, tails: Record, plan: StablePlan, kind: int) -> None:
     period = _PERIOD_OVER_REACH * body.reach
     spacing = 2 * math.pi / period
-    highest = (34 + 3 / law.alpha) ** (1 / law.alpha)  # what is left out is under 2e-16
+    highest = (34 + 3 / plan.alpha) ** (1 / plan.alpha)  # what is left out is under 2e-16
     # Whole sets of four lanes, and for the partial in a small alpha, which falls later, one more.
-    sets = math.ceil(highest / spacing / 4) + (law.alpha < 1.2)
+    sets = math.ceil(highest / spacing / 4) + (plan.alpha < 1.2)
     body.frequencies = count = min(4 * sets, MOST_FREQUENCIES)
-    k = fourier_exponent(law)
+    k = fourier_exponent(plan)
     place_nodes(body.table, k, kind, FIRST_FREQUENCY, count, spacing)
     fill_terms(body.table, k, kind, 0, count, 1j, False)
-    _fill_correction(body, law, kind, period)
+    _fill_correction(body, plan, kind, period)
     body.length = 0
     if kind == DENSITY:
-        w = 1 / law.alpha  # the peak is at most Gamma(1 + w) / pi, which this cubic is to 9%
+        w = 1 / plan.alpha  # the peak is at most Gamma(1 + w) / pi, which this cubic is to 9%
         body.floor = _FLOOR / math.pi * (1 + w * (w - 1) * (0.4 + 0.09 * w))
     else:  # the constant of integration: meet the tail at the window's edge
         body.floor, body.edge.positions[0] = _FLOOR, body.reach
         in_window(body, body.edge, 1)
-        shortfall = integral_sums(tails, law, kind, body.reach)[0] - sums_of(body.edge, 0)
-        store(body.correction, 0, load4(body.correction, 0) + shortfall * quad(1, 0, 1, 1))
+        shortfall = integral_sums(tails, plan, kind, body.reach)[0] - sums_of(body.edge, 0)
+        store(body.correction, 0, load4(body.correction, 0) + shortfall * vec(1, 0, 1, 1))
     body.ready = 1

@@ -1,4 +1,4 @@
-"""The integrand of `law`'s formula at the nodes of a rule, on the real or the imaginary axis.
+"""The integrand of `plan.py`'s formula at the nodes of a rule, on the real or the imaginary axis.
 
 A term is exp(K(s)) ds / pi, over s for the survival function. So a rule's result at x is the sum
 of Im(term exp(-x s)). The work is split in short loops, whose turns the processor overlaps.
@@ -20,11 +20,11 @@ from pymc_stable._kernels.simd.lanes import (
     load,
     load4,
     load8,
-    quad,
     real,
     repeat8,
     scratch_record,
     store,
+    vec,
 )
 from pymc_stable._kernels.stable.plan import DENSITY, Exponent, exponent_from, powers_at
 from pymc_stable._types import Array, Record
@@ -155,7 +155,7 @@ def project(
     """Add to eight coefficients of a polynomial: `count` terms, each times a row of the matrix.
 
     Term j has its value at `source[start + j * step]`, and its partials `gap` apart after that.
-    The coefficients are every other Quad from `out[place]` on: the even ones, or the odd.
+    The coefficients are every other Vec4 from `out[place]` on: the even ones, or the odd.
     """
     value = by_x = by_alpha = by_beta = repeat8(0.0)
     for j in range(count):
@@ -165,5 +165,5 @@ def project(
         by_alpha += weights * source[np.uint64(i + 2 * gap)]
         by_beta += weights * source[np.uint64(i + 3 * gap)]
     for k in range(8):
-        sums = quad(lane(value, k), lane(by_x, k), lane(by_alpha, k), lane(by_beta, k))
+        sums = vec(lane(value, k), lane(by_x, k), lane(by_alpha, k), lane(by_beta, k))
         store(out, place + 8 * k, load4(out, place + 8 * k) + sums)

@@ -1,6 +1,6 @@
 """The log of the probability of a bin, with its partials in centre, alpha, beta and width.
 
-Repeated bins are done once, and crowded ones by the polynomials of `bin_panels`. The rest, and
+Repeated bins are done once, and dense ones by the polynomials of `bin_panels`. The rest, and
 those polynomials' nodes, meet the rules of `bin_rules` in turn:
 
 1. A narrow bin takes the two-point Gauss rule, if the log density is nearly straight across it.
@@ -13,7 +13,7 @@ import math
 import numpy as np
 from numba import types
 
-from pymc_stable._kernels.angles import half_turn
+from pymc_stable._kernels.angles import sincos_half_pi
 from pymc_stable._kernels.groups import MIX, element
 from pymc_stable._kernels.jit.decorators import inline, inner, kernel
 from pymc_stable._kernels.jit.entry import MATRIX, VECTOR, Entry
@@ -43,9 +43,9 @@ _BATCH = 2**12  # bins at a time: few enough to stay in cache
 
 
 @inline
-def _landmarks(alpha: float, beta: float, from_zeta: bool) -> tuple[float, float, float]:
+def _locate_peak(alpha: float, beta: float, from_zeta: bool) -> tuple[float, float, float]:
     """Where x = 0 and the peak lie, and roughly the peak's width."""
-    sharp, (sine, cosine) = alpha < Y_FRAME_BELOW, half_turn(alpha, np)
+    sharp, (sine, cosine) = alpha < Y_FRAME_BELOW, sincos_half_pi(alpha, np)
     tau = beta * (sine / cosine) if sharp or (from_zeta and alpha != 1) else 0.0
     middle = tau if from_zeta else 0.0
     peak_width = 4 * (alpha / 4) ** (1 / alpha) if alpha < 1 else 1.0
@@ -56,22 +56,22 @@ def _landmarks(alpha: float, beta: float, from_zeta: bool) -> tuple[float, float
 def _sort_out_repeats(bins: Bins, order: Indices, originals: Indices, table: Indices) -> int:
     """List distinct bins from the front of `order`, and count them. A repeat may pass for one.
 
-    Repeats are listed from the back, each with its earlier twin at that place in `originals`.
+    Repeats are listed from the back, each with its earlier equal at that place in `originals`.
     """
     distinct, back = 0, order.size
     for i in range(order.size):
         centre, width = element(bins.centre, i), element(bins.width, i)
         slot = (np.uint64(bits(centre + width)) * MIX) >> np.uint64(64 - _SLOT_BITS)
-        twin = table[slot]
+        earlier = table[slot]
         if (
-            element(bins.centre, twin) == centre
-            and twin != i
-            and element(bins.width, twin) == width
-            and element(bins.alpha, twin) == element(bins.alpha, i)
-            and element(bins.beta, twin) == element(bins.beta, i)
+            element(bins.centre, earlier) == centre
+            and earlier != i
+            and element(bins.width, earlier) == width
+            and element(bins.alpha, earlier) == element(bins.alpha, i)
+            and element(bins.beta, earlier) == element(bins.beta, i)
         ):
             back -= 1
-            order[np.uint64(back)], originals[np.uint64(back)] = i, twin
+            order[np.uint64(back)], originals[np.uint64(back)] = i, earlier
         else:
             table[slot] = order[np.uint64(distinct)] = i
             distinct += 1
@@ -94,7 +94,7 @@ def _by_rules(bins: Bins, chosen: Indices, out: Array, scratch: Scratch, lists: 
         for i in chosen[first : first + _BATCH]:
             if element(bins.alpha, i) != alpha or element(bins.beta, i) != beta:
                 alpha, beta = element(bins.alpha, i), element(bins.beta, i)
-                middle, peak, peak_width = _landmarks(alpha, beta, bins.from_zeta)
+                middle, peak, peak_width = _locate_peak(alpha, beta, bins.from_zeta)
                 in_a_tail = _NARROW if alpha < Y_FRAME_BELOW else _NARROW_IN_A_TAIL
             middles[np.uint64(min(i, middles.size - 1))], width = middle, element(bins.width, i)
             if not width > 0:
@@ -127,7 +127,7 @@ def log_probabilities(
     )
     left = distinct
     if laws == width.size == 1 and distinct >= _FEWEST_FOR_PANELS:
-        _, peak, peak_width = _landmarks(alpha[0], beta[0], from_zeta)
+        _, peak, peak_width = _locate_peak(alpha[0], beta[0], from_zeta)
         if 0 < width[0] < _WIDEST_FOR_PANELS * peak_width:
             holder, centres = np.empty(1, PANELS), np.empty(distinct)
             chosen = order[:distinct], originals[:distinct]  # the second is free up to there

@@ -2,8 +2,8 @@
 
 Preparing a law costs as much as some twenty of its points, which is most of the work in a
 hierarchical model. But the density itself, unlike its logarithm, is analytic in alpha right up to
-2. A *sheet* covers a band of alpha and a strip of x, with a polynomial in x at each Chebyshev node
-of the band. A point that no sheet holds accurately is left to `evaluate`.
+2. A tensor-product interpolant covers a band of alpha and a strip of x, with a polynomial in x at
+each Chebyshev node of the band. A point that none holds accurately is left to `evaluate`.
 """
 
 import math
@@ -27,11 +27,11 @@ from pymc_stable._kernels.simd.lanes import (
     load4,
     load8,
     magnitude,
-    quad,
     repeat8,
     scratch_record,
     store,
     total,
+    vec,
     where_below,
 )
 from pymc_stable._kernels.stable.batch import sums_of
@@ -39,7 +39,7 @@ from pymc_stable._kernels.stable.evaluate import evaluate
 from pymc_stable._kernels.stable.fourier import in_window, prepare_window, sample_window
 from pymc_stable._kernels.stable.methods import FFT, METHODS, write_column
 from pymc_stable._kernels.stable.panels import read_column
-from pymc_stable._kernels.stable.plan import DENSITY, logarithm, make_law, to_callers_frame
+from pymc_stable._kernels.stable.plan import DENSITY, logarithm, make_plan, to_callers_frame
 from pymc_stable._types import Array, Indices, Record
 
 _WIDEST_BAND = 1.25  # the ratio of its ends. Bands begin at alpha = 1: below, the peak is sharp.
@@ -47,7 +47,7 @@ _NARROWEST_BAND = 1e-6  # so that its nodes stay distinct
 _MOST_LAWS = 16
 _MOST_STRIPS = 36  # the window at alpha = 1.4, in half units
 _FEWEST_LAWS = 90  # a band of wide strips costs about as much as preparing this many,
-_POINTS_FOR_A_LAW = 50  # and this many points cost about one law more on sheets than off them
+_POINTS_FOR_A_LAW = 50  # and this many points cost about one law more if they are interpolated
 _WIDE_STRIPS_ABOVE = 1.4
 _FEWEST_IN_STRIP = 3
 _FLOOR = 3e-5  # three times the FFT's own, since interpolation amplifies its rounding
@@ -63,7 +63,7 @@ _SCRATCH = scratch_record(
         ("weights", "f8", _MOST_LAWS),
         ("units", "f8", _MOST_STRIPS * _MOST_LAWS),  # what each polynomial is to be multiplied by
         ("polynomials", "f8", _MOST_STRIPS * _MOST_LAWS * POLYNOMIAL_SIZE),
-        ("blend", "f8", POLYNOMIAL_SIZE),
+        ("interpolant", "f8", POLYNOMIAL_SIZE),
         ("heads", "i8", _MOST_STRIPS),  # each strip's first point, or -1
         ("counts", "i8", _MOST_STRIPS),  # 0 once a strip has been given up
         ("slots", "i8", _SLOTS),
@@ -73,7 +73,7 @@ _SCRATCH = scratch_record(
 
 @inner
 def _sort_band(scratch: Record, alpha: Array, low: float, high: float, following: Indices) -> bool:
-    """Chain a band's points by the hash of their alpha, and say whether sheets would pay."""
+    """Chain a band's points by the hash of their alpha, and say whether interpolation would pay."""
     for each in range(_SLOTS):
         scratch.slots[each] = -1
     points = laws = 0
@@ -91,10 +91,10 @@ def _sort_band(scratch: Record, alpha: Array, low: float, high: float, following
 def _fit_law(scratch: Record, m: int, beta: float, reach: float, width: float) -> None:
     """Give each strip its polynomial at node m, or give the strip up."""
     methods, space = scratch.methods, scratch.space
-    law = make_law(scratch.alphas[m], beta, False)
+    plan = make_plan(scratch.alphas[m], beta, False)
     methods.body.reach, methods.body.points = reach, _MOST_STRIPS * TERMS
-    prepare_window(methods.body, methods.tails, law, DENSITY)
-    sample_window(methods.body, law)
+    prepare_window(methods.body, methods.tails, plan, DENSITY)
+    sample_window(methods.body, plan)
     for strip in range(_MOST_STRIPS):
         if scratch.counts[strip] < _FEWEST_IN_STRIP:
             continue
@@ -116,7 +116,7 @@ def _fit_law(scratch: Record, m: int, beta: float, reach: float, width: float) -
 
 
 @inner
-def _blend(scratch: Record, strip: int, laws: int, alpha: float) -> None:
+def _interpolate(scratch: Record, strip: int, laws: int, alpha: float) -> None:
     """Store a strip's polynomial at alpha, or if alpha is 0 its last Chebyshev coefficient."""
     first, whole = strip * _MOST_LAWS, 0.0
     for m in range(0, _MOST_LAWS, 8):
@@ -129,7 +129,9 @@ def _blend(scratch: Record, strip: int, laws: int, alpha: float) -> None:
         store(
             scratch.weights, m, load8(scratch.weights, m) * load8(scratch.units, first + m) * factor
         )
-    combine(scratch.polynomials, first * POLYNOMIAL_SIZE, scratch.weights, laws, scratch.blend)
+    combine(
+        scratch.polynomials, first * POLYNOMIAL_SIZE, scratch.weights, laws, scratch.interpolant
+    )
 
 
 @inline
@@ -137,10 +139,10 @@ def _has_converged(scratch: Record, strip: int, laws: int, near: float, width: f
     lowest, failures = math.inf, 0.0
     for m in range(laws):
         lowest = min(lowest, scratch.units[strip * _MOST_LAWS + m])
-    tolerance = quad(_VALUE_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE)
-    _blend(scratch, strip, laws, 0.0)
+    tolerance = vec(_VALUE_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE)
+    _interpolate(scratch, strip, laws, 0.0)
     for half in range(3):
-        last = magnitude(value_at(scratch.blend, 0, near + width * half / 2))
+        last = magnitude(value_at(scratch.interpolant, 0, near + width * half / 2))
         failures += total(where_below(last, tolerance * lowest, 0.0, 1.0))
     return failures == 0
 
@@ -156,7 +158,7 @@ def _fill_band(
     following: Indices,
     out: Array,
 ) -> None:
-    """Write the result for each point of a sorted band that a sheet can hold."""
+    """Write the result for each point of a sorted band that can be interpolated."""
     reach, width = float(int(8 * low - 2)), 1.0 if low > _WIDE_STRIPS_ABOVE else 0.5
     for strip in range(_MOST_STRIPS):
         scratch.heads[strip], scratch.counts[strip] = -1, 0
@@ -183,12 +185,12 @@ def _fill_band(
         if scratch.counts[strip] < _FEWEST_IN_STRIP:
             continue
         if _has_converged(scratch, strip, laws, near, width):
-            blended = 0.0
+            last_alpha = 0.0
             while i >= 0:
-                if alpha[i] != blended:
-                    blended = alpha[i]
-                    _blend(scratch, strip, laws, blended)
-                write_column(out, i, logarithm(value_at(scratch.blend, 0, x[i]), 0.0))
+                if alpha[i] != last_alpha:
+                    last_alpha = alpha[i]
+                    _interpolate(scratch, strip, laws, last_alpha)
+                write_column(out, i, logarithm(value_at(scratch.interpolant, 0, x[i]), 0.0))
                 i = following[i]
 
 
@@ -221,7 +223,7 @@ def evaluate_many(
             for i in range(z.size):
                 out[0, i], x[i] = math.nan, z[i]
                 if from_zeta and alpha[i] != 1:
-                    x[i] -= make_law(alpha[i], beta[0], True).tau
+                    x[i] -= make_plan(alpha[i], beta[0], True).tau
         _fill_band(holder[0], x, alpha, beta[0], bottom, top, following, out)
     if not is_begun:
         return evaluate(z, alpha, beta, from_zeta, kind, out)
@@ -232,8 +234,8 @@ def evaluate_many(
             following[left], x[left], alphas[left] = i, z[i], alpha[i]
             left += 1
         elif from_zeta:
-            law = make_law(alpha[i], beta[0], True)
-            write_column(out, i, to_callers_frame(law, read_column(out, i), False))
+            plan = make_plan(alpha[i], beta[0], True)
+            write_column(out, i, to_callers_frame(plan, read_column(out, i), False))
     results = np.empty((4, left))
     used = evaluate(x[:left], alphas[:left], beta, from_zeta, kind, results)
     for j in range(left):

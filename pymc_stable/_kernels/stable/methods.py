@@ -9,13 +9,13 @@ from pymc_stable._kernels.simd.chebyshev import TERMS
 from pymc_stable._kernels.simd.elementary import log
 from pymc_stable._kernels.simd.lanes import (
     WIDTH,
-    Quad,
+    Vec4,
     lane,
     load,
     magnitude,
-    quad,
     scratch_record,
     store,
+    vec,
     where_below,
 )
 from pymc_stable._kernels.stable.batch import BATCH, BATCH_SIZE, ROW, sums_of, take_logarithms
@@ -30,14 +30,14 @@ from pymc_stable._kernels.stable.fourier import (
 from pymc_stable._kernels.stable.peak import PEAK, PEAK_FLOOR, on_peak
 from pymc_stable._kernels.stable.plan import (
     DENSITY,
-    Law,
+    StablePlan,
     complement,
     declined,
     logarithm,
     succeeded,
     to_callers_frame,
 )
-from pymc_stable._kernels.stable.zolotarev import at_zeta, descend
+from pymc_stable._kernels.stable.zolotarev import at_zeta, steepest_descent
 from pymc_stable._types import Array, Record
 
 # Flags that record which methods a call has used. Called from C, a kernel that fails returns 0.
@@ -62,47 +62,50 @@ METHODS = scratch_record(
 
 
 @inline
-def write_column(out: Array, i: int, result: Quad) -> None:
+def write_column(out: Array, i: int, result: Vec4) -> None:
     for channel in range(4):
         out[channel, np.uint64(i)] = lane(result, channel)
 
 
 @inner
-def _by_quadrature(methods: Record, law: Law, kind: int, x: float, y: float) -> Quad:
+def _by_quadrature(methods: Record, plan: StablePlan, kind: int, x: float, y: float) -> Vec4:
     """One point that the window and the series have not taken."""
     if not math.isfinite(x):
-        return quad(x, x, x, x) if math.isnan(x) else quad(-math.inf, 0.0, 0.0, 0.0)
-    position, axis = y if law.y_frame else x, declined()
-    if abs(position) >= methods.body.reach and law.alpha >= SMALLEST_ALPHA:
-        sums, left_out = integral_sums(methods.tails, law, kind, position)
+        return vec(x, x, x, x) if math.isnan(x) else vec(-math.inf, 0.0, 0.0, 0.0)
+    position, axis = y if plan.y_frame else x, declined()
+    if abs(position) >= methods.body.reach and plan.alpha >= SMALLEST_ALPHA:
+        sums, left_out = integral_sums(methods.tails, plan, kind, position)
         if left_out < _LEFT_OUT * lane(sums, 0):
             methods.used |= INTEGRAL
             result = logarithm(sums, 0.0)
             if kind != DENSITY and position < 0:  # between x = 0 and zeta, so in neither tail
                 result = complement(result)
-            return to_callers_frame(law, result, law.y_frame)
-        if not law.y_frame and 0 < left_out * abs(x * x * x) < _LEFT_OUT / 10:
+            return to_callers_frame(plan, result, plan.y_frame)
+        if not plan.y_frame and 0 < left_out * abs(x * x * x) < _LEFT_OUT / 10:
             axis = sums  # a light tail outweighs it, but beside any heavy one it is right
 
     methods.used |= ZOLOTAREV
-    if law.y_frame:
-        result = at_zeta(law, kind, y)
+    if plan.y_frame:
+        result = at_zeta(plan, kind, y)
         if succeeded(result):
-            return to_callers_frame(law, result, True)
-    return descend(law, kind, x, y, axis)
+            return to_callers_frame(plan, result, True)
+    return steepest_descent(plan, kind, x, y, axis)
 
 
 @inner
-def answer_in_place(
-    methods: Record, law: Law, has_peak: bool, z: Array, out: Array, first: int, stop: int
+def evaluate_in_place(
+    methods: Record, plan: StablePlan, has_peak: bool, z: Array, out: Array, first: int, stop: int
 ) -> None:
     """Write what a prepared window in the x frame, or its peak, gives for `z[first:stop]`.
 
     That must be at least `WIDTH` points. The value is NaN for each that is declined.
     """
     body, batch, sums, width = methods.body, methods.batch, methods.batch.sums, out.shape[1]
-    shift, floor = -law.tau if law.from_zeta else 0.0, body.floor * (PEAK_FLOOR if has_peak else 1)
-    to_alpha, to_beta = (law.tau_alpha, law.tangent) if law.from_zeta else (0.0, 0.0)
+    shift, floor = (
+        -plan.tau if plan.from_zeta else 0.0,
+        body.floor * (PEAK_FLOOR if has_peak else 1),
+    )
+    to_alpha, to_beta = (plan.tau_alpha, plan.tangent) if plan.from_zeta else (0.0, 0.0)
     methods.used |= FFT
     for start in range(first, stop, BATCH_SIZE):
         count = min(stop - start + WIDTH - 1 & -WIDTH, BATCH_SIZE)
@@ -124,7 +127,9 @@ def answer_in_place(
 
 
 @inner
-def answer_queue(methods: Record, law: Law, kind: int, z: Array, is_y: bool, out: Array) -> None:
+def evaluate_queue(
+    methods: Record, plan: StablePlan, kind: int, z: Array, is_y: bool, out: Array
+) -> None:
     """Write the log density, or the log survival function right of x = 0, with its partials.
 
     It empties the queue. For each i there, `z[i]` is a point's x or y, and `out[:, i]` its result.
@@ -132,15 +137,15 @@ def answer_queue(methods: Record, law: Law, kind: int, z: Array, is_y: bool, out
     body, batch, queue, waiting = methods.body, methods.batch, methods.queue, methods.waiting
     if waiting == 0:
         return
-    to_x, to_y = (-law.tau, 0.0) if is_y else (0.0, law.tau)
-    shift, reach, nearest = to_y if law.y_frame else to_x, body.reach, nearest_for_series(law)
-    if law.gap > 0 and abs(law.beta) == 1:  # the law has one side
-        beyond = quad(0.0 if kind != DENSITY and law.beta > 0 else -math.inf, 0.0, 0.0, 0.0)
+    to_x, to_y = (-plan.tau, 0.0) if is_y else (0.0, plan.tau)
+    shift, reach, nearest = to_y if plan.y_frame else to_x, body.reach, nearest_for_series(plan)
+    if plan.gap > 0 and abs(plan.beta) == 1:  # the law has one side
+        beyond = vec(0.0 if kind != DENSITY and plan.beta > 0 else -math.inf, 0.0, 0.0, 0.0)
         waiting = 0
         for j in range(methods.waiting):
             i = queue[np.uint64(waiting)] = queue[np.uint64(j)]
             write_column(out, i, beyond)
-            waiting += not (z[np.uint64(i)] + to_y) * law.beta <= 0
+            waiting += not (z[np.uint64(i)] + to_y) * plan.beta <= 0
     for turn in range(3):  # the window, and then the series on the right and on the left
         side, count, left = 3 - 2 * turn, 0, 0
         for j in range(waiting):  # with no branch on the point, which could not be predicted
@@ -158,12 +163,12 @@ def answer_queue(methods: Record, law: Law, kind: int, z: Array, is_y: bool, out
             continue
 
         if turn:
-            series(methods.tails, batch, law, kind, turn - 1, count)
+            series(methods.tails, batch, plan, kind, turn - 1, count)
         else:
             if not body.ready:
-                prepare_window(body, methods.tails, law, kind)
+                prepare_window(body, methods.tails, plan, kind)
             if body.points:
-                sample_window(body, law)
+                sample_window(body, plan)
             in_window(body, batch, count)
             take_logarithms(batch, count, body.floor)
         for j in range(count):
@@ -173,12 +178,12 @@ def answer_queue(methods: Record, law: Law, kind: int, z: Array, is_y: bool, out
                 continue
             if turn == 2 and kind != DENSITY:  # between x = 0 and zeta, so in neither tail
                 result = complement(result)
-            write_column(out, i, to_callers_frame(law, result, law.y_frame or turn > 0))
+            write_column(out, i, to_callers_frame(plan, result, plan.y_frame or turn > 0))
         if waiting < left + count:
             methods.used |= SERIES if turn else FFT
 
     for j in range(waiting):
         i = queue[np.uint64(j)]
         point = z[np.uint64(i)]
-        write_column(out, i, _by_quadrature(methods, law, kind, point + to_x, point + to_y))
+        write_column(out, i, _by_quadrature(methods, plan, kind, point + to_x, point + to_y))
     methods.waiting = 0

@@ -16,12 +16,12 @@ from pymc_stable._kernels.simd.lanes import (
     load,
     load4,
     magnitude,
-    quad,
     repeat,
     repeat4,
     scratch_record,
     store,
     total,
+    vec,
     where_below,
 )
 from pymc_stable._kernels.stable.batch import store_sums
@@ -61,7 +61,7 @@ def expand_peak(peak: Record, body: Record) -> bool:
     if body.frequencies > _MOST_WAVES:
         return False
     series, terms, correction = peak.coefficients[:], body.table.terms[:], body.correction[:]
-    tolerance = quad(_VALUE_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE)
+    tolerance = vec(_VALUE_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE)
     peak.terms = 0
     for block in range(_MOST_TERMS // 8):
         for i in range(64 * block, 64 * block + 64, 4):

@@ -1,4 +1,4 @@
-"""One standard stable law: its constants, and the exponent that every method integrates.
+"""A standard stable law's plan: its constants, and the exponent that every method integrates.
 
 With S = sin(pi alpha / 2), c = cos(pi alpha / 2), T = S / c and tau = beta T, a point has two
 coordinates: x in S0, and y = x + tau, its distance from zeta. For any path from 0 that starts
@@ -19,10 +19,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_stable._kernels.angles import HALF_PI, half_turn
+from pymc_stable._kernels.angles import HALF_PI, sincos_half_pi
 from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._kernels.simd.elementary import exp, exp_remainder, norm
-from pymc_stable._kernels.simd.lanes import Octet, Quad, greatest, lane, least, quad, where_below
+from pymc_stable._kernels.simd.lanes import Vec4, Vec8, greatest, lane, least, vec, where_below
 
 # What is asked for. Each is returned as a logarithm.
 DENSITY, SURVIVAL, CUMULATIVE = 0, 1, 2
@@ -31,7 +31,7 @@ Y_FRAME_BELOW = 0.8  # here the two frames need FFTs of about equal length
 _LARGEST_PARTIAL = 1e300
 
 
-class Law(NamedTuple):
+class StablePlan(NamedTuple):
     alpha: float
     beta: float
     gap: float  # 1 - alpha
@@ -67,16 +67,16 @@ def in_range(alpha: float, beta: float) -> bool:
 
 
 @inner
-def make_law(alpha: float, beta: float, from_zeta: bool) -> Law:
+def make_plan(alpha: float, beta: float, from_zeta: bool) -> StablePlan:
     # Every formula is a ratio of terms in gap, so this one gives the limit at 1 to rounding.
     gap = 1e-30 if alpha == 1 else 1 - alpha
-    sine, cosine = half_turn(alpha, np)
+    sine, cosine = sincos_half_pi(alpha, np)
     cosine = cosine or HALF_PI * gap
     tangent = sine / cosine
     tangent_alpha = HALF_PI / (cosine * cosine)
     slope_alpha = math.pi * gap / 3 if abs(gap) < 1e-4 else gap * tangent_alpha - tangent
     tau = beta * tangent
-    return Law(
+    return StablePlan(
         alpha,
         beta,
         gap,
@@ -94,32 +94,32 @@ def make_law(alpha: float, beta: float, from_zeta: bool) -> Law:
 
 
 @inner
-def fourier_exponent(law: Law) -> Exponent:
+def fourier_exponent(plan: StablePlan) -> Exponent:
     """K(i t) as a function of t."""
-    if law.y_frame:
-        power, power_beta = complex(-1, law.tau), complex(0, law.tangent)
-        power_alpha = complex(0, law.tau_alpha)
-        return Exponent(power, power_alpha, power_beta, 0j, 0j, 0j, law.alpha, law.gap, True)
-    bend, bend_alpha = complex(0, law.beta * law.slope), complex(0, law.beta * law.slope_alpha)
-    bend_beta = complex(0, law.slope)
-    return Exponent(-1 + 0j, 0j, 0j, bend, bend_alpha, bend_beta, law.alpha, law.gap, False)
+    if plan.y_frame:
+        power, power_beta = complex(-1, plan.tau), complex(0, plan.tangent)
+        power_alpha = complex(0, plan.tau_alpha)
+        return Exponent(power, power_alpha, power_beta, 0j, 0j, 0j, plan.alpha, plan.gap, True)
+    bend, bend_alpha = complex(0, plan.beta * plan.slope), complex(0, plan.beta * plan.slope_alpha)
+    bend_beta = complex(0, plan.slope)
+    return Exponent(-1 + 0j, 0j, 0j, bend, bend_alpha, bend_beta, plan.alpha, plan.gap, False)
 
 
 @inner
-def laplace_exponent(law: Law, side: float, y_frame: bool) -> Exponent:
+def laplace_exponent(plan: StablePlan, side: float, y_frame: bool) -> Exponent:
     """K(s) for the right side of the law (`side` 1), or of its mirror image (-1).
 
     The imaginary part has the factor (1 + beta) S, which vanishes with the heavy tail. So a faint
     tail keeps its relative accuracy.
     """
-    beta, sine, cosine = side * law.beta, law.sine, law.cosine
+    beta, sine, cosine = side * plan.beta, plan.sine, plan.cosine
     if y_frame:
-        skew, skew_alpha = law.tangent * sine, HALF_PI * sine * (1 + 1 / (cosine * cosine))
+        skew, skew_alpha = plan.tangent * sine, HALF_PI * sine * (1 + 1 / (cosine * cosine))
         slope = slope_alpha = 0.0
     else:
         skew = -sine * cosine / (1 + sine)
         skew_alpha = HALF_PI * (sine * sine + sine - 1) / (1 + sine)
-        slope, slope_alpha = law.slope, law.slope_alpha
+        slope, slope_alpha = plan.slope, plan.slope_alpha
     return Exponent(
         complex(beta * skew - cosine, (1 + beta) * sine),
         complex(beta * skew_alpha + HALF_PI * sine, (1 + beta) * HALF_PI * cosine),
@@ -127,14 +127,14 @@ def laplace_exponent(law: Law, side: float, y_frame: bool) -> Exponent:
         complex(beta * slope, 0),
         complex(beta * slope_alpha, 0),
         complex(side * slope, 0),
-        law.alpha,
-        law.gap,
+        plan.alpha,
+        plan.gap,
         y_frame,
     )
 
 
 @inline
-def powers_at(k: Exponent, r: Octet, log_r: Octet) -> tuple[Octet, Octet, Octet]:
+def powers_at(k: Exponent, r: Vec8, log_r: Vec8) -> tuple[Vec8, Vec8, Vec8]:
     """r^alpha, (r^alpha - r) / gap and the latter's partial in alpha, at real or complex r."""
     raised = exp(k.alpha * log_r)
     if k.y_frame:  # which uses only the first
@@ -153,8 +153,8 @@ def powers_at(k: Exponent, r: Octet, log_r: Octet) -> tuple[Octet, Octet, Octet]
 
 @inline
 def exponent_from(
-    k: Exponent, log_r: Octet, raised: Octet, curve: Octet, curve_alpha: Octet
-) -> tuple[Octet, Octet, Octet]:
+    k: Exponent, log_r: Vec8, raised: Vec8, curve: Vec8, curve_alpha: Vec8
+) -> tuple[Vec8, Vec8, Vec8]:
     """K, dK/dalpha and dK/dbeta, from `powers_at`."""
     value = k.power * raised
     by_alpha = k.power_alpha * raised + value * log_r
@@ -169,43 +169,43 @@ def exponent_from(
 
 
 @inline
-def declined() -> Quad:
+def declined() -> Vec4:
     """What a method returns for a point that it cannot do accurately."""
-    return quad(math.nan, 0.0, 0.0, 0.0)
+    return vec(math.nan, 0.0, 0.0, 0.0)
 
 
 @inline
-def succeeded(result: Quad) -> bool:
+def succeeded(result: Vec4) -> bool:
     return not math.isnan(lane(result, 0))
 
 
 @inline
-def logarithm(raw: Quad, log_scale: float) -> Quad:
+def logarithm(raw: Vec4, log_scale: float) -> Vec4:
     """Turn (f, partials of f) / exp(log_scale) into (log f, partials of log f)."""
     value = lane(raw, 0)
     ratio = raw / value
-    return quad(math.log(value) + log_scale, lane(ratio, 1), lane(ratio, 2), lane(ratio, 3))
+    return vec(math.log(value) + log_scale, lane(ratio, 1), lane(ratio, 2), lane(ratio, 3))
 
 
 @inline
-def complement(result: Quad) -> Quad:
+def complement(result: Vec4) -> Vec4:
     """Turn (log p, partials) into (log(1 - p), partials), for p not near 1."""
     p = math.exp(lane(result, 0))
     scaled = result * (p / (p - 1))
-    return quad(math.log1p(-p), lane(scaled, 1), lane(scaled, 2), lane(scaled, 3))
+    return vec(math.log1p(-p), lane(scaled, 1), lane(scaled, 2), lane(scaled, 3))
 
 
 @inline
-def _saturate(result: Quad) -> Quad:
-    bound = quad(math.inf, _LARGEST_PARTIAL, _LARGEST_PARTIAL, _LARGEST_PARTIAL)
+def _saturate(result: Vec4) -> Vec4:
+    bound = vec(math.inf, _LARGEST_PARTIAL, _LARGEST_PARTIAL, _LARGEST_PARTIAL)
     return greatest(least(result, bound), -bound)
 
 
 @inline
-def to_callers_frame(law: Law, result: Quad, y_frame: bool) -> Quad:
+def to_callers_frame(plan: StablePlan, result: Vec4, y_frame: bool) -> Vec4:
     """Hold the caller's coordinate fixed in the partials, and keep them finite."""
     result = _saturate(result)
-    if y_frame == law.from_zeta:
+    if y_frame == plan.from_zeta:
         return result
     by_x = lane(result, 1) if y_frame else -lane(result, 1)
-    return _saturate(result + quad(0.0, 0.0, by_x * law.tau_alpha, by_x * law.tangent))
+    return _saturate(result + vec(0.0, 0.0, by_x * plan.tau_alpha, by_x * plan.tangent))

@@ -13,7 +13,7 @@ from pymc_stable._kernels.groups import element
 from pymc_stable._kernels.jit.decorators import allocating, inline, inner, kernel
 from pymc_stable._kernels.stable.evaluate import evaluate
 from pymc_stable._kernels.stable.methods import FINISHED
-from pymc_stable._kernels.stable.plan import CUMULATIVE, SURVIVAL, in_range, make_law
+from pymc_stable._kernels.stable.plan import CUMULATIVE, SURVIVAL, in_range, make_plan
 from pymc_stable._types import Array, Record
 
 _BATCH = 8192
@@ -162,9 +162,9 @@ def place_stable(
     alpha, beta = element(laws[0], i), element(laws[1], i)
     if not in_range(alpha, beta):
         return math.nan
-    law = make_law(alpha, beta, from_zeta)
-    origin, zeta = (law.tau, 0.0) if law.from_zeta else (0.0, -law.tau)
-    return begin_search(search, alpha, beta, side, origin, zeta, law.y_frame)
+    plan = make_plan(alpha, beta, from_zeta)
+    origin, zeta = (plan.tau, 0.0) if plan.from_zeta else (0.0, -plan.tau)
+    return begin_search(search, alpha, beta, side, origin, zeta, plan.y_frame)
 
 
 @inline

@@ -1,9 +1,9 @@
 """The rest: light tails, and the peak of a small alpha. All of it in log space.
 
-The path of `law`'s integral follows the real axis down to the saddle point, and then Zolotarev's
-(1986) arc of steepest descent. The first leg is the heavy tail and the second the light one, so
-each keeps its relative accuracy, however faint the other. For a totally skewed law the first leg
-vanishes, and the second is Zolotarev's integral as it is usually written.
+The path of `plan.py`'s integral follows the real axis down to the saddle point, and then
+Zolotarev's (1986) arc of steepest descent. The first leg is the heavy tail and the second the light
+one, so each keeps its relative accuracy, however faint the other. For a totally skewed law the
+first leg vanishes, and the second is Zolotarev's integral as it is usually written.
 """
 
 import math
@@ -13,8 +13,8 @@ import numpy as np
 from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._kernels.simd.elementary import cis, exp, log1p
 from pymc_stable._kernels.simd.lanes import (
-    Octet,
-    Quad,
+    Vec4,
+    Vec8,
     count_from,
     imag,
     join,
@@ -22,17 +22,17 @@ from pymc_stable._kernels.simd.lanes import (
     least,
     load8,
     magnitude,
-    quad,
     real,
     repeat8,
     total,
     totals,
+    vec,
     where_below,
 )
 from pymc_stable._kernels.stable.plan import (
     DENSITY,
     Exponent,
-    Law,
+    StablePlan,
     declined,
     exponent_from,
     laplace_exponent,
@@ -60,8 +60,8 @@ _ARC_WEIGHTS = np.append(_LEGENDRE[1] / 2, _HERMITE[1] * np.exp(_HERMITE[0] ** 2
 
 @inline
 def _integrand(
-    k: Exponent, position: float, origin: float, offset: Octet, order: float
-) -> tuple[Octet, Octet, Octet, Octet]:
+    k: Exponent, position: float, origin: float, offset: Vec8, order: float
+) -> tuple[Vec8, Vec8, Vec8, Vec8]:
     """At log s = origin + offset: the integrand's log, s / exp(origin), dK/dalpha and dK/dbeta."""
     relative, log_r = exp(offset), offset + origin
     raised, curve, curve_alpha = powers_at(k, relative * math.exp(min(origin, _LARGEST_LOG)), log_r)
@@ -72,19 +72,19 @@ def _integrand(
 
 @inner
 def _axis(
-    k: Exponent, law: Law, position: float, saddle: float, order: float
-) -> tuple[Quad, float]:
+    k: Exponent, plan: StablePlan, position: float, saddle: float, order: float
+) -> tuple[Vec4, float]:
     """The leg along the real axis, over exp(order * origin); and that origin of log s.
 
     Nodes are evenly spaced in log s, and thin out double-exponentially towards both ends.
     """
     onset = origin = -math.log(abs(position))
     if k.y_frame:
-        decay_begins = -math.log(law.modulus) / law.alpha
+        decay_begins = -math.log(plan.modulus) / plan.alpha
         onset = min(onset, decay_begins)
-        origin = min(origin, decay_begins - order * math.log(law.alpha) / law.alpha)
+        origin = min(origin, decay_begins - order * math.log(plan.alpha) / plan.alpha)
     left, end = min(onset, saddle) - origin - 0.5, min(saddle - origin, 1e6)
-    first = left - math.log(_DEPTH / (law.alpha + order))
+    first = left - math.log(_DEPTH / (plan.alpha + order))
 
     value = by_x = by_alpha = by_beta = repeat8(0.0)
     mass = moment = 0.0
@@ -105,7 +105,7 @@ def _axis(
         by_alpha += imag(term * k_alpha)
         by_beta += imag(term * k_beta)
         # Without its sine, the survival function's integrand does not vanish at s = 0.
-        size *= least(exp(law.alpha * offset), 1.0)
+        size *= least(exp(plan.alpha * offset), 1.0)
         mass, moment = mass + total(size), moment + total(size * relative)
         last = lane(size, 7)
         if lane(v, 7) > left and last < 1e-21 * mass and last * lane(relative, 7) < 1e-15 * moment:
@@ -116,7 +116,7 @@ def _axis(
 @inner
 def _arc(
     k: Exponent, position: float, saddle: float, order: float, height: float, depth: float
-) -> Quad:
+) -> Vec4:
     """The leg along s = exp(saddle + p(theta) + i theta), over exp(height + order * saddle).
 
     Here p = log(sin(alpha theta) / (alpha sin(theta))) / (1 - alpha). Along it the exponent falls
@@ -166,28 +166,28 @@ def _saddle(k: Exponent, position: float) -> float:
 
 
 @inner
-def descend(law: Law, kind: int, x: float, y: float, axis: Quad) -> Quad:
+def steepest_descent(plan: StablePlan, kind: int, x: float, y: float, axis: Vec4) -> Vec4:
     """The log density, or for x >= 0 the log survival function, in the caller's frame.
 
     `axis` is the first leg as `bergstrom.integral_sums` gives it, unless that has declined.
     """
     side = 1.0
     if kind == DENSITY:  # mirror the law so that its lighter side is on the right
-        side = math.copysign(1.0, (-law.beta if law.beta else y) if law.y_frame else x)
-    y_frame = law.y_frame or (law.gap > 0 and abs(y) < abs(law.tau) / 2)
+        side = math.copysign(1.0, (-plan.beta if plan.beta else y) if plan.y_frame else x)
+    y_frame = plan.y_frame or (plan.gap > 0 and abs(y) < abs(plan.tau) / 2)
     position, order = side * (y if y_frame else x), 1.0 if kind == DENSITY else 0.0
-    k = laplace_exponent(law, side, y_frame)
+    k = laplace_exponent(plan, side, y_frame)
     saddle = _saddle(k, position)
 
     if succeeded(axis) and not y_frame:
         origin, unit = -math.log(position), math.pi * (position if order else 1.0)
-        sums = axis * quad(unit, side * unit * position, unit, unit)
+        sums = axis * vec(unit, side * unit * position, unit, unit)
     else:
-        sums, origin = _axis(k, law, position, saddle, order)
+        sums, origin = _axis(k, plan, position, saddle, order)
     scale = order * origin
-    if saddle * (law.alpha if y_frame else max(law.alpha, 1.0)) < _LARGEST_LOG:
-        depth = law.gap * law.cosine - side * law.beta * law.slope * law.sine
-        depth *= math.exp(law.alpha * saddle)
+    if saddle * (plan.alpha if y_frame else max(plan.alpha, 1.0)) < _LARGEST_LOG:
+        depth = plan.gap * plan.cosine - side * plan.beta * plan.slope * plan.sine
+        depth *= math.exp(plan.alpha * saddle)
         # At the saddle the integrand's log is -depth, a form that keeps its digits far out.
         height, k_alpha, k_beta = -depth, 0.0, 0.0
         if y_frame or not _DEEPER < depth < _GAUSSIAN_DEPTH:
@@ -198,23 +198,23 @@ def descend(law: Law, kind: int, x: float, y: float, axis: Quad) -> Quad:
         margin = min(math.log(abs(lane(sums, 0))), math.log(abs(lane(sums, 1))) + origin - saddle)
         if lead + margin < _DEPTH and (lead < _LARGEST_LOG / 2 or lane(sums, 0) == 0):
             # At alpha = 2 the approximation errs only in d/dalpha, which a heavy tail then dwarfs.
-            is_gaussian = law.alpha == 2 and kind == DENSITY and side * law.beta > -1
+            is_gaussian = plan.alpha == 2 and kind == DENSITY and side * plan.beta > -1
             if depth < (_DEEPER if is_gaussian else _GAUSSIAN_DEPTH):
                 light = _arc(k, position, saddle, order, height, depth)
             else:
-                light = quad(1.0, -1.0, k_alpha, k_beta)
-                light *= math.sqrt(math.pi / (2 * law.alpha * depth))
+                light = vec(1.0, -1.0, k_alpha, k_beta)
+                light *= math.sqrt(math.pi / (2 * plan.alpha * depth))
             # On the edge of the domain the first leg is 0, but its partial across the edge is
             # not, and can outgrow any double. It saturates, at a size free of the arc's rounding.
-            sums *= quad(1.0, math.exp(origin - saddle), 1.0, 1.0)
+            sums *= vec(1.0, math.exp(origin - saddle), 1.0, 1.0)
             sums *= math.exp(lead) if lead < _LARGEST_LOG / 2 else _SATURATED * lane(light, 0)
             sums += light
             origin, scale = saddle, height + order * saddle
     if not lane(sums, 0) > 0:
-        return quad(-math.inf, 0.0, 0.0, 0.0)
+        return vec(-math.inf, 0.0, 0.0, 0.0)
     result = logarithm(sums, scale - math.log(math.pi))
-    result *= quad(1.0, side * math.exp(min(origin, 709.0)), 1.0, 1.0)
-    return to_callers_frame(law, result, y_frame)
+    result *= vec(1.0, side * math.exp(min(origin, 709.0)), 1.0, 1.0)
+    return to_callers_frame(plan, result, y_frame)
 
 
 @inline
@@ -229,38 +229,38 @@ def _digamma(x: float) -> float:
 
 
 @inner
-def at_zeta(law: Law, kind: int, y: float) -> Quad:
+def at_zeta(plan: StablePlan, kind: int, y: float) -> Vec4:
     """The closed form at zeta, with its Taylor terms in y. It declines unless they are tiny.
 
     With psi = pi / 2 + atan(tau) / alpha, the mass right of zeta is psi / pi, and the n-th
     derivative of the density has the factor Gamma((n + 1) / alpha) sin((n + 1) psi).
     """
-    inverse, log_modulus = 1 / law.alpha, math.log(law.modulus)
+    inverse, log_modulus = 1 / plan.alpha, math.log(plan.modulus)
     log_gamma, log_distance = math.lgamma(inverse), math.log(abs(y))
     log_first = math.lgamma(2 * inverse) - log_gamma - inverse * log_modulus
     log_second = math.lgamma(3 * inverse) - log_gamma - 2 * inverse * log_modulus
-    side = -1.0 if kind == DENSITY and law.beta > 0 else 1.0
-    power = laplace_exponent(law, side, True).power
+    side = -1.0 if kind == DENSITY and plan.beta > 0 else 1.0
+    power = laplace_exponent(plan, side, True).power
     psi = math.atan2(power.imag, -power.real) * inverse
     if not (log_distance + log_second - log_first < math.log(1e-8) and psi > 0):
         return declined()
 
-    eta, square = math.atan(side * law.tau), law.modulus * law.modulus
-    psi_alpha = (side * law.tau_alpha / square - eta * inverse) * inverse
-    psi_beta = side * law.tangent / square * inverse
+    eta, square = math.atan(side * plan.tau), plan.modulus * plan.modulus
+    psi_alpha = (side * plan.tau_alpha / square - eta * inverse) * inverse
+    psi_beta = side * plan.tangent / square * inverse
     sine, cosine = math.sin(psi), -math.sin(eta * inverse)
     log_peak = log_gamma + math.log(abs(sine) * inverse / math.pi) - inverse * log_modulus
     if kind != DENSITY:
         mass = psi / math.pi - math.copysign(math.exp(log_peak + log_distance), y)
-        return quad(math.log(mass), -math.exp(log_peak) / mass, psi_alpha / psi, psi_beta / psi)
+        return vec(math.log(mass), -math.exp(log_peak) / mass, psi_alpha / psi, psi_beta / psi)
 
     linear = -2 * side * cosine * math.exp(min(log_first, _LARGEST_LOG))
     bending = (4 * cosine * cosine - 1) * math.exp(log_second + log_distance)
-    pull = law.tau / square * inverse
-    by_alpha = (log_modulus - _digamma(1 + inverse)) * inverse * inverse - pull * law.tau_alpha
-    return quad(
+    pull = plan.tau / square * inverse
+    by_alpha = (log_modulus - _digamma(1 + inverse)) * inverse * inverse - pull * plan.tau_alpha
+    return vec(
         log_peak + linear * y,
         linear + math.copysign(1.0, y) * bending - linear * (linear * y),
         by_alpha + cosine / sine * psi_alpha,
-        cosine / sine * psi_beta - pull * law.tangent,
+        cosine / sine * psi_beta - pull * plan.tangent,
     )

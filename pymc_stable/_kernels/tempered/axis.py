@@ -14,7 +14,7 @@ import numpy as np
 from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._kernels.simd.elementary import cis, exp, log, norm
 from pymc_stable._kernels.simd.lanes import (
-    Octet,
+    Vec8,
     count_from,
     greatest,
     imag,
@@ -43,7 +43,7 @@ _RULE = np.concatenate([(_ROOTS + 1) / 2, _WEIGHTS / (2 * np.pi)])
 
 
 @inline
-def gauss_rule(half: int) -> tuple[Octet, Octet]:
+def gauss_rule(half: int) -> tuple[Vec8, Vec8]:
     """Eight of the sixteen nodes on (0, 1), and their weights over pi."""
     return load8(_RULE, 8 * half), load8(_RULE, 16 + 8 * half)
 
@@ -56,8 +56,8 @@ def farthest(frame: Frame) -> float:
 
 @inner
 def on_axis(
-    frame: Frame, beta: float, y: float, sign: float, v: Octet
-) -> tuple[Octet, Octet, Octet, Octet, Octet]:
+    frame: Frame, beta: float, y: float, sign: float, v: Vec8
+) -> tuple[Vec8, Vec8, Vec8, Vec8, Vec8]:
     """`exponent_at`, with u y taken from the value and from the slope."""
     u, log_p = join(sign * exp(v), 0.0), join(v - frame.log_rho, -math.pi if sign > 0 else 0.0)
     value, slope, by_alpha, by_beta, by_temper = exponent_with_log(frame, beta, u, log_p)
@@ -71,7 +71,7 @@ def height_at(frame: Frame, beta: float, y: float, sign: float, v: float) -> flo
 
 
 @inline
-def _leading(flags: Octet) -> int:
+def _leading(flags: Vec8) -> int:
     """How many lanes are set before the first that is not."""
     count = 0
     while count < 8 and lane(flags, count):

@@ -19,12 +19,12 @@ from pymc_stable._kernels.simd.lanes import (
     join,
     lane,
     load8,
-    quad,
     real,
     repeat4,
     repeat8,
     total,
     totals,
+    vec,
 )
 from pymc_stable._kernels.stable.plan import logarithm
 from pymc_stable._kernels.tempered.axis import (
@@ -107,7 +107,7 @@ def _light_tail(frame: Frame, beta: float, order: int, y: float) -> tuple[float,
     """The part at a saddle point far past the branch point, on a side that has no jumps."""
     v = search(frame, beta, order, y, SADDLE_BEYOND, NEAREST, farthest(frame), 14)
     if v > farthest(frame) - 1e-6:  # outside the support, or as good as
-        return -math.inf, (quad(1.0, 0.0, 0.0, 0.0), 0.0)
+        return -math.inf, (vec(1.0, 0.0, 0.0, 0.0), 0.0)
     value, slope, by_alpha, by_beta, by_temper = on_axis(frame, beta, y, 1.0, repeat8(v))
     level, temper = lane(real(value), 0), frame.temper
     if height_at(frame, beta, y, 1.0, AT_BRANCH_POINT) - level < _LAPLACE_DEPTH:
@@ -116,7 +116,7 @@ def _light_tail(frame: Frame, beta: float, order: int, y: float) -> tuple[float,
     s = temper + math.exp(v)
     log_curvature = (frame.alpha - 2) * math.log(s + temper) - frame.alpha * frame.log_rho
     level -= (math.log(2 * math.pi * frame.weight * frame.alpha) + log_curvature) / 2
-    sums = quad(1.0, -s, lane(real(by_alpha), 0), lane(real(by_beta), 0))
+    sums = vec(1.0, -s, lane(real(by_alpha), 0), lane(real(by_beta), 0))
     by_log_temper = lane(real(by_temper), 0) - lane(real(slope), 0) * temper * math.exp(-v)
     return level - order * math.log(s), (sums, by_log_temper)
 
@@ -156,6 +156,6 @@ def from_branch_point(frame: Frame, beta: float, order: int, y: float) -> Result
     else:
         return _result(frame, y, cut_scale, cut)
     if log_scale == -math.inf:
-        return quad(-math.inf, 0.0, 0.0, 0.0), 0.0
+        return vec(-math.inf, 0.0, 0.0, 0.0), 0.0
     factor = math.exp(min(cut_scale - log_scale, _LOG_STEEPEST))
     return _result(frame, y, log_scale, (rest[0] + factor * cut[0], rest[1] + factor * cut[1]))

@@ -12,7 +12,7 @@ from pymc_stable._kernels.stable.panels import read_column
 from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable._kernels.tempered.methods import mirrored, other_tail
 from pymc_stable._kernels.tempered.panels import METHODS, PANELS, fill, write_result
-from pymc_stable._kernels.tempered.plan import LEAST_TEMPER, in_range, make_law
+from pymc_stable._kernels.tempered.plan import LEAST_TEMPER, in_range, make_plan
 from pymc_stable._types import Array, Indices, Record
 
 _BATCH = 2**16  # points sorted into groups at a time: few enough to stay in cache
@@ -47,9 +47,9 @@ def _fill_group(
                 buffer[5, count], places[count] = side * x[i], i
                 count += 1
         if count:
-            law = make_law(alpha, side * beta, temper)
+            plan = make_plan(alpha, side * beta, temper)
             fill(
-                scratch.panels, scratch.methods, law, min(kind, SURVIVAL), buffer[5], buffer, count
+                scratch.panels, scratch.methods, plan, min(kind, SURVIVAL), buffer[5], buffer, count
             )
         for j in range(count):
             result = mirrored((read_column(buffer, j), buffer[4, j]), side)
@@ -109,8 +109,8 @@ def evaluate(x: Array, alpha: Array, beta: Array, temper: Array, kind: int, out:
     holder = np.empty(1, _SCRATCH)
     scratch, is_one_law = holder[0], alpha.size == beta.size == temper.size == 1
     if is_one_law and kind == DENSITY and in_range(alpha[0], beta[0], temper[0]):
-        law = make_law(alpha[0], beta[0], temper[0])
-        fill(scratch.panels, scratch.methods, law, kind, x, out, x.size)
+        plan = make_plan(alpha[0], beta[0], temper[0])
+        fill(scratch.panels, scratch.methods, plan, kind, x, out, x.size)
     elif x.size:
         _fill_groups(scratch, x, alpha, beta, temper, kind, out)
 

@@ -11,24 +11,24 @@ import math
 from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._kernels.simd.elementary import cis, exp, reciprocal
 from pymc_stable._kernels.simd.lanes import (
-    Octet,
-    Quad,
+    Vec4,
+    Vec8,
     count_from,
     imag,
     join,
     lane,
     load8,
     magnitude,
-    quad,
     real,
     repeat8,
     scratch_record,
     store,
     total,
     totals,
+    vec,
 )
 from pymc_stable._kernels.stable.plan import DENSITY, declined, logarithm
-from pymc_stable._kernels.tempered.plan import Frame, Law, Result, exponent_at
+from pymc_stable._kernels.tempered.plan import Frame, Result, TemperedPlan, exponent_at
 from pymc_stable._types import Array, Record
 
 _FIRST_ZONE, _ZONE_RATIO, ZONES = 3.0, 4.0, 6  # on each side
@@ -62,31 +62,33 @@ PATHS = scratch_record([("paths", _PATH, 4 * ZONES)])
 
 
 @inline
-def forget_paths(methods: Record) -> None:
+def reset_paths(methods: Record) -> None:
     for i in range(4 * ZONES):
         methods.paths[i].blocks = 0
 
 
 @inline
-def put(rows: Array, start: int, row: Octet) -> None:
+def put(rows: Array, start: int, row: Vec8) -> None:
     store(rows, start, real(row))
     store(rows, start + 8, imag(row))
 
 
 @inline
-def get(rows: Array, start: int) -> Octet:
+def get(rows: Array, start: int) -> Vec8:
     return join(load8(rows, start), load8(rows, start + 8))
 
 
 @inner
-def _lay_path(path: Record, law: Law, kind: int, side: float, zone: int, attempt: int) -> None:
+def _lay_path(
+    path: Record, plan: TemperedPlan, kind: int, side: float, zone: int, attempt: int
+) -> None:
     """Cross near the zone's saddle point, and lean as far as exp(K) goes on falling."""
-    reach, temper = _FIRST_ZONE * _ZONE_RATIO**zone, law.frame.temper
+    reach, temper = _FIRST_ZONE * _ZONE_RATIO**zone, plan.frame.temper
     # Half the sector that is free of growth. In a tail, exp(-s y) holds growth down.
     index = (
-        law.exponent + 0.3 + 0.45 * max(-side * law.beta, 0.0)
+        plan.exponent + 0.3 + 0.45 * max(-side * plan.beta, 0.0)
         if zone == 0
-        else 0.5 + 0.6 * law.exponent
+        else 0.5 + 0.6 * plan.exponent
     )
     half_width = math.pi / 4 / max(index, 1.0) * (0.7 if attempt else 1.0)
     angle, decay = math.pi / 2 - half_width, _DECAY_IN_TAIL if zone or attempt else _DECAY_IN_BODY
@@ -134,12 +136,12 @@ def _add_block(path: Record, frame: Frame, beta: float, kind: int) -> None:
 
 
 @inline
-def zone_of(law: Law, y: float) -> tuple[int, float]:
+def zone_of(plan: TemperedPlan, y: float) -> tuple[int, float]:
     """The zone, or ZONES if there is none, and the side to which its path leans."""
     zone, reach = 0, _FIRST_ZONE
-    while zone < ZONES and not abs(y - law.lean) < reach:
+    while zone < ZONES and not abs(y - plan.lean) < reach:
         zone, reach = zone + 1, reach * _ZONE_RATIO
-    return zone, -1.0 if y < law.lean else 1.0
+    return zone, -1.0 if y < plan.lean else 1.0
 
 
 @inline
@@ -150,30 +152,32 @@ def path_of(methods: Record, zone: int, side: float, attempt: int) -> Record:
 
 @inline
 def completed(
-    path: Record, kind: int, side: float, y: float, sums: Quad, by_temper: float
+    path: Record, kind: int, side: float, y: float, sums: Vec4, by_temper: float
 ) -> tuple[float, Result]:
     """Turn the rule's sums at the path's y into the law's own, and give the log of their scale."""
     log_scale = path.height - path.crossing * y
     if kind == DENSITY:
-        return log_scale, (sums * quad(1.0, side, 1.0, side), by_temper)
+        return log_scale, (sums * vec(1.0, side, 1.0, side), by_temper)
     constant = (path.pole if side > 0 else 1 - path.pole) * math.exp(min(-log_scale, 700.0))
-    sums = sums * quad(side, 1.0, side, 1.0) + quad(constant, 0.0, 0.0, 0.0)
+    sums = sums * vec(side, 1.0, side, 1.0) + vec(constant, 0.0, 0.0, 0.0)
     return log_scale, (sums, side * by_temper)
 
 
 @inner
-def along_hyperbola(methods: Record, law: Law, kind: int, y: float, attempt: int) -> Result:
+def along_hyperbola(
+    methods: Record, plan: TemperedPlan, kind: int, y: float, attempt: int
+) -> Result:
     """The log density or log survival function, with its partials at fixed y.
 
     It declines if the terms cancel, or if the rule on every other node is too far off. The path
     for `attempt` 1 is steeper than that for 0, and has nearly twice the nodes.
     """
-    zone, side = zone_of(law, y)
+    zone, side = zone_of(plan, y)
     if zone == ZONES:
         return declined(), 0.0
     path, y = path_of(methods, zone, side, attempt), side * y
     if path.blocks == 0:
-        _lay_path(path, law, kind, side, zone, attempt)
+        _lay_path(path, plan, kind, side, zone, attempt)
 
     by_x = by_alpha = by_beta = by_temper = moment = mass = repeat8(0.0)
     value, negligible = (
@@ -184,7 +188,7 @@ def along_hyperbola(methods: Record, law: Law, kind: int, y: float, attempt: int
         if block == MOST_BLOCKS:
             return declined(), 0.0
         if block == path.blocks:
-            _add_block(path, law.frame, side * law.beta, kind)
+            _add_block(path, plan.frame, side * plan.beta, kind)
         start = BLOCK * block
         exponent = get(path.nodes, start + EXPONENT) - y * get(path.nodes, start + NODE)
         if block == 0 and not abs(lane(imag(exponent), 0)) < _MOST_PHASE:
@@ -201,18 +205,18 @@ def along_hyperbola(methods: Record, law: Law, kind: int, y: float, attempt: int
         if lane(sizes, 7) < negligible * total(mass):
             break
 
-    sums, signs = totals(imag(value), by_x, by_alpha, by_beta), quad(1, -1, 1, -1, 1, -1, 1, -1)
+    sums, signs = totals(imag(value), by_x, by_alpha, by_beta), vec(1, -1, 1, -1, 1, -1, 1, -1)
     log_scale, (sums, by_log_temper) = completed(path, kind, side, y, sums, total(by_temper))
     checks = totals(real(value) * signs, moment * signs, mass, 0.0)
     if path.coarse_pole:
-        checks -= quad(1.0, path.gap, 0.0, 0.0) * (path.coarse_pole * math.exp(-log_scale))
+        checks -= vec(1.0, path.gap, 0.0, 0.0) * (path.coarse_pole * math.exp(-log_scale))
     # The alternating sum is the error of twice the step, whose square is ours. It oscillates with
     # the parameters, so beside it stands one that is out of phase with it.
     coarse = max(abs(lane(checks, 0)), abs(lane(checks, 1)) / (4 * block + 4)) / lane(checks, 2)
-    lightness = max(-side * law.beta, 0.0)
+    lightness = max(-side * plan.beta, 0.0)
     error = coarse**2 * (1 + (coarse / _SUSPECT / (1 - 0.9 * lightness)) ** 2)
-    error += _ROUNDING * min(max(abs(law.frame.weight) / 4, 1.0), _MOST_MAGNIFIED)
-    if abs(law.frame.alpha - 1) < 0.4:
+    error += _ROUNDING * min(max(abs(plan.frame.weight) / 4, 1.0), _MOST_MAGNIFIED)
+    if abs(plan.frame.alpha - 1) < 0.4:
         error += _REGROWTH * lightness**16
     if not error * lane(checks, 2) + 2 * lane(sizes, 7) < _TOLERANCE * lane(sums, 0):
         return declined(), 0.0

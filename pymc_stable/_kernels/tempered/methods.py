@@ -3,17 +3,17 @@
 import math
 
 from pymc_stable._kernels.jit.decorators import inline, inner
-from pymc_stable._kernels.simd.lanes import lane, quad
+from pymc_stable._kernels.simd.lanes import lane, vec
 from pymc_stable._kernels.stable.plan import DENSITY, Y_FRAME_BELOW, complement, succeeded
 from pymc_stable._kernels.tempered.descent import from_branch_point, from_saddle, saddle_within
 from pymc_stable._kernels.tempered.hyperbola import along_hyperbola
-from pymc_stable._kernels.tempered.plan import Frame, Law, Result, make_frame
+from pymc_stable._kernels.tempered.plan import Frame, Result, TemperedPlan, make_frame
 from pymc_stable._types import Record
 
 
 @inline
 def mirrored(result: Result, side: float) -> Result:
-    return result[0] * quad(1.0, side, 1.0, side), result[1]
+    return result[0] * vec(1.0, side, 1.0, side), result[1]
 
 
 @inline
@@ -25,7 +25,7 @@ def other_tail(result: Result) -> Result:
 @inline
 def at_fixed_x(frame: Frame, beta: float, result: Result) -> Result:
     by_x = lane(result[0], 1)
-    moved = result[0] - by_x * quad(0.0, 0.0, beta * frame.drift_alpha, frame.drift)
+    moved = result[0] - by_x * vec(0.0, 0.0, beta * frame.drift_alpha, frame.drift)
     return moved, result[1] - by_x * beta * frame.drift_temper
 
 
@@ -42,29 +42,29 @@ def on_right_side(frame: Frame, beta: float, order: int, x: float, y: float) -> 
 
 
 @inline
-def by_descent(law: Law, kind: int, x: float, y: float) -> Result:
+def by_descent(plan: TemperedPlan, kind: int, x: float, y: float) -> Result:
     side, order = -1.0 if x < 0 else 1.0, 0 if kind == DENSITY else 1
-    result = mirrored(on_right_side(law.frame, side * law.beta, order, side * x, side * y), side)
+    result = mirrored(on_right_side(plan.frame, side * plan.beta, order, side * x, side * y), side)
     return other_tail(result) if order and side < 0 else result
 
 
 @inner
-def at_point(methods: Record, law: Law, kind: int, x: float, y: float) -> Result:
+def at_point(methods: Record, plan: TemperedPlan, kind: int, x: float, y: float) -> Result:
     """The log density, or the log survival function from about x = 0 on, with its partials."""
     if math.isnan(x):
-        return quad(x, x, x, x), x
-    if math.isinf(x * max(law.frame.temper, 1.0)):  # so the logarithm overflows too
-        return quad(0.0 if kind != DENSITY and x < 0 else -math.inf, 0.0, 0.0, 0.0), 0.0
-    result = along_hyperbola(methods, law, kind, y, 0)
+        return vec(x, x, x, x), x
+    if math.isinf(x * max(plan.frame.temper, 1.0)):  # so the logarithm overflows too
+        return vec(0.0 if kind != DENSITY and x < 0 else -math.inf, 0.0, 0.0, 0.0), 0.0
+    result = along_hyperbola(methods, plan, kind, y, 0)
     if not succeeded(result[0]):
-        result = along_hyperbola(methods, law, kind, y, 1)
+        result = along_hyperbola(methods, plan, kind, y, 1)
     if succeeded(result[0]):
-        result = at_fixed_x(law.frame, law.beta, result)
+        result = at_fixed_x(plan.frame, plan.beta, result)
     else:
-        result = by_descent(law, kind, x, y)
+        result = by_descent(plan, kind, x, y)
     # What is 0 by symmetry is the sum of terms that may be huge.
-    if law.frame.alpha == 2:
-        return result[0] * quad(1.0, 1.0, 1.0, 0.0), 0.0
-    if kind == DENSITY and x == 0 and law.beta == 0:
-        return result[0] * quad(1.0, 0.0, 1.0, 1.0), result[1]
+    if plan.frame.alpha == 2:
+        return result[0] * vec(1.0, 1.0, 1.0, 0.0), 0.0
+    if kind == DENSITY and x == 0 and plan.beta == 0:
+        return result[0] * vec(1.0, 0.0, 1.0, 1.0), result[1]
     return result

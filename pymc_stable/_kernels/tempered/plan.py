@@ -1,6 +1,6 @@
-"""One standard tempered stable law: its constants, and the exponent that both methods integrate.
+"""The plan of a standard tempered law: its constants, and the exponent that the methods integrate.
 
-The density and the survival function are the integrals of `density.law`, on a path that leaves the
+The density and the survival function are the integrals of `stable.plan`, on a path that leaves the
 real axis between the branch points -temper and temper. With rho = |temper + i|,
 
     K(s) = weight [(1 + beta)/2 B(p+) + (1 - beta)/2 B(p-) - B(p0)] + beta drift s,
@@ -22,8 +22,8 @@ import numpy as np
 from pymc_stable._kernels.jit.decorators import inner, shared
 from pymc_stable._kernels.simd.elementary import exp, exp_remainder, log, norm, reciprocal
 from pymc_stable._kernels.simd.lanes import (
-    Octet,
-    Quad,
+    Vec4,
+    Vec8,
     count_from,
     imag,
     join,
@@ -42,7 +42,7 @@ _Y_FRAME_TEMPER = 4.0  # the y frame's rounding grows as the square of temper
 _FREQUENCIES, _DEAD = 8 * 2.5 ** np.arange(8), 20.0
 
 # A logarithm with its partials in x, alpha and beta; and its partial in log temper.
-Result: TypeAlias = tuple[Quad, float]
+Result: TypeAlias = tuple[Vec4, float]
 
 
 class Frame(NamedTuple):
@@ -64,7 +64,7 @@ class Frame(NamedTuple):
     base_temper: float
 
 
-class Law(NamedTuple):
+class TemperedPlan(NamedTuple):
     frame: Frame
     beta: float
     drift: float  # x less y
@@ -78,7 +78,7 @@ def in_range(alpha: float, beta: float, temper: float) -> bool:
 
 
 @inner
-def _power(alpha: float, y_frame: bool, p: Octet, log_p: Octet) -> tuple[Octet, Octet, Octet]:
+def _power(alpha: float, y_frame: bool, p: Vec8, log_p: Vec8) -> tuple[Vec8, Vec8, Vec8]:
     """B, p dB/dp and dB/dalpha, at eight complex p."""
     excess, raised = alpha - 1, exp(alpha * log_p)
     curve = (raised if y_frame else raised - p) * (1 / excess)
@@ -135,8 +135,8 @@ def make_frame(alpha: float, temper: float, y_frame: bool) -> Frame:
 
 @inner
 def exponent_with_log(
-    frame: Frame, beta: float, u: Octet, log_p: Octet
-) -> tuple[Octet, Octet, Octet, Octet, Octet]:
+    frame: Frame, beta: float, u: Vec8, log_p: Vec8
+) -> tuple[Vec8, Vec8, Vec8, Vec8, Vec8]:
     """K less its drift, u dK/du, and its partials in alpha, beta and log temper.
 
     `log_p` is that of p+, which says on which side of the cut u lies, and does not underflow.
@@ -159,13 +159,13 @@ def exponent_with_log(
 
 
 @inner
-def exponent_at(frame: Frame, beta: float, u: Octet) -> tuple[Octet, Octet, Octet, Octet, Octet]:
+def exponent_at(frame: Frame, beta: float, u: Vec8) -> tuple[Vec8, Vec8, Vec8, Vec8, Vec8]:
     """The same, for u above the real axis or left of the branch point."""
     return exponent_with_log(frame, beta, u, log(u * -frame.inverse_rho))
 
 
 @inner
-def make_law(alpha: float, beta: float, temper: float) -> Law:
+def make_plan(alpha: float, beta: float, temper: float) -> TemperedPlan:
     frame = make_frame(alpha, temper, alpha < Y_FRAME_BELOW and temper < _Y_FRAME_TEMPER)
     value = exponent_at(frame, beta, join(-frame.temper, load8(_FREQUENCIES, 0)))[0]
     index, lean = math.log(-lane(real(value), 0)) / math.log(_FREQUENCIES[0]), 0.0
@@ -173,4 +173,4 @@ def make_law(alpha: float, beta: float, temper: float) -> Law:
         if lane(real(value), i) < -_DEAD:
             lean = lane(imag(value), i) / _FREQUENCIES[i]
             break
-    return Law(frame, beta, beta * frame.drift, lean, index)
+    return TemperedPlan(frame, beta, beta * frame.drift, lean, index)

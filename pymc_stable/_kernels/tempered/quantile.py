@@ -1,4 +1,4 @@
-"""Quantiles of the standard tempered law, by the search of `density.quantile`."""
+"""Quantiles of the standard tempered law, by the search of `stable.quantile`."""
 
 import math
 
@@ -7,7 +7,7 @@ from pymc_stable._kernels.jit.decorators import inline, inner, kernel
 from pymc_stable._kernels.stable.quantile import begin_search, inverter, place_stable
 from pymc_stable._kernels.tempered.evaluate import evaluate
 from pymc_stable._kernels.tempered.panels import core_width
-from pymc_stable._kernels.tempered.plan import in_range, make_frame, make_law
+from pymc_stable._kernels.tempered.plan import in_range, make_frame, make_plan
 from pymc_stable._types import Array, Record
 
 _SHARP_CORE = 0.1
@@ -21,7 +21,7 @@ def _place(search: Record, laws: tuple[Array, ...], i: int, from_zeta: bool, sid
     if not in_range(alpha, beta, temper):
         return math.nan
     zeta = beta * make_frame(alpha, temper, True).drift if alpha < 1 else 0.0
-    sharp = alpha < 1 and core_width(make_law(alpha, beta, temper)) < _SHARP_CORE
+    sharp = alpha < 1 and core_width(make_plan(alpha, beta, temper)) < _SHARP_CORE
     return begin_search(search, alpha, beta, side, 0.0, zeta, sharp)
 
 

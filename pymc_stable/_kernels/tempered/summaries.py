@@ -6,7 +6,7 @@ from pymc_stable._kernels.groups import element
 from pymc_stable._kernels.jit.decorators import kernel
 from pymc_stable._kernels.simd.lanes import imag, join, lane, real, repeat8
 from pymc_stable._kernels.tempered.methods import on_right_side
-from pymc_stable._kernels.tempered.plan import exponent_at, make_law
+from pymc_stable._kernels.tempered.plan import exponent_at, make_plan
 from pymc_stable._types import Array
 
 
@@ -15,11 +15,11 @@ def cumulants(t: Array, alpha: Array, beta: Array, temper: Array, out: Array) ->
     """Fill the first rows of `out` with the real and imaginary parts of K(i t), and the mean."""
     for i in range(t.size):
         if i == 0 or alpha.size + beta.size + temper.size > 3:
-            law = make_law(element(alpha, i), element(beta, i), element(temper, i))
-        frame = law.frame
-        value = exponent_at(frame, law.beta, join(repeat8(-frame.temper), t[i]))[0]
-        out[0, i], out[1, i] = lane(real(value), 0), lane(imag(value), 0) + law.drift * t[i]
-        out[2, i] = law.drift - law.beta * frame.weight * frame.base_temper / frame.temper
+            plan = make_plan(element(alpha, i), element(beta, i), element(temper, i))
+        frame = plan.frame
+        value = exponent_at(frame, plan.beta, join(repeat8(-frame.temper), t[i]))[0]
+        out[0, i], out[1, i] = lane(real(value), 0), lane(imag(value), 0) + plan.drift * t[i]
+        out[2, i] = plan.drift - plan.beta * frame.weight * frame.base_temper / frame.temper
     return 1
 
 
@@ -29,6 +29,6 @@ def log_excess(x: Array, alpha: Array, beta: Array, temper: Array, out: Array) -
     for i in range(x.size):
         out[0, i] = math.nan
         if math.isfinite(x[i]):
-            law = make_law(element(alpha, i), element(beta, i), element(temper, i))
-            out[0, i] = lane(on_right_side(law.frame, law.beta, 2, x[i], x[i] - law.drift)[0], 0)
+            plan = make_plan(element(alpha, i), element(beta, i), element(temper, i))
+            out[0, i] = lane(on_right_side(plan.frame, plan.beta, 2, x[i], x[i] - plan.drift)[0], 0)
     return 1

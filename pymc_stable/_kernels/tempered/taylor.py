@@ -40,7 +40,7 @@ from pymc_stable._kernels.tempered.hyperbola import (
     zone_of,
 )
 from pymc_stable._kernels.tempered.methods import at_fixed_x
-from pymc_stable._kernels.tempered.plan import Law
+from pymc_stable._kernels.tempered.plan import TemperedPlan
 from pymc_stable._types import Array, Record
 
 _MOST_POWERS = 56
@@ -96,15 +96,15 @@ def _expand(series: Record, path: Record, centre: float, radius: float) -> int:
 def fill_nodes(
     series: Record,
     paths: Record,
-    law: Law,
+    plan: TemperedPlan,
     kind: int,
     near: float,
     far: float,
-    fours: Array,
-    fifths: Array,
+    values: Array,
+    d_temper: Array,
 ) -> bool:
     """Store what `at_point` gives at an interval's nodes, if the series ends. It is in y."""
-    zone, side = zone_of(law, (near + far) / 2)
+    zone, side = zone_of(plan, (near + far) / 2)
     if zone == ZONES:
         return False
     path, coefficients = path_of(paths, zone, side, 0), series.coefficients
@@ -119,17 +119,19 @@ def fill_nodes(
     for j in range(TERMS // 2):  # the nodes are symmetric
         u = node(-1.0, 1.0, j)
         even = odd = repeat4(0.0)
-        even_fifth = odd_fifth = 0.0
+        even_temper = odd_temper = 0.0
         for n in range(count - 2, -1, -2):
             even = even * (u * u) + load4(coefficients, 4 * n)
             odd = odd * (u * u) + load4(coefficients, 4 * n + 4)
-            even_fifth = even_fifth * (u * u) + series.by_temper[np.uint64(n)]
-            odd_fifth = odd_fifth * (u * u) + series.by_temper[np.uint64(n + 1)]
+            even_temper = even_temper * (u * u) + series.by_temper[np.uint64(n)]
+            odd_temper = odd_temper * (u * u) + series.by_temper[np.uint64(n + 1)]
         for place in (j, TERMS - 1 - j):
-            sums, fifth = even + u * odd, even_fifth + u * odd_fifth
-            log_scale, (sums, fifth) = completed(path, kind, side, centre + radius * u, sums, fifth)
-            result = logarithm(sums, log_scale), fifth / lane(sums, 0)
-            four, fifths[place] = at_fixed_x(law.frame, law.beta, result)
-            store(fours, 4 * place, four)
+            sums, temper_sum = even + u * odd, even_temper + u * odd_temper
+            log_scale, (sums, temper_sum) = completed(
+                path, kind, side, centre + radius * u, sums, temper_sum
+            )
+            result = logarithm(sums, log_scale), temper_sum / lane(sums, 0)
+            four, d_temper[place] = at_fixed_x(plan.frame, plan.beta, result)
+            store(values, 4 * place, four)
             u = -u
     return True

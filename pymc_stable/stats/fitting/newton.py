@@ -25,34 +25,36 @@ _FLATTEST, _LONGEST_STEP = 1e-8, 1e3  # in those units too
 _NEAR_BOUND = 1e-3  # from farther off, a step goes only part of the way to a bound
 
 
-class Summit(NamedTuple):
+class Optimum(NamedTuple):
     point: Array
     value: float
     hessian: Array
     converged: bool
 
 
-def climb(objective: Objective, start: Array, low: Array, high: Array) -> Summit:
+def climb(objective: Objective, start: Array, low: Array, high: Array) -> Optimum:
     """Find a local maximum from a start at which the objective is finite."""
     return _ascend(objective, start, low, high, None)
 
 
-def approach(objective: Objective, start: Array, low: Array, high: Array, rival: float) -> Summit:
+def climb_roughly(
+    objective: Objective, start: Array, low: Array, high: Array, incumbent: float
+) -> Optimum:
     """Get near a local maximum at a fraction of the cost, with a Hessian that is only a guess.
 
-    It stops early if it is plain that the maximum is well below `rival`.
+    It stops early if it is plain that the maximum is well below `incumbent`.
     """
-    return _ascend(objective, start, low, high, rival)
+    return _ascend(objective, start, low, high, incumbent)
 
 
 def _ascend(
-    objective: Objective, point: Array, low: Array, high: Array, rival: float | None
-) -> Summit:
-    roughly = rival is not None
+    objective: Objective, point: Array, low: Array, high: Array, incumbent: float | None
+) -> Optimum:
+    roughly = incumbent is not None
     value, scores = objective(point)
     hessian, guessed = -scores @ scores.T, roughly
     if not (np.isfinite(value) and point.size):
-        return Summit(point, value, hessian, bool(np.isfinite(value)))
+        return Optimum(point, value, hessian, bool(np.isfinite(value)))
     sharpness, enough = np.zeros(point.size), _NEARLY_THERE if roughly else _CONVERGED
     for iteration in range(_MOST_ITERATIONS):
         gradient = scores.sum(axis=1)
@@ -73,28 +75,28 @@ def _ascend(
             gradient * unit, hessian * unit * unit[:, None], least / unit, most / unit
         )
         gain = float(gradient @ step)
-        beaten = rival is not None and iteration > 1 and value + 2 * gain + _MARGIN < rival
+        beaten = incumbent is not None and iteration > 1 and value + 2 * gain + _MARGIN < incumbent
         if beaten or (roughly and gain < enough):
-            return Summit(point, value, hessian, True)
+            return Optimum(point, value, hessian, True)
         for halvings in range(_HALVINGS_OF_A_GUESS if guessed else _HALVINGS):
             fraction = 0.5**halvings
             trial = _inside(point + fraction * step, low, high)
             trial_value, trial_scores = objective(trial)
             if gain < enough and np.isfinite(trial_value):
                 if trial_value < value - _LOST_IN_ROUNDING:
-                    return Summit(point, value, hessian, True)
-                return Summit(trial, trial_value, hessian, True)
+                    return Optimum(point, value, hessian, True)
+                return Optimum(trial, trial_value, hessian, True)
             if trial_value > value + 1e-4 * fraction * gain:
                 break
         else:
             if not guessed:
-                return Summit(point, value, hessian, gain < _LOST_IN_ROUNDING)
+                return Optimum(point, value, hessian, gain < _LOST_IN_ROUNDING)
             guessed = False
             continue
         if roughly:
             hessian, guessed = _secant(hessian, trial - point, trial_scores.sum(axis=1) - gradient)
         point, value, scores = trial, trial_value, trial_scores
-    return Summit(point, value, hessian, False)
+    return Optimum(point, value, hessian, False)
 
 
 def _secant(hessian: Array, move: Array, change: Array) -> tuple[Array, bool]:
@@ -128,13 +130,13 @@ def _best_step(gradient: Array, hessian: Array, least: Array, most: Array) -> Ar
     """
     free = ((least < 0) | (gradient > 0)) & ((most > 0) | (gradient < 0))
     curvatures, axes, _ = dsyev(-hessian * free * free[:, None])
-    bowl = axes * np.maximum(np.abs(curvatures), _FLATTEST) @ axes.T
+    precision = axes * np.maximum(np.abs(curvatures), _FLATTEST) @ axes.T
     least, most = np.maximum(least, -_LONGEST_STEP), np.minimum(most, _LONGEST_STEP)
     step = np.zeros_like(gradient)
     while free.any():
-        system = bowl * (free * free[:, None])
+        system = precision * (free * free[:, None])
         system.flat[:: free.size + 1] += ~free
-        heading = dgesv(system, (gradient - bowl @ step) * free)[2]
+        heading = dgesv(system, (gradient - precision @ step) * free)[2]
         ends = np.where(heading > 0, most, least)
         reach = np.divide(ends - step, heading, out=np.ones_like(step), where=heading != 0)
         first = reach.argmin()

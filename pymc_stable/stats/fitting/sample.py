@@ -12,8 +12,8 @@ TIE_REMEDIES = (
     "If the data are rounded, use RoundedStable, or stats.fit(..., width=). If these values are "
     "stale, as prices are on days with no trade, set them aside"
 )
-_CROWDED = 0.25  # a share of equal values that lets a spike with alpha near 0.5 outbid the truth
-_FEWEST_IN_A_CROWD, _FEWEST_OTHERS = 5, 20
+_DOMINANT = 0.25  # a share of equal values that lets a spike with alpha near 0.5 outbid the truth
+_FEWEST_DOMINANT, _FEWEST_OTHERS = 5, 20
 
 
 def present(name: str, observations: Array) -> Mask:
@@ -49,10 +49,10 @@ def warn_of_ties(name: str, observations: Array, remedies: str = TIE_REMEDIES) -
     expected = np.maximum((padded[:-2] + padded[2:]) / 2, np.clip(usual, 1, 2))
     surplus = counts - expected - 3 * np.sqrt(expected - 1)  # beyond chance
     shifts = surplus * values[0].size * _influence(values, observations) / np.sqrt(size)
-    crowded = counts.max() >= max(_CROWDED * size, _FEWEST_IN_A_CROWD)
-    if not crowded and shifts.max() < 1:
+    is_dominant = counts.max() >= max(_DOMINANT * size, _FEWEST_DOMINANT)
+    if not is_dominant and shifts.max() < 1:
         return False
-    worst = np.argmax(counts if crowded else shifts)
+    worst = np.argmax(counts if is_dominant else shifts)
     warn(
         f"{name} has ties: {counts[worst]} of its {size} observations equal "
         f"{(values[worst] + 0.0).tolist()}. A stable law gives none, and so many can move the "
@@ -62,7 +62,7 @@ def warn_of_ties(name: str, observations: Array, remedies: str = TIE_REMEDIES) -
 
 
 def warn_of_stale_values(name: str, values: Array, width: Array) -> None:
-    """Warn of a pile of rounded values, all finite, that rounding does not explain.
+    """Warn of a spike of rounded values, all finite, that rounding does not explain.
 
     One bin towers over its neighbours only if the bins are wide. Then those neighbours hold a
     share 1 - 3^-alpha of the other points, which is over a quarter for any alpha above 0.3.
@@ -70,11 +70,11 @@ def warn_of_stale_values(name: str, values: Array, width: Array) -> None:
     distinct, counts = np.unique(values, return_counts=True)
     if values.size - counts.max(initial=0) < _FEWEST_OTHERS:
         return
-    value, pile = distinct[counts.argmax()], counts.max()
-    beside = np.count_nonzero(np.abs(values - value) < 1.5 * width) - pile
-    if pile > 2 * beside + np.sqrt(values.size) and beside < 0.15 * (values.size - pile):
+    value, ties = distinct[counts.argmax()], counts.max()
+    beside = np.count_nonzero(np.abs(values - value) < 1.5 * width) - ties
+    if ties > 2 * beside + np.sqrt(values.size) and beside < 0.15 * (values.size - ties):
         warn(
-            f"{name} has ties that rounding does not explain: {pile} of its {values.size} "
+            f"{name} has ties that rounding does not explain: {ties} of its {values.size} "
             f"observations equal {value + 0.0}, but only {beside} are in the next bins. They can "
             "pull alpha and sigma far down. If they are stale, set them aside; else check width"
         )

@@ -1,4 +1,4 @@
-"""Where a fit starts its climbs, and which summit it keeps.
+"""Multi-start maximisation: where a fit starts its climbs, and which optimum it keeps.
 
 Every start gets a rough climb, and only those that end near the top get an exact one.
 """
@@ -20,34 +20,34 @@ from pymc_stable.stats.fitting.likelihood import (
     Likelihood,
     translated,
 )
-from pymc_stable.stats.fitting.newton import Objective, Summit, approach, climb
-from pymc_stable.stats.fitting.start import covering, hills, peak_starts
+from pymc_stable.stats.fitting.newton import Objective, Optimum, climb, climb_roughly
+from pymc_stable.stats.fitting.start import covering, grid_maxima, peak_starts
 
 _SHARP_PEAK = 0.6  # below this alpha, each cluster of points can make a maximum
 _S1_BELOW, _S1_UP_TO = 0.7, 0.9  # S1 holds a sharp peak still, but breaks at alpha = 1
 _CLEAR_OF_TIES = 1.1  # an alpha at which no sample that fit accepts is unbounded
 _MANY = 200  # points
-_HILLS = (8, 3)  # the most to climb, with fewer points than that and with more
-_MOST_CLUSTERS, _MOST_HOPS = 3, 10
-_WORTH_A_HOP = 0.02
+_MOST_STARTS = (8, 3)  # the most to climb, with fewer points than that and with more
+_MOST_CLUSTERS, _MOST_RESTARTS = 3, 10
+_WORTH_A_RESTART = 0.02
 _ALIKE = 2e-3  # in log-likelihood, alpha and beta
 _DEEPEST_START = 4.0  # in log-likelihood, below the best
 _DEEPEST_ROUGH = 0.3  # likewise, for the end of a rough climb
 
-Method = Callable[[Objective, Array, Array, Array], Summit]
+Method = Callable[[Objective, Array, Array, Array], Optimum]
 
 
 class Climb(NamedTuple):
-    likelihood: Likelihood  # in whose coordinates the summit is given
-    summit: Summit
+    likelihood: Likelihood  # in whose coordinates the optimum is given
+    optimum: Optimum
 
     @property
     def value(self) -> float:
-        return self.summit.value if self.summit.value > -np.inf else -np.inf
+        return self.optimum.value if self.optimum.value > -np.inf else -np.inf
 
     @property
     def parameters(self) -> Array:
-        return self.likelihood.parameters(self.summit.point)
+        return self.likelihood.parameters(self.optimum.point)
 
     @property
     def on_floor(self) -> bool:
@@ -66,18 +66,18 @@ class Search:
     climbs: list[Climb] = field(default_factory=list)  # the rough ones so far
 
     def best(self) -> Climb:
-        """The highest summit found. It may be on the floor, or not have converged."""
+        """The highest optimum found. It may be on the floor, or not have converged."""
         if not (self.tied and self.asked.free[ALPHA]):
-            return self._summit()
+            return self._search()
         # Ties can wipe out the body's maximum and leave one that means nothing, at alpha = 2 say.
         body = replace(self, asked=self.asked.holding(ALPHA, _CLEAR_OF_TIES), climbs=[]).best()
         self._explore(body.parameters, body.likelihood.parameterization)
-        top = self._summit()
+        top = self._search()
         if top.value > body.value - _ALIKE:
             return top
         return self._run(climb, body.parameters, body.likelihood.parameterization)
 
-    def _summit(self) -> Climb:
+    def _search(self) -> Climb:
         for start in self._starts():
             self._explore(start, self.asked.parameterization)
         if self.asked.free[ALPHA]:
@@ -87,19 +87,19 @@ class Search:
             return top
         if self.asked.free[BETA]:
             self._try_the_edges(top)
-        for _ in range(_MOST_HOPS if self.asked.free[MU] else 0):
+        for _ in range(_MOST_RESTARTS if self.asked.free[MU] else 0):
             top = self._highest(self.climbs)
             self._try_other_clusters(top)
-            if self._highest(self.climbs).value < top.value + _WORTH_A_HOP:
+            if self._highest(self.climbs).value < top.value + _WORTH_A_RESTART:
                 break
         return self._finished()
 
     def _starts(self) -> Array:
         # With few points, the map's smallest alphas would show only the spike on each.
         least = min(4 * self.unbounded_below, max(0.3, 2 * self.unbounded_below))
-        starts, depths = hills(self.asked, self.ordered, least)
-        kept = starts[depths < _DEEPEST_START][: _HILLS[self.ordered.size > _MANY]]
-        if self._is_bound() and self.asked.free[ALPHA]:  # no climb can cross alpha = 1
+        starts, depths = grid_maxima(self.asked, self.ordered, least)
+        kept = starts[depths < _DEEPEST_START][: _MOST_STARTS[self.ordered.size > _MANY]]
+        if self._needs_its_form() and self.asked.free[ALPHA]:  # no climb can cross alpha = 1
             other_side = (starts[:, ALPHA] > 1) != (starts[0, ALPHA] > 1)
             kept = np.vstack([kept, starts[other_side][:1]])
         return kept
@@ -110,7 +110,7 @@ class Search:
         sigma = np.sqrt(np.mean((self.ordered - mu) ** 2) / 2) if free[SIGMA] else held[SIGMA]
         face = self.asked.holding(ALPHA, 2.0).holding(BETA, 0.0)
         gaussian = _climbed(self._roughly(), face, np.array([2.0, 0.0, mu, sigma]))
-        if gaussian.value > self._to_beat() - _DEEPEST_ROUGH:
+        if gaussian.value > self._incumbent() - _DEEPEST_ROUGH:
             # The slope in alpha is linear in beta, so an edge has any way down from 2.
             for beta in (-1.0, 1.0) if free[BETA] else (held[BETA],):
                 self._explore(
@@ -129,9 +129,9 @@ class Search:
                 self._explore(np.array([alpha, 0.85 * edge, mu, sigma]), form)
             elif abs(edge - beta) < reach and edge not in reached:
                 face = replace(self, asked=self.asked.holding(BETA, edge))
-                rival = face._run(self._roughly(), np.array([alpha, edge, mu, sigma]), form)
-                if rival.value > self._to_beat() - _DEEPEST_ROUGH:
-                    self._explore(rival.parameters, rival.likelihood.parameterization)
+                incumbent = face._run(self._roughly(), np.array([alpha, edge, mu, sigma]), form)
+                if incumbent.value > self._incumbent() - _DEEPEST_ROUGH:
+                    self._explore(incumbent.parameters, incumbent.likelihood.parameterization)
 
     def _try_other_clusters(self, top: Climb) -> None:
         if top.parameters[ALPHA] < _SHARP_PEAK:
@@ -156,21 +156,21 @@ class Search:
             if exact.on_floor:
                 alphas = (max(LEAST_ALPHA, self.unbounded_below), exact.likelihood.alphas[1])
                 lower = _climbed(climb, replace(exact.likelihood, alphas=alphas), exact.parameters)
-                exact = lower if lower.summit.converged and not lower.on_floor else exact
+                exact = lower if lower.optimum.converged and not lower.on_floor else exact
             done.append(exact)
         top = self._highest(done)
-        equals = [c for c in done if c.summit.converged and c.value > top.value - 1e-4]
+        equals = [c for c in done if c.optimum.converged and c.value > top.value - 1e-4]
         return self._highest(equals or done)
 
     def _is_settled_by(self, rough: Climb, exact: Climb) -> bool:
-        """Whether a rough climb is too low to overtake an exact one, or on the same hill."""
-        if not exact.summit.converged:
+        """Whether a rough climb is too low to overtake an exact one, or in the same basin."""
+        if not exact.optimum.converged:
             return False
         if self._rank(exact) > (self._rank(rough)[0], rough.value + _DEEPEST_ROUGH):
             return True
-        likelihood, summit = exact
-        gap = likelihood.coordinates(rough.given_in(likelihood.parameterization)) - summit.point
-        foreseen = -float(gap @ summit.hessian @ gap) / 2
+        likelihood, optimum = exact
+        gap = likelihood.coordinates(rough.given_in(likelihood.parameterization)) - optimum.point
+        foreseen = -float(gap @ optimum.hessian @ gap) / 2
         return abs(exact.value - rough.value - foreseen) < 0.3 * foreseen + _ALIKE
 
     def _rank(self, climbed: Climb) -> tuple[bool, float]:
@@ -179,12 +179,12 @@ class Search:
     def _highest(self, climbs: list[Climb]) -> Climb:
         return max(climbs, key=self._rank)
 
-    def _to_beat(self) -> float:
+    def _incumbent(self) -> float:
         counts, value = max(map(self._rank, self.climbs), default=(False, 0.0))
         return value if counts else -np.inf
 
     def _roughly(self) -> Method:
-        return partial(approach, rival=self._to_beat())
+        return partial(climb_roughly, incumbent=self._incumbent())
 
     def _explore(self, start: Array, form: str) -> None:
         self.climbs.append(self._run(self._roughly(), start, form))
@@ -193,7 +193,7 @@ class Search:
         """Climb from `start`, given in `form`, in the parameterization that is smoothest."""
         if self.asked.free[MU] and method is not climb:
             start = covering(start, self.ordered, form)
-        if self._is_bound() or not self.asked.free[MU]:
+        if self._needs_its_form() or not self.asked.free[MU]:
             return _climbed(method, self.asked, start)
         if start[ALPHA] < _S1_BELOW and self.asked.alphas[0] < _S1_BELOW:
             in_s1 = replace(
@@ -206,7 +206,7 @@ class Search:
         in_s0 = replace(self.asked, parameterization="S0")
         return _climbed(method, in_s0, translated(start, form, "S0"))
 
-    def _is_bound(self) -> bool:
+    def _needs_its_form(self) -> bool:
         """Whether a held value means something only in S1 or B. An edge is one in every form."""
         held, form = self.asked.held, self.asked.parameterization
         special = {"S0": [], "S1": [MU], "B": [MU, SIGMA]}[form]

@@ -1,4 +1,4 @@
-"""Starting values for a fit: the hills of a coarse map of the whole likelihood.
+"""Starting values for a fit: the local maxima of a coarse map of the whole likelihood.
 
 The map runs over a grid of shapes, over places for the peak among the data, and over scales. Each
 shape's log density is tabulated against the log of the distance from its mode. A change of scale
@@ -22,7 +22,7 @@ _SCALES = 0.35 * np.arange(-3, 3)  # in log(sigma), times alpha, around a match 
 _STEP, _HALF = 0.1, 400  # a table has this many steps in the log distance, each side of 1
 _MAPPED = 32  # a larger sample is stood in for by this many of its quantiles
 _CLUSTERS = 24
-_FAINT = -8.0  # a standard log density that no point near an edge would have
+_LOWEST_NEAR_EDGE = -8.0  # a standard log density that no point near an edge would have
 
 
 class _Tables(NamedTuple):
@@ -33,7 +33,7 @@ class _Tables(NamedTuple):
     logpdf: Array  # left of the mode, then right
 
 
-def hills(likelihood: Likelihood, ordered: Array, least_alpha: float) -> tuple[Array, Array]:
+def grid_maxima(likelihood: Likelihood, ordered: Array, least_alpha: float) -> tuple[Array, Array]:
     """Rows of parameters at the map's local maxima, the highest first, and their depths below it.
 
     `ordered` is the sorted sample. A depth is in the log-likelihood of at most 32 points.
@@ -51,7 +51,7 @@ def hills(likelihood: Likelihood, ordered: Array, least_alpha: float) -> tuple[A
         beta = translate(alpha, beta, 0.0, 1.0, source="S0", target="B")[BETA]
     stretch = translate(alpha, beta, 0.0, 1.0, source=form, target="S0")[SIGMA]
 
-    points, weights = _stand_ins(ordered)
+    points, weights = _representatives(ordered)
     peak = (_peaks(ordered) if free[MU] else held[MU, None])[:, None]
     scale = stretch * np.full(mode.shape, held[SIGMA])  # sigma in S0
     if free[SIGMA]:
@@ -108,7 +108,7 @@ def _mode(alpha: float, beta: float) -> float:
     return x[np.argmax(logpdf(x, alpha, beta))]
 
 
-def _stand_ins(ordered: Array) -> tuple[Array, Array]:
+def _representatives(ordered: Array) -> tuple[Array, Array]:
     """Points and weights. The extremes are kept, since a light tail depends on them."""
     size, inner = ordered.size, _MAPPED - 2
     if size <= _MAPPED:
@@ -135,9 +135,9 @@ def covering(parameters: Array, ordered: Array, parameterization: str) -> Array:
     alpha, beta, mu, sigma = translate(*parameters, source=parameterization, target="S0")
     lead = sigma * (beta * _mode(alpha, beta) + tangent(alpha))  # from the edge to the mode
     room = beta * (ordered[0 if beta > 0 else -1] - mu) + sigma * tangent(alpha)
-    if room > 0 and logpdf(room, alpha, 1, 0, sigma, parameterization="S1") > _FAINT - np.log(
-        sigma
-    ):
+    if room > 0 and logpdf(
+        room, alpha, 1, 0, sigma, parameterization="S1"
+    ) > _LOWEST_NEAR_EDGE - np.log(sigma):
         return parameters
     return parameters - [0, 0, beta * max(lead - min(lead / 2, sigma) - room, 0.0), 0]
 
@@ -154,7 +154,7 @@ def peak_starts(parameters: Array, ordered: Array, parameterization: str) -> tup
     locations = np.unique([mu, *(ordered[[*tightest, *nearest]] - mode)])
     values = logpdf(ordered, alpha, beta, locations[:, None], sigma, parameterization="S1")
     depths = values[locations == mu].sum() - values.sum(axis=1)
-    # A place within the peak's width of a better one is on the same hill.
+    # A place within the peak's width of a better one is in the same basin.
     close, rising = np.diff(locations) < 4 * sigma * (alpha / 4) ** (1 / alpha), np.diff(depths) < 0
     outdone = np.append(close & rising, False) | np.append(False, close & ~rising)
     order = np.flatnonzero(~outdone & (locations != mu))

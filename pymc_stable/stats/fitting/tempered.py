@@ -1,4 +1,4 @@
-"""The tempered law's likelihood, and the climbs on it that begin beside the stable fit."""
+"""The tempered law's likelihood, and its maximisation, which begins beside the stable fit."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,7 @@ from pymc_stable._kernels.stable.plan import DENSITY
 from pymc_stable._kernels.tempered.entry import EVALUATE
 from pymc_stable._types import Array
 from pymc_stable.stats.fitting.likelihood import SIGMA, Likelihood
-from pymc_stable.stats.fitting.newton import approach, climb
+from pymc_stable.stats.fitting.newton import climb, climb_roughly
 from pymc_stable.stats.fitting.search import Climb
 
 TEMPER = 4
@@ -54,8 +54,8 @@ class TemperedLikelihood(Likelihood):
         return values.sum() - z.size * np.log(sigma / self.unit), scores[self.free]
 
 
-def best_tempered(asked: TemperedLikelihood, stable: Array, rival: float) -> Climb:
-    """The highest summit found from the stable estimates. One below `rival` may be left rough."""
+def best_tempered(asked: TemperedLikelihood, stable: Array, incumbent: float) -> Climb:
+    """The best optimum found from the stable estimates. One below `incumbent` may be left rough."""
     alpha, beta, mu, sigma = stable
     # The first start tempers only the farthest point, so it finds any rise from temper = 0.
     slight = 0.3 / max(np.abs(asked.data - mu).max() / sigma, 1.0)
@@ -65,9 +65,9 @@ def best_tempered(asked: TemperedLikelihood, stable: Array, rival: float) -> Cli
 
     rough: list[Climb] = []
     for start in starts:
-        to_beat = max([rival, *(each.value for each in rough)])
+        to_beat = max([incumbent, *(each.value for each in rough)])
         rough.append(
-            Climb(asked, approach(asked, asked.coordinates(start), *asked.bounds, to_beat))
+            Climb(asked, climb_roughly(asked, asked.coordinates(start), *asked.bounds, to_beat))
         )
     top = max(rough, key=lambda each: each.value)
-    return Climb(asked, climb(asked, top.summit.point, *asked.bounds))
+    return Climb(asked, climb(asked, top.optimum.point, *asked.bounds))

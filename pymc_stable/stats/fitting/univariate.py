@@ -45,7 +45,7 @@ _SMALL_SAMPLE, _ITS_FLOOR = 60, 0.2
 _WORTH_A_TEMPER = 1e-6  # in log-likelihood. A climb towards temper = 0 ends nearer than this
 
 
-class _Pile(NamedTuple):
+class _Ties(NamedTuple):
     """The most equal points on which the peak can close.
 
     With k of n, the likelihood goes as sigma^(alpha (n - k) - k) near sigma = 0.
@@ -126,23 +126,23 @@ def fit(
     all_held = _held(fixed or {}, tempered)
     held = all_held[:4]
     sample, widths = _checked_sample(data, width, held)
-    pile = _largest_pile(sample, held) if widths is None else _Pile(0, 0.0, 0.0)
+    ties = _largest_tie(sample, held) if widths is None else _Ties(0, 0.0, 0.0)
     alpha = _TIES_MATTER_BELOW if np.isnan(held[ALPHA]) else held[ALPHA]
-    if pile.points > 1 and pile.unbounded_below >= alpha and alpha < 2:
-        raise pile.refusal(sample.size)
+    if ties.points > 1 and ties.unbounded_below >= alpha and alpha < 2:
+        raise ties.refusal(sample.size)
 
     centre = float(np.median(sample)) if np.isnan(held[MU]) else held[MU]
     shift, ordered = np.array([0, 0, centre, 0]), unrounded(sample - centre, widths)
     quartiles = np.subtract(*np.quantile(ordered, [0.75, 0.25]))
     unit = float(quartiles or np.ptp(ordered) or held[SIGMA])
     least = _ITS_FLOOR if sample.size < _SMALL_SAMPLE else LEAST_ALPHA
-    floor = max(least, _CLEARANCE * min(pile.unbounded_below, _TIES_MATTER_BELOW))
+    floor = max(least, _CLEARANCE * min(ties.unbounded_below, _TIES_MATTER_BELOW))
     asked = Likelihood(sample - centre, widths, unit, parameterization, held - shift, (floor, 2.0))
-    tied = pile.points > 1 and floor > least
+    tied = ties.points > 1 and floor > least
     with np.errstate(all="ignore"):
-        best = Search(asked, ordered, pile.unbounded_below, tied).best()
+        best = Search(asked, ordered, ties.unbounded_below, tied).best()
     if best.on_floor and tied:
-        raise pile.refusal(sample.size)
+        raise ties.refusal(sample.size)
     if best.on_floor and sample.size >= _SMALL_SAMPLE:
         raise RuntimeError(
             f"The likelihood is still rising at alpha = {LEAST_ALPHA}, the least that fit tries. "
@@ -152,9 +152,9 @@ def fit(
     if tempered:
         best, estimates, cov, boundary = _with_temper(best, asked, all_held[TEMPER])
         if best.on_floor and tied:
-            raise pile.refusal(sample.size)
+            raise ties.refusal(sample.size)
     else:
-        estimates, cov, boundary = _read_off(best, asked)
+        estimates, cov, boundary = _estimates(best, asked)
     if best.on_floor and sample.size < _SMALL_SAMPLE:
         warn(
             f"The likelihood of these {sample.size} points has no maximum: it rises as alpha falls "
@@ -223,18 +223,18 @@ def _fewest_points(held: Array) -> int:
     return max(free.sum() + 1, int(1 / held[ALPHA]) + 2)
 
 
-def _largest_pile(sample: Array, held: Array) -> _Pile:
+def _largest_tie(sample: Array, held: Array) -> _Ties:
     values, counts = np.unique(sample, return_counts=True)
     if not np.isnan(held[MU]):
         counts = np.where(values == held[MU], counts, 0)
     points = int(counts.max()) if np.isnan(held[SIGMA]) else 0
-    return _Pile(points, float(values[counts.argmax()]), points / (sample.size - points))
+    return _Ties(points, float(values[counts.argmax()]), points / (sample.size - points))
 
 
-def _read_off(best: Climb, asked: Likelihood) -> tuple[Array, Array, Mask]:
+def _estimates(best: Climb, asked: Likelihood) -> tuple[Array, Array, Mask]:
     """The estimates as asked for, their covariance, and which are on the boundary."""
     found, gaussian = best.parameters, best.parameters[ALPHA] == 2
-    if not best.summit.converged:
+    if not best.optimum.converged:
         raise RuntimeError(_no_maximum(best))
     edges = [gaussian or best.on_floor, gaussian or abs(found[BETA]) == 1, False, False]
     boundary = asked.free & edges
@@ -252,7 +252,7 @@ def _read_off(best: Climb, asked: Likelihood) -> tuple[Array, Array, Mask]:
 
 
 def _with_temper(stable: Climb, plain: Likelihood, held: float) -> tuple[Climb, Array, Array, Mask]:
-    """The best climb with temper free or `held`, and what `_read_off` gives for all five."""
+    """The best climb with temper free or `held`, and what `_estimates` gives for all five."""
     is_free = bool(np.isnan(held))
     if held != 0:
         asked = TemperedLikelihood(
@@ -261,18 +261,18 @@ def _with_temper(stable: Climb, plain: Likelihood, held: float) -> tuple[Climb, 
         with np.errstate(all="ignore"):
             best = best_tempered(asked, stable.given_in("S0"), stable.value if is_free else -np.inf)
         if not is_free or best.value > stable.value + _WORTH_A_TEMPER:
-            return best, *_read_off_tempered(best)
-    estimates, cov, boundary = _read_off(stable, plain)
+            return best, *_tempered_estimates(best)
+    estimates, cov, boundary = _estimates(stable, plain)
     cov = np.pad(cov, (0, 1), constant_values=np.nan if is_free else 0.0)
     return stable, np.append(estimates, 0.0), cov, np.append(boundary, is_free)
 
 
-def _read_off_tempered(best: Climb) -> tuple[Array, Array, Mask]:
+def _tempered_estimates(best: Climb) -> tuple[Array, Array, Mask]:
     likelihood, found = best.likelihood, best.parameters
-    if not best.summit.converged:
+    if not best.optimum.converged:
         raise RuntimeError(_no_maximum(best))
     boundary = np.zeros(found.size, bool)
-    boundary[likelihood.free] = np.equal(likelihood.bounds, best.summit.point).any(axis=0)
+    boundary[likelihood.free] = np.equal(likelihood.bounds, best.optimum.point).any(axis=0)
     if found[ALPHA] == 2 and likelihood.free[BETA]:
         found[BETA], boundary[BETA] = 0.0, True
     cov = _covariance(best, boundary)
@@ -281,10 +281,10 @@ def _read_off_tempered(best: Climb) -> tuple[Array, Array, Mask]:
 
 
 def _covariance(best: Climb, boundary: Mask) -> Array:
-    likelihood, summit = best
+    likelihood, optimum = best
     inside = likelihood.free & ~boundary
     kept = inside[likelihood.free]
-    information = -summit.hessian[np.ix_(kept, kept)]
+    information = -optimum.hessian[np.ix_(kept, kept)]
     size = np.sqrt(np.abs(np.diag(information)))
     if not (size.all() and (np.linalg.eigvalsh(information / np.outer(size, size)) > 0).all()):
         raise RuntimeError(_no_maximum(best))

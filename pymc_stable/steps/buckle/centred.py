@@ -15,7 +15,7 @@ from pymc_stable._types import Array
 from pymc_stable.steps.buckle.representation import (
     Integrand,
     angle_at,
-    first_law,
+    first_plan,
     invert,
     log_height,
     log_w_at,
@@ -46,9 +46,9 @@ def _peak(integrand: Integrand, guess: float) -> tuple[float, float]:
 def to_offsets(observations: Array, logits: Array) -> tuple[Array, Array]:
     """Return each latent's offset, and the logit of its peak."""
     offsets, centres = np.zeros_like(logits), np.zeros_like(logits)
-    law = first_law()
+    plan = first_plan()
     for index in range(logits.size):
-        integrand, law = make_integrand(observations, index, law)
+        integrand, plan = make_integrand(observations, index, plan)
         if integrand.log_factor > -math.inf:
             centres[index], width = _peak(integrand, logits[index])
             offsets[index] = (logits[index] - centres[index]) / width
@@ -65,9 +65,9 @@ def log_density_with_offsets(
     """
     centres, logits = guesses.copy(), guesses.copy()
     log_densities = np.full(guesses.size, -math.inf)
-    law = first_law()
+    plan = first_plan()
     for index in range(offsets.size):
-        integrand, law = make_integrand(observations, index, law)
+        integrand, plan = make_integrand(observations, index, plan)
         if integrand.log_factor == -math.inf:
             continue
         centres[index], width = _peak(integrand, guesses[index])

@@ -17,7 +17,7 @@ from pymc_stable._kernels.jit.decorators import inline, inner, kernel
 from pymc_stable._types import Array
 from pymc_stable.steps.buckle.representation import (
     Integrand,
-    first_law,
+    first_plan,
     log_height,
     log_w_at,
     make_integrand,
@@ -125,9 +125,9 @@ def estimate_with_envelopes(
     """
     estimates = np.full(observations.shape[1], -math.inf)
     envelope, scratch = allocate_envelope(levels + 1), allocate_envelope()
-    law = first_law()
+    plan = first_plan()
     for index in range(estimates.size):
-        integrand, law = make_integrand(observations, index, law)
+        integrand, plan = make_integrand(observations, index, plan)
         if integrand.log_factor == -math.inf:
             continue
         _flatten(envelope, integrand)

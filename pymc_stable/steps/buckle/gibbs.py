@@ -10,7 +10,7 @@ from pymc_stable._types import Array
 from pymc_stable.steps.buckle.envelope import allocate_envelope, draw_angle
 from pymc_stable.steps.buckle.representation import (
     angle_at,
-    first_law,
+    first_plan,
     invert,
     log_height,
     log_w_at,
@@ -27,10 +27,10 @@ def draw_latents(observations: Array, rng: np.random.Generator) -> tuple[Array, 
     count = observations.shape[1]
     logits, log_ws = np.zeros(count), np.zeros(count)
     envelope = allocate_envelope()
-    law = first_law()
+    plan = first_plan()
     candidates = 0
     for index in range(count):
-        integrand, law = make_integrand(observations, index, law)
+        integrand, plan = make_integrand(observations, index, plan)
         if integrand.log_factor > -math.inf:
             near, far, log_ws[index], tried = draw_angle(integrand, envelope, rng)
             logits[index] = math.log(near / far)
@@ -46,9 +46,9 @@ def log_density_given_w(observations: Array, log_ws: Array, guesses: Array) -> t
     that they need. It is smooth where a point crosses zeta, and where alpha crosses 1.
     """
     log_densities, logits = np.full(guesses.size, -math.inf), guesses.copy()
-    law = first_law()
+    plan = first_plan()
     for index in range(logits.size):
-        integrand, law = make_integrand(observations, index, law)
+        integrand, plan = make_integrand(observations, index, plan)
         is_out_of_reach = integrand.least_w > 0.0 and log_ws[index] <= math.log(integrand.least_w)
         if integrand.log_factor == -math.inf or is_out_of_reach:
             continue
@@ -69,9 +69,9 @@ def log_density_with_angles(
     """
     log_ws, branches = np.zeros_like(logits), np.zeros(logits.size, np.int8)
     log_densities = np.empty_like(logits)
-    law = first_law()
+    plan = first_plan()
     for index in range(logits.size):
-        integrand, law = make_integrand(observations, index, law)
+        integrand, plan = make_integrand(observations, index, plan)
         branches[index] = integrand.is_mirrored + 2 * (integrand.alpha > 1.0)
         log_densities[index] = integrand.log_factor
         if integrand.log_factor > -math.inf:

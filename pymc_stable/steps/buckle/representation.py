@@ -19,14 +19,14 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from pymc_stable._kernels.angles import half_turn
+from pymc_stable._kernels.angles import sincos_half_pi
 from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._kernels.simd.elementary import acute_sine, exp, log
-from pymc_stable._kernels.simd.lanes import Octet, least, magnitude, where_below
+from pymc_stable._kernels.simd.lanes import Vec8, least, magnitude, where_below
 from pymc_stable._types import Array
 from pymc_stable.steps.model.rows import ALPHA, BETA, IS_S1, LOCATION, SIGMA, Y
 
-Nodes = TypeVar("Nodes", float, Octet)  # A quantity at one angle, or at eight.
+Nodes = TypeVar("Nodes", float, Vec8)  # A quantity at one angle, or at eight.
 
 # The representation has no alpha = 1, but the S0 law is smooth there. Keeping alpha this far from
 # 1 changes the density by about as much as k amplifies rounding: the square root of epsilon.
@@ -41,7 +41,7 @@ _LOGIT_LIMIT = 700.0
 _MAX_NEWTON_STEPS = 150
 
 
-class Law(NamedTuple):
+class BucklePlan(NamedTuple):
     """What observations with the same alpha, beta and sigma share."""
 
     given_alpha: float
@@ -80,18 +80,18 @@ def _angles(sine: float, cosine: float, beta: float) -> tuple[float, float]:
 
 
 @inner
-def make_law(given_alpha: float, beta: float, sigma: float) -> Law:
+def make_plan(given_alpha: float, beta: float, sigma: float) -> BucklePlan:
     """Work out the constants of a law. Invalid parameters give a `log_constant` of -inf."""
     alpha = given_alpha
     if abs(alpha - 1.0) < _ALPHA_GAP:
         alpha = 1.0 + math.copysign(_ALPHA_GAP, alpha - 1.0)
-    sine, cosine = half_turn(alpha, np)
+    sine, cosine = sincos_half_pi(alpha, np)
     shift = beta * sine / cosine
     given_shift = shift
     if given_alpha == 1.0:
         given_shift = 0.0
     elif alpha != given_alpha:
-        given_sine, given_cosine = half_turn(given_alpha, np)
+        given_sine, given_cosine = sincos_half_pi(given_alpha, np)
         given_shift = beta * given_sine / given_cosine
 
     radius = math.sqrt(1.0 + shift * shift)
@@ -100,7 +100,7 @@ def make_law(given_alpha: float, beta: float, sigma: float) -> Law:
         log_constant = math.log(alpha / (abs(alpha - 1.0) * math.pi * radius)) - math.log(sigma)
     # The peak at zeta is about (2 / alpha)^(-1 / alpha) wide.
     least_log_distance = max(-_ASYMPTOTIC - math.log(2.0 / alpha) / alpha, 50.0 - _LOGIT_LIMIT)
-    return Law(
+    return BucklePlan(
         given_alpha,
         beta,
         sigma,
@@ -116,21 +116,23 @@ def make_law(given_alpha: float, beta: float, sigma: float) -> Law:
 
 
 @inner
-def first_law() -> Law:
+def first_plan() -> BucklePlan:
     """Return a law with which to start a loop over `make_integrand`."""
-    return make_law(2.0, 0.0, 1.0)
+    return make_plan(2.0, 0.0, 1.0)
 
 
 @inline
-def make_integrand(observations: Array, index: int, law: Law) -> tuple[Integrand, Law]:
+def make_integrand(
+    observations: Array, index: int, plan: BucklePlan
+) -> tuple[Integrand, BucklePlan]:
     """Return an observation's integrand and its law, reusing `law` if that is the same."""
     column = observations[:, index]
     alpha, beta, sigma = column[ALPHA], column[BETA], column[SIGMA]
-    if alpha != law.given_alpha or beta != law.beta or sigma != law.sigma:
-        law = make_law(alpha, beta, sigma)
+    if alpha != plan.given_alpha or beta != plan.beta or sigma != plan.sigma:
+        plan = make_plan(alpha, beta, sigma)
     z = (column[Y] - column[LOCATION]) / sigma
-    z += law.s1_shift if column[IS_S1] else law.s0_shift
-    return _integrand_at(z, law), law
+    z += plan.s1_shift if column[IS_S1] else plan.s0_shift
+    return _integrand_at(z, plan), plan
 
 
 @inner
@@ -141,19 +143,19 @@ def plateau_w(alpha: float, radius: float, log_distance: float) -> float:
 
 
 @inline
-def _integrand_at(z: float, law: Law) -> Integrand:
+def _integrand_at(z: float, plan: BucklePlan) -> Integrand:
     """Build the integrand. Far out or at zeta, borrow one from where the asymptotics begin."""
-    alpha = law.alpha
-    own, other = law.right_angles, law.left_angles
+    alpha = plan.alpha
+    own, other = plan.right_angles, plan.left_angles
     if z < 0.0:
         own, other = other, own
     span, span_gap, alpha_span_gap = own[0] / alpha, other[0] / alpha, own[1]
 
-    log_distance = math.log(abs(z) / law.radius)
+    log_distance = math.log(abs(z) / plan.radius)
     is_light = alpha_span_gap == 0.0 if alpha > 1.0 else span_gap == 0.0
-    log_factor = law.log_constant
-    if log_distance < law.least_log_distance and not (is_light and alpha < 1.0):
-        log_distance = law.least_log_distance
+    log_factor = plan.log_constant
+    if log_distance < plan.least_log_distance and not (is_light and alpha < 1.0):
+        log_distance = plan.least_log_distance
     log_factor -= log_distance
     if alpha * log_distance > _ASYMPTOTIC and not (is_light and alpha > 1.0):
         log_factor -= alpha * log_distance - _ASYMPTOTIC
@@ -161,7 +163,7 @@ def _integrand_at(z: float, law: Law) -> Integrand:
 
     least_w = 0.0
     if is_light:
-        least_w = plateau_w(alpha, law.radius, log_distance)
+        least_w = plateau_w(alpha, plan.radius, log_distance)
         if least_w > _LARGEST_LEAST_W:
             # The integral tends to a constant times sqrt(least_w) exp(-least_w).
             log_excess = math.log(least_w / _LARGEST_LEAST_W)
@@ -177,7 +179,7 @@ def _integrand_at(z: float, law: Law) -> Integrand:
         span,
         span_gap,
         alpha_span_gap,
-        law.radius,
+        plan.radius,
         log_distance,
         least_w,
         log_factor,

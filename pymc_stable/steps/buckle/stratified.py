@@ -15,14 +15,14 @@ import numpy as np
 
 from pymc_stable._kernels.jit.decorators import inline, inner, kernel
 from pymc_stable._kernels.simd.elementary import exp, sqrt
-from pymc_stable._kernels.simd.lanes import Octet, count_from, lane, magnitude, total, where_below
+from pymc_stable._kernels.simd.lanes import Vec8, count_from, lane, magnitude, total, where_below
 from pymc_stable._types import Array
 from pymc_stable.steps.buckle.envelope import allocate_envelope, draw_angle
 from pymc_stable.steps.buckle.representation import (
     Integrand,
     Nodes,
     angle_at,
-    first_law,
+    first_plan,
     invert,
     log_height,
     log_w_at,
@@ -81,7 +81,7 @@ def _place(integrand: Integrand, draws: int) -> tuple[Placement, Placement, bool
 
 
 @inline
-def _quantile(placement: Placement, u: Octet) -> tuple[Octet, Octet]:
+def _quantile(placement: Placement, u: Vec8) -> tuple[Vec8, Vec8]:
     """Return an importance density's quantiles, and the density there: NaN for u above 1."""
     centre, scale = placement
     square = u * (1.0 - u)
@@ -127,9 +127,9 @@ def _log_estimate(integrand: Integrand, draws: int, offset: float) -> float:
 def estimate_with_strata(observations: Array, draws: int, offsets: Array) -> Array:
     """Return the log of each density's estimate, which is unbiased if its offset is uniform."""
     estimates = np.full(offsets.size, -math.inf)
-    law = first_law()
+    plan = first_plan()
     for index in range(offsets.size):
-        integrand, law = make_integrand(observations, index, law)
+        integrand, plan = make_integrand(observations, index, plan)
         if integrand.log_factor > -math.inf:
             estimates[index] = _log_estimate(integrand, draws, offsets[index])
     return estimates
@@ -143,9 +143,9 @@ def draw_conditional_offsets(observations: Array, draws: int, rng: np.random.Gen
     """
     offsets = np.zeros(observations.shape[1])
     envelope = allocate_envelope()
-    law = first_law()
+    plan = first_plan()
     for index in range(offsets.size):
-        integrand, law = make_integrand(observations, index, law)
+        integrand, plan = make_integrand(observations, index, plan)
         if integrand.log_factor == -math.inf:
             continue
         near, far, _, _ = draw_angle(integrand, envelope, rng)

@@ -74,13 +74,13 @@ class Coordinates:
 
     def _compile(self, outputs: Sequence[Variable], options: CompileOptions) -> PositionFunction:
         position = pt.tensor("position", shape=(self.size,), dtype="float64")
-        pieces = {
+        parts = {
             var: var.type.filter_variable(
                 position[self.slices[var.name]].reshape(self._shapes[var.name]).astype(var.dtype)
             )
             for var in self.moved
         }
-        graphs = clone_replace(list(outputs), pieces, rebuild_strict=False)
+        graphs = clone_replace(list(outputs), parts, rebuild_strict=False)
         with self.model:
             function = pm.compile(
                 [position, *self._others], graphs, on_unused_input="ignore", **options

@@ -12,7 +12,7 @@ from pytensor.tensor import TensorVariable
 from pymc_stable._pymc import has_foreign_step
 from pymc_stable._types import Array
 from pymc_stable.distributions.observed import as_plain_tensor
-from pymc_stable.steps.model.independence import Pieces
+from pymc_stable.steps.model.independence import Summands
 from pymc_stable.steps.model.likelihoods import StableLikelihood, find_likelihoods
 from pymc_stable.steps.model.observations import as_table
 
@@ -40,8 +40,8 @@ class Factors:
         found = set(ancestors(list(graphs)))
         return [var for var in self.model.value_vars if var in found]
 
-    def feeders(self, parameters: slice = slice(None)) -> list[Variable]:
-        """Return those on which some of the Stables' parameters depend directly."""
+    def parents(self, parameters: slice = slice(None)) -> list[Variable]:
+        """Return the Stables' parents in the graph: those that some parameters depend on."""
         return self.inputs_of(x for law in self.likelihoods for x in law.parameters[parameters])
 
     def may_move(self, var: Variable) -> bool:
@@ -52,11 +52,11 @@ class Factors:
         return is_continuous(var) and not has_foreign_step(self.model.values_to_rvs[var])
 
     def hyperparameters(self, variables: list[Variable], is_direct: bool = False) -> list[Variable]:
-        """Return the continuous variables, other than feeders, behind the priors of `variables`."""
-        found, feeders = list(variables), self.feeders()
+        """Return the continuous variables, other than parents, behind the priors of `variables`."""
+        found, parents = list(variables), self.parents()
         for var in variables if is_direct else found:  # `found` grows meanwhile.
             inputs = self._inputs[self.model.values_to_rvs[var]]
-            found += [x for x in inputs if x not in found + feeders and self.may_move(x)]
+            found += [x for x in inputs if x not in found + parents and self.may_move(x)]
         return found[len(variables) :]
 
     def keep_stables_of(self, variables: Sequence[Variable]) -> None:
@@ -96,13 +96,13 @@ class Factors:
     def read_rows(self, outputs: Sequence[Array]) -> Array:
         return as_table(outputs, self._has_temper)
 
-    def pieces(self, variables: Iterable[Variable]) -> list[TensorVariable]:
-        """Return the graphs from which `read_pieces` makes all that `variables` change."""
+    def summands(self, variables: Iterable[Variable]) -> list[TensorVariable]:
+        """Return the graphs from which `read_summands` makes all that `variables` change."""
         terms = [pt.zeros(1, "float64"), *self.other_terms(variables), *self.bound_terms()]
         return [pt.concatenate([term.ravel() for term in terms]), *self.rows()]
 
-    def read_pieces(self, outputs: Sequence[Array]) -> Pieces:
-        return Pieces(outputs[0], self.read_rows(outputs[1:]))
+    def read_summands(self, outputs: Sequence[Array]) -> Summands:
+        return Summands(outputs[0], self.read_rows(outputs[1:]))
 
     def _is_leaf(self, law: StableLikelihood) -> bool:
         found = law.found

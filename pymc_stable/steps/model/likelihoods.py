@@ -25,7 +25,7 @@ class StableLikelihood:
     upper: TensorVariable
 
     def rows(self, has_temper: bool = False) -> list[TensorVariable]:
-        """Return those of `observations.rows`, for the points that count by their density."""
+        """Return those of `model.rows`, for the points that count by their density."""
         y, (alpha, beta, mu, sigma, *temper) = self.observed, self.parameters
         *standard, from_zeta = standard_form(
             alpha, beta, mu, sigma, self.found.parameterization, pt

@@ -13,7 +13,7 @@ from pymc_stable._types import Array
 from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 from pymc_stable.distributions.observed import as_plain_tensor
 from pymc_stable.steps.model.factors import total
-from pymc_stable.steps.model.independence import Pieces
+from pymc_stable.steps.model.independence import Summands
 from pymc_stable.steps.model.observations import log_densities
 from pymc_stable.steps.model.split import ModelSplit
 from pymc_stable.steps.model.target import ParametersAt, Target
@@ -36,9 +36,9 @@ class Posterior:
         else:
             totals = [split.log_prior() + total(split.factors.bound_terms())]
         self._graphs = split.compile([*totals, *split.factors.rows()])
-        if vectors := split.layout.vectors:
-            carriers = [var for each in vectors.values() for var in each]
-            self._pieces = split.compile(split.factors.pieces([*vectors, *carriers]))
+        if vectors := split.blocking.vectors:
+            hyperparameters_of = [var for each in vectors.values() for var in each]
+            self._summands = split.compile(split.factors.summands([*vectors, *hyperparameters_of]))
         self.priors = _PriorDraws(split)
         self._roles = split.roles()
 
@@ -57,9 +57,9 @@ class Posterior:
         log_prior, observations = self.log_prior_and_observations(position)
         return log_prior, float(log_densities(observations).sum())
 
-    def pieces_at(self, position: Array) -> Pieces:
-        """Return all that the layout's vectors change."""
-        return self._split.factors.read_pieces(self._pieces(position))
+    def summands_at(self, position: Array) -> Summands:
+        """Return all that the blocking's vectors change."""
+        return self._split.factors.read_summands(self._summands(position))
 
     def target(self, position: Array) -> Target:
         """Return the posterior of the searched coordinates, with the rest held at `position`."""
@@ -126,7 +126,7 @@ class _PriorDraws:
         for where, function in self._functions:
             generators = [var for var in function.get_shared() if isinstance(var.type, RandomType)]
             reseed_rngs(generators, int(rng.integers(2**63)))
-            # A flat prior cannot be drawn from, nor can one whose own parameters come out wild.
+            # A flat prior cannot be drawn from, nor can one whose own parameters come out invalid.
             # The flag keeps a prior with an inner graph from calling the compiler.
             with (
                 suppress(NotImplementedError, ValueError, RuntimeError),

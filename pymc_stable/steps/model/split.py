@@ -6,7 +6,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array
 from pymc_stable.distributions.observed import as_plain_tensor
-from pymc_stable.steps.model.blocking import LOCATION, SHAPE, Planner
+from pymc_stable.steps.model.blocking import LOCATION, SHAPE, BlockPlanner
 from pymc_stable.steps.model.coordinates import CompileOptions, Coordinates, Point
 from pymc_stable.steps.model.factors import Factors, total
 from pymc_stable.steps.model.target import Roles
@@ -46,31 +46,31 @@ class ModelSplit(Coordinates):
     ) -> None:
         point = model.initial_point(0) if initial_point is None else initial_point
         self.factors = factors = Factors(model, step_name, takes_temper)
-        named = check_variables(model, variables, factors.feeders(), step_name)
+        named = check_variables(model, variables, factors.parents(), step_name)
         if named:
             factors.keep_stables_of(named)
         self.imputed = [] if named else factors.integrate_out_leaves()
-        planner = Planner(factors, point)
+        planner = BlockPlanner(factors, point)
         self.advised = planner.default(keeps_shapes)
-        self.layout = layout = planner.lay_out(named or self.advised)
+        self.blocking = blocking = planner.make_blocks(named or self.advised)
 
-        super().__init__(model, layout.searched + layout.unsearched(), point, compile_kwargs)
-        self.walked_size = self.places(layout.walked).size
-        self.searched_size = self.places(layout.searched).size
+        super().__init__(model, blocking.searched + blocking.unsearched(), point, compile_kwargs)
+        self.walked_size = self.places(blocking.walked).size
+        self.searched_size = self.places(blocking.searched).size
         rvs = [model.values_to_rvs[var] for var in self.moved]
         self._untransformed = self.interpret(
             [as_plain_tensor(graph) for graph in model.replace_rvs_by_values(rvs)]
         )
-        neighbours = factors.inputs_of(factors.other_terms(self.moved)) + factors.feeders()
-        self.holds_neighbours = any(var not in layout.searched for var in neighbours)
+        neighbours = factors.inputs_of(factors.other_terms(self.moved)) + factors.parents()
+        self.has_fixed_neighbours = any(var not in blocking.searched for var in neighbours)
 
-    def is_placed(self, position: Array) -> bool:
+    def has_initvals(self, position: Array) -> bool:
         """Say whether the searched variables stand elsewhere than at PyMC's default start."""
         model, here = self.model, self.leave({}, position)
         return any(
             model.rvs_to_initial_values[model.values_to_rvs[var]] is not None
             or not np.array_equal(here[var.name], self.initial_point[var.name])
-            for var in self.layout.searched
+            for var in self.blocking.searched
         )
 
     def log_prior(self) -> TensorVariable:
@@ -87,18 +87,18 @@ class ModelSplit(Coordinates):
 
     def roles(self) -> Roles:
         """Mark the searched coordinates by what depends on them."""
-        factors, layout = self.factors, self.layout
-        is_shape, feeders = self.marks(factors.feeders(SHAPE)), factors.feeders()
+        factors, blocking = self.factors, self.blocking
+        is_shape, parents = self.marks(factors.parents(SHAPE)), factors.parents()
         split = (x.parameters[0] for x in factors.likelihoods if x.found.parameterization != "S0")
-        plain = {var for var in layout.searched if var in feeders}
+        plain = {var for var in blocking.searched if var in parents}
         priors = (factors.inputs_of([term]) for term in factors.other_terms(self.moved))
         marks = (
             is_shape,
-            self.marks(factors.feeders(LOCATION)) & ~is_shape,
+            self.marks(factors.parents(LOCATION)) & ~is_shape,
             self.marks(factors.inputs_of(split)),
             self.marks(var for inputs in priors if not plain.issuperset(inputs) for var in inputs),
-            ~self.marks(feeders),
-            self.marks(layout.vectors),
+            ~self.marks(parents),
+            self.marks(blocking.vectors),
         )
         return Roles(*(each[: self.searched_size] for each in marks))
 

@@ -20,8 +20,10 @@ class Roles(NamedTuple):
 
     is_shape: Mask  # alpha or beta
     is_location: Mask  # mu, and neither of those
-    is_split: Mask  # the alpha of an S1 or B law, which jumps at 1
-    is_tied: Mask  # a prior that also has a hyperparameter, or a variable outside the position
+    is_discontinuous: Mask  # the alpha of an S1 or B law, which jumps at 1
+    has_hyperprior: (
+        Mask  # a prior that also has a hyperparameter, or a variable outside the position
+    )
     is_hyper: Mask  # no Stable's parameter, but only other coordinates' priors
     is_swept: Mask  # the vectors whose elements find their own modes: see `sweeps`
 
@@ -33,7 +35,7 @@ class Target(NamedTuple):
     """
 
     log_prior_and_likelihood: Callable[[Array], tuple[float, float]]
-    observations_at: Callable[[Array], Array]  # See `observations.rows`.
+    observations_at: Callable[[Array], Array]  # See `model.rows`.
     draw_priors: DrawPriors
     read_form_b: Callable[[], ParametersAt] | None  # Of the first law in form B, as it was given.
     widths: Array  # Of each coordinate's support; see `supports`.
@@ -43,7 +45,7 @@ class Target(NamedTuple):
         total = sum(self.log_prior_and_likelihood(position))
         return total if math.isfinite(total) else -math.inf
 
-    def effects(self, position: Array, coordinates: Indices, nudges: Array) -> Array:
+    def effects(self, position: Array, coordinates: Indices, perturbations: Array) -> Array:
         """Return the change in each point's location for a unit of each coordinate's variable.
 
         A column is NaN if its coordinate moves another parameter too.
@@ -53,7 +55,7 @@ class Target(NamedTuple):
         effects = np.full((before.shape[1], coordinates.size), math.nan)
         for column, index in zip(effects.T, coordinates, strict=True):
             probe = position.copy()
-            probe[index] += nudges[index]
+            probe[index] += perturbations[index]
             after = self.observations_at(probe)
             if np.array_equal(after[others], before[others]):
                 old, new = (constrain(at[index], self.widths[index])[0] for at in (position, probe))

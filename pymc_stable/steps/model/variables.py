@@ -17,11 +17,11 @@ def names_of(model: pm.Model, values: Iterable[Variable]) -> str:
 
 
 def check_variables(
-    model: pm.Model, variables: Variables, feeders: list[Variable], step_name: str
+    model: pm.Model, variables: Variables, parents: list[Variable], step_name: str
 ) -> list[Variable]:
     """Return the value variables that the user asked for, if any, or refuse them."""
     names = partial(names_of, model)
-    usable = [var for var in feeders if is_continuous(var)]
+    usable = [var for var in parents if is_continuous(var)]
     if not usable:
         raise ValueError(
             f"{step_name} has nothing to sample: no continuous free variable feeds the observed "
@@ -46,7 +46,7 @@ def check_variables(
             raise ValueError(
                 f"{step_name} cannot sample {names([variable])}, which is discrete. {remedy}"
             )
-        if variable not in feeders:
+        if variable not in parents:
             raise ValueError(
                 f"{step_name} cannot sample {names([variable])}, which does not feed an observed "
                 f"Stable's parameters directly. {remedy}"

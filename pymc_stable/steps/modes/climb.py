@@ -21,7 +21,7 @@ _MAX_HESSIAN_DIMENSION = 50
 _DIFFERENCE_STEP = 0.5
 # A round may stretch a direction fourfold at most, since small curvatures are mostly error.
 _MIN_CURVATURE = 1 / 16
-# Where to look for a valley on the way to a mode: closest at first, since a hill may be narrow.
+# Where to look for a valley on the way to a mode: closest at first, since a basin may be narrow.
 _WAYPOINTS = (0.03, 0.12, 0.3, 0.55, 0.8, 1.0)
 _SHALLOW = 0.1  # A rise or fall in the log-density that is not worth a step.
 
@@ -61,7 +61,7 @@ def climb(log_density: LogDensity, position: Array, roles: Roles) -> Mode:
 def climb_to_new_mode(
     log_density: LogDensity, position: Array, roles: Roles, known: Sequence[Mode]
 ) -> Mode | None:
-    """Like `climb`, but give up as soon as the hill is seen to be a `known` one.
+    """Like `climb`, but give up as soon as the basin is seen to be that of a `known` mode.
 
     Hyperparameters and scales move first, so that a location stays with the points that it fits.
     Coordinates behind alpha and beta join late and move slowly. Otherwise they would run off to
@@ -77,7 +77,7 @@ def climb_to_new_mode(
             before = height
             for index in indices:
                 if roles.is_hyper[index]:
-                    position, steps[index] = _search_blurred(log_density, position, index, steps)
+                    position, steps[index] = _search_smoothed(log_density, position, index, steps)
                     height, lower = log_density(position), height
                     before -= 2 * max(lower - height, 0.0)  # A fall is progress too.
                 else:
@@ -115,17 +115,17 @@ def leads_to_any(
     return True
 
 
-def share_a_hill(log_density: LogDensity, first: Mode, second: Mode) -> bool:
+def share_a_basin(log_density: LogDensity, first: Mode, second: Mode) -> bool:
     """Say whether no valley lies on the straight way between two modes.
 
-    Climbs stop at different points of one hill if it has many dimensions, or is a funnel.
+    Climbs stop at different points of one basin if it has many dimensions, or is a funnel.
     """
     low, high = sorted([first.position, second.position], key=log_density)
     floor = log_density(low) - _SHALLOW
     return all(log_density(low + share * (high - low)) > floor for share in _WAYPOINTS[:-1])
 
 
-def _search_blurred(
+def _search_smoothed(
     log_density: LogDensity, position: Array, index: int, steps: Array
 ) -> tuple[Array, float]:
     """Climb along a hyperparameter, with the others a standard deviation to either side.
@@ -133,14 +133,14 @@ def _search_blurred(
     The density itself rises without end as a prior's scale shrinks around its variables. This
     average peaks near the hyperparameter's marginal mode instead, as a step of EM does.
     """
-    blur = np.abs(steps) * (-1.0) ** np.arange(steps.size)
-    blur[index] = 0.0
+    offsets = np.abs(steps) * (-1.0) ** np.arange(steps.size)
+    offsets[index] = 0.0
 
-    def blurred(at: Array) -> float:
-        return (log_density(at + blur) + log_density(at - blur)) / 2
+    def smoothed(at: Array) -> float:
+        return (log_density(at + offsets) + log_density(at - offsets)) / 2
 
     position, _, step = _search_line(
-        blurred, position, blurred(position), index, steps[index], False
+        smoothed, position, smoothed(position), index, steps[index], False
     )
     return position, step
 

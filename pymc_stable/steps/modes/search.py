@@ -9,7 +9,7 @@ import numpy as np
 
 from pymc_stable._types import Array
 from pymc_stable.steps.model.target import Target
-from pymc_stable.steps.modes.climb import Mode, climb, climb_to_new_mode, share_a_hill
+from pymc_stable.steps.modes.climb import Mode, climb, climb_to_new_mode, share_a_basin
 from pymc_stable.steps.modes.starts import dispersed, either_side, mirror_images, subset_fits
 
 _NEGLIGIBLE_LOG_MASS = 12.0  # Generous, since Laplace's approximation is rough on a curved ridge.
@@ -24,35 +24,35 @@ _EFFORT = 250
 _PATIENCE, _MOST_EFFORTS = 6, 24
 
 
-class Survey(NamedTuple):
+class FoundModes(NamedTuple):
     """What a search found."""
 
     modes: list[Mode]  # Those that carry any mass, the heaviest first.
     has_one_peak: bool  # Not even a negligible second one.
     is_unfinished: bool  # Notable mass was still turning up, or lay in too many modes to keep.
-    home: Mode | None  # The mode above the place where the search began, if it is heavy.
+    initial_mode: Mode | None  # The mode above the place where the search began, if it is heavy.
 
 
 def find_modes(
     target: Target, position: Array, rng: np.random.Generator, earlier: Sequence[Mode] = ()
-) -> Survey:
+) -> FoundModes:
     """Climb from `position` and the `earlier` modes, and then from starts drawn with `rng`."""
     search = _Search(target, rng)
     with np.errstate(all="ignore"):
         first, *given = either_side(target, position)
-        search.add(home := climb(search.log_density, first, target.roles))
+        search.add(initial_mode := climb(search.log_density, first, target.roles))
         for start in [*given, *(mode.position for mode in earlier)]:
             search.climb_from(start)
-        return search.finish(home)
+        return search.finish(initial_mode)
 
 
 class _Search:
     def __init__(self, target: Target, rng: np.random.Generator) -> None:
         self._target, self._rng = target, rng
         self._peaks: list[Mode] = []  # The heaviest first.
-        self._hints: deque[Array] = deque()  # Starts that the peaks suggest.
-        self._evaluations = self._evaluations_at_news = 0
-        self._log_mass_since_news = -math.inf
+        self._suggested: deque[Array] = deque()  # Starts that the peaks suggest.
+        self._evaluations = self._evaluations_at_discovery = 0
+        self._new_log_mass = -math.inf
 
     def log_density(self, position: Array) -> float:
         self._evaluations += 1
@@ -65,39 +65,39 @@ class _Search:
             self.add(mode)
 
     def add(self, mode: Mode) -> None:
-        if twin := self._twin_of(mode):
-            if mode.log_mass <= twin.log_mass:
+        if duplicate := self._duplicate_of(mode):
+            if mode.log_mass <= duplicate.log_mass:
                 return
-            self._peaks = [peak for peak in self._peaks if peak is not twin]
+            self._peaks = [peak for peak in self._peaks if peak is not duplicate]
         self._peaks = sorted([*self._peaks, mode], key=lambda peak: -peak.log_mass)
-        if twin and mode.log_mass < twin.log_mass + _NOTABLE_LOG_MASS:
+        if duplicate and mode.log_mass < duplicate.log_mass + _NOTABLE_LOG_MASS:
             return
-        self._log_mass_since_news = np.logaddexp(self._log_mass_since_news, mode.log_mass)
-        if self._is_within(self._log_mass_since_news, _NOTABLE_LOG_MASS):
-            self._evaluations_at_news, self._log_mass_since_news = self._evaluations, -math.inf
+        self._new_log_mass = np.logaddexp(self._new_log_mass, mode.log_mass)
+        if self._is_within(self._new_log_mass, _NOTABLE_LOG_MASS):
+            self._evaluations_at_discovery, self._new_log_mass = self._evaluations, -math.inf
         if self._is_within(mode.log_mass, _HEAVY_LOG_MASS):
             others = [peak for peak in self._heavy_peaks() if peak is not mode]
-            self._hints += mirror_images(self._target, mode, others, _NEGLIGIBLE_LOG_MASS)
+            self._suggested += mirror_images(self._target, mode, others, _NEGLIGIBLE_LOG_MASS)
         if mode is self._peaks[0]:
-            self._hints.extendleft(subset_fits(self._target, mode, self._rng))
+            self._suggested.extendleft(subset_fits(self._target, mode, self._rng))
 
-    def finish(self, home: Mode) -> Survey:
+    def finish(self, initial_mode: Mode) -> FoundModes:
         effort = _EFFORT * (self._peaks[0].position.size + 1)
         starts, followed = dispersed(self._target, self._peaks[0], self._rng), self._peaks[0]
         while True:
             has_one_peak = len(self._peaks) == 1
-            quiet = self._evaluations - self._evaluations_at_news
-            is_done = not self._hints and quiet > effort * (1 if has_one_peak else _PATIENCE)
+            quiet = self._evaluations - self._evaluations_at_discovery
+            is_done = not self._suggested and quiet > effort * (1 if has_one_peak else _PATIENCE)
             if is_done or self._evaluations > effort * _MOST_EFFORTS:
                 break
             if followed is not self._peaks[0]:
                 followed = self._peaks[0]
                 starts = dispersed(self._target, followed, self._rng)
             # Both kinds take turns, so that neither can use up the whole effort.
-            while self._hints:
-                hint = self._hints.popleft()
-                if all(peak.distance_to(hint) > 0.5 for peak in self._peaks):
-                    self.climb_from(hint)
+            while self._suggested:
+                suggestion = self._suggested.popleft()
+                if all(peak.distance_to(suggestion) > 0.5 for peak in self._peaks):
+                    self.climb_from(suggestion)
                     break
             self.climb_from(next(starts))
 
@@ -105,10 +105,12 @@ class _Search:
         left_out = np.logaddexp.reduce([mode.log_mass for mode in modes[_MOST_MODES:]])
         is_unfinished = quiet < effort * _PATIENCE / 2 and not has_one_peak
         is_unfinished |= self._is_within(left_out, _NOTABLE_LOG_MASS)
-        is_heavy = self._is_within(home.log_mass, _HEAVY_LOG_MASS)
-        return Survey(modes[:_MOST_MODES], has_one_peak, is_unfinished, home if is_heavy else None)
+        is_heavy = self._is_within(initial_mode.log_mass, _HEAVY_LOG_MASS)
+        return FoundModes(
+            modes[:_MOST_MODES], has_one_peak, is_unfinished, initial_mode if is_heavy else None
+        )
 
-    def _twin_of(self, mode: Mode) -> Mode | None:
+    def _duplicate_of(self, mode: Mode) -> Mode | None:
         """Return a peak that the chain's own walks and sweeps connect to `mode`."""
         if not self._peaks:
             return None
@@ -118,7 +120,7 @@ class _Search:
             if peak.distance_to(there) < _SAME_PLACE:
                 return peak
         nearest = min(self._peaks, key=lambda peak: mode.distance_to(peak.position))
-        return nearest if share_a_hill(self.log_density, nearest, mode) else None
+        return nearest if share_a_basin(self.log_density, nearest, mode) else None
 
     def _heavy_peaks(self) -> list[Mode]:
         heaviest, *others = self._peaks

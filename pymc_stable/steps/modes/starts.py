@@ -26,13 +26,19 @@ _ROWS, _ROWS_A_COEFFICIENT = 200, 10  # The sample of points on which subsets' f
 _REWEIGHTINGS = 8
 _MOST_FITS = 4
 _DISTINCT = 3.0  # Fits differ if they are this many scales apart at some point.
-_BENDING_EFFORT, _WALL = 40, 1e3  # Evaluations for each coordinate; a cost above any finite one.
+_NONLINEAR_EFFORT, _PENALTY = (
+    40,
+    1e3,
+)  # Evaluations for each coordinate; a cost above any finite one.
 
 
 def either_side(target: Target, position: Array) -> list[Array]:
     """Return `position`; for S1 and B, whose jump at alpha = 1 no climb can cross, two more."""
-    is_split = target.roles.is_split
-    return [position + shift * is_split for shift in _SIDE_SHIFTS[: 3 if is_split.any() else 1]]
+    is_discontinuous = target.roles.is_discontinuous
+    return [
+        position + shift * is_discontinuous
+        for shift in _SIDE_SHIFTS[: 3 if is_discontinuous.any() else 1]
+    ]
 
 
 def dispersed(target: Target, mode: Mode, rng: np.random.Generator) -> Iterator[Array]:
@@ -88,7 +94,7 @@ def subset_fits(target: Target, mode: Mode, rng: np.random.Generator) -> list[Ar
     coordinates = np.flatnonzero(roles.is_location)
     if not 0 < coordinates.size <= _MOST_COEFFICIENTS:
         return []
-    if not roles.is_split.any():
+    if not roles.is_discontinuous.any():
         # A mode that follows the outliers is often nearly Gaussian, and would pull a climb back.
         typical = np.median(target.draw_priors(3, rng), axis=0)
         centre = np.where(roles.is_shape & np.isfinite(typical), typical, centre)
@@ -112,7 +118,9 @@ def subset_fits(target: Target, mode: Mode, rng: np.random.Generator) -> list[Ar
         starts.append(start)
         misfit = partial(_misfit, target, rows, residuals - design @ shift)
         if misfit(start) > _DISTINCT**2:
-            starts.append(_bend(target, misfit, centre, coordinates, mode.spreads[coordinates]))
+            starts.append(
+                _fit_nonlinear(target, misfit, centre, coordinates, mode.spreads[coordinates])
+            )
     return starts
 
 
@@ -122,7 +130,7 @@ def _misfit(target: Target, rows: Indices, residuals: Array, position: Array) ->
     )
 
 
-def _bend(
+def _fit_nonlinear(
     target: Target, misfit: LogDensity, centre: Array, coordinates: Indices, units: Array
 ) -> Array:
     """Reach a fit as the priors prefer, where the location is not linear: a scale times offsets."""
@@ -136,10 +144,10 @@ def _bend(
         log_prior, _ = target.log_prior_and_likelihood(position := moved(shift))
         total = shift.size * misfit(position) - log_prior
         # Its own scale falls a millionfold on the way, which would defeat the line search.
-        return math.asinh(total + first_log_prior) if math.isfinite(total) else _WALL
+        return math.asinh(total + first_log_prior) if math.isfinite(total) else _PENALTY
 
     first_log_prior, _ = target.log_prior_and_likelihood(centre)
-    options = {"maxfun": _BENDING_EFFORT * (coordinates.size + 1)}
+    options = {"maxfun": _NONLINEAR_EFFORT * (coordinates.size + 1)}
     return moved(minimize(cost, np.zeros(coordinates.size), method="L-BFGS-B", options=options).x)
 
 

@@ -1,6 +1,6 @@
 """Find the coordinates of a model that the Poisson series can update by conjugacy.
 
-Each coordinate is nudged, and judged by what moves. That recognises a scale, a skewness or a
+Each coordinate is perturbed, and judged by what moves. That recognises a scale, a skewness or a
 regression coefficient however the model spells it, and under any transform. The findings only
 shape proposals, so a wrong one costs acceptance and never accuracy.
 """
@@ -19,7 +19,7 @@ ObservationsAt = Callable[[Array], Array]
 
 # Where a link is tabulated, about its coordinate's start. A logit's slope is then right to 12%.
 _KNOTS = np.linspace(-12.0, 12.0, 97)
-_NUDGE = 0.25
+_PERTURBATION = 0.25
 _ROUNDING = 1e-14
 # A column of the design that the others explain to within this share is taken to repeat them.
 _COLLINEAR = 1e-6
@@ -120,7 +120,7 @@ def _find_role(
         change = _linearised(observations_at(position)) - base
         return np.where(np.abs(change) <= _ROUNDING * np.abs(base), 0.0, change)
 
-    ahead, behind = change_at(_NUDGE), change_at(-_NUDGE)
+    ahead, behind = change_at(_PERTURBATION), change_at(-_PERTURBATION)
     moving = np.flatnonzero(ahead.any(axis=1))
     if moving.size != 1 or moving[0] == 0 or not np.isfinite([ahead, behind]).all():
         return None
@@ -132,7 +132,7 @@ def _find_role(
     if quantity > 1 and not np.allclose(effect, effect != 0):
         return None
 
-    slope = ahead[quantity, lead] / _NUDGE
+    slope = ahead[quantity, lead] / _PERTURBATION
     if np.isclose(change_at(_KNOTS[-1])[quantity, lead] / _KNOTS[-1], slope, rtol=1e-4, atol=0):
         link = slope * _KNOTS
     else:

@@ -23,9 +23,9 @@ import numpy as np
 
 from pymc_stable._kernels.jit.decorators import inline, inner, kernel
 from pymc_stable._kernels.simd.elementary import exp, log
-from pymc_stable._kernels.simd.lanes import load4, quad, repeat4, store, total, where_below
+from pymc_stable._kernels.simd.lanes import load4, repeat4, store, total, vec, where_below
 from pymc_stable._types import Array, Indices, Record
-from pymc_stable.steps.buckle.representation import make_law
+from pymc_stable.steps.buckle.representation import make_plan
 from pymc_stable.steps.model.rows import ALPHA, BETA, IS_S1, LOCATION, SIGMA, Y
 from pymc_stable.steps.poisson.weights import to_weights
 
@@ -128,7 +128,7 @@ def _sum_terms(levels: Array, count: int, alpha: float) -> tuple[float, float]:
     for start in range(0, count, _LANES):
         level = load4(levels, start)
         term = exp(where_below(level, 0.0, -level, level * (-1 / alpha)))
-        term = where_below(quad(0.0, 1.0, 2.0, 3.0), float(count - start), term, 0.0)
+        term = where_below(vec(0.0, 1.0, 2.0, 3.0), float(count - start), term, 0.0)
         terms, squares = terms + term, squares + term * term
     return total(terms), total(squares)
 
@@ -222,9 +222,9 @@ def pointwise_log_density(points: Points) -> Array:
 def _solve(alpha: float, beta: float) -> tuple[float, float, float, float, float]:
     """Return the alpha to use and, for sigma = 1, the weights and the drifts in S0 and in S1."""
     # Like Buckle's representation, the series has no alpha = 1 and must step aside.
-    law = make_law(alpha, 1.0, 1.0)
-    mu_w, sigma_w = to_weights(law.alpha, beta, 1.0)
-    return law.alpha, mu_w, sigma_w, -law.s0_shift, -law.s1_shift
+    plan = make_plan(alpha, 1.0, 1.0)
+    mu_w, sigma_w = to_weights(plan.alpha, beta, 1.0)
+    return plan.alpha, mu_w, sigma_w, -plan.s0_shift, -plan.s1_shift
 
 
 @kernel

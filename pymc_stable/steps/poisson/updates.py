@@ -50,7 +50,7 @@ def _keep_arrivals(
 
 
 @inline
-def _draw_bar(
+def _draw_threshold(
     point: Record, least_s: float, under_envelope: bool, rng: np.random.Generator
 ) -> tuple[float, float]:
     """Draw the likelihood to beat, under the envelope or the present value, as a misfit and s."""
@@ -61,8 +61,8 @@ def _draw_bar(
 
 
 @inline
-def _beats(bar: tuple[float, float], point: Record, m: float, s: float) -> bool:
-    gain, ratio = bar[0] - misfit(point, m, s), s / bar[1]
+def _exceeds(threshold: tuple[float, float], point: Record, m: float, s: float) -> bool:
+    gain, ratio = threshold[0] - misfit(point, m, s), s / threshold[1]
     # Two bounds on the logarithm nearly always spare it.
     return gain > ratio - 1 or (gain > 1 - 1 / ratio and gain > math.log(ratio))
 
@@ -80,11 +80,11 @@ def _update_arrivals(
     """Try `candidates` under the envelope of eq. 24, then the Metropolis update of eq. 22."""
     r1, r2 = residual_at(point, residual, latents.noise[n])
     for tried in range(candidates + 1):
-        bar = _draw_bar(point, r2, tried < candidates, rng)
+        threshold = _draw_threshold(point, r2, tried < candidates, rng)
         arrivals = draw_arrivals(
             levels, rng.standard_exponential(), point.alpha, latents.cutoff, rng
         )
-        if _beats(bar, point, arrivals[1] + r1, arrivals[2] + r2):
+        if _exceeds(threshold, point, arrivals[1] + r1, arrivals[2] + r2):
             _keep_arrivals(point, latents, n, levels, arrivals, residual)
             return True
     return False
@@ -102,10 +102,10 @@ def _update_residual(
     """Try `candidates` under the envelope of eq. 25, then the Metropolis update of eq. 23."""
     least_s = point.squares + own_variance(point, residual)
     for tried in range(candidates + 1):
-        bar = _draw_bar(point, least_s, tried < candidates, rng)
+        threshold = _draw_threshold(point, least_s, tried < candidates, rng)
         noise = rng.standard_normal()
         r1, r2 = residual_at(point, residual, noise)
-        if _beats(bar, point, point.terms + r1, point.squares + r2):
+        if _exceeds(threshold, point, point.terms + r1, point.squares + r2):
             latents.noise[n] = noise
             add_residual(point, residual, noise)
             return

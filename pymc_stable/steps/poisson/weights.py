@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from pymc_stable._kernels.angles import half_turn
+from pymc_stable._kernels.angles import sincos_half_pi
 from pymc_stable._kernels.jit.decorators import inner, kernel
 
 # Beta rounds to 1 before the ratio reaches 9, whatever alpha is.
@@ -48,7 +48,7 @@ def _skewness(alpha: float, ratio: float) -> tuple[float, float, float]:
 @inner
 def _log_scale_ratio(alpha: float, log_moment: float) -> float:
     """Return ``log(sigma / sigma_w)``, with C(alpha) in a form that is regular at alpha = 1."""
-    tail_constant = 2 / math.pi * math.gamma(alpha) * half_turn(alpha, np)[0]
+    tail_constant = 2 / math.pi * math.gamma(alpha) * sincos_half_pi(alpha, np)[0]
     return (log_moment - math.log(tail_constant)) / alpha
 
 

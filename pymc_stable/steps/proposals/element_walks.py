@@ -11,7 +11,7 @@ from pymc_stable.steps.proposals.walks import DEGREES_OF_FREEDOM
 
 _TARGET_ACCEPTANCE = 0.44  # The best in one dimension.
 _FAR = 2.0  # In steps of the walk, and so about five standard deviations.
-_DECADES = 2.5  # The range of a leap's length.
+_DECADES = 2.5  # The range of a long jump's length.
 _CLIMBING_TRIALS = 40
 _NEGLIGIBLE_HEIGHT = 12.0
 
@@ -54,7 +54,7 @@ class ElementWalk:
         self.means += weight * deviations
         self._variances += weight * ((1 - weight) * deviations**2 - self._variances)
 
-    def leap(self, values: Array, rng: np.random.Generator) -> Array:
+    def long_jump(self, values: Array, rng: np.random.Generator) -> Array:
         """Return the ends of a symmetric move of any length, from a few steps to hundreds."""
         lengths = _FAR * self.steps * 10 ** (_DECADES * rng.random(values.size) ** 2)
         return values + lengths * rng.standard_normal(values.size)
@@ -64,7 +64,7 @@ class ElementWalk:
         return abs(first - second) > _FAR * self.steps
 
 
-class Landmarks(NamedTuple):
+class CandidateModes(NamedTuple):
     """Places where an element may have a mode, in the order of their `elements`."""
 
     elements: Indices
@@ -72,7 +72,7 @@ class Landmarks(NamedTuple):
     widths: Array
 
     def propose(self, values: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Draw from each element's mixture of Cauchy laws. One with no landmark stays."""
+        """Draw from each element's mixture of Cauchy laws. One with no candidate stays."""
         counts = np.bincount(self.elements, minlength=values.size)
         picks = (counts.cumsum() - counts + (counts * rng.random(values.size)).astype(int))[
             counts > 0
@@ -88,9 +88,9 @@ class Landmarks(NamedTuple):
         return np.bincount(self.elements, 1 / (self.widths * (1 + gaps * gaps)), values.size)
 
 
-def climb_to_landmarks(
+def find_element_modes(
     log_densities: Callable[[Array], Array], starts: Array, walk: ElementWalk
-) -> Landmarks:
+) -> CandidateModes:
     """Climb each element's own density from each row of `starts`, and keep the distinct peaks."""
     peaks, heights = starts.copy(), np.empty(starts.shape)
     for values, height in zip(peaks, heights, strict=True):
@@ -104,4 +104,4 @@ def climb_to_landmarks(
     for row in range(1, len(peaks)):
         is_kept[row] &= (walk.is_far(peaks[:row], peaks[row]) | ~is_kept[:row]).all(axis=0)
     elements, rows = np.nonzero(is_kept.T)
-    return Landmarks(elements, peaks[rows, elements], walk.steps[elements] / 4)
+    return CandidateModes(elements, peaks[rows, elements], walk.steps[elements] / 4)

@@ -1,4 +1,4 @@
-"""The part of a chart that takes form B's beta and sigma to S0's."""
+"""The part of a reparameterization that takes form B's beta and sigma to S0's."""
 
 import math
 from typing import NamedTuple

@@ -10,40 +10,40 @@ import math
 import numpy as np
 
 from pymc_stable._types import Array, Indices
-from pymc_stable.steps.model.independence import Owners, PiecesAt, Standing, Weigh
+from pymc_stable.steps.model.independence import EvaluatedPosition, Partition, PointLogp, SummandsAt
 from pymc_stable.steps.proposals.element_walks import ElementWalk
 
 
-class Carrier:
-    """One chain's moves of the coordinates `hyper`, which carry the vector at `block`."""
+class NonCentredUpdate:
+    """One chain's moves of the coordinates `hyper`, which shift and scale the vector at `block`."""
 
     def __init__(
-        self, pieces_at: PiecesAt, position: Array, block: Indices, hyper: Indices
+        self, summands_at: SummandsAt, position: Array, block: Indices, hyper: Indices
     ) -> None:
-        self._pieces_at, self._block, self._hyper = pieces_at, block, hyper
+        self._summands_at, self._block, self._hyper = summands_at, block, hyper
         self._walk = ElementWalk(position[hyper])
 
     def move(
         self,
-        here: Standing,
-        weigh: Weigh,
-        owners: Owners,
+        here: EvaluatedPosition,
+        logp_of: PointLogp,
+        partition: Partition,
         stencil: tuple[float, float],
         rng: np.random.Generator,
         tune: bool,
-    ) -> Standing:
+    ) -> EvaluatedPosition:
         """Update each in turn. `stencil` is a fixed middle and width of the vector's values."""
         block, hyper = self._block, self._hyper
         ends, log_hastings = self._walk.propose(here.position[hyper], rng)
-        means, sds = self._prior(here.position, owners, *stencil)
+        means, sds = self._prior(here.position, partition, *stencil)
         acceptances = np.zeros(hyper.size)
         for number, index in enumerate(hyper):
             position = here.position.copy()
             position[index] = ends[number]
-            new_means, new_sds = self._prior(position, owners, *stencil)
+            new_means, new_sds = self._prior(position, partition, *stencil)
             position[block] = new_means + new_sds / sds * (position[block] - means)
-            pieces = self._pieces_at(position)
-            there = Standing(position, pieces, weigh(pieces.observations))
+            summands = self._summands_at(position)
+            there = EvaluatedPosition(position, summands, logp_of(summands.observations))
             gain = there.log_density() - here.log_density() + np.log(new_sds / sds).sum()
             if not math.isnan(gain := gain + log_hastings[number]):
                 acceptances[number] = math.exp(min(gain, 0.0))
@@ -54,7 +54,7 @@ class Carrier:
         return here
 
     def _prior(
-        self, position: Array, owners: Owners, middle: float, width: float
+        self, position: Array, partition: Partition, middle: float, width: float
     ) -> tuple[Array, Array]:
         """Return each element's prior mean and sd, from a parabola through three fixed points.
 
@@ -63,7 +63,9 @@ class Carrier:
         probe, size, heights = position.copy(), self._block.size, []
         for value in (middle - width, middle, middle + width):
             probe[self._block] = value
-            heights.append(np.bincount(owners.terms, self._pieces_at(probe).terms, size + 1)[:size])
+            heights.append(
+                np.bincount(partition.terms, self._summands_at(probe).terms, size + 1)[:size]
+            )
         low, centre, high = heights
         curvatures = 2 * centre - low - high
         is_peaked = (curvatures > 0) & (curvatures < math.inf)

@@ -8,10 +8,10 @@ import numpy as np
 from pymc_stable._types import Array, Indices
 from pymc_stable.steps.model.target import LogDensity, Target
 from pymc_stable.steps.modes.climb import Mode
-from pymc_stable.steps.modes.search import Survey
+from pymc_stable.steps.modes.search import FoundModes
 from pymc_stable.steps.proposals.choices import Proposal
 from pymc_stable.steps.proposals.mode_jump import ModeJump, draw_index
-from pymc_stable.steps.proposals.reparameterized_moves import plan_chart_moves
+from pymc_stable.steps.proposals.reparameterized_moves import plan_reparameterized_moves
 from pymc_stable.steps.proposals.walks import Walk, cholesky
 
 
@@ -34,45 +34,45 @@ class Move(NamedTuple):
         return 0.0 if self.modes is None else self.modes.log_shares(position)[number]
 
 
-class Plan(NamedTuple):
+class MovePlan(NamedTuple):
     """A chain's moves, and what is known of their limits."""
 
     modes_found: Sequence[Mode] = ()  # The heaviest first.
     start: Array | None = None  # Where to begin tuning, if not at the initial point.
     moves: tuple[Move, ...] = ()  # One for each block.
-    jumps: tuple[Move, ...] = ()  # Long moves, between modes or in a chart.
+    jumps: tuple[Move, ...] = ()  # Long moves, between modes or in another parameterization.
     modes: ModeJump | None = None
-    may_miss_an_arm: bool = False
+    may_not_cross_one: bool = False
     may_miss_modes: bool = False
 
 
-def make_plan(
+def plan_moves(
     target: Target,
-    survey: Survey,
+    found: FoundModes,
     proposal: Proposal,
     blocks: Sequence[Indices],
     follows_ridges: bool,
-    is_placed: bool,
+    has_initvals: bool,
     rng: np.random.Generator,
-) -> Plan:
-    """`is_placed` says that the user, or earlier tuning, put the chain where the search began."""
-    modes = ModeJump(survey.modes) if len(survey.modes) > 1 else None
+) -> MovePlan:
+    """`has_initvals` says that the user, or earlier tuning, chose where the search began."""
+    modes = ModeJump(found.modes) if len(found.modes) > 1 else None
     with np.errstate(all="ignore"):
-        walks = [proposal._walks(target, mode, blocks) for mode in survey.modes]
-    charted = plan_chart_moves(target, survey.modes[0], follows_ridges, survey.modes[1:])
+        walks = [proposal._walks(target, mode, blocks) for mode in found.modes]
+    mapped = plan_reparameterized_moves(target, found.modes[0], follows_ridges, found.modes[1:])
     start = None
-    if proposal._STARTS_AT_MODE or not survey.has_one_peak:
+    if proposal._STARTS_AT_MODE or not found.has_one_peak:
         # Each chain picks its own mode, so that chains disagree if the jumps should fail.
-        mode = (is_placed and survey.home) or survey.modes[modes.pick(rng) if modes else 0]
+        mode = (has_initvals and found.initial_mode) or found.modes[modes.pick(rng) if modes else 0]
         start = _draw_near(mode, target.log_posterior, rng)
-    return Plan(
-        survey.modes,
+    return MovePlan(
+        found.modes,
         start,
         tuple(Move(by_mode, modes) for by_mode in zip(*walks, strict=True)),
-        tuple(Move([jump]) for jump in (modes, *charted.walks) if jump),
+        tuple(Move([jump]) for jump in (modes, *mapped.walks) if jump),
         modes,
-        charted.may_miss_an_arm,
-        survey.is_unfinished and not charted.joins_modes,
+        mapped.may_not_cross_one,
+        found.is_unfinished and not mapped.joins_modes,
     )
 
 

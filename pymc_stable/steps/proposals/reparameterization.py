@@ -1,11 +1,12 @@
 """Propose in the parameterization in which the posterior is round, whichever the model uses.
 
-Near alpha = 1 a posterior that is one hill in S0 becomes, in S1 or B, two curved arms that run off
-to infinity, and a chain stays on the one where it began. At small alpha it is the other way about:
-the data pin the density's spike, which is S1's location, and in S0 that is a thin curved ridge.
+Near alpha = 1 a posterior that is unimodal in S0 becomes, in S1 or B, two curved branches that run
+off to infinity, and a chain stays on the one where it began. At small alpha it is the other way
+about: the data pin the density's spike, which is S1's location, and in S0 that is a thin curved
+ridge.
 
-A chart is a fixed bijection between the position and better coordinates. Any bijection gives an
-exact move, so a chart that describes the model badly costs only time.
+A reparameterization is a fixed bijection between the position and better coordinates. Any bijection
+gives an exact move, so one that describes the model badly costs only time.
 """
 
 import math
@@ -21,7 +22,7 @@ from pymc_stable.steps.proposals.form_b import FormB
 from pymc_stable.steps.proposals.walks import Walk, cholesky
 
 
-class Chart:
+class Reparameterization:
     """Shifts the variables in which mu is linear, to give each point's location in another form.
 
     That is S0's for a point whose sign is 1, and S1's for one whose sign is -1. A map returns NaN
@@ -83,12 +84,12 @@ def _linear_effects(target: Target, mode: Mode) -> tuple[Indices, Array]:
     return coordinates[is_linear], here[:, is_linear]
 
 
-class ChartWalk(Walk):
-    """Runs a walk in a chart."""
+class ReparameterizedWalk(Walk):
+    """Runs a walk in another parameterization."""
 
-    def __init__(self, walk: Walk, chart: Chart, size: int) -> None:
+    def __init__(self, walk: Walk, mapping: Reparameterization, size: int) -> None:
         super().__init__(np.arange(size))
-        self._walk, self._chart = walk, chart
+        self._walk, self._mapping = walk, mapping
 
     @property
     def scale(self) -> float:
@@ -96,17 +97,17 @@ class ChartWalk(Walk):
 
     @np.errstate(all="ignore")
     def propose(self, values: Array, rng: np.random.Generator) -> tuple[Array, float]:
-        coordinates, log_jacobian = self._chart.forward(values)
+        coordinates, log_jacobian = self._mapping.forward(values)
         block = self._walk.block
         coordinates[block], log_hastings = self._walk.propose(coordinates[block], rng)
-        candidate = self._chart.backward(coordinates)
-        log_hastings += self._chart.log_jacobian(candidate) - log_jacobian
+        candidate = self._mapping.backward(coordinates)
+        log_hastings += self._mapping.log_jacobian(candidate) - log_jacobian
         if math.isfinite(log_hastings) and np.isfinite(candidate).all():
             return candidate, log_hastings
         return values, -math.inf
 
     @np.errstate(all="ignore")
     def adapt(self, values: Array, acceptance: float, attainable: float) -> None:
-        coordinates, _ = self._chart.forward(values)
+        coordinates, _ = self._mapping.forward(values)
         if np.isfinite(coordinates).all():
             self._walk.adapt(coordinates[self._walk.block], acceptance, attainable)

@@ -13,15 +13,15 @@ from pymc_stable._types import TensorLike
 from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, value_of
 from pymc_stable.timeseries.base import Labels, add_to_model, checked_times
 from pymc_stable.timeseries.garch.inputs import Layout, check_gaps, read_innovation
-from pymc_stable.timeseries.garch.order import ANY_POWER, POWER_ONE, POWER_TWO, UNSCALED, Form
+from pymc_stable.timeseries.garch.order import ANY_POWER, POWER_ONE, POWER_TWO, UNSCALED, Order
 from pymc_stable.timeseries.garch.random_variable import (
     ARMARV,
     GARCHRV,
-    Parts,
-    calm_scale,
+    SeriesInputs,
+    baseline_scale,
     check_data,
 )
-from pymc_stable.timeseries.inputs import read_frame
+from pymc_stable.timeseries.inputs import read_series
 
 __all__ = ["ARMA", "GARCH"]
 
@@ -179,20 +179,20 @@ def _add(
     dims: str | Sequence[str] | None,
 ) -> TensorVariable:
     kind, context = "GARCH" if scale else "ARMA", pm.modelcontext(None)
-    frame = read_frame(kind, name, observed, steps, dims, context, may_be_table=True)
+    frame = read_series(kind, name, observed, steps, dims, context, may_be_table=True)
     innovation = read_innovation(innovation, context)
     by_point, by_lag = {"innovation_dist": innovation, "mu": mu}, {"ar": ar, "ma": ma}
     by_column = {**(scale or _NO_SCALE), "first_scale": 1.0 if first_scale is None else first_scale}
     layout = Layout(kind, frame, by_point, by_lag, by_column)
     (_, mu), (ar, ma) = map(layout.by_point, by_point), map(layout.by_lag, by_lag)
     *scales, first = map(layout.by_column, by_column)
-    form = Form(ar.type.shape[0], ma.type.shape[0], _scaling(scales[-1]) if scale else UNSCALED)
-    layout.check_length(form)
+    order = Order(ar.type.shape[0], ma.type.shape[0], _scaling(scales[-1]) if scale else UNSCALED)
+    layout.check_length(order)
     times, shape = checked_times(name, frame, has_uneven_steps=None), layout.shape()
 
     stacked = pt.concatenate(pt.broadcast_arrays(*scales))
     takes_first_scale, data = bool(scale) and first_scale is None, frame.data
-    parts = Parts(
+    parts = SeriesInputs(
         innovation=change_dist_size(innovation, shape),
         mu=mu,
         data=pt.constant(np.zeros((0, 1)[: len(shape)]))
@@ -201,19 +201,19 @@ def _add(
         ar=ar,
         ma=ma,
         scale=stacked,
-        first_scale=calm_scale(stacked) if takes_first_scale else first,
+        first_scale=baseline_scale(stacked) if takes_first_scale else first,
         given=pt.constant(np.zeros((0, 1))),
     )
     if data is not None:
         values, is_gaussian = value_of(parts.data), isinstance(innovation.owner.op, pm.Normal)
         if np.isnan(values).any() and not is_fixed(data):
             raise ValueError("PyMC cannot impute shared data: pass observed as a plain array")
-        check_gaps(name, values, form, times, is_gaussian=is_gaussian)
+        check_gaps(name, values, order, times, is_gaussian=is_gaussian)
         check_data(name, parts.innovation, values)
-        parts = parts.starting_from(data, form.ar_lags, with_scale=takes_first_scale)
+        parts = parts.starting_from(data, order.ar_lags, with_scale=takes_first_scale)
         data = values if is_fixed(data) else data  # PyMC imputes only in an array
 
-    series = (GARCHRV if scale else ARMARV).build(name, parts, form, takes_first_scale)
+    series = (GARCHRV if scale else ARMARV).build(name, parts, order, takes_first_scale)
     columns = tuple(observed.columns) if isinstance(observed, pd.DataFrame) else None
     labels = Labels(frame.times, frame.second_dim, columns)
     return add_to_model(name, series, labels, data, frame.dims())

@@ -3,32 +3,32 @@
 import numpy as np
 
 from pymc_stable._kernels.jit.decorators import allocating, inline, inner
-from pymc_stable._kernels.simd.lanes import Octet, lane, load8, quad, repeat8, store, total
+from pymc_stable._kernels.simd.lanes import Vec8, lane, load8, repeat8, store, total, vec
 from pymc_stable._types import Array
 
 
 @inline
-def _last_few(values: Array, t: int, fill: float) -> Octet:
+def _last_few(values: Array, t: int, fill: float) -> Vec8:
     def at(k: int) -> float:
         return values[t + k] if t + k < values.size else fill
 
-    return quad(at(0), at(1), at(2), at(3), at(4), at(5), at(6), fill)
+    return vec(at(0), at(1), at(2), at(3), at(4), at(5), at(6), fill)
 
 
 @inline
-def _put_last_few(values: Array, t: int, eight: Octet) -> None:
+def _put_last_few(values: Array, t: int, eight: Vec8) -> None:
     for k in range(values.size - t):
         values[t + k] = lane(eight, k)
 
 
 @inline
-def take(values: Array, t: int, fill: float) -> Octet:
+def take(values: Array, t: int, fill: float) -> Vec8:
     """The eight from t on, with `fill` past the end."""
     return load8(values, t) if t + 8 <= values.size else _last_few(values, t, fill)
 
 
 @inline
-def put(values: Array, t: int, eight: Octet) -> None:
+def put(values: Array, t: int, eight: Vec8) -> None:
     """As many as fit."""
     if t + 8 <= values.size:
         store(values, t, eight)
@@ -54,7 +54,7 @@ def add_multiple(weight: float, source: Array, target: Array) -> None:
 
 @inner
 def _tabulate(weights: Array, is_forwards: bool, table: Array) -> None:
-    """An octet's response to its own values, amid zeros, and then to each result before it."""
+    """Eight results' response to their own values, amid zeros, and then to each earlier result."""
     zero, step = (7, 1) if is_forwards else (8, -1)
     table[zero] = 1.0
     for k in range(1, 8):
@@ -68,10 +68,10 @@ def _tabulate(weights: Array, is_forwards: bool, table: Array) -> None:
 
 
 @inner
-def _by_octets(
+def _by_eights(
     weights: Array, values: Array, is_forwards: bool, first: int, end: int, table: Array
 ) -> None:
-    """Only the last of an octet's products wait on the octet before."""
+    """Only the last of a vector's products wait on the vector before."""
     for done in range(first, end, 8):
         t = done if is_forwards else values.size - 8 - done
         eight = repeat8(0.0)
@@ -96,7 +96,9 @@ def _one_by_one(
 
 
 @allocating
-def feed_back(weights: Array, sign: float, flags: Array, values: Array, is_forwards: bool) -> None:
+def recursive_filter(
+    weights: Array, sign: float, flags: Array, values: Array, is_forwards: bool
+) -> None:
     """Add to each value `sign * weights` times the results before it, but leave 0 where flagged.
 
     Run backwards, it is its own adjoint.
@@ -110,5 +112,5 @@ def feed_back(weights: Array, sign: float, flags: Array, values: Array, is_forwa
     _one_by_one(signed, flags, values, is_forwards, 0, first)
     if lags:
         _tabulate(signed, is_forwards, table)
-        _by_octets(signed, values, is_forwards, first, end, table)
+        _by_eights(signed, values, is_forwards, first, end, table)
     _one_by_one(signed, flags, values, is_forwards, end, n)

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from pymc_stable._types import Array
 from pymc_stable.distributions.graphs.evaluation import shape_of
 from pymc_stable.timeseries.garch.innovation_law import Innovation
-from pymc_stable.timeseries.garch.simulation import run_on
-from pymc_stable.timeseries.posterior import Fitted
+from pymc_stable.timeseries.garch.simulation import simulate
+from pymc_stable.timeseries.posterior import FittedSeries
 
 _MOST_VALUES = 2**20  # in the innovations that are drawn at once
 
@@ -26,12 +26,12 @@ class Draw(NamedTuple):
     repeats: int
 
 
-class Runs:
+class Simulator:
     """Iterating gives each Draw. `y` is the fitted data, for a model that does not hold them."""
 
     def __init__(
         self,
-        fitted: Fitted,
+        fitted: FittedSeries,
         horizon: int,
         data: Mapping[str, ArrayLike] | None,
         rng: np.random.Generator,
@@ -41,7 +41,7 @@ class Runs:
         self._series = fitted.series if y is None else pt.constant(y)
         op, inputs, model = fitted.node.op, fitted.node.inputs, fitted.model
         self._parts = op.parts_for(inputs, model.rvs_to_values.get(self._series, self._series))
-        self._form, self._total = op.form, fitted.length + horizon
+        self._order, self._total = op.order, fitted.length + horizon
         self.innovation = Innovation(self._parts.innovation, horizon, rng)
 
     def __iter__(self) -> Iterator[Draw]:
@@ -66,7 +66,7 @@ class Runs:
         z, gaps = np.zeros((1, *y.shape)), np.flatnonzero(np.isnan(y).any(axis=1))
         if gaps.size:
             z[:, gaps[0] :] = self.innovation.draw(draw.law, 1, gaps[0])
-        d, location, scale = run_on(self._form, (y - draw.mu).T, draw.weights, z.swapaxes(1, 2))
+        d, location, scale = simulate(self._order, (y - draw.mu).T, draw.weights, z.swapaxes(1, 2))
         return draw.mu + d[0].T, draw.mu + location[0].T, scale[0].T
 
     def ahead(self, draw: Draw) -> Iterator[Array]:
@@ -76,4 +76,4 @@ class Runs:
         batch = max(1, _MOST_VALUES // (draw.mu if any(law.varies) else draw.mu[n:]).size)
         for done in range(0, draw.repeats, batch):
             z = law.draw(draw.law, min(batch, draw.repeats - done), n).swapaxes(1, 2)
-            yield draw.mu[n:] + run_on(self._form, past, draw.weights, z, n)[0].swapaxes(1, 2)
+            yield draw.mu[n:] + simulate(self._order, past, draw.weights, z, n)[0].swapaxes(1, 2)

@@ -1,90 +1,92 @@
 """From a series to its innovations z and their log scales, and the adjoint of that.
 
 Each is a few passes over the series. A pass has one log or exp at most, since the processor then
-overlaps several octets. What the adjoint cannot cheaply redo is kept on a tape.
+overlaps several vectors. What the adjoint cannot cheaply redo is kept on a tape.
 """
 
 import math
 
 from pymc_stable._kernels.jit.decorators import inline, inner, kernel, shared
-from pymc_stable._kernels.jit.entry import DONE, MATRIX, MISFIT, Entry
+from pymc_stable._kernels.jit.entry import BAD_SHAPES, DONE, MATRIX, Entry
 from pymc_stable._kernels.simd.elementary import exp, log, sqrt
-from pymc_stable._kernels.simd.lanes import Octet, greatest, magnitude, repeat8, total, where_below
+from pymc_stable._kernels.simd.lanes import Vec8, greatest, magnitude, repeat8, total, where_below
 from pymc_stable._types import Array
-from pymc_stable.timeseries.garch.filters import add_multiple, dot, feed_back, put, take
+from pymc_stable.timeseries.garch.filters import add_multiple, dot, put, recursive_filter, take
 from pymc_stable.timeseries.garch.order import (
     ANY_POWER,
     ASYMMETRY,
     CUBE,
     FIRST_SCALE,
     FLOOR,
-    FORM,
     MEMORY,
+    ORDER,
     POWER,
     POWER_ONE,
     REACTION,
     UNSCALED,
-    fits,
     lags_of,
+    shapes_agree,
 )
 
-# A tape's rows. The level is s^power, the base |e| - asymmetry e, and the push base^power.
-_LEVEL, _SHRINK, _PUSH, _LOG_BASE = range(4)
+# A tape's rows. The level is s^power, the base |e| - asymmetry e, and the news impact base^power.
+_LEVEL, _INVERSE_SCALE, _IMPACT, _LOG_BASE = range(4)
 # Past these a series has exploded, and gets no probability. Any law can square such a z.
 LARGEST_Z, _LEAST_LEVEL, _LARGEST_LEVEL = 1e100, 1e-300, 1e300
 
 
 @shared
-def tape_rows(form: tuple[int, int, int]) -> int:
+def tape_rows(order: tuple[int, int, int]) -> int:
     """If there are lags, the last row is e."""
-    return (4 if form[2] == ANY_POWER else int(form[2] != UNSCALED)) + int(form[0] + form[1] > 0)
+    return (4 if order[2] == ANY_POWER else int(order[2] != UNSCALED)) + int(
+        order[0] + order[1] > 0
+    )
 
 
 @inline
-def _push(scaling: int, base: Octet, tape: Array, t: int) -> Octet:
+def _impact(scaling: int, base: Vec8, tape: Array, t: int) -> Vec8:
     if scaling == ANY_POWER:
-        return take(tape[_PUSH], t, 0.0)
+        return take(tape[_IMPACT], t, 0.0)
     return base if scaling == POWER_ONE else base * base
 
 
 @inline
-def _shrink(scaling: int, level: Octet, tape: Array, t: int) -> Octet:
+def _inverse_scale(scaling: int, level: Vec8, tape: Array, t: int) -> Vec8:
     """1 / s."""
     if scaling == ANY_POWER:
-        return take(tape[_SHRINK], t, 1.0)
+        return take(tape[_INVERSE_SCALE], t, 1.0)
     return 1.0 / (level if scaling == POWER_ONE else sqrt(level))
 
 
 @inner
-def _record_pushes(scaling: int, weights: Array, errors: Array, tape: Array) -> None:
+def _record_impacts(scaling: int, weights: Array, errors: Array, tape: Array) -> None:
     """Leaves the levels with no memory of each other."""
     floor, reaction = weights[FLOOR], weights[REACTION]
     asymmetry, power, n = weights[ASYMMETRY], weights[POWER], errors.size
     if scaling == ANY_POWER:
-        logs, pushes = tape[_LOG_BASE], tape[_PUSH]
+        logs, impacts = tape[_LOG_BASE], tape[_IMPACT]
         for t in range(0, n, 8):
             error = take(errors, t, 0.0)
             base = magnitude(error) - asymmetry * error
             put(logs, t, where_below(base, _LEAST_LEVEL, -_LARGEST_LEVEL, log(base)))
         for t in range(0, n, 8):
-            put(pushes, t, exp(power * take(logs, t, 0.0)))
+            put(impacts, t, exp(power * take(logs, t, 0.0)))
     is_valid, later = _LEAST_LEVEL < power < _LARGEST_LEVEL, tape[_LEVEL, 1:]
     tape[_LEVEL, 0] = weights[FIRST_SCALE] ** power if is_valid else math.nan
     for t in range(0, n - 1, 8):
         error = take(errors, t, 0.0)
         base = magnitude(error) - asymmetry * error
-        put(later, t, floor + reaction * _push(scaling, base, tape, t))
+        put(later, t, floor + reaction * _impact(scaling, base, tape, t))
 
 
 @inline
-def _faults(z: Octet, level: Octet) -> Octet:
+def _faults(z: Vec8, level: Vec8) -> Vec8:
     """1 where the series has exploded, and else 0."""
     in_range = where_below(_LEAST_LEVEL, level, where_below(level, _LARGEST_LEVEL, 0.0, 1.0), 1.0)
     return where_below(magnitude(z), LARGEST_Z, in_range, 1.0)
 
 
 @inner
-def _read_off(
+def _standardise(
     scaling: int, power: float, errors: Array, tape: Array, z: Array, log_scale: Array
 ) -> int:
     """Returns how many points come before any explosion."""
@@ -94,12 +96,12 @@ def _read_off(
         put(log_scale, t, repeat8(0.0) if scaling == UNSCALED else root * log(take(levels, t, 1.0)))
     if scaling == ANY_POWER:
         for t in range(0, n, 8):
-            put(tape[_SHRINK], t, exp(-take(log_scale, t, 0.0)))
+            put(tape[_INVERSE_SCALE], t, exp(-take(log_scale, t, 0.0)))
     for t in range(0, n, 8):
         eight, level = take(errors, t, 0.0), repeat8(1.0)
         if scaling != UNSCALED:
             level = take(levels, t, 1.0)
-            eight = eight * _shrink(scaling, level, tape, t)
+            eight = eight * _inverse_scale(scaling, level, tape, t)
         put(z, t, eight)
         faults = faults + _faults(eight, level)
     if total(faults):
@@ -111,25 +113,27 @@ def _read_off(
 
 @kernel
 def innovations(
-    form: tuple[int, int, int], d: Array, weights: Array, z: Array, log_scale: Array, tapes: Array
+    order: tuple[int, int, int], d: Array, weights: Array, z: Array, log_scale: Array, tapes: Array
 ) -> int:
     """From an explosion on, or up to 7 points before it, the log scale is infinite."""
-    (count, n), scaling = d.shape, form[2]
-    if not fits(form, weights, count, n):
-        return MISFIT
+    (count, n), scaling = d.shape, order[2]
+    if not shapes_agree(order, weights, count, n):
+        return BAD_SHAPES
     for i in range(count):
-        tape, errors, (ar, ma, flags) = tapes[i], d[i], lags_of(form, weights[i])
+        tape, errors, (ar, ma, flags) = tapes[i], d[i], lags_of(order, weights[i])
         if ar.size or ma.size:
             errors = tape[-1]
             for t in range(n):
                 errors[t] = d[i, t]
             for lag in range(1, min(ar.size + 1, n)):
                 add_multiple(-ar[lag - 1], d[i], errors[lag:])
-            feed_back(ma, -1.0, flags, errors, True)
+            recursive_filter(ma, -1.0, flags, errors, True)
         if scaling != UNSCALED:
-            _record_pushes(scaling, weights[i], errors, tape)
-            feed_back(weights[i, MEMORY : MEMORY + 1], 1.0, flags[:0], tape[_LEVEL], True)
-        for t in range(_read_off(scaling, weights[i, POWER], errors, tape, z[i], log_scale[i]), n):
+            _record_impacts(scaling, weights[i], errors, tape)
+            recursive_filter(weights[i, MEMORY : MEMORY + 1], 1.0, flags[:0], tape[_LEVEL], True)
+        for t in range(
+            _standardise(scaling, weights[i, POWER], errors, tape, z[i], log_scale[i]), n
+        ):
             z[i, t], log_scale[i, t] = 0.0, math.inf
         for t in range(flags.size):
             if flags[t]:  # at 0, a one-sided law would turn the gradient into NaN
@@ -148,14 +152,14 @@ def _to_levels(scaling: int, power: float, series: Series, bar: Array) -> float:
     root, power_bar = 1 / power, repeat8(0.0)
     for t in range(0, bar.size, 8):
         level = take(tape[_LEVEL], t, 1.0)
-        shrink = _shrink(scaling, level, tape, t)
-        z = take(errors, t, 0.0) * shrink
+        inverse = _inverse_scale(scaling, level, tape, t)
+        z = take(errors, t, 0.0) * inverse
         own = root * (take(log_scale_bar, t, 0.0) - take(z_bar, t, 0.0) * z)
         if scaling == ANY_POWER:
             power_bar = power_bar - own * take(log_scale, t, 0.0)
             put(bar, t, own / level)
         else:
-            put(bar, t, own * shrink if scaling == POWER_ONE else own * shrink * shrink)
+            put(bar, t, own * inverse if scaling == POWER_ONE else own * inverse * inverse)
     return total(power_bar)
 
 
@@ -174,17 +178,17 @@ def _to_errors(scaling: int, weights: Array, series: Series, bar: Array, slopes:
             take(later, t, 0.0),
         )
         base = magnitude(error) - asymmetry * error
-        push, base_bar = _push(scaling, base, tape, t), reaction * next_bar
-        floor_bar, reaction_bar = floor_bar + next_bar, reaction_bar + next_bar * push
+        impact, base_bar = _impact(scaling, base, tape, t), reaction * next_bar
+        floor_bar, reaction_bar = floor_bar + next_bar, reaction_bar + next_bar * impact
         memory_bar = memory_bar + next_bar * level
         if scaling == ANY_POWER:
-            power_bar = power_bar + base_bar * push * take(tape[_LOG_BASE], t, 0.0)
-            slope = power * push / greatest(base, _LEAST_LEVEL)
+            power_bar = power_bar + base_bar * impact * take(tape[_LOG_BASE], t, 0.0)
+            slope = power * impact / greatest(base, _LEAST_LEVEL)
             base_bar = base_bar * where_below(base, _LEAST_LEVEL, 1.0 * (power == 1), slope)
         elif scaling != POWER_ONE:
             base_bar = base_bar * (2.0 * base)
         asymmetry_bar = asymmetry_bar - base_bar * error
-        direct = take(z_bar, t, 0.0) * _shrink(scaling, level, tape, t)
+        direct = take(z_bar, t, 0.0) * _inverse_scale(scaling, level, tape, t)
         put(bar, t, direct + base_bar * (where_below(error, 0.0, -1.0, 1.0) - asymmetry))
     slopes[FLOOR], slopes[REACTION] = total(floor_bar), total(reaction_bar)
     slopes[MEMORY], slopes[ASYMMETRY] = total(memory_bar), total(asymmetry_bar)
@@ -195,7 +199,7 @@ def _to_errors(scaling: int, weights: Array, series: Series, bar: Array, slopes:
 
 @kernel
 def pullback(
-    form: tuple[int, int, int],
+    order: tuple[int, int, int],
     d: Array,
     weights: Array,
     log_scale: Array,
@@ -206,12 +210,15 @@ def pullback(
     weights_bar: Array,
 ) -> int:
     """A bar is the slope of some total in that array. An exploded series has no slopes."""
-    (count, n), scaling = d.shape, form[2]
-    if not fits(form, weights, count, n) or not d.shape == z_bar.shape == log_scale_bar.shape:
-        return MISFIT
+    (count, n), scaling = d.shape, order[2]
+    if (
+        not shapes_agree(order, weights, count, n)
+        or not d.shape == z_bar.shape == log_scale_bar.shape
+    ):
+        return BAD_SHAPES
     for i in range(count):
         tape, bar, slopes = tapes[i], d_bar[i], weights_bar[i]
-        (ar, ma, flags), (ar_bar, ma_bar, _) = lags_of(form, weights[i]), lags_of(form, slopes)
+        (ar, ma, flags), (ar_bar, ma_bar, _) = lags_of(order, weights[i]), lags_of(order, slopes)
         errors, has_exploded = (
             tape[-1] if ar.size or ma.size else d[i],
             log_scale[i, -1] == math.inf,
@@ -224,11 +231,11 @@ def pullback(
         else:
             series = errors, tape, log_scale[i], z_bar[i], log_scale_bar[i]
             slopes[POWER] = _to_levels(scaling, weights[i, POWER], series, bar)
-            feed_back(weights[i, MEMORY : MEMORY + 1], 1.0, flags[:0], bar, False)
+            recursive_filter(weights[i, MEMORY : MEMORY + 1], 1.0, flags[:0], bar, False)
             _to_errors(scaling, weights[i], series, bar, slopes)
         if has_exploded or not (ar.size or ma.size):
             continue
-        feed_back(ma, -1.0, flags, bar, False)
+        recursive_filter(ma, -1.0, flags, bar, False)
         for lag in range(1, min(ma.size + 1, n)):
             ma_bar[lag - 1] = -dot(bar[lag:], errors)
         errors_bar = bar.copy() if ar.size > 1 else bar  # one lag reads only what is yet to change
@@ -238,5 +245,5 @@ def pullback(
     return DONE
 
 
-INNOVATIONS = Entry(f"{__name__}:INNOVATIONS", innovations, (FORM, *[MATRIX] * 4, CUBE))
-PULLBACK = Entry(f"{__name__}:PULLBACK", pullback, (FORM, *[MATRIX] * 3, CUBE, *[MATRIX] * 4))
+INNOVATIONS = Entry(f"{__name__}:INNOVATIONS", innovations, (ORDER, *[MATRIX] * 4, CUBE))
+PULLBACK = Entry(f"{__name__}:PULLBACK", pullback, (ORDER, *[MATRIX] * 3, CUBE, *[MATRIX] * 4))

@@ -18,12 +18,12 @@ from pymc_stable.distributions.graphs.evaluation import is_fixed, shape_of, valu
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.rounded import RoundedStableRV
 from pymc_stable.distributions.truncated import TruncatedRoundedRV
-from pymc_stable.timeseries.garch.order import Form
-from pymc_stable.timeseries.inputs import Frame, as_tensor
+from pymc_stable.timeseries.garch.order import Order
+from pymc_stable.timeseries.inputs import SeriesData, as_tensor
 
 # Where the imputed values' ESS can fall to a sixth of the draws or less:
 _LONG_GAP, _LONG_GAP_WITH_NO_LAGS = 10, 100
-_WILD = 10  # median steps, across a gap
+_JUMP = 10  # median steps, across a gap
 _FEW = 5  # times
 _WIDE = 20  # columns for each row, past which a table is probably on its side
 _RANGES = {
@@ -80,7 +80,7 @@ class Layout:
     def __init__(
         self,
         kind: str,
-        frame: Frame,
+        frame: SeriesData,
         by_point: Mapping[str, TensorLike],
         by_lag: Mapping[str, TensorLike],
         by_column: Mapping[str, TensorLike],
@@ -133,8 +133,8 @@ class Layout:
             return self._size
         return (self._frame.length,) if self._m is None else (self._frame.length, self._columns)
 
-    def check_length(self, form: Form) -> None:
-        if self._n <= (lags := max(form.ar_lags, form.ma_lags)):
+    def check_length(self, order: Order) -> None:
+        if self._n <= (lags := max(order.ar_lags, order.ma_lags)):
             raise ValueError(
                 f"The series has {self._n} points, but must be longer than its {lags} lags"
             )
@@ -204,27 +204,27 @@ def _lags_alike(name: str, lags: TensorLike) -> TensorLike:
 
 
 def check_gaps(
-    name: str, values: Array, form: Form, times: pd.Index | None, *, is_gaussian: bool
+    name: str, values: Array, order: Order, times: pd.Index | None, *, is_gaussian: bool
 ) -> None:
     """Refuse a series that has next to no values, and warn of the first gap that will mix badly."""
     table, advice = values.reshape(len(values), -1), None
     for j in np.flatnonzero(np.isnan(table).any(axis=0)):
         which = f"Column {j} of " * (values.ndim > 1) + repr(name)
-        if (count := np.count_nonzero(~np.isnan(table[:, j]))) <= form.ar_lags:
+        if (count := np.count_nonzero(~np.isnan(table[:, j]))) <= order.ar_lags:
             raise ValueError(
                 f"{which} has {count} values that are not missing, but needs more than its "
-                f"{form.ar_lags} lags"
+                f"{order.ar_lags} lags"
             )
-        if not advice and (found := _bad_gap(table[:, j], form, is_gaussian)):
+        if not advice and (found := _bad_gap(table[:, j], order, is_gaussian)):
             start, fault = found
             advice = f"{which} has a gap from {start if times is None else times[start]} {fault}"
     if advice:
         warn(f"{advice}. Structural has an AR term, and integrates gaps out")
 
 
-def _bad_gap(y: Array, form: Form, is_gaussian: bool) -> tuple[int, str] | None:
+def _bad_gap(y: Array, order: Order, is_gaussian: bool) -> tuple[int, str] | None:
     """Its start, and what is wrong."""
-    present, has_lags = np.flatnonzero(~np.isnan(y)), form.ar_lags + form.ma_lags > 0
+    present, has_lags = np.flatnonzero(~np.isnan(y)), order.ar_lags + order.ma_lags > 0
     edges = np.r_[-1, present, len(y)]
     lengths = np.diff(edges) - 1
     if lengths.max() >= (_LONG_GAP if has_lags else _LONG_GAP_WITH_NO_LAGS):
@@ -235,10 +235,10 @@ def _bad_gap(y: Array, form: Form, is_gaussian: bool) -> tuple[int, str] | None:
     if is_gaussian or not has_lags or present.size < 2:
         return None
     steps, quartiles = np.abs(np.diff(y[present])), np.quantile(y[present], [0.25, 0.75])
-    is_wild = (lengths[1:-1] > 0) & (steps > _WILD * np.median(steps))
+    is_jump = (lengths[1:-1] > 0) & (steps > _JUMP * np.median(steps))
     # Independent values step by 0.7 of their interquartile range, and do not carry a jump on.
-    if is_wild.any() and 0 < np.median(steps) < 0.55 * np.ptp(quartiles):
-        return present[is_wild.argmax()] + 1, (
+    if is_jump.any() and 0 < np.median(steps) < 0.55 * np.ptp(quartiles):
+        return present[is_jump.argmax()] + 1, (
             "that hides a jump. NUTS seldom moves a jump to another time, so do not trust the "
             "values imputed there. The parameters are little affected"
         )

@@ -17,14 +17,14 @@ from pymc_stable._types import Array
 
 FLOOR, REACTION, MEMORY, ASYMMETRY, POWER, FIRST_SCALE, LAGS = range(7)  # places in the weights
 UNSCALED, POWER_ONE, POWER_TWO, ANY_POWER = range(4)  # s = 1; a power fixed at 1, or 2; any other
-MISFIT_MESSAGE = (
+BAD_SHAPES_MESSAGE = (
     "ARMA or GARCH: the series is no longer than its lags, or its shape does not fit the "
     "parameters'. After pm.set_data, resize every array that runs in time"
 )
-FORM, CUBE = types.UniTuple(types.int64, 3), types.float64[:, :, ::1]
+ORDER, CUBE = types.UniTuple(types.int64, 3), types.float64[:, :, ::1]
 
 
-class Form(NamedTuple):
+class Order(NamedTuple):
     """A kernel takes it as a plain tuple."""
 
     ar_lags: int
@@ -33,14 +33,14 @@ class Form(NamedTuple):
 
 
 @allocating  # for the views that it returns must be counted
-def lags_of(form: tuple[int, int, int], weights: Array) -> tuple[Array, Array, Array]:
+def lags_of(order: tuple[int, int, int], weights: Array) -> tuple[Array, Array, Array]:
     """ar, ma and the flags, from one series' weights."""
-    ma, flags = LAGS + form[0], LAGS + form[0] + form[1]
+    ma, flags = LAGS + order[0], LAGS + order[0] + order[1]
     return weights[LAGS:ma], weights[ma:flags], weights[flags:]
 
 
 @inline
-def fits(form: tuple[int, int, int], weights: Array, count: int, length: int) -> bool:
+def shapes_agree(order: tuple[int, int, int], weights: Array, count: int, length: int) -> bool:
     """Whether the weights suit so many series of that length."""
-    flags = weights.shape[1] - LAGS - form[0] - form[1]
+    flags = weights.shape[1] - LAGS - order[0] - order[1]
     return weights.shape[0] == count and 0 <= flags < length

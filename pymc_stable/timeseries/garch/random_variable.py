@@ -24,19 +24,19 @@ from pymc_stable._pymc import (
 )
 from pymc_stable._types import Array
 from pymc_stable.distributions.graphs.evaluation import is_fixed, numbers_in, value_of
-from pymc_stable.distributions.stable import UNIFORM, Drawn
+from pymc_stable.distributions.stable import UNIFORM, BaseStableRV
 from pymc_stable.timeseries.base import SeriesRV
 from pymc_stable.timeseries.garch.inputs import laws_in
-from pymc_stable.timeseries.garch.ops import Innovations, NewSeries
-from pymc_stable.timeseries.garch.order import FLOOR, MEMORY, POWER, UNSCALED, Form
+from pymc_stable.timeseries.garch.ops import Innovations, Simulate
+from pymc_stable.timeseries.garch.order import FLOOR, MEMORY, POWER, UNSCALED, Order
 
 SCALE_RULES = (
     "floor >= 0, reaction >= 0, memory >= 0, -1 <= asymmetry <= 1, power > 0, first_scale > 0"
 )
-_TREMOR = 1e-11
+_JITTER = 1e-11
 
 
-class Parts(NamedTuple):
+class SeriesInputs(NamedTuple):
     """The first three are shaped like the series, with time first, or broadcast to it.
 
     The others are matrices, with a column for each series or one for all.
@@ -52,7 +52,7 @@ class Parts(NamedTuple):
     given: TensorVariable  # for each of the first few times, 1 if it is conditioned on
 
     def weights(self, series: TensorVariable) -> TensorVariable:
-        """As `garch.form` lays them out, for a series of that shape."""
+        """As `order.py` lays them out, for a series of that shape."""
         blocks = [self.scale, self.first_scale, self.ar, self.ma, self.given]
         blocks = [block for block in blocks if block.type.shape[0] != 0]
         if series.ndim > 1:
@@ -71,7 +71,7 @@ class Parts(NamedTuple):
             return parts
         spread = _half_spread(table)
         if not (is_fixed(spread) and value_of(spread).all()):
-            spread = pt.where(spread > 0, spread, calm_scale(self.scale))
+            spread = pt.where(spread > 0, spread, baseline_scale(self.scale))
         return parts._replace(first_scale=spread)
 
 
@@ -84,7 +84,7 @@ def _as_series(rows: TensorVariable, ndim: int) -> TensorVariable:
     return rows[0] if ndim == 1 else rows.T
 
 
-def calm_scale(scale: TensorVariable) -> TensorVariable:
+def baseline_scale(scale: TensorVariable) -> TensorVariable:
     """Where s settles if no shock comes. Under a memory of 1 it never does."""
     forgetting = pt.where(scale[MEMORY] < 1, 1 - scale[MEMORY], 1.0)
     return ((scale[FLOOR] / forgetting) ** (1 / scale[POWER]))[None]
@@ -111,78 +111,80 @@ def _half_spread(table: TensorVariable) -> TensorVariable:
     return disconnected_grad(pt.where(is_new, (quartiles[1] - quartiles[0]) / 2, each)[None])
 
 
-class RecursiveRV(SeriesRV):
+class ArmaGarchRV(SeriesRV):
     """Its inputs are a generator and the Parts.
 
     PyMC is told that each point is a variable, so that it keeps their log-densities apart.
     """
 
-    form: Form
+    order: Order
     takes_first_scale: bool  # from the data
     series_name: str
 
     @classmethod
-    def build(cls, name: str, parts: Parts, form: Form, takes_first_scale: bool) -> TensorVariable:
-        rng, inner = normalize_rng_param(None), Parts(*(p.type() for p in parts))
+    def build(
+        cls, name: str, parts: SeriesInputs, order: Order, takes_first_scale: bool
+    ) -> TensorVariable:
+        rng, inner = normalize_rng_param(None), SeriesInputs(*(p.type() for p in parts))
         # The innovations have their own generator. This one makes PyMC call `update`.
         next_rng, _ = draw_with_next_rng(UNIFORM, 0.0, 1.0, size=(), rng=rng)
         mu, count = pt.broadcast_to(inner.mu, inner.innovation.shape), inner.given.shape[0]
         known = pt.where(inner.given.T > 0, as_rows(inner.data[:count] - mu[:count]), np.nan)
-        d = NewSeries(form)(known, inner.weights(mu), as_rows(inner.innovation))
+        d = Simulate(order)(known, inner.weights(mu), as_rows(inner.innovation))
         series = (mu + _as_series(d, mu.ndim)).astype(pytensor.config.floatX)
         series = pt.specify_shape(series, parts.innovation.type.shape)
         op = cls([rng, *inner], [next_rng, series], ndim_supp=0)
-        op.form, op.takes_first_scale, op.series_name = form, takes_first_scale, name
+        op.order, op.takes_first_scale, op.series_name = order, takes_first_scale, name
         return op(rng, *parts)[1]
 
     def data_with_gaps(self, node: Apply) -> TensorVariable:
-        return Parts(*node.inputs[1:]).data
+        return SeriesInputs(*node.inputs[1:]).data
 
-    def parts_for(self, inputs: Sequence[Variable], value: TensorVariable) -> Parts:
+    def parts_for(self, inputs: Sequence[Variable], value: TensorVariable) -> SeriesInputs:
         """Data are conditioned on however they come, as by `pm.observe` or `pm.logp`."""
-        parts = Parts(*inputs[1:])
+        parts = SeriesInputs(*inputs[1:])
         if numbers_in(value) is None:
             return parts
-        return parts.starting_from(value, self.form.ar_lags, with_scale=self.takes_first_scale)
+        return parts.starting_from(value, self.order.ar_lags, with_scale=self.takes_first_scale)
 
 
 @printed_as("ARMA")
-class ARMARV(RecursiveRV):
+class ARMARV(ArmaGarchRV):
     name = "arma"
 
 
 @printed_as("GARCH")
-class GARCHRV(RecursiveRV):
+class GARCHRV(ArmaGarchRV):
     name = "garch"
 
 
 def check_data(name: str, innovation: TensorVariable, values: Array) -> None:
     """A stable law warns of ties, once for each set of data."""
     ops = (law.owner.op for law in laws_in(innovation))
-    if law := next((op for op in ops if isinstance(op, Drawn)), None):
+    if law := next((op for op in ops if isinstance(op, BaseStableRV)), None):
         law.check_data(name, values)
 
 
-@_support_point.register(RecursiveRV)
-def _start(op: RecursiveRV, rv: TensorVariable, *inputs: Variable) -> TensorVariable:
+@_support_point.register(ArmaGarchRV)
+def _start(op: ArmaGarchRV, rv: TensorVariable, *inputs: Variable) -> TensorVariable:
     """An imputed value starts on the line between its neighbours."""
-    parts = Parts(*inputs[1:])
+    parts = SeriesInputs(*inputs[1:])
     if parts.data.type.shape[0] != 0 and is_fixed(parts.data):
         data = value_of(parts.data)
         filled = pd.DataFrame(data).interpolate(limit_direction="both").to_numpy()
         return pt.constant(filled.reshape(data.shape).astype(rv.dtype))
     z = support_point(parts.innovation)
     known, weights = as_rows(z)[:, :0], parts._replace(given=pt.zeros((0, 1))).weights(z)
-    d = NewSeries(op.form)(known, weights, as_rows(z))
+    d = Simulate(op.order)(known, weights, as_rows(z))
     return (parts.mu + _as_series(d, z.ndim)).astype(rv.dtype)
 
 
-@_logprob.register(RecursiveRV)
+@_logprob.register(ArmaGarchRV)
 def _logp(
-    op: RecursiveRV, values: Sequence[TensorVariable], *inputs: Variable, **kwargs: object
+    op: ArmaGarchRV, values: Sequence[TensorVariable], *inputs: Variable, **kwargs: object
 ) -> TensorVariable:
     (y,) = values
-    if y.ndim != Parts(*inputs[1:]).innovation.ndim:
+    if y.ndim != SeriesInputs(*inputs[1:]).innovation.ndim:
         raise ValueError(f"The value of {op.series_name!r} must have as many axes as the series")
     if (numbers := numbers_in(y)) is not None:
         if np.isnan(numbers).any():
@@ -192,27 +194,27 @@ def _logp(
             )
         check_data(op.series_name, inputs[1], numbers)
     parts = op.parts_for(inputs, y)
-    z, log_scale, _ = Innovations(op.form)(as_rows(y - parts.mu), parts.weights(y))
+    z, log_scale, _ = Innovations(op.order)(as_rows(y - parts.mu), parts.weights(y))
     logp = pm.logp(parts.innovation, _as_series(z, y.ndim)) - _as_series(log_scale, y.ndim)
     logp = _with_first_terms(logp, parts).astype(pytensor.config.floatX)
-    if op.form.scaling == UNSCALED:
+    if op.order.scaling == UNSCALED:
         return logp
     floor, reaction, memory, asymmetry, power = (parts.scale[i] for i in range(POWER + 1))
     rules = floor >= 0, reaction >= 0, memory >= 0, pt.abs(asymmetry) <= 1, power > 0
     return check_parameters(logp, *rules, parts.first_scale > 0, msg=SCALE_RULES)
 
 
-def _with_first_terms(logp: TensorVariable, parts: Parts) -> TensorVariable:
+def _with_first_terms(logp: TensorVariable, parts: SeriesInputs) -> TensorVariable:
     """A given point's term is 0. But `az.loo` refuses a term that is the same in every draw.
 
-    So a first term that could be gets a tremor, too small to change any result.
+    So a first term that could be gets a jitter, too small to change any result.
     """
-    tremor = disconnected_grad(_TREMOR * pt.sin(100 * pt.clip(logp[-1], -1e6, 1e6)))
+    jitter = disconnected_grad(_JITTER * pt.sin(100 * pt.clip(logp[-1], -1e6, 1e6)))
     if count := parts.given.type.shape[0]:
         return logp[:count].set(
-            pt.where(_as_series(parts.given.T, logp.ndim) > 0, tremor, logp[:count])
+            pt.where(_as_series(parts.given.T, logp.ndim) > 0, jitter, logp[:count])
         )
     first = [parts.first_scale, *parts.innovation.owner.inputs[1:]]
     first += [parts.mu] * parts.mu.broadcastable[0]  # a regression may be 0 at the start
     is_free = any(v.owner is None and type(v) is TensorVariable for v in ancestors(first))
-    return logp if is_free else logp[0].inc(tremor)
+    return logp if is_free else logp[0].inc(jitter)

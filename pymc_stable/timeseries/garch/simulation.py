@@ -6,50 +6,54 @@ import numpy as np
 from numba import types
 
 from pymc_stable._kernels.jit.decorators import inline, kernel
-from pymc_stable._kernels.jit.entry import DONE, MATRIX, MISFIT, Entry
+from pymc_stable._kernels.jit.entry import BAD_SHAPES, DONE, MATRIX, Entry
 from pymc_stable._types import Array
 from pymc_stable.timeseries.garch.order import (
     ASYMMETRY,
+    BAD_SHAPES_MESSAGE,
     CUBE,
     FIRST_SCALE,
     FLOOR,
-    FORM,
     MEMORY,
-    MISFIT_MESSAGE,
+    ORDER,
     POWER,
     POWER_ONE,
     REACTION,
     UNSCALED,
-    Form,
-    fits,
+    Order,
     lags_of,
+    shapes_agree,
 )
 
 _LARGEST = 1e300  # an exploding path is held here, so that inf - inf cannot turn it into NaN
 
 
 @inline
-def _held(value: float) -> float:
+def _clipped(value: float) -> float:
     return math.copysign(_LARGEST, value) if abs(value) > _LARGEST else value
 
 
 @inline
-def _shown(value: float) -> float:
+def _unclipped(value: float) -> float:
     return math.copysign(math.inf, value) if abs(value) >= _LARGEST else value
 
 
 @kernel
 def run(
-    form: tuple[int, int, int], known: Array, weights: Array, z: Array, first: int, out: Array
+    order: tuple[int, int, int], known: Array, weights: Array, z: Array, first: int, out: Array
 ) -> int:
-    """See `run_on`. The times before `first` are run only once."""
-    (paths, count, length), scaling = z.shape, form[2]
+    """See `simulate`. The times before `first` are run only once."""
+    (paths, count, length), scaling = z.shape, order[2]
     n = first + length
-    if not fits(form, weights, count, n) or known.shape[0] != count or known.shape[1] < first:
-        return MISFIT
+    if (
+        not shapes_agree(order, weights, count, n)
+        or known.shape[0] != count
+        or known.shape[1] < first
+    ):
+        return BAD_SHAPES
     d, errors, levels = np.empty(n), np.empty(n), np.empty(n + 1)
     for i in range(count):
-        w, (ar, ma, flags) = weights[i], lags_of(form, weights[i])
+        w, (ar, ma, flags) = weights[i], lags_of(order, weights[i])
         levels[0] = 1.0 if scaling == UNSCALED else w[FIRST_SCALE] ** w[POWER]
         for path in range(paths):
             for t in range(first if path else 0, n):
@@ -58,38 +62,42 @@ def run(
                     location += ar[lag] * d[t - 1 - lag]
                 for lag in range(min(ma.size, t)):
                     location += ma[lag] * errors[t - 1 - lag]
-                scale = _held(levels[t] ** (1 / w[POWER])) if scaling > POWER_ONE else levels[t]
+                scale = _clipped(levels[t] ** (1 / w[POWER])) if scaling > POWER_ONE else levels[t]
                 if t < first or (t < known.shape[1] and not math.isnan(known[i, t])):
-                    d[t], error = known[i, t], _held(known[i, t] - location)
+                    d[t], error = known[i, t], _clipped(known[i, t] - location)
                 else:
-                    error = _held(scale * z[path, i, t - first])
-                    d[t] = _held(location + error)
+                    error = _clipped(scale * z[path, i, t - first])
+                    d[t] = _clipped(location + error)
                 if t < flags.size and flags[t]:
                     error, location = 0.0, math.nan
                 errors[t], levels[t + 1] = error, 1.0
                 if scaling != UNSCALED:
-                    push = abs(error) - w[ASYMMETRY] * error
-                    push = _held(push ** w[POWER]) if scaling > POWER_ONE else push
-                    levels[t + 1] = _held(w[FLOOR] + w[REACTION] * push + w[MEMORY] * levels[t])
+                    impact = abs(error) - w[ASYMMETRY] * error
+                    impact = _clipped(impact ** w[POWER]) if scaling > POWER_ONE else impact
+                    levels[t + 1] = _clipped(
+                        w[FLOOR] + w[REACTION] * impact + w[MEMORY] * levels[t]
+                    )
                 if t >= first:
-                    out[0, path, i, t - first] = _shown(d[t])
-                    out[1, path, i, t - first] = _shown(location)
-                    out[2, path, i, t - first] = _shown(scale)
+                    out[0, path, i, t - first] = _unclipped(d[t])
+                    out[1, path, i, t - first] = _unclipped(location)
+                    out[2, path, i, t - first] = _unclipped(scale)
     return DONE
 
 
-RUN = Entry(
-    f"{__name__}:RUN", run, (FORM, MATRIX, MATRIX, CUBE, types.int64, types.float64[:, :, :, ::1])
+SIMULATE = Entry(
+    f"{__name__}:SIMULATE",
+    run,
+    (ORDER, MATRIX, MATRIX, CUBE, types.int64, types.float64[:, :, :, ::1]),
 )
 
 
-def run_on(form: Form, known: Array, weights: Array, z: Array, first: int = 0) -> Array:
+def simulate(order: Order, known: Array, weights: Array, z: Array, first: int = 0) -> Array:
     """d, its location and its scale, stacked, from time `first` on. A given point has no location.
 
     `z` has a matrix of innovations for each path. They are used where `known` is NaN or has ended.
     """
     arrays = [np.ascontiguousarray(array, np.float64) for array in (known, weights, z)]
     out = np.empty((3, *z.shape))
-    if RUN(tuple(form), *arrays, first, out) == MISFIT:
-        raise ValueError(MISFIT_MESSAGE)
+    if SIMULATE(tuple(order), *arrays, first, out) == BAD_SHAPES:
+        raise ValueError(BAD_SHAPES_MESSAGE)
     return out

@@ -1,4 +1,4 @@
-"""What the data say of their wild points, once `mu` and the season are taken out."""
+"""What the data say of their outliers, once `mu` and the season are taken out."""
 
 from typing import NamedTuple
 
@@ -13,10 +13,10 @@ from pymc_stable.distributions.graphs.draws import at_draws, on_free_variables, 
 from pymc_stable.distributions.graphs.evaluation import shape_of, value_of
 from pymc_stable.timeseries.state_space.mixing.model import Model
 from pymc_stable.timeseries.state_space.outliers import (
-    lasting_patterns,
+    deterministic_paths,
     ordinary_steps,
-    unexplained,
-    wild_runs,
+    outlier_runs,
+    robust_residuals,
 )
 
 _MOST_PROBES, _RUNS_SHOWN = 60, 5
@@ -24,11 +24,11 @@ _MOST_PROBES, _RUNS_SHOWN = 60, 5
 
 class Residuals(NamedTuple):
     y: Array
-    ordinary: Array  # for each seen point, the largest step to it that is not wild
+    ordinary: Array  # for each seen point, the largest step to it that is ordinary
     stable_terms: int
 
 
-class Clues:
+class OutlierRuns:
     """Keeps graphs and not numbers, so that it follows `pm.set_data`."""
 
     def __init__(self, name: str, model: Model, data: TensorVariable, context: pm.Model) -> None:
@@ -46,7 +46,7 @@ class Clues:
                 return self._by_probing(y)
         except (ValueError, IndexError, AssertionError, np.linalg.LinAlgError):
             # The probes lay outside the model's domain, or only some of its data are new yet.
-            left = unexplained(y, np.empty((y.size, 0)))
+            left = robust_residuals(y, np.empty((y.size, 0)))
             return Residuals(left, ordinary_steps(left), 1 + self._shocks)
 
     def _by_probing(self, y: Array) -> Residuals:
@@ -59,8 +59,8 @@ class Clues:
         first, *rest = at_draws(self._graphs, drawn, count)
         mu, transition, design, *sigmas, shock_alpha, noise_alpha = first
         changes = [other[0] - mu for other in rest]
-        regressors = np.column_stack([lasting_patterns(transition, design, y.size), *changes])
-        left = unexplained(y - np.asarray_chkfinite(mu), np.asarray_chkfinite(regressors))
+        regressors = np.column_stack([deterministic_paths(transition, design, y.size), *changes])
+        left = robust_residuals(y - np.asarray_chkfinite(mu), np.asarray_chkfinite(regressors))
 
         relative = np.ones(y.size)
         for scales in (
@@ -75,10 +75,10 @@ class Clues:
         return Residuals(left, ordinary_steps(left, relative), stable_terms)
 
 
-def warn_of_wild_runs(name: str, residuals: Residuals, times: pd.Index | None) -> None:
-    """If the series has more than one reading of them."""
+def warn_of_outlier_runs(name: str, residuals: Residuals, times: pd.Index | None) -> None:
+    """Warn if the outliers could be noise or jumps."""
     y, ordinary, stable_terms = residuals
-    if stable_terms < 2 or not (runs := wild_runs(y, ordinary)):
+    if stable_terms < 2 or not (runs := outlier_runs(y, ordinary)):
         return
     times = pd.RangeIndex(y.size) if times is None else times
     labels, seen = times.to_flat_index().astype(str), np.flatnonzero(~np.isnan(y))
@@ -87,8 +87,8 @@ def warn_of_wild_runs(name: str, residuals: Residuals, times: pd.Index | None) -
     among = "".join(f" The {end} value of {name!r} is among them." for end in ends if ends[end])
     more = f", and in {len(runs) - _RUNS_SHOWN} more places" * (len(runs) > _RUNS_SHOWN)
     warn(
-        f"{name!r} has wild values at times {', '.join(spans[:_RUNS_SHOWN])}{more}.{among} With "
+        f"{name!r} has outliers at times {', '.join(spans[:_RUNS_SHOWN])}{more}.{among} With "
         "more than one stable term they could be noise, jumps or a mix, and NUTS cannot pass "
-        "between those readings, so the states and the scales may come out wrong. Sample with "
+        "between those explanations, so the states and the scales may come out wrong. Sample with "
         "pm.sample(step=pymc_stable.StateSpaceStep), which can"
     )

@@ -21,8 +21,8 @@ from pymc_stable._types import TensorLike
 from pymc_stable.distributions.graphs.evaluation import is_always, shape_of, value_of
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.timeseries.base import Labels, SeriesRV, add_to_model, checked_times
-from pymc_stable.timeseries.inputs import Frame, read_frame
-from pymc_stable.timeseries.state_space.clues import Clues, warn_of_wild_runs
+from pymc_stable.timeseries.inputs import SeriesData, read_series
+from pymc_stable.timeseries.state_space.clues import OutlierRuns, warn_of_outlier_runs
 from pymc_stable.timeseries.state_space.inputs import (
     read_matrices,
     read_noise,
@@ -56,11 +56,13 @@ class StateSpaceRV(SeriesRV):
         next_rng, start = _draw(standard_normal, (model.start_mean.shape[0],), rng)
         next_rng, shocks = _draw(model.shock, (k, n), next_rng)
         next_rng, noise = _draw(model.noise, (n,), next_rng)
-        pushes = (model.selection @ shocks).T[0].set(model.start_mean + model.start_root @ start)
+        increments = (
+            (model.selection @ shocks).T[0].set(model.start_mean + model.start_root @ start)
+        )
         states = pytensor.scan(
-            lambda push, state, transition: transition @ state + push,
-            sequences=pushes,
-            outputs_info=pt.zeros_like(pushes[0]),
+            lambda increment, state, transition: transition @ state + increment,
+            sequences=increments,
+            outputs_info=pt.zeros_like(increments[0]),
             non_sequences=model.transition,
             return_updates=False,
         )
@@ -198,7 +200,7 @@ class StateSpace:
     ) -> TensorVariable:
         """Add the series, and its mixing variables, to the model on the context stack."""
         context = pm.modelcontext(None)
-        frame = read_frame("StateSpace", name, observed, steps, dims, context)
+        frame = read_series("StateSpace", name, observed, steps, dims, context)
         matrices = read_matrices(transition, design, selection, frame.size())
         d, k = shape_of(matrices[2])
         shock = read_shocks("innovation_dist", innovation_dist, k, frame.size(), context)
@@ -208,7 +210,7 @@ class StateSpace:
 
 
 def register(
-    name: str, model: Model, frame: Frame, labels: Labels, stable_shocks: Sequence[object]
+    name: str, model: Model, frame: SeriesData, labels: Labels, stable_shocks: Sequence[object]
 ) -> TensorVariable:
     """Add a series to the model in context. `stable_shocks` labels the first few, or all."""
     context, time_dim, d = pm.modelcontext(None), frame.time_dim, shape_of(model.transition)[0]
@@ -219,14 +221,14 @@ def register(
         raise ValueError(
             f"The dimension {frame.second_dim!r} must match the {d} state(s) in length"
         )
-    times, clues = checked_times(name, frame, has_uneven_steps=_shocks_vary(model)), None
+    times, runs = checked_times(name, frame, has_uneven_steps=_shocks_vary(model)), None
     if frame.data is not None and not all(is_always(term.alpha, 2) for term in model[-2:]):
-        clues = Clues(name, model, frame.data, context)
-        warn_of_wild_runs(name, clues.residuals(), times)
+        runs = OutlierRuns(name, model, frame.data, context)
+        warn_of_outlier_runs(name, runs.residuals(), times)
 
     if time_dim is not None and time_dim not in context.dim_lengths:
         context.add_coord(time_dim, length=frame.length)
-    series = StateSpaceRV.rv_op(*with_mixing(model, name, frame, stable_shocks, clues).flatten())
+    series = StateSpaceRV.rv_op(*with_mixing(model, name, frame, stable_shocks, runs).flatten())
     return add_to_model(name, series, labels, frame.data, frame.dims()[:1])
 
 

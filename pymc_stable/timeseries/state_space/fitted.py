@@ -10,7 +10,7 @@ from pytensor.tensor.basic import Alloc
 
 from pymc_stable._types import Array, Numeric
 from pymc_stable.distributions.graphs.evaluation import shape_of
-from pymc_stable.timeseries.posterior import Fitted
+from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term
 
 ARGUMENTS = SHOCKS, NOISE, DESIGN = "the shocks' law", "mu or the noise's law", "design"
@@ -20,17 +20,17 @@ _RANGES = [*_TERM, *_TERM, ("a weight", -np.inf, np.inf)]
 _MU = 6  # its place among those
 
 
-def graphs_of(fitted: Fitted) -> Model:
+def graphs_of(fitted: FittedSeries) -> Model:
     return Model.from_flat(fitted.node.inputs[1:])
 
 
-def state_labels(fitted: Fitted) -> tuple[str, pd.Index]:
+def state_labels(fitted: FittedSeries) -> tuple[str, pd.Index]:
     """The name of their dimension, and the states' labels."""
     return fitted.second_axis("state", shape_of(graphs_of(fitted).transition)[0])
 
 
 def models(
-    fitted: Fitted,
+    fitted: FittedSeries,
     horizon: int = 0,
     data: Mapping[str, ArrayLike] | None = None,
     *,

@@ -16,7 +16,7 @@ from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, sha
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.parameterizations import translate
-from pymc_stable.timeseries.inputs import Frame, as_tensor
+from pymc_stable.timeseries.inputs import SeriesData, as_tensor
 from pymc_stable.timeseries.state_space.mixing.model import Term
 
 _TERM_LAWS = {"pymc_stable.Stable": StableRV, "pm.Normal": pm.Normal}
@@ -29,7 +29,7 @@ def read_matrices(
     """With the shapes of a Model's."""
     transition = as_tensor("transition", transition)
     d = (1, *shape_of(transition))[-1]
-    transition = _fitted(
+    transition = _with_shape(
         "transition", transition, [(d, d)], "be square, and the same at all times,"
     )
     states, design = _states(d), as_tensor("design", design)
@@ -37,11 +37,11 @@ def read_matrices(
         design = pt.specify_shape(design if design.ndim > 1 else design[:, None], (None, d))
     else:
         rule = f"weigh {states}, with shape {(n, d)} if it varies in time, or else"
-        design = _fitted("design", design, [(d,), (1, d)], rule)
+        design = _with_shape("design", design, [(d,), (1, d)], rule)
     selection = as_tensor("selection", np.eye(d) if selection is None else selection)
     k = shape_of(selection)[-1] if len(shape_of(selection)) > (d > 1) else 1
     shapes = [(d, k), (d * k,)] if 1 in (d, k) else [(d, k)]
-    selection = _fitted("selection", selection, shapes, f"have a row for each of {states},")
+    selection = _with_shape("selection", selection, shapes, f"have a row for each of {states},")
     check_for_nan("StateSpace", transition=transition, design=design, selection=selection)
     return transition, design, selection
 
@@ -71,7 +71,7 @@ def read_shocks(argument: str, dist: TensorVariable, k: int, n: int, context: pm
 
 
 def read_noise(
-    argument: str, dist: TensorVariable, mu: TensorLike, frame: Frame, context: pm.Model
+    argument: str, dist: TensorVariable, mu: TensorLike, frame: SeriesData, context: pm.Model
 ) -> Term:
     """The law of the noise, with the series' `mu` added to its own."""
     _check_dist(argument, dist, _TERM_LAWS, context)
@@ -90,7 +90,7 @@ def read_start(
     _check_dist("init_dist", dist, _START_LAWS, context)
     mean, spread = _parameters("init_dist", dist)
     if isinstance(dist.owner.op, pm.MvNormal):
-        _fitted("init_dist", dist, [(d,)], f"cover {_states(d)},")
+        _with_shape("init_dist", dist, [(d,)], f"cover {_states(d)},")
         root = pt.linalg.cholesky(spread)
     else:
         _check_length("init_dist", dist, d, f"one of {_states(d)}")
@@ -121,9 +121,9 @@ def _in_s0(argument: str, dist: TensorVariable) -> list[TensorVariable]:
     if not isinstance(op, StableRV):
         mu, sd = given
         return [pt.constant(np.float64(2)), pt.constant(np.float64(0)), mu, sd / math.sqrt(2)]
-    stand_ins = (2.0, 0.0, 0.0, 1.0)
+    defaults = (2.0, 0.0, 0.0, 1.0)
     checked_parameters(
-        *(value_of(p) if is_fixed(p) else valid for p, valid in zip(given, stand_ins, strict=True))
+        *(value_of(p) if is_fixed(p) else valid for p, valid in zip(given, defaults, strict=True))
     )
     alpha, beta, mu, sigma = translate(*given, source=op.parameterization, target="S0", xp=pt)
     return [alpha, given[1] if is_always(given[1], 0) else beta, mu, sigma]
@@ -139,7 +139,7 @@ def _parameters(argument: str, dist: TensorVariable) -> list[TensorVariable]:
     return given
 
 
-def _fitted(
+def _with_shape(
     argument: str, tensor: TensorVariable, shapes: Sequence[tuple[int, ...]], rule: str
 ) -> TensorVariable:
     """Give `tensor` the first of `shapes`, if it has any of them, or is the one number needed."""

@@ -18,10 +18,10 @@ from pymc_stable._kernels.jit.entry import DONE, MATRIX, VECTOR, Entry
 from pymc_stable._types import Array, Indices, Mask
 from pymc_stable.timeseries.state_space.kalman.entry import contiguous
 from pymc_stable.timeseries.state_space.kalman.two_filter import (
-    Track,
-    forget,
+    TwoFilter,
+    invalidate,
     log_likelihood_after_change,
-    new_track,
+    new_two_filter,
 )
 from pymc_stable.timeseries.state_space.kalman.update import SYSTEM, System
 from pymc_stable.timeseries.state_space.mixing.model import (
@@ -36,7 +36,7 @@ from pymc_stable.timeseries.state_space.mixing.model import (
 _SIZES, _SPACING = 64, 0.5  # the grid of values from LARGE up that its mixing variable may take
 _TIMES = 64  # that it may take, if alpha or beta varies and so each needs a table
 _FARTHEST = 32  # observed points, in one move
-_TETHER = 50.0  # observed points: see `_Movers.anchor`
+_ANCHOR_SD = 50.0  # observed points: see `_Jumps.anchor`
 
 
 class _Shocks(NamedTuple):
@@ -47,17 +47,17 @@ class _Shocks(NamedTuple):
     mu: Array
     sigma: Array
     level: Array  # the cell in which a shock of some fixed size lies
-    is_covered: Mask
+    has_jump: Mask
 
 
-class _Movers(NamedTuple):
+class _Jumps(NamedTuple):
     """The large shocks. Each has an element or a row."""
 
     row: Indices
     time: Indices
     cell: Indices
     earliest: Indices  # the time of its table's first row, if that has several
-    # Taking them in order of time keeps the track cheap, but the order must not depend on what
+    # Taking them in order of time keeps the filters cheap, but the order must not depend on what
     # moves. So it is that of these Gaussian draws about their times, which enter the ratio.
     anchor: Array
     log_prior: Array  # (count, _SIZES)
@@ -70,7 +70,7 @@ def stretch_edges(y: Array) -> Indices:
     return np.unique(np.r_[1, np.flatnonzero(~np.isnan(y)) + 1, y.size])
 
 
-def retime(model: Model, y: Array, tries: int, rng: np.random.Generator) -> Model:
+def move_jumps(model: Model, y: Array, tries: int, rng: np.random.Generator) -> Model:
     """Return the model after so many tries to move each large shock, and as many within its gap."""
     if not model.shock.mixing:
         return model
@@ -80,37 +80,39 @@ def retime(model: Model, y: Array, tries: int, rng: np.random.Generator) -> Mode
     if not is_large.any():
         return model
     edges = stretch_edges(y)
-    movers, grid = _movers(shock, is_large, edges, rng)
-    rows, count = movers.row, movers.row.size
+    jumps, grid = _jumps(shock, is_large, edges, rng)
+    rows, count = jumps.row, jumps.row.size
 
     mixing = [v.copy() for v in shock.mixing]
-    others = [v[rows, movers.time] for v in mixing[1:]]
+    others = [v[rows, jumps.time] for v in mixing[1:]]
     fresh = (
         logit(expit(LARGE) * rng.random(count)),
         rng.logistic(size=count),
         rng.normal(size=count),
     )
     for v, values in zip(mixing, fresh, strict=False):
-        v[rows, movers.time] = values
+        v[rows, jumps.time] = values
     scales = np.log(np.maximum(shock.sigma, np.finfo(float).tiny))
     level = -shock.alpha.mean(axis=1, keepdims=True) * scales / _SPACING
     laws = *moments(shock._replace(mixing=tuple(mixing)), np), shock.mu, shock.sigma, level
     shocks = _Shocks._make(
         [*(np.broadcast_to(a, is_large.shape).copy() for a in laws), is_large.copy()]
     )
-    RETIME(contiguous(gaussian_system(model, y, np), copy=True), shocks, movers, edges, tries, rng)
+    MOVE_JUMPS(
+        contiguous(gaussian_system(model, y, np), copy=True), shocks, jumps, edges, tries, rng
+    )
 
-    for v, values in zip(mixing, (grid[np.arange(count), movers.cell], *others), strict=True):
-        v[rows, movers.time] = values
+    for v, values in zip(mixing, (grid[np.arange(count), jumps.cell], *others), strict=True):
+        v[rows, jumps.time] = values
     return model.with_mixing(mixing, model.noise.mixing)
 
 
-def _movers(
+def _jumps(
     shock: Term, is_large: Mask, edges: Indices, rng: np.random.Generator
-) -> tuple[_Movers, Array]:
+) -> tuple[_Jumps, Array]:
     """And each one's grid. A table's times lie at random about its shock, and so favour none."""
     rows, times = np.nonzero(is_large)
-    anchors = edges.searchsorted(times, "right") - 1 + rng.normal(0, _TETHER, times.size)
+    anchors = edges.searchsorted(times, "right") - 1 + rng.normal(0, _ANCHOR_SD, times.size)
     order = np.argsort(anchors)
     rows, times, anchors = rows[order], times[order], anchors[order]
     span = 1 if shock.alpha.shape[1] == shock.beta.shape[1] == 1 else _TIMES
@@ -125,7 +127,7 @@ def _movers(
     tables = moments(
         Term(alpha, beta, zeros, 1.0, tuple(zeros + v[:, None] for v in (grid, *others))), np
     )
-    return _Movers(rows, times, cells, earliest, anchors, log_prior(grid), *tables), grid
+    return _Jumps(rows, times, cells, earliest, anchors, log_prior(grid), *tables), grid
 
 
 @inline
@@ -139,22 +141,22 @@ def _stretch_of(edges: Indices, time: int) -> int:
 
 @inline
 def _slide(
-    system: System, shocks: _Shocks, movers: _Movers, i: int, old: int, new: int, cell: int
+    system: System, shocks: _Shocks, jumps: _Jumps, i: int, old: int, new: int, cell: int
 ) -> None:
-    row, at = movers.row[i], new - movers.earliest[i] if movers.sd.shape[1] > 1 else 0
+    row, at = jumps.row[i], new - jumps.earliest[i] if jumps.sd.shape[1] > 1 else 0
     system.shock_mean[row, old] = shocks.mean[row, old]
     system.shock_sd[row, old] = shocks.sd[row, old]
     sigma = shocks.sigma[row, new]
-    system.shock_mean[row, new] = shocks.mu[row, new] + sigma * movers.mean[i, at, cell]
-    system.shock_sd[row, new] = sigma * movers.sd[i, at, cell]
+    system.shock_mean[row, new] = shocks.mu[row, new] + sigma * jumps.mean[i, at, cell]
+    system.shock_sd[row, new] = sigma * jumps.sd[i, at, cell]
 
 
 @inner
 def _try_a_move(
     system: System,
-    track: Track,
+    filters: TwoFilter,
     shocks: _Shocks,
-    movers: _Movers,
+    jumps: _Jumps,
     edges: Indices,
     i: int,
     distance: int,
@@ -162,7 +164,7 @@ def _try_a_move(
     uniforms: Array,
 ) -> float:
     """To `distance` stretches later. Returns the log-likelihood after it, given that before it."""
-    row, old, old_cell, span = movers.row[i], movers.time[i], movers.cell[i], movers.sd.shape[1]
+    row, old, old_cell, span = jumps.row[i], jumps.time[i], jumps.cell[i], jumps.sd.shape[1]
     here = _stretch_of(edges, old)
     there = here + distance
     if not 0 <= there < edges.size - 1:
@@ -171,22 +173,22 @@ def _try_a_move(
     new = edges[there] + int(uniforms[0] * choices)
     cell = old_cell + round(shocks.level[row, new] - shocks.level[row, old])
     cell += round(8 * (2 * uniforms[1] - 1) ** 5)
-    is_free = cell != old_cell if new == old else not shocks.is_covered[row, new]
-    is_tabulated = 0 <= cell < _SIZES and (span == 1 or 0 <= new - movers.earliest[i] < span)
+    is_free = cell != old_cell if new == old else not shocks.has_jump[row, new]
+    is_tabulated = 0 <= cell < _SIZES and (span == 1 or 0 <= new - jumps.earliest[i] < span)
     if not (is_free and is_tabulated):
         return current
 
-    log_ratio = movers.log_prior[i, cell] - movers.log_prior[i, old_cell]
+    log_ratio = jumps.log_prior[i, cell] - jumps.log_prior[i, old_cell]
     log_ratio += math.log(choices / (edges[here + 1] - edges[here]))
-    log_ratio -= distance * (here + there - 2 * movers.anchor[i]) / (2 * _TETHER**2)
-    _slide(system, shocks, movers, i, old, new, cell)
-    proposed = log_likelihood_after_change(system, track, min(old, new), max(old, new))
+    log_ratio -= distance * (here + there - 2 * jumps.anchor[i]) / (2 * _ANCHOR_SD**2)
+    _slide(system, shocks, jumps, i, old, new, cell)
+    proposed = log_likelihood_after_change(system, filters, min(old, new), max(old, new))
     if not math.log(uniforms[2]) < log_ratio + proposed - current:
-        _slide(system, shocks, movers, i, new, old, old_cell)
+        _slide(system, shocks, jumps, i, new, old, old_cell)
         return current
-    forget(track, min(old, new), max(old, new))
-    shocks.is_covered[row, old] = False
-    shocks.is_covered[row, new], movers.time[i], movers.cell[i] = True, new, cell
+    invalidate(filters, min(old, new), max(old, new))
+    shocks.has_jump[row, old] = False
+    shocks.has_jump[row, new], jumps.time[i], jumps.cell[i] = True, new, cell
     return proposed
 
 
@@ -194,30 +196,30 @@ def _try_a_move(
 def move_large_shocks(
     system: System,
     shocks: _Shocks,
-    movers: _Movers,
+    jumps: _Jumps,
     edges: Indices,
     tries: int,
     rng: np.random.Generator,
 ) -> int:
-    """Make the moves, and leave the outcome in `movers`."""
-    track, uniforms = new_track(system), np.empty(3)
-    for i in range(movers.row.size):
-        current = log_likelihood_after_change(system, track, movers.time[i], movers.time[i])
+    """Make the moves, and leave the outcome in `jumps`."""
+    filters, uniforms = new_two_filter(system), np.empty(3)
+    for i in range(jumps.row.size):
+        current = log_likelihood_after_change(system, filters, jumps.time[i], jumps.time[i])
         for turn in range(2 * tries):
             for j in range(uniforms.size):
                 uniforms[j] = rng.random()
             distance = int((1 + _FARTHEST) ** rng.random()) * (1 if rng.random() < 0.5 else -1)
             current = _try_a_move(
-                system, track, shocks, movers, edges, i, distance * (turn % 2), current, uniforms
+                system, filters, shocks, jumps, edges, i, distance * (turn % 2), current, uniforms
             )
     return DONE
 
 
 _INDICES, _TABLES = types.int64[::1], types.float64[:, :, ::1]
 _SHOCKS = types.NamedTuple((*[MATRIX] * 5, types.boolean[:, ::1]), _Shocks)
-_MOVERS = types.NamedTuple((*[_INDICES] * 4, VECTOR, MATRIX, _TABLES, _TABLES), _Movers)
-RETIME = Entry(
-    f"{__name__}:RETIME",
+_JUMPS = types.NamedTuple((*[_INDICES] * 4, VECTOR, MATRIX, _TABLES, _TABLES), _Jumps)
+MOVE_JUMPS = Entry(
+    f"{__name__}:MOVE_JUMPS",
     move_large_shocks,
-    (SYSTEM, _SHOCKS, _MOVERS, _INDICES, types.int64, types.npy_rng),
+    (SYSTEM, _SHOCKS, _JUMPS, _INDICES, types.int64, types.npy_rng),
 )

@@ -10,12 +10,12 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._kernels.jit.decorators import fingerprint
-from pymc_stable._kernels.jit.entry import DONE, MISFIT
+from pymc_stable._kernels.jit.entry import BAD_SHAPES, DONE
 from pymc_stable._kernels.jit.symbols import by_symbol
 from pymc_stable._types import Array, TensorLike
 from pymc_stable.distributions.ops.base import KernelOp, Shapes, Tensors
 from pymc_stable.distributions.ops.pointwise import Pointwise
-from pymc_stable.timeseries.state_space.kalman.entry import MISFIT_MESSAGE, with_gradient
+from pymc_stable.timeseries.state_space.kalman.entry import BAD_SHAPES_MESSAGE, with_gradient
 from pymc_stable.timeseries.state_space.kalman.filter import LOG_LIKELIHOOD
 from pymc_stable.timeseries.state_space.mixing.model import (
     Model,
@@ -34,7 +34,7 @@ def log_likelihood(model: Model, y: TensorVariable) -> TensorVariable:
 
 
 class Mixing(Pointwise):
-    """One of the functions that `kalman.mixing` leaves to a kernel, with its two partials."""
+    """One of the functions that `mixing.model` leaves to a kernel, with its two partials."""
 
     __props__ = ("which",)
 
@@ -81,7 +81,7 @@ def _mixing_in_numba(op: Mixing, node: Apply, **kwargs: object) -> tuple[Callabl
     @numba_njit
     def mixing(first: Array, second: Array) -> tuple[Array, ...]:
         if second.size != 1 and second.shape != first.shape:
-            raise ValueError(MISFIT_MESSAGE)
+            raise ValueError(BAD_SHAPES_MESSAGE)
         out, shape = np.empty((3, first.size)), first.shape
         if not call(first.ravel(), second.ravel(), option, out):
             raise MemoryError("StateSpace: the kernel could not allocate its scratch space")
@@ -105,8 +105,8 @@ def _filter_in_numba(op: KalmanFilter, node: Apply, **kwargs: object) -> tuple[C
         partials = in_time + (z((d, d)), z(s[6].size), z((d, k)), z(d), z((d, d)))  # noqa: RUF005
         total = np.empty(1)
         status = call(system, partials, total)
-        if status == MISFIT:
-            raise ValueError(MISFIT_MESSAGE)
+        if status == BAD_SHAPES:
+            raise ValueError(BAD_SHAPES_MESSAGE)
         if status != DONE:
             raise MemoryError("StateSpace: the filter could not allocate its record of the series")
         return (np.array(total[0]),) + partials  # noqa: RUF005

@@ -1,4 +1,4 @@
-"""Find a series' wild points from the data alone, before any parameter is known.
+"""Find a series' outliers from the data alone, before any parameter is known.
 
 Chains start with a large shock, or large noise, at those. A variance that starts too large shrinks
 gently. One that starts far too small meets a wall of likelihood, and the chain may then settle
@@ -13,23 +13,25 @@ from scipy.ndimage import median_filter
 
 from pymc_stable._types import Array, Indices
 
-_WINDOW = 5  # a run of one or two wild points is noise, and a longer one is a level
+_WINDOW = 5  # a run of one or two outliers is noise, and a longer one is a level
 _TREND_WINDOW = 25  # steps; over twice the longest run
 _ORDINARY = 3.0  # in median steps; nothing smaller is marked
-_WILD = 10 / _ORDINARY  # a point that is farther out is seldom read in two ways by one chain
+_OUTLIER = 10 / _ORDINARY  # a point that is farther out is seldom read in two ways by one chain
 _LONGEST_RUN = 10
-_LOPSIDED = 3  # a chain does not start with over so many times more outliers than it needs jumps
+_MOST_OUTLIERS_A_JUMP = (
+    3  # a chain does not start with over so many times more outliers than it needs jumps
+)
 
 
 class Starts(NamedTuple):
-    """The logs of the terms' sizes, in multiples of the ordinary, for two readings of each run."""
+    """The logs of the terms' sizes, over the ordinary, for two explanations of each run."""
 
     jumps: Array  # (2, n): with the runs as noise, and as jumps
     outliers: Array
     run: Indices  # (n,): the number of the run that a time belongs to
 
 
-def lasting_patterns(transition: Array, design: Array, n: int) -> Array:
+def deterministic_paths(transition: Array, design: Array, n: int) -> Array:
     """(n, m): what y would do with no shocks, in the modes that neither fade nor explode."""
     form, basis, count = schur(transition, sort=lambda re, im: abs(np.hypot(re, im) - 1) < 0.005)
     paths, power = basis[None, :, :count], form[:count, :count]
@@ -40,7 +42,7 @@ def lasting_patterns(transition: Array, design: Array, n: int) -> Array:
     return paths[:n, 0] if design.ndim == 1 else np.einsum("td,tdm->tm", design, paths[:n])
 
 
-def unexplained(y: Array, regressors: Array) -> Array:
+def robust_residuals(y: Array, regressors: Array) -> Array:
     """What is left of y once its steps are robustly regressed, and less their local median."""
     seen, left = np.flatnonzero(~np.isnan(y)), y.copy()
     steps, lengths = np.diff(y[seen]), np.diff(seen)
@@ -92,23 +94,23 @@ def log_jumps(y: Array, ordinary: Array | None = None, *, between_outliers: bool
     return _marks(np.diff(level, prepend=level[:1]), y, ordinary)
 
 
-def wild_runs(y: Array, ordinary: Array) -> list[tuple[int, int]]:
+def outlier_runs(y: Array, ordinary: Array) -> list[tuple[int, int]]:
     """The first and last times of each stretch that could be noise, or jumps, or a mix.
 
-    It lies between two wild steps, or between one and an end. A lone wild point inside the series
+    It lies between two extreme steps, or between one and an end. A lone outlier inside the series
     is not one, as it is far likelier to be noise than two jumps that cancel.
     """
     seen = np.flatnonzero(~np.isnan(y))
-    steps, limits = np.diff(y[seen], prepend=y[seen[:1]]), _WILD * ordinary
+    steps, limits = np.diff(y[seen], prepend=y[seen[:1]]), _OUTLIER * ordinary
     for i in np.flatnonzero(np.abs(steps) > limits).tolist():
         for j in range(max(i - 1, 1), min(i + 1, steps.size - 1)):
             pair = steps[j : j + 2]
             if abs(pair.sum()) < min(np.abs(pair).min(), limits[j + 1]):
                 pair[:] = 0
-    wild = np.flatnonzero(np.abs(steps) > limits)
-    if not wild.size:
+    large = np.flatnonzero(np.abs(steps) > limits)
+    if not large.size:
         return []
-    edges, runs = np.r_[0, wild, seen.size], []
+    edges, runs = np.r_[0, large, seen.size], []
     for group in np.split(edges, 1 + np.flatnonzero(np.diff(edges) > _LONGEST_RUN)):
         first, last = group[0], group[-1] - 1
         if first <= last:
@@ -121,22 +123,22 @@ def starts(y: Array, ordinary: Array, *, noise_is_stable: bool) -> Starts:
     jumps = np.tile(log_jumps(y, ordinary, between_outliers=noise_is_stable), (2, 1))
     outliers, run = np.tile(log_outliers(y, ordinary), (2, 1)), np.zeros(y.size, np.int64)
     seen, is_run = np.flatnonzero(~np.isnan(y)), np.zeros(y.size, bool)
-    runs = wild_runs(y, ordinary) if noise_is_stable else []
+    runs = outlier_runs(y, ordinary) if noise_is_stable else []
     for number, (first, last) in enumerate(runs):
         is_run[first : last + 1], run[first:] = True, number
     # As noise, a run leaves the level where it was. At the start, that is where it is next.
-    calm = seen[~is_run[seen]]
-    if not runs or not calm.size:
+    inliers = seen[~is_run[seen]]
+    if not runs or not inliers.size:
         return Starts(jumps, outliers, run)
     level = np.full(y.size, np.nan)
-    level[seen] = y[calm[np.maximum(calm.searchsorted(seen, "right") - 1, 0)]]
-    readings = [log_jumps(series, ordinary, between_outliers=False) for series in (level, y)]
+    level[seen] = y[inliers[np.maximum(inliers.searchsorted(seen, "right") - 1, 0)]]
+    explanations = [log_jumps(series, ordinary, between_outliers=False) for series in (level, y)]
     as_noise = _marks((y - level)[seen], y, ordinary)
     for first, last in runs:
         span = slice(first, 1 + seen[min(int(seen.searchsorted(last)) + 1, seen.size - 1)])
-        jumps[:, span], outliers[1, span] = [marks[span] for marks in readings], 0
+        jumps[:, span], outliers[1, span] = [marks[span] for marks in explanations], 0
         outliers[0, span] = as_noise[span]
-        if (as_noise[span] > 0).sum() > _LOPSIDED * (jumps[1, span] > 0).sum():
+        if (as_noise[span] > 0).sum() > _MOST_OUTLIERS_A_JUMP * (jumps[1, span] > 0).sum():
             jumps[0, span], outliers[0, span] = jumps[1, span], 0
     return Starts(jumps, outliers, run)
 

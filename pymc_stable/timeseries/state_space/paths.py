@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_stable._types import Array
-from pymc_stable.timeseries.posterior import Fitted
+from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.state_space.fitted import ARGUMENTS, models
-from pymc_stable.timeseries.state_space.jump_times import retime
+from pymc_stable.timeseries.state_space.jump_times import move_jumps
 from pymc_stable.timeseries.state_space.kalman.entry import draw_path
 from pymc_stable.timeseries.state_space.mixing.model import Model, gaussian_system
 from pymc_stable.timeseries.state_space.simulation import draw_term
-from pymc_stable.timeseries.state_space.smc.conditional import Focus, reread
+from pymc_stable.timeseries.state_space.smc.conditional import WindowRates, conditional_smc_update
 
 # Each draw may come with a jump at the wrong time, or split in two, and must forget that.
-_TRIES, _FOCUS = 40, Focus(wild=7.0, idle=0.05)
+_TRIES, _RATES = 40, WindowRates(threshold=7.0, base_rate=0.05)
 
 
 class Path(NamedTuple):
@@ -35,7 +35,7 @@ class Path(NamedTuple):
 
 
 def draw_paths(
-    fitted: Fitted,
+    fitted: FittedSeries,
     horizon: int,
     data: Mapping[str, ArrayLike] | None,
     rng: np.random.Generator,
@@ -43,7 +43,7 @@ def draw_paths(
 ) -> Iterator[Path]:
     """One for each draw."""
     for y, model, longer in models(fitted, horizon, data, needs=needs):
-        model = retime(reread(model, y, _FOCUS, rng), y, _TRIES, rng)
+        model = move_jumps(conditional_smc_update(model, y, _RATES, rng), y, _TRIES, rng)
         shocks = draw_term(longer.shock, y.size, (model.selection.shape[1], horizon), rng)
         states = draw_path(gaussian_system(model, y, np), shocks.T, rng)
         yield Path(y, longer.with_mixing(model.shock.mixing, model.noise.mixing), states)

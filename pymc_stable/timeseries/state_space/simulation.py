@@ -4,7 +4,7 @@ import numpy as np
 
 from pymc_stable._types import Array
 from pymc_stable.stats.draws import chambers_mallows_stuck
-from pymc_stable.timeseries.state_space.kalman.entry import carried_on
+from pymc_stable.timeseries.state_space.kalman.entry import propagate
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term
 
 
@@ -23,5 +23,5 @@ def draw_series(model: Model, rng: np.random.Generator) -> Array:
     n, (d, k) = model.noise.mu.size, model.selection.shape
     start = model.start_mean + model.start_root @ rng.standard_normal(d)
     shocks = draw_term(model.shock, 1, (k, n - 1), rng)
-    states = carried_on(start[None], model.transition, shocks.T @ model.selection.T)
+    states = propagate(start[None], model.transition, shocks.T @ model.selection.T)
     return (states * model.design).sum(axis=-1) + draw_term(model.noise, 0, (n,), rng)

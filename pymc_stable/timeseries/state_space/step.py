@@ -1,4 +1,4 @@
-"""NUTS, with moves between the readings of a series' wild points."""
+"""NUTS, with moves between the explanations of a series' outliers."""
 
 from collections.abc import Callable
 from typing import Any
@@ -16,14 +16,18 @@ from pymc_stable.steps.bare_class import BareStepClass
 from pymc_stable.steps.model.coordinates import Point
 from pymc_stable.steps.model.variables import Variables
 from pymc_stable.timeseries.state_space.distribution import StateSpaceRV
-from pymc_stable.timeseries.state_space.jump_times import RETIME, retime
+from pymc_stable.timeseries.state_space.jump_times import MOVE_JUMPS, move_jumps
 from pymc_stable.timeseries.state_space.kalman.filter import PREDICTION_ERRORS
 from pymc_stable.timeseries.state_space.mixing.model import Model
-from pymc_stable.timeseries.state_space.smc.conditional import REREAD, Focus, reread
+from pymc_stable.timeseries.state_space.smc.conditional import (
+    CONDITIONAL_SMC,
+    WindowRates,
+    conditional_smc_update,
+)
 
 # The shares of the iterations that have each move. Together they cost about half of what NUTS does.
-_REREADING, _RETIMING = 0.33, 0.1
-_FOCUS, _TRIES = Focus(wild=5.0, idle=0.2), 16
+_SMC_SHARE, _JUMP_SHARE = 0.33, 0.1
+_RATES, _TRIES = WindowRates(threshold=5.0, base_rate=0.2), 16
 _FORGETTING = 0.01  # the weight of the latest draw in the metric
 
 
@@ -31,9 +35,9 @@ class StateSpaceStep(pm.NUTS, metaclass=BareStepClass):
     """NUTS for a model with a series in it, with moves that NUTS cannot make.
 
     When a :class:`pymc_stable.StateSpace` or :class:`pymc_stable.Structural` has more than one
-    stable term, a run of wild points may be noise, a jump up and back, or a mix. NUTS keeps to the
-    reading that it starts in. Between its steps, this one draws the reading of each run afresh,
-    and moves each jump to other times.
+    stable term, a run of outliers may be noise, a jump up and back, or a mix. NUTS keeps to the
+    explanation that it starts in. Between its steps, this one draws the explanation of each run
+    afresh, and moves each jump to other times.
 
     Parameters
     ----------
@@ -68,14 +72,18 @@ class StateSpaceStep(pm.NUTS, metaclass=BareStepClass):
                 "StateSpaceStep needs a StateSpace or a Structural in the model. For an observed "
                 "Stable, use NUTS or MarginalStep"
             )
-        for entry in (PREDICTION_ERRORS, REREAD, RETIME):  # once, and not in each chain's process
+        for entry in (
+            PREDICTION_ERRORS,
+            CONDITIONAL_SMC,
+            MOVE_JUMPS,
+        ):  # once, and not in each chain's process
             entry.compiled  # noqa: B018
-        self._movers = [_Mover(series, model) for series in found]
+        self._updates = [_MixingUpdate(series, model) for series in found]
         if kwargs.get("potential") is None and kwargs.get("scaling") is None:
             kwargs["initial_point"] = start = kwargs.get("initial_point") or model.initial_point()
             own = get_value_vars_from_user_vars(vars or model.continuous_value_vars, model)
             mean = np.concatenate([start[v.name].ravel() for v in own])
-            # The draws spread over all the readings, but a trajectory keeps to one. The gradients
+            # The draws cover all the explanations, but a trajectory keeps to one. The gradients
             # show its width, and a metric that heeds them has far fewer divergences.
             kwargs["potential"] = QuadPotentialDiagAdaptExp(
                 mean.size, mean, alpha=_FORGETTING, use_grads=True
@@ -84,12 +92,12 @@ class StateSpaceStep(pm.NUTS, metaclass=BareStepClass):
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, object]]]:
         """Make one iteration from `point`; PyMC calls this."""
-        for mover in self._movers:  # first, so that NUTS's statistics describe the draw
-            point = mover.move(point, self.rng)
+        for update in self._updates:  # first, so that NUTS's statistics describe the draw
+            point = update.move(point, self.rng)
         return super().step(point)
 
 
-class _Mover:
+class _MixingUpdate:
     """Moves one series' mixing variables, given all else."""
 
     def __init__(self, series: TensorVariable, model: pm.Model) -> None:
@@ -115,12 +123,14 @@ class _Mover:
         )
 
     def move(self, point: Point, rng: np.random.Generator) -> Point:
-        if not self._names or (toss := rng.random()) > _REREADING + _RETIMING:
+        if not self._names or (uniform := rng.random()) > _SMC_SHARE + _JUMP_SHARE:
             return point
         y, *arrays = self._function(*(point[name] for name in self._inputs))
         model = Model.from_flat(arrays)
         model = (
-            reread(model, y, _FOCUS, rng) if toss < _REREADING else retime(model, y, _TRIES, rng)
+            conditional_smc_update(model, y, _RATES, rng)
+            if uniform < _SMC_SHARE
+            else move_jumps(model, y, _TRIES, rng)
         )
         moved = zip(self._names, (*model.shock.mixing, *model.noise.mixing), strict=True)
         return point | {

@@ -13,7 +13,7 @@ from pymc_stable._validation import warn
 from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, shape_of, value_of
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.timeseries.base import Labels
-from pymc_stable.timeseries.inputs import Frame, as_tensor, read_frame
+from pymc_stable.timeseries.inputs import SeriesData, as_tensor, read_series
 from pymc_stable.timeseries.state_space.distribution import register
 from pymc_stable.timeseries.state_space.inputs import read_noise, read_shocks, read_start
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term
@@ -96,7 +96,7 @@ class Structural:
     ) -> TensorVariable:
         """Add the series, and its mixing variables, to the model on the context stack."""
         context = pm.modelcontext(None)
-        frame = read_frame("Structural", name, observed, steps, dims, context)
+        frame = read_series("Structural", name, observed, steps, dims, context)
         dists = {"level": level, "slope": slope}
         # Each of these parts is the sum of its earlier values, with such weights, and a shock.
         weights: dict[str, TensorLike] = {"level": np.ones(1)} if level is not None else {}
@@ -195,7 +195,7 @@ def _transition(weights: dict[str, TensorLike]) -> tuple[list[str], TensorVariab
 
 
 def _wide_start(
-    states: list[str], frame: Frame, mu: TensorVariable
+    states: list[str], frame: SeriesData, mu: TensorVariable
 ) -> tuple[TensorVariable, TensorVariable]:
     """Its width depends on no parameter, or it would tilt their posterior."""
     if frame.data is None:

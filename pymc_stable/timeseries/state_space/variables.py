@@ -14,13 +14,13 @@ from pytensor.tensor.random.basic import LogisticRV
 from pymc_stable._pymc import _support_point, draw_with_next_rng, normalize_rng_param
 from pymc_stable._types import Array, Numeric, TensorLike
 from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, shape_of, value_of
-from pymc_stable.timeseries.inputs import Frame
-from pymc_stable.timeseries.state_space.clues import Clues, warn_of_wild_runs
+from pymc_stable.timeseries.inputs import SeriesData
+from pymc_stable.timeseries.state_space.clues import OutlierRuns, warn_of_outlier_runs
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term
 from pymc_stable.timeseries.state_space.outliers import starts
 
 _USUAL_ALPHA = 1.5  # for the start, if alpha is free
-_COINS = 64  # that choose the runs' readings; further runs share them
+_CHOICES = 64  # that choose the runs' explanations; further runs share them
 
 
 class _Guess(NamedTuple):
@@ -31,8 +31,8 @@ class _Guess(NamedTuple):
     alpha: float
 
 
-class _SizeRV(LogisticRV):
-    """A standard logistic variable that starts high where the data are wild.
+class _MixingRV(LogisticRV):
+    """A standard logistic variable that starts high where the data have outliers.
 
     An `initval` would do that too, but neither survives pm.set_data nor lets a model be copied.
     """
@@ -40,8 +40,8 @@ class _SizeRV(LogisticRV):
     guess: _Guess | None = None
 
 
-@_support_point.register(_SizeRV)
-def _size_support_point(op: _SizeRV, rv: TensorVariable, *inputs: Variable) -> TensorVariable:
+@_support_point.register(_MixingRV)
+def _size_support_point(op: _MixingRV, rv: TensorVariable, *inputs: Variable) -> TensorVariable:
     start = pt.zeros(inputs[1], dtype=rv.dtype)
     if op.guess is None or len(y := value_of(op.guess.data)) != shape_of(rv)[0]:
         return start
@@ -49,21 +49,21 @@ def _size_support_point(op: _SizeRV, rv: TensorVariable, *inputs: Variable) -> T
 
 
 def _log_sizes(
-    clues: Clues, coins: TensorVariable | None, noise_is_stable: bool, term: str, y: Array
+    runs: OutlierRuns, choices: TensorVariable | None, noise_is_stable: bool, term: str, y: Array
 ) -> Numeric:
-    """PyMC seeds the start's graph anew for each chain, so each tosses its own coins."""
-    left, ordinary, _ = residuals = clues.residuals()
-    if term == "jumps" and not np.array_equal(y, clues.first_data, equal_nan=True):
-        warn_of_wild_runs(clues.name, residuals, None)  # building the model saw other data
+    """PyMC seeds the start anew for each chain, so chains explain the outliers differently."""
+    left, ordinary, _ = residuals = runs.residuals()
+    if term == "jumps" and not np.array_equal(y, runs.first_data, equal_nan=True):
+        warn_of_outlier_runs(runs.name, residuals, None)  # building the model saw other data
     found = starts(left, ordinary, noise_is_stable=noise_is_stable)
     as_noise, as_jumps = getattr(found, term)
-    if coins is None or np.array_equal(as_noise, as_jumps):
+    if choices is None or np.array_equal(as_noise, as_jumps):
         return as_noise
-    return pt.switch(coins[found.run % _COINS] < 0.5, as_noise, as_jumps)
+    return pt.switch(choices[found.run % _CHOICES] < 0.5, as_noise, as_jumps)
 
 
 def with_mixing(
-    model: Model, name: str, frame: Frame, shocks: Sequence[object], clues: Clues | None
+    model: Model, name: str, frame: SeriesData, shocks: Sequence[object], runs: OutlierRuns | None
 ) -> Model:
     """Add the mixing variables to the PyMC model in context, and return `model` with them.
 
@@ -75,12 +75,12 @@ def with_mixing(
         axes.append((len(shocks), context.name_for(f"{name}_mixing_component")))
         if frame.time_dim is not None:
             context.add_coord(axes[1][1], shocks)
-    coins, noise_is_stable = None, not is_always(model.noise.alpha, 2)
+    choices, noise_is_stable = None, not is_always(model.noise.alpha, 2)
     if noise_is_stable and not is_always(model.shock.alpha, 2):
         rng = normalize_rng_param(None)
-        _, coins = draw_with_next_rng(pt.random.uniform, 0.0, 1.0, size=(_COINS,), rng=rng)
+        _, choices = draw_with_next_rng(pt.random.uniform, 0.0, 1.0, size=(_CHOICES,), rng=rng)
     jumps, outliers = (
-        partial(_log_sizes, clues, coins, noise_is_stable, term) if clues else None
+        partial(_log_sizes, runs, choices, noise_is_stable, term) if runs else None
         for term in ("jumps", "outliers")
     )
     shock = _add(f"{name}_mixing_shock", model.shock, axes, frame.data, jumps)
@@ -100,7 +100,7 @@ def _add(
         return []
     shape, names = zip(*axes, strict=True)
     dims = names if all(names) else None
-    _, size = draw_with_next_rng(_SizeRV(), 0.0, 1.0, size=shape, rng=normalize_rng_param(None))
+    _, size = draw_with_next_rng(_MixingRV(), 0.0, 1.0, size=shape, rng=normalize_rng_param(None))
     if log_sizes is not None:
         alpha = np.min(value_of(term.alpha)) if is_fixed(term.alpha) else _USUAL_ALPHA
         size.owner.op.guess = _Guess(data, log_sizes, alpha)

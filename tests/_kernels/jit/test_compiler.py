@@ -14,18 +14,18 @@ from pymc_stable._kernels.stable.plan import DENSITY
 
 HOOKS = [
     (compiler.KernelCompiler, "compile_extra"),
-    (compiler.PieceCompiler, "define_pipelines"),
-    (compiler._RememberingContext, "resolve_function_type"),
-    (compiler.PieceCompiler, "compile_extra"),
+    (compiler.SubroutineCompiler, "define_pipelines"),
+    (compiler._CachingContext, "resolve_function_type"),
+    (compiler.SubroutineCompiler, "compile_extra"),
     (compiler._KernelLibrary, "_optimize_final_module"),
     (compiler._KernelLibrary, "_optimize_functions"),
     (compiler._SingleAssignment, "run_pass"),
     (compiler._StripPhis, "run_pass"),
-    (compiler._PieceLower, "lower_binop"),
-    (compiler._PieceLibrary, "_optimize_functions"),
-    (compiler._PieceLibrary, "finalize"),
-    (compiler._PieceLibrary, "get_pointer_to_function"),
-    (compiler._PieceLibrary, "_get_module_for_linking"),
+    (compiler._SubroutineLower, "lower_binop"),
+    (compiler._SubroutineLibrary, "_optimize_functions"),
+    (compiler._SubroutineLibrary, "finalize"),
+    (compiler._SubroutineLibrary, "get_pointer_to_function"),
+    (compiler._SubroutineLibrary, "_get_module_for_linking"),
 ]
 
 

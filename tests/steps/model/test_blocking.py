@@ -16,8 +16,8 @@ SHAPE = {"alpha", "beta", "sigma"}
 
 def laid_out(model, variables=None):
     """Return the names of the step's own variables, and of those among them that it sweeps."""
-    layout = ModelSplit(model, variables, "a step", None, {"mode": UNCOMPILED}).layout
-    own, walked = ({model.values_to_rvs[var].name for var in each} for each in layout[:2])
+    blocking = ModelSplit(model, variables, "a step", None, {"mode": UNCOMPILED}).blocking
+    own, walked = ({model.values_to_rvs[var].name for var in each} for each in blocking[:2])
     return own, own - walked
 
 

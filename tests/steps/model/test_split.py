@@ -122,9 +122,9 @@ def test_default_variables_are_those_that_feed_the_stable_directly():
         mu = pm.Normal("mu", top)
         pm.Normal("apart")
         Stable("y", 1.5, mu=mu, observed=Y)
-    assert [var.name for var in ModelSplit(model, None, "Step").layout.own] == ["mu"]
+    assert [var.name for var in ModelSplit(model, None, "Step").blocking.own] == ["mu"]
     for given in (mu, (mu,), [mu, model.rvs_to_values[mu]]):
-        assert [var.name for var in ModelSplit(model, given, "Step").layout.own] == ["mu"]
+        assert [var.name for var in ModelSplit(model, given, "Step").blocking.own] == ["mu"]
 
 
 @pytest.mark.parametrize("step", STEPS)

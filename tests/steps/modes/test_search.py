@@ -103,9 +103,9 @@ def test_every_change_of_sign_is_found(seed):
     group = np.arange(60) % 3
     y = stats.rvs(1.5, mu=np.array([4.0, 9, 25])[group], sigma=0.3, size=60, rng=1)
     target = stable_target(y, lambda x: (1.5, 0.0, x[group] ** 2, 0.3), 3 * [100], "mmm")
-    survey = search(target, seed)
-    assert len({tuple(np.sign(mode.position)) for mode in survey.modes}) == len(survey.modes) == 8
-    assert not survey.is_unfinished
+    found = search(target, seed)
+    assert len({tuple(np.sign(mode.position)) for mode in found.modes}) == len(found.modes) == 8
+    assert not found.is_unfinished
 
 
 @pytest.mark.parametrize("seed", SEEDS)

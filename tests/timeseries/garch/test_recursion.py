@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from pymc_stable.timeseries.garch.ops import Innovations, Pullback
-from pymc_stable.timeseries.garch.order import ANY_POWER, LAGS, POWER, UNSCALED, Form
-from pymc_stable.timeseries.garch.simulation import run_on
+from pymc_stable.timeseries.garch.order import ANY_POWER, LAGS, POWER, UNSCALED, Order
+from pymc_stable.timeseries.garch.simulation import simulate
 from tests.reference.garch import recursion
 
 NAMES = "floor", "reaction", "memory", "asymmetry", "power", "first_scale"
@@ -30,21 +30,21 @@ def case(p, q, scaling, more, seed):
     )
     if scaling != ANY_POWER:
         weights[:, POWER] = max(scaling, 1)
-    return Form(p, q, scaling), rng.standard_t(3, (2, flags + more)), weights, rng
+    return Order(p, q, scaling), rng.standard_t(3, (2, flags + more)), weights, rng
 
 
-def model_of(form, row):
-    ar, ma, flags = np.split(row[LAGS:], [form.ar_lags, form.ar_lags + form.ma_lags])
-    scale = dict(zip(NAMES, row, strict=False)) if form.scaling != UNSCALED else {}
+def model_of(order, row):
+    ar, ma, flags = np.split(row[LAGS:], [order.ar_lags, order.ar_lags + order.ma_lags])
+    scale = dict(zip(NAMES, row, strict=False)) if order.scaling != UNSCALED else {}
     return {"ar": ar, "ma": ma, "conditioned": np.flatnonzero(flags), **scale}
 
 
 @cases
 def test_innovations_are_the_plain_loops(p, q, scaling, more, seed):
-    form, d, weights, _ = case(p, q, scaling, more, seed)
-    z, log_scale, _ = Innovations(form).on_arrays(d, weights)
+    order, d, weights, _ = case(p, q, scaling, more, seed)
+    z, log_scale, _ = Innovations(order).on_arrays(d, weights)
     for i in range(2):
-        _, location, s = recursion(d[i], **model_of(form, weights[i]))
+        _, location, s = recursion(d[i], **model_of(order, weights[i]))
         own = ~np.isnan(location)
         np.testing.assert_allclose(z[i, own], ((d[i] - location) / s)[own], 1e-11, 1e-12)
         np.testing.assert_allclose(log_scale[i], np.log(s), 0, 1e-12)
@@ -52,24 +52,24 @@ def test_innovations_are_the_plain_loops(p, q, scaling, more, seed):
 
 @cases
 def test_a_simulation_is_the_plain_loops(p, q, scaling, more, seed):
-    form, d, weights, rng = case(p, q, scaling, more, seed)
+    order, d, weights, rng = case(p, q, scaling, more, seed)
     first = d.shape[1] - more
     d[:, first:][rng.random((2, more)) < 0.6] = np.nan
     z = rng.normal(size=(3, 2, more))
-    got = run_on(form, d, weights, z, first)
+    got = simulate(order, d, weights, z, first)
     for path, i in np.ndindex(3, 2):
-        want = recursion(d[i], z=np.r_[np.zeros(first), z[path, i]], **model_of(form, weights[i]))
+        want = recursion(d[i], z=np.r_[np.zeros(first), z[path, i]], **model_of(order, weights[i]))
         np.testing.assert_allclose(got[:, path, i], np.array(want)[:, first:], 1e-10, 1e-12)
 
 
 @settings(max_examples=60)
 @cases
 def test_the_adjoint_against_differences(p, q, scaling, more, seed):
-    form, d, weights, rng = case(p, q, scaling, more, seed)
+    order, d, weights, rng = case(p, q, scaling, more, seed)
     bars = rng.normal(size=(2, *d.shape))
     bars[0, :, : d.shape[1] - more] *= 1 - weights[:, LAGS + p + q :]  # a given z is a stand-in
-    slopes = Pullback(form).on_arrays(
-        d, weights, *Innovations(form).on_arrays(d, weights)[1:], *bars
+    slopes = Pullback(order).on_arrays(
+        d, weights, *Innovations(order).on_arrays(d, weights)[1:], *bars
     )
     free = [i for i in range(LAGS + p + q) if i != POWER or scaling == ANY_POWER]
     for which, places in enumerate((range(d.shape[1]), free)):
@@ -78,14 +78,14 @@ def test_the_adjoint_against_differences(p, q, scaling, more, seed):
             for step in (1e-7, -1e-7):
                 inputs = [d.copy(), weights.copy()]
                 inputs[which][:, place] += step
-                totals.append((bars * Innovations(form).on_arrays(*inputs)[:2]).sum(axis=(0, 2)))
+                totals.append((bars * Innovations(order).on_arrays(*inputs)[:2]).sum(axis=(0, 2)))
             want = np.subtract(*totals) / 2e-7
             np.testing.assert_allclose(slopes[which][:, place], want, 1e-5, 1e-5)
 
 
 def test_a_long_series_keeps_a_plain_filters_residuals():
     d, ar, ma = np.random.default_rng(0).standard_cauchy(100_000), [1.4, -0.5], [0.99]
-    z = Innovations(Form(2, 1, UNSCALED)).on_arrays(d[None], [[*np.ones(LAGS), *ar, *ma]])[0]
+    z = Innovations(Order(2, 1, UNSCALED)).on_arrays(d[None], [[*np.ones(LAGS), *ar, *ma]])[0]
     np.testing.assert_allclose(z[0], lfilter([1, -1.4, 0.5], [1, 0.99], d), 1e-11, 1e-9)
 
 
@@ -94,10 +94,10 @@ def test_a_long_series_keeps_a_plain_filters_residuals():
     st.lists(st.floats() | st.floats(-3, 3), min_size=LAGS + 3, max_size=LAGS + 3),
     st.floats(),
 )
-def test_any_input_gives_numbers_or_no_probability(scaling, weights, wild):
+def test_any_input_gives_numbers_or_no_probability(scaling, weights, outliers):
     d = np.random.default_rng(0).normal(size=(1, 2000))
-    d[0, 700] = wild
-    z, log_scale, _ = Innovations(Form(1, 2, scaling)).on_arrays(d, [weights])
+    d[0, 700] = outliers
+    z, log_scale, _ = Innovations(Order(1, 2, scaling)).on_arrays(d, [weights])
     assert np.isfinite(z).all()
     assert not np.isnan(log_scale).any()
     assert (log_scale > -np.inf).all()
@@ -106,4 +106,4 @@ def test_any_input_gives_numbers_or_no_probability(scaling, weights, wild):
 def test_weights_that_do_not_fit_are_refused():
     for d, weights in [(np.ones((2, 9)), np.ones((1, 8))), (np.ones((1, 1)), np.ones((1, 8)))]:
         with pytest.raises(ValueError, match="no longer than its lags, or its shape"):
-            Innovations(Form(1, 0, UNSCALED)).on_arrays(d, weights)
+            Innovations(Order(1, 0, UNSCALED)).on_arrays(d, weights)

@@ -1,4 +1,4 @@
-"""The warning of a wild run, and where the chains start."""
+"""The warning of a run of outliers, and where the chains start."""
 
 import warnings
 
@@ -11,7 +11,7 @@ from statsmodels.datasets import nile
 from pymc_stable import Stable, StateSpace, Structural
 
 T = np.arange(120)
-CALM = np.random.default_rng(0).normal(size=120)
+PLAIN = np.random.default_rng(0).normal(size=120)
 SEASON = 80.0 * (T % 12 == 11) + 10 * np.sin(T * np.pi / 6)
 SPIKES = 1.0 * np.isin(T, [20, 21, 70, 71, 72])
 
@@ -47,11 +47,11 @@ BACKDROPS = {
 @pytest.mark.long
 def test_warnings_and_starts_look_past(backdrop):
     behind, options = BACKDROPS[backdrop]
-    model, said = build(CALM + behind, **options)
+    model, said = build(PLAIN + behind, **options)
     assert said == []
     assert max(np.max(start) for start in model.initial_point().values()) < 1
 
-    model, (message,) = build(CALM + behind + between(50, 51), **options)
+    model, (message,) = build(PLAIN + behind + between(50, 51), **options)
     assert "times 50 to 51." in message and "StateSpaceStep" in message
     point = model.initial_point(0)
     large = [np.flatnonzero(point[f"y_mixing_{term}"] > 1).tolist() for term in ("shock", "noise")]
@@ -59,7 +59,7 @@ def test_warnings_and_starts_look_past(backdrop):
 
 
 @pytest.mark.parametrize(
-    ("wild", "words"),
+    ("outliers", "words"),
     [
         (between(50, 59), "times 50 to 59."),
         (between(50, 59) * 2 * (-1) ** T, "times 50 to 59."),
@@ -69,13 +69,13 @@ def test_warnings_and_starts_look_past(backdrop):
         (30.0 * (T % 16 > 13), "78 to 79, and in 2 more places"),
     ],
 )
-def test_each_kind_of_run_is_named(wild, words):
-    (message,) = build(CALM + wild)[1]
+def test_each_kind_of_run_is_named(outliers, words):
+    (message,) = build(PLAIN + outliers)[1]
     assert words in message
 
 
 def test_the_times_are_the_labels_and_skip_missing_values():
-    y = pd.Series(CALM + between(50, 53), pd.date_range("2020-01-01", periods=120)).mask(T == 50)
+    y = pd.Series(PLAIN + between(50, 53), pd.date_range("2020-01-01", periods=120)).mask(T == 50)
     assert "2020-02-21 to 2020-02-23" in build(y)[1][0]
 
 
@@ -83,9 +83,9 @@ def test_the_times_are_the_labels_and_skip_missing_values():
     "y",
     [
         nile.load().data["volume"],
-        CALM + between(50, 50) - between(54, 54),
-        CALM + between(50, 200),
-        CALM + between(30, 70),
+        PLAIN + between(50, 50) - between(54, 54),
+        PLAIN + between(50, 200),
+        PLAIN + between(30, 70),
         np.random.default_rng(0).normal(size=5000).cumsum(),
         np.random.default_rng(0).poisson(0.3, 200),
         np.linspace(0, 7, 50),
@@ -99,7 +99,7 @@ def test_tame_series_get_no_warning(y):
 
 
 def test_one_stable_term_has_one_reading():
-    y = CALM + between(50, 51)
+    y = PLAIN + between(50, 51)
     assert build(y, noise=pm.Normal.dist())[1] == build(y, level=pm.Normal.dist())[1] == []
     assert build(y, noise=pm.Normal.dist(), ar=(0.5, Stable.dist(1.5)))[1]
     with pm.Model(), warnings.catch_warnings(action="error", category=UserWarning):
@@ -111,19 +111,19 @@ def test_one_stable_term_has_one_reading():
 def test_a_run_that_comes_by_set_data_is_warned_of_when_a_chain_starts():
     with pm.Model() as model:
         term = Stable.dist(1.5)
-        Structural("y", level=term, noise=term, observed=pm.Data("data", CALM))
-        pm.set_data({"data": CALM + between(50, 51)})
+        Structural("y", level=term, noise=term, observed=pm.Data("data", PLAIN))
+        pm.set_data({"data": PLAIN + between(50, 51)})
     with pytest.warns(UserWarning, match="times 50 to 51"):
         model.initial_point()
 
 
 def test_large_steps_are_not_wild_where_the_scale_is_large():
     sigma = 1 + between(50, 52)
-    assert build(CALM * sigma, noise=Stable.dist(1.5, sigma=sigma))[1] == []
+    assert build(PLAIN * sigma, noise=Stable.dist(1.5, sigma=sigma))[1] == []
 
 
 def test_chains_start_in_different_readings_and_a_seed_repeats_them():
-    model, _ = build(CALM + between(50, 51) + between(80, 89))
+    model, _ = build(PLAIN + between(50, 51) + between(80, 89))
     first, again = ([model.initial_point(seed) for seed in range(12)] for _ in range(2))
     is_jump = [point["y_mixing_shock"][50] > 1 for point in first]
     assert 0 < sum(is_jump) < 12

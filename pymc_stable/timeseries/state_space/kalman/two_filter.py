@@ -18,22 +18,22 @@ from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._types import Array, Indices
 from pymc_stable.timeseries.state_space.kalman.givens import padded, triangulate
 from pymc_stable.timeseries.state_space.kalman.update import (
-    Bench,
     System,
-    advance,
-    aim,
+    Workspace,
     design_at,
+    kalman_step,
     new_beliefs,
-    new_bench,
+    new_workspace,
+    prepare_step,
 )
 
 _LARGEST = 1e50  # an explosive transition would make an equation overflow
 
 
-class Track(NamedTuple):
+class TwoFilter(NamedTuple):
     """Log-likelihoods here leave out the powers of 2 pi."""
 
-    bench: Bench
+    work: Workspace
     beliefs: Array  # (3 + n, ...): that before each time, that after the last, and two spare
     past: Array  # (1 + n,): the log-likelihood of the data before each time
     messages: Array  # (n, d, 2 d + 1): [H, z, L], of the data after each time
@@ -45,7 +45,7 @@ class Track(NamedTuple):
 
 
 @register_jitable
-def new_track(system: System) -> Track:
+def new_two_filter(system: System) -> TwoFilter:
     n, (d, k) = system.y.size, system.selection.shape
     messages = np.empty((n, d, 2 * d + 1))
     for i in range(d):  # no data: x is not in the equations
@@ -56,42 +56,42 @@ def new_track(system: System) -> Track:
     equations = np.zeros((1 + d, padded(2 * d + 2 + k)))
     sources = np.zeros((1 + d + max(d, k), padded(1 + d)))
     halves = new_beliefs(system, 3 + n), np.zeros(1 + n), messages, np.zeros(n)
-    return Track(new_bench(system), *halves, valid, equations, sources, np.empty(0))
+    return TwoFilter(new_workspace(system), *halves, valid, equations, sources, np.empty(0))
 
 
 @inline
-def forget(track: Track, first: int, last: int) -> None:
+def invalidate(filters: TwoFilter, first: int, last: int) -> None:
     """Note that the terms from time `first` to time `last` have changed."""
-    track.valid[0], track.valid[1] = min(track.valid[0], first), max(track.valid[1], last)
+    filters.valid[0], filters.valid[1] = min(filters.valid[0], first), max(filters.valid[1], last)
 
 
 @inner
-def step_past(system: System, track: Track, t: int, before: Array, after: Array) -> float:
+def filter_step(system: System, filters: TwoFilter, t: int, before: Array, after: Array) -> float:
     """Take a belief past time t, and return the log-density of y[t]."""
-    aim(system, track.bench, t)
-    surprise = advance(system, track.bench, t, before, after, track.nothing)
-    return -math.log(after[0, 0]) - surprise**2 / 2
+    prepare_step(system, filters.work, t)
+    residual = kalman_step(system, filters.work, t, before, after, filters.nothing)
+    return -math.log(after[0, 0]) - residual**2 / 2
 
 
 @inner
-def reach(system: System, track: Track, first: int, last: int) -> None:
+def refresh(system: System, filters: TwoFilter, first: int, last: int) -> None:
     """Bring up to date the belief before time `first`, and the message after time `last`."""
-    for t in range(track.valid[0], first):
-        gained = step_past(system, track, t, track.beliefs[t], track.beliefs[t + 1])
-        track.past[t + 1], track.valid[0] = track.past[t] + gained, t + 1
-    for t in range(track.valid[1], last, -1):
-        _write_equations(system, track, t)
-        track.future[t - 1] = track.future[t] + _drop_an_equation(system, track, t - 1)
-        track.valid[1] = t - 1
+    for t in range(filters.valid[0], first):
+        gained = filter_step(system, filters, t, filters.beliefs[t], filters.beliefs[t + 1])
+        filters.past[t + 1], filters.valid[0] = filters.past[t] + gained, t + 1
+    for t in range(filters.valid[1], last, -1):
+        _write_equations(system, filters, t)
+        filters.future[t - 1] = filters.future[t] + _drop_an_equation(system, filters, t - 1)
+        filters.valid[1] = t - 1
 
 
 @inner
-def _write_equations(system: System, track: Track, t: int) -> None:
+def _write_equations(system: System, filters: TwoFilter, t: int) -> None:
     """Add y[t] to its message, and put the state at t - 1 and the shocks in place of that at t."""
-    (d, k), message, weights = system.selection.shape, track.messages[t], track.sources[0]
+    (d, k), message, weights = system.selection.shape, filters.messages[t], filters.sources[0]
     seen, first = not math.isnan(system.y[t]), design_at(system, t)
     for e in range(1 + d):
-        equation = track.equations[e]
+        equation = filters.equations[e]
         for j in range(equation.size):
             equation[j] = message[e, j] if e < d and d <= j <= 2 * d else 0.0
         for i in range(d):
@@ -109,24 +109,24 @@ def _write_equations(system: System, track: Track, t: int) -> None:
 
 
 @inner
-def _drop_an_equation(system: System, track: Track, t: int) -> float:
+def _drop_an_equation(system: System, filters: TwoFilter, t: int) -> float:
     """Mix the equations until the last is free of x. Condition on it, and return its density."""
-    (d, k), message, equations = system.selection.shape, track.messages[t], track.equations
-    sources = track.sources[: 1 + d + k]
-    triangulate(equations, d, track.nothing)
+    (d, k), message, equations = system.selection.shape, filters.messages[t], filters.equations
+    sources = filters.sources[: 1 + d + k]
+    triangulate(equations, d, filters.nothing)
     for j in range(len(sources)):
         for e in range(1 + d):  # the last comes first
             sources[j, e] = equations[e - 1 if e else d, 1 + d + j]
-    triangulate(sources, 1 + d, track.nothing)
-    surprise = equations[d, d] / sources[0, 0]
-    log_density = -math.log(abs(sources[0, 0])) - surprise**2 / 2
+    triangulate(sources, 1 + d, filters.nothing)
+    residual = equations[d, d] / sources[0, 0]
+    log_density = -math.log(abs(sources[0, 0])) - residual**2 / 2
     for e in range(d):
         largest = 0.0
         for m in range(d):
             message[e, m] = equations[e, m] if m >= e else 0.0
             message[e, 1 + d + m] = sources[1 + m, 1 + e] if m <= e else 0.0
             largest = max(largest, abs(message[e, m]))
-        message[e, d] = equations[e, d] - sources[0, 1 + e] * surprise
+        message[e, d] = equations[e, d] - sources[0, 1 + e] * residual
         if largest > _LARGEST:
             log_density -= math.log(largest)
             for j in range(2 * d + 1):
@@ -135,11 +135,11 @@ def _drop_an_equation(system: System, track: Track, t: int) -> float:
 
 
 @inner
-def log_future(track: Track, t: int, belief: Array) -> float:
-    """The log-likelihood of the data after time t, given a belief at t. `reach` comes first."""
-    message, errors = track.messages[t], track.equations[0]
+def log_future(filters: TwoFilter, t: int, belief: Array) -> float:
+    """The log-likelihood of the data after time t, given a belief at t. `refresh` comes first."""
+    message, errors = filters.messages[t], filters.equations[0]
     d = len(message)
-    sources = track.sources[: 2 * d]
+    sources = filters.sources[: 2 * d]
     for e in range(d):
         errors[e] = message[e, d]
         for m in range(e, d):
@@ -149,22 +149,22 @@ def log_future(track: Track, t: int, belief: Array) -> float:
             for m in range(max(e, j), d):
                 load += message[e, m] * belief[1 + j, 1 + m]
             sources[d + j, e] = load
-    triangulate(sources, d, track.nothing)
-    total = track.future[t]
+    triangulate(sources, d, filters.nothing)
+    total = filters.future[t]
     for e in range(d):
-        surprise = errors[e] / sources[e, e]
-        total -= math.log(abs(sources[e, e])) + surprise**2 / 2
+        residual = errors[e] / sources[e, e]
+        total -= math.log(abs(sources[e, e])) + residual**2 / 2
         for later in range(1 + e, d):
-            errors[later] -= sources[e, later] * surprise
+            errors[later] -= sources[e, later] * residual
     return total
 
 
 @inner
-def log_likelihood_after_change(system: System, track: Track, first: int, last: int) -> float:
-    """That of the whole series, whose terms from `first` to `last` need not be those tracked."""
-    reach(system, track, first, last)
-    total, belief = track.past[first], track.beliefs[first]
+def log_likelihood_after_change(system: System, filters: TwoFilter, first: int, last: int) -> float:
+    """That of the whole series, whose terms from `first` to `last` need not be those filtered."""
+    refresh(system, filters, first, last)
+    total, belief = filters.past[first], filters.beliefs[first]
     for t in range(first, last + 1):
-        after = track.beliefs[len(track.beliefs) - 1 - t % 2]
-        total, belief = total + step_past(system, track, t, belief, after), after
-    return total + log_future(track, last, belief)
+        after = filters.beliefs[len(filters.beliefs) - 1 - t % 2]
+        total, belief = total + filter_step(system, filters, t, belief, after), after
+    return total + log_future(filters, last, belief)

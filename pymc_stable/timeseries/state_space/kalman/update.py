@@ -49,19 +49,19 @@ SYSTEM = types.NamedTuple(
 )
 
 
-class Bench(NamedTuple):
+class Workspace(NamedTuple):
     """A step's scratch space."""
 
     effects: Array  # (1 + d + k, height): on y and the states, of each last state and each shock
-    aimed_at: Indices  # (1,): the kind of time for which `effects` holds
+    prepared_for: Indices  # (1,): the kind of time for which `effects` holds
     columns: Array  # (1 + d + k, height)
 
 
 @register_jitable
-def new_bench(system: System) -> Bench:
+def new_workspace(system: System) -> Workspace:
     d, k = system.selection.shape
     shape = (1 + d + k, padded(2 + d))  # the adjoint needs one more element
-    return Bench(np.zeros(shape), np.full(1, -1), np.zeros(shape))
+    return Workspace(np.zeros(shape), np.full(1, -1), np.zeros(shape))
 
 
 @register_jitable
@@ -86,7 +86,7 @@ def _start(system: System, belief: Array) -> None:
 
 
 @inner
-def fits(system: System) -> bool:
+def shapes_agree(system: System) -> bool:
     """Whether the arrays' shapes agree."""
     n, (d, k) = system.y.size, system.selection.shape
     return (
@@ -106,12 +106,12 @@ def design_at(system: System, t: int) -> int:
 
 
 @inline
-def aim(system: System, bench: Bench, t: int) -> None:
-    """Make `bench.effects` those of time t."""
+def prepare_step(system: System, work: Workspace, t: int) -> None:
+    """Make `work.effects` those of time t."""
     kind = 2 * (1 + design_at(system, t) if t else 0) + math.isnan(system.y[t])
-    if kind != bench.aimed_at[0]:
-        bench.aimed_at[0] = kind
-        _fill_effects(system, bench.effects, t)
+    if kind != work.prepared_for[0]:
+        work.prepared_for[0] = kind
+        _fill_effects(system, work.effects, t)
 
 
 @inner
@@ -130,15 +130,15 @@ def _fill_effects(system: System, effects: Array, t: int) -> None:
 
 
 @inline
-def advance(
-    system: System, bench: Bench, t: int, before: Array, after: Array, record: Array
+def kalman_step(
+    system: System, work: Workspace, t: int, before: Array, after: Array, record: Array
 ) -> float:
-    """Take a belief past time t, for which `bench` is aimed, and `record` the rotations.
+    """Take a belief past time t, for which `work` is prepared, and `record` the rotations.
 
-    Returns the surprise: the error of the prediction of y, over its sd, which is `after[0, 0]`.
-    Where y is missing they are 0 and 1.
+    Returns the standardised residual: the error of the prediction of y, over its sd, which is
+    `after[0, 0]`. Where y is missing they are 0 and 1.
     """
-    (d, k), (effects, _, columns) = system.selection.shape, bench
+    (d, k), (effects, _, columns) = system.selection.shape, work
     seen, height, mean = not math.isnan(system.y[t]), columns.shape[1], after[1 + d]
     for at in range(0, height, 4):
         store(columns, at, repeat4(0.0))
@@ -157,6 +157,6 @@ def advance(
         store(after, at, load4(columns, at))
     if not seen:
         return 0.0
-    surprise = (system.y[t] - system.noise_mean[t] - mean[0]) / columns[0, 0]
-    add(mean, surprise, columns[0])
-    return surprise
+    residual = (system.y[t] - system.noise_mean[t] - mean[0]) / columns[0, 0]
+    add(mean, residual, columns[0])
+    return residual

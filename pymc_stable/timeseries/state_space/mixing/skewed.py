@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numba import types
 
-from pymc_stable._kernels.angles import half_turn
+from pymc_stable._kernels.angles import sincos_half_pi
 from pymc_stable._kernels.jit.decorators import inline, inner, kernel
 from pymc_stable._kernels.jit.entry import MATRIX, VECTOR, Entry
 from pymc_stable._types import Array, Namespace, Numeric
@@ -44,22 +44,22 @@ def series_moments(
     expected_squares = late * next_largest**2 * (alpha / (2 - alpha))
 
     # The sum of squares is lognormal. The sum is quadratic in `rest`, plus a Gaussian part.
-    unexplained = 1 / (3 - alpha) ** 2  # 1 less the square of their correlation
+    residual_share = 1 / (3 - alpha) ** 2  # 1 less the square of their correlation
     spread = (2 - alpha) / xp.sqrt(alpha * (4 - alpha)) / xp.sqrt(late)
     squares = expected_squares * xp.exp(spread * (rest - spread / 2))
     bend = (3 - alpha) ** 2 / (6 * (4 - alpha) * xp.sqrt(alpha * (4 - alpha))) / xp.sqrt(late)
-    explained = (2 - alpha) * (4 - alpha) * unexplained
+    explained = (2 - alpha) * (4 - alpha) * residual_share
     size = xp.sqrt(explained * expected_squares / (1 + 2 * bend**2))
     total = largest + next_largest + expected_sum + size * (rest + bend * (rest**2 - 1))
 
     variance = weight_sd**2 * (largest**2 + next_largest**2 + squares)
-    variance = variance + weight_mean**2 * unexplained * expected_squares
+    variance = variance + weight_mean**2 * residual_share * expected_squares
     return weight_mean * total + shift, xp.sqrt(variance)
 
 
 @inline
 def _shift(alpha: float, beta: float) -> float:
-    sine, cosine = half_turn(alpha, np)
+    sine, cosine = sincos_half_pi(alpha, np)
     return to_weights(alpha, beta, 1.0)[0] * alpha / (1 - alpha) - beta * sine / cosine
 
 

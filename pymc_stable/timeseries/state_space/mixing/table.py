@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from pymc_stable._kernels.angles import half_turn
+from pymc_stable._kernels.angles import sincos_half_pi
 from pymc_stable._kernels.stable.entry import Request, with_partials
 from pymc_stable._kernels.stable.plan import CUMULATIVE
 from pymc_stable._types import Array
@@ -32,7 +32,7 @@ def _series_in_v(a: float) -> Array:
     """Choose values of x, and find the v of each. That way round needs no quantile."""
     nearly_v = 1.15 * WIDEST * chebyshev.chebpts1(8 * _TERMS_IN_V)  # as rho is not quite 0
     log_x = -np.log(np.logaddexp(0, -nearly_v))
-    log_scale = np.log(half_turn(a, np)[1]) / a  # of A, in S1
+    log_scale = np.log(sincos_half_pi(a, np)[1]) / a  # of A, in S1
     z = np.exp(log_mixing(a, 1 - a, np.log(1 - a) + log_x, np) - log_scale)
     wait = -with_partials(Request(CUMULATIVE, from_zeta=True), z, np.array(a), np.array(1.0))[0]
     v = -np.log(np.expm1(wait))

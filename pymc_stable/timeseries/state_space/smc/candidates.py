@@ -24,33 +24,33 @@ from pymc_stable.timeseries.state_space.mixing.model import (
     moments,
 )
 
-MEMORY = 12  # telling points: for so long may the reading of a wild point stay in doubt
+LOOKAHEAD = 12  # informative points, for which an outlier's explanation may stay in doubt
 _HEADROOM = 7.0  # the posterior of a mixing variable falls by e^-10 in this distance
 _HIGHEST = 300.0
-_FAINT = 0.05  # of a shock's mean effect on y: below this, as with a dummy regressor, it is hidden
-_LONGEST_SILENCE = 200  # observed points, after which one counts as telling
-_WILD = 2.5  # standard deviations
+_WEAK = 0.05  # of a shock's mean effect on y: below this, as with a dummy regressor, it is hidden
+_LONGEST_UNINFORMATIVE = 200  # observed points, after which one counts as informative
+_OUTLIER = 2.5  # standard deviations
 
 
-class Slot(NamedTuple):
+class StableTerm(NamedTuple):
     """One stable term: a shock, or the noise, which is number k. Its arrays run in time."""
 
     number: int
     term: Term
-    wildest: Array  # the mixing variable that would explain the largest surprise nearby
+    largest_needed: Array  # the mixing variable that would explain the largest residual nearby
 
 
-class Survey(NamedTuple):
+class Pilot(NamedTuple):
     """Of a series under one draw of the parameters. Only its terms hold the mixing variables."""
 
-    slots: list[Slot]
+    stable_terms: list[StableTerm]
     top: float  # no larger value of a mixing variable matters
-    is_telling: Mask  # at each time: whether y would show a large value of each stable term
-    is_wild: Mask
+    is_informative: Mask  # at each time: whether y would show a large value of each stable term
+    is_outlier: Mask
 
 
 class Candidates(NamedTuple):
-    """Of s slots. Cell c of the grid holds a mixing variable near `lowest + c * spacing`."""
+    """Of s stable terms. Cell c of the grid holds a mixing variable near `lowest + c * spacing`."""
 
     numbers: Indices  # (s,)
     mean: Array  # (s, rows, cells), of the standard law; a row serves one time, or all
@@ -58,8 +58,8 @@ class Candidates(NamedTuple):
     prior: Array
     mu: Array  # (s, n)
     sigma: Array
-    wildest: Array
-    is_telling: Mask  # (n,)
+    largest_needed: Array
+    is_informative: Mask  # (n,)
     strides: Array  # (s,): irrational, so that their multiples fill a cube evenly
     lowest: float
     spacing: float
@@ -78,44 +78,49 @@ CANDIDATES = types.NamedTuple(
 )
 
 
-def tamed(model: Model, y: Array) -> System:
+def gaussian_approximation(model: Model, y: Array) -> System:
     """The system with alpha = 2 in each term."""
     return gaussian_system(model.with_mixing((), ()), y, np)
 
 
-def stable_terms(model: Model) -> dict[int, Term]:
+def non_gaussian_terms(model: Model) -> dict[int, Term]:
     """Those that are not Gaussian, by number."""
     terms = {j: model.shock.row(j) for j in range(model.shock.mixed_rows())}
     terms |= {model.selection.shape[1]: model.noise} if model.noise.mixing else {}
     return {number: term for number, term in terms.items() if term.alpha.min() < 2}
 
 
-def survey(model: Model, y: Array) -> Survey | None:
+def pilot_filter(model: Model, y: Array) -> Pilot | None:
     """From a Gaussian filter's errors. None if no term is stable, or nothing is seen."""
-    terms, is_seen = stable_terms(model), ~np.isnan(y)
+    terms, is_seen = non_gaussian_terms(model), ~np.isnan(y)
     if not terms or not is_seen.any():
         return None
-    gains, is_telling = np.abs(_gains(model, y.size)), is_seen.copy()
+    gains, is_informative = np.abs(_gains(model, y.size)), is_seen.copy()
     for gain in gains[list(terms)]:
-        is_telling &= gain >= _FAINT * gain.mean()
-    is_telling |= is_seen & (is_seen.cumsum() % _LONGEST_SILENCE == 0)
-    stretch = is_telling.cumsum() - is_telling
+        is_informative &= gain >= _WEAK * gain.mean()
+    is_informative |= is_seen & (is_seen.cumsum() % _LONGEST_UNINFORMATIVE == 0)
+    stretch = is_informative.cumsum() - is_informative
     firsts = np.flatnonzero(np.diff(stretch, prepend=-1))
 
     def nearby(values: Array) -> Array:
         largest = np.maximum.reduceat(values * is_seen, firsts)
-        return maximum_filter1d(largest, 2 * MEMORY + 1)[stretch]
+        return maximum_filter1d(largest, 2 * LOOKAHEAD + 1)[stretch]
 
-    surprise, sd = np.abs(prediction_errors(tamed(model, y)))
-    errors, slots = nearby(surprise * sd), []
+    residual, sd = np.abs(prediction_errors(gaussian_approximation(model, y)))
+    errors, stable_terms = nearby(residual * sd), []
     for number, term in terms.items():
         scale, alpha = nearby(gains[number]) * term.sigma, np.minimum(term.alpha, 2 - 1e-12)
         sizes = np.divide(errors, scale, out=np.ones(y.size), where=scale > 0)
         tails = 2 / math.pi * gamma(alpha) * np.sin(math.pi * alpha / 2)  # P(|X| > x) x^alpha
-        wildest = alpha * np.log(np.fmax(sizes, 1)) - np.log(tails)
-        slots.append(Slot(number, term, wildest.clip(3.0, _HIGHEST)))
-    top = max(float(slot.wildest.max(initial=5.0)) for slot in slots) + _HEADROOM
-    return Survey(slots, top, is_telling, (surprise > _WILD) & (surprise * sd > errors / 4))
+        largest_needed = alpha * np.log(np.fmax(sizes, 1)) - np.log(tails)
+        stable_terms.append(StableTerm(number, term, largest_needed.clip(3.0, _HIGHEST)))
+    top = (
+        max(float(stable_term.largest_needed.max(initial=5.0)) for stable_term in stable_terms)
+        + _HEADROOM
+    )
+    return Pilot(
+        stable_terms, top, is_informative, (residual > _OUTLIER) & (residual * sd > errors / 4)
+    )
 
 
 def _gains(model: Model, n: int) -> Array:
@@ -131,27 +136,31 @@ def _gains(model: Model, n: int) -> Array:
 
 
 def tabulate(
-    found: Survey,
+    found: Pilot,
     grids: list[tuple[Array, ...]],
     times: Indices | slice,
     lowest: float,
     spacing: float,
 ) -> Candidates:
-    """`grids` has each slot's mixing variables, with a row for each of `times`, or one for all."""
-    slots, tables = found.slots, []
-    for (_, term, _), grid in zip(slots, grids, strict=True):
+    """`grids` has each term's mixing variables, with a row for each of `times`, or one for all."""
+    stable_terms, tables = found.stable_terms, []
+    for (_, term, _), grid in zip(stable_terms, grids, strict=True):
         alpha, beta = ((p if p.size == 1 else p[times])[:, None] for p in term[:2])
         mean, sd = moments(Term(alpha, beta, 0.0, 1.0, grid), np)
         tables += [mean, sd, softmax(log_prior(grid[0]), axis=-1)]
-    in_time = [part for _, term, wildest in slots for part in (term.mu, term.sigma, wildest)]
+    in_time = [
+        part
+        for _, term, largest_needed in stable_terms
+        for part in (term.mu, term.sigma, largest_needed)
+    ]
     stacks = [
         np.array(arrays[i::3], order="C")
         for arrays in (np.broadcast_arrays(*tables), np.broadcast_arrays(*in_time))
         for i in range(3)
     ]
-    numbers = np.array([slot.number for slot in slots])
+    numbers = np.array([stable_term.number for stable_term in stable_terms])
     return Candidates._make(
-        [numbers, *stacks, found.is_telling, strides(len(slots)), lowest, spacing]
+        [numbers, *stacks, found.is_informative, strides(len(stable_terms)), lowest, spacing]
     )
 
 

@@ -4,7 +4,7 @@ Each particle makes several *trials*: choices of a candidate for each stable ter
 takes a few operations, whatever the number of states. Only those that are then selected take a
 step of the Kalman filter.
 
-A reading of a wild point may have almost no weight until later data bear it out. So half of the
+An explanation of an outlier may have almost no weight until later data bear it out. So half of the
 selection goes by weight, and half is shared equally among groups: the particles that lately needed
 a large value of each term, those that hold a large value on speculation, and the rest. The weights
 undo that, so it adds no bias.
@@ -19,21 +19,27 @@ from numba.extending import register_jitable
 from pymc_stable._kernels.jit.decorators import inline, inner
 from pymc_stable._types import Array, Indices, Record
 from pymc_stable.timeseries.state_space.kalman.givens import dot
-from pymc_stable.timeseries.state_space.kalman.update import Bench, System, advance, aim, new_bench
+from pymc_stable.timeseries.state_space.kalman.update import (
+    System,
+    Workspace,
+    kalman_step,
+    new_workspace,
+    prepare_step,
+)
 from pymc_stable.timeseries.state_space.mixing.model import LARGE
-from pymc_stable.timeseries.state_space.smc.candidates import MEMORY, Candidates
+from pymc_stable.timeseries.state_space.smc.candidates import LOOKAHEAD, Candidates
 
-_BOLD = 0.25  # the share of a term's trials that look for a large value
+_TAIL_SHARE = 0.25  # the share of a term's trials that look for a large value
 # A large value is needed if with a usual one the error would be so many standard deviations.
 # Each of these has its own group.
 _NEEDED = (3.0, 10.0, 50.0)
-_MOST_HELP = 300.0  # a speculation counts as no more than so many ordinary trials
+_MOST_BOOST = 300.0  # a speculation counts as no more than so many ordinary trials
 _ORDINARY, _SPECULATIVE, _FIRST_NEEDED = range(3)  # the groups
 
-_PEDIGREE = [("weight", float), ("bonus", float), ("group", np.int64), ("age", np.int64)]
-_PARTICLE = np.dtype([*_PEDIGREE, ("trial", np.int64)], align=True)
+_INHERITED = [("weight", float), ("boost", float), ("group", np.int64), ("age", np.int64)]
+_PARTICLE = np.dtype([*_INHERITED, ("trial", np.int64)], align=True)
 _TRIAL = np.dtype(
-    [*_PEDIGREE, ("prior", float), ("surprise", float), ("chance", float)], align=True
+    [*_INHERITED, ("prior", float), ("residual", float), ("chance", float)], align=True
 )
 _CELL = np.dtype(
     [(name, float) for name in ("mean", "variance", "ratio", "below")] + [("guide", np.int64)],
@@ -44,12 +50,12 @@ _CELL = np.dtype(
 class Cloud(NamedTuple):
     """The particles, and their trials. Trial m belongs to particle m // `each`.
 
-    A weight of a particle or a trial is its share of the posterior. A speculative one's `bonus`
+    A weight of a particle or a trial is its share of the posterior. A speculative one's `boost`
     is the factor by which its large value cut that weight. A trial's `prior` is its share before
     y was seen, and its `chance` is that of being selected.
     """
 
-    bench: Bench
+    work: Workspace
     beliefs: Array  # (2, most, ...): before an even time, and before an odd one
     particles: np.ndarray
     trials: np.ndarray
@@ -64,22 +70,22 @@ class Cloud(NamedTuple):
 
 @register_jitable
 def new_cloud(system: System, candidates: Candidates, most: int, each: int) -> Cloud:
-    bench, (s, _, cells) = new_bench(system), candidates.sd.shape
-    height = bench.columns.shape[1]
+    work, (s, _, cells) = new_workspace(system), candidates.sd.shape
+    height = work.columns.shape[1]
     beliefs = np.empty((2, most, 2 + system.start_mean.size, height))
     records = np.empty(most, _PARTICLE), np.empty(most * each, _TRIAL)
     choices = np.empty((most * each, s), np.int64), np.empty((s, cells), _CELL)
     spare = np.zeros(height), np.empty(2 * (_FIRST_NEEDED + s * len(_NEEDED)))
     cells_of = cell_of(candidates, 0.0), cell_of(candidates, LARGE)
-    return Cloud(bench, beliefs, *records, *choices, *spare, each, *cells_of)
+    return Cloud(work, beliefs, *records, *choices, *spare, each, *cells_of)
 
 
 @inner
-def gather(cloud: Cloud, t: int, belief: Array, count: int) -> None:
+def start_particles(cloud: Cloud, t: int, belief: Array, count: int) -> None:
     """Start `count` particles from one belief, before time t."""
     for i in range(count):
         particle = cloud.particles[i]
-        particle.weight, particle.bonus, particle.group, particle.age = 1 / count, 1.0, _ORDINARY, 0
+        particle.weight, particle.boost, particle.group, particle.age = 1 / count, 1.0, _ORDINARY, 0
         for j in range(belief.shape[0]):
             for m in range(belief.shape[1]):
                 cloud.beliefs[t % 2, i, j, m] = belief[j, m]
@@ -93,28 +99,34 @@ def cell_of(candidates: Candidates, value: float) -> int:
 
 
 @inline
-def _gain(system: System, bench: Bench, number: int, t: int) -> float:
+def _gain(system: System, work: Workspace, number: int, t: int) -> float:
     """The effect on y[t] of a unit of one shock, or of the noise."""
     d, k = system.selection.shape
-    return 1.0 if number == k else bench.effects[1 + d + number, 0]
+    return 1.0 if number == k else work.effects[1 + d + number, 0]
 
 
 @inner
 def _fill_table(
     system: System, candidates: Candidates, cloud: Cloud, s: int, t: int, row: int
 ) -> None:
-    """Trials follow the prior, or are bold: of any large size, or of that of the wildest point."""
+    """Trials follow the prior, or its tail: of any large size, or near the largest needed."""
     number, table = candidates.numbers[s], cloud.table[s]
-    gain = _gain(system, cloud.bench, number, t)
-    bold = 0.0 if number == len(system.shock_sd) and math.isnan(system.y[t]) else _BOLD
-    wildest, scale, count = candidates.wildest[s, t], gain * candidates.sigma[s, t], table.size
-    low, high = cell_of(candidates, 2.0), cell_of(candidates, wildest + 3)
-    near, far = cell_of(candidates, wildest - 2), cell_of(candidates, wildest + 2)
-    anywhere, nearby = bold / 2 / (1 + high - low), bold / 2 / (1 + far - near)
+    gain = _gain(system, cloud.work, number, t)
+    tail_share = 0.0 if number == len(system.shock_sd) and math.isnan(system.y[t]) else _TAIL_SHARE
+    largest_needed, scale, count = (
+        candidates.largest_needed[s, t],
+        gain * candidates.sigma[s, t],
+        table.size,
+    )
+    low, high = cell_of(candidates, 2.0), cell_of(candidates, largest_needed + 3)
+    near, far = cell_of(candidates, largest_needed - 2), cell_of(candidates, largest_needed + 2)
+    anywhere, nearby = tail_share / 2 / (1 + high - low), tail_share / 2 / (1 + far - near)
     below, guided = 0.0, 0
     for c in range(count):
         cell, prior = table[c], candidates.prior[s, row, c]
-        chance = (1 - bold) * prior + anywhere * (low <= c <= high) + nearby * (near <= c <= far)
+        chance = (
+            (1 - tail_share) * prior + anywhere * (low <= c <= high) + nearby * (near <= c <= far)
+        )
         cell.mean = gain * candidates.mu[s, t] + scale * candidates.mean[s, row, c]
         cell.variance = (scale * candidates.sd[s, row, c]) ** 2
         cell.ratio, cell.below = prior / chance if prior > 0 else 0.0, below
@@ -148,16 +160,16 @@ def make_trials(
     kept: int,
     kept_cells: Indices,
 ) -> float:
-    """Try and weigh the terms at time t, for `count` particles. Returns the log-density of y[t].
+    """Make and weight `count` particles' trials at time t. Returns the log-density of y[t].
 
-    That lacks the power of 2 pi. `uniforms` has an element for each slot. Unless `kept` is
+    That lacks the power of 2 pi. `uniforms` has an element for each stable term. Unless `kept` is
     negative, that trial is given `kept_cells`, and the others are drawn conditionally on it.
     """
-    (d, k), bench, slots = system.selection.shape, cloud.bench, candidates.numbers
-    aim(system, bench, t)
+    (d, k), work, numbers = system.selection.shape, cloud.work, candidates.numbers
+    prepare_step(system, work, t)
     for i in range(1, 1 + d):
-        cloud.on_y[i] = bench.effects[i, 0]
-    for s in range(slots.size):
+        cloud.on_y[i] = work.effects[i, 0]
+    for s in range(numbers.size):
         table, first, stride = cloud.table[s], uniforms[s], candidates.strides[s]
         _fill_table(system, candidates, cloud, s, t, row)
         if kept >= 0:
@@ -167,12 +179,12 @@ def make_trials(
         _pick(cloud, s, count * cloud.each, first, stride)
         if kept >= 0:
             cloud.picks[kept, s] = kept_cells[s]
-        place(system, slots[s], t, 0.0, 0.0)
+        place(system, numbers[s], t, 0.0, 0.0)
 
     error, variance = system.y[t] - system.noise_mean[t], system.noise_sd[t] ** 2
     for j in range(k):  # the Gaussian shocks
-        error -= _gain(system, bench, j, t) * system.shock_mean[j, t]
-        variance += (_gain(system, bench, j, t) * system.shock_sd[j, t]) ** 2
+        error -= _gain(system, work, j, t) * system.shock_mean[j, t]
+        variance += (_gain(system, work, j, t) * system.shock_sd[j, t]) ** 2
     least = math.inf
     for i in range(count):
         belief, own = cloud.beliefs[t % 2, i], variance
@@ -181,8 +193,8 @@ def make_trials(
         own_error = error - dot(belief[1 + d], cloud.on_y)
         for m in range(i * cloud.each, (i + 1) * cloud.each):
             _describe(candidates, cloud, t, i, m, own_error, own)
-            if cloud.trials[m].weight > 0 and cloud.trials[m].surprise ** 2 < least:
-                least = cloud.trials[m].surprise ** 2
+            if cloud.trials[m].weight > 0 and cloud.trials[m].residual ** 2 < least:
+                least = cloud.trials[m].residual ** 2
 
     seen, before, after = not math.isnan(error), 0.0, 0.0
     for m in range(count * cloud.each):
@@ -190,7 +202,7 @@ def make_trials(
         if not seen:
             trial.weight = trial.prior
         elif trial.weight > 0:
-            trial.weight *= math.exp((least - trial.surprise**2) / 2)
+            trial.weight *= math.exp((least - trial.residual**2) / 2)
         else:
             trial.weight = 0.0
         before, after = before + trial.prior, after + trial.weight
@@ -207,28 +219,28 @@ def _describe(
     """Give trial m, of particle i, its group, and its weight but for the Gaussian's exponential."""
     particle, trial = cloud.particles[i], cloud.trials[m]
     prior, usual_error, usual_variance = particle.weight, error, variance
-    culprit, excess, boldness = 0, 0.0, 1.0
+    largest_term, excess, oversampling = 0, 0.0, 1.0
     for s in range(cloud.picks.shape[1]):
         cell, usual = cloud.table[s, cloud.picks[m, s]], cloud.table[s, cloud.usual]
         prior, error, variance = prior * cell.ratio, error - cell.mean, variance + cell.variance
         usual_error, usual_variance = usual_error - usual.mean, usual_variance + usual.variance
         if cell.variance - usual.variance > excess:
-            culprit, excess = s, cell.variance - usual.variance
+            largest_term, excess = s, cell.variance - usual.variance
         if cloud.picks[m, s] >= cloud.large and cell.ratio > 0:
-            boldness = max(boldness, 1 / cell.ratio)
+            oversampling = max(oversampling, 1 / cell.ratio)
     precision = 1 / math.sqrt(variance)
-    trial.prior, trial.weight, trial.surprise = prior, prior * precision, error * precision
+    trial.prior, trial.weight, trial.residual = prior, prior * precision, error * precision
 
-    trial.group, trial.bonus = particle.group, particle.bonus
-    trial.age = particle.age + candidates.is_telling[t]
+    trial.group, trial.boost = particle.group, particle.boost
+    trial.age = particle.age + candidates.is_informative[t]
     if excess > usual_variance and usual_error**2 > _NEEDED[0] ** 2 * usual_variance:
-        trial.group, trial.bonus, trial.age = _FIRST_NEEDED + culprit * len(_NEEDED), 1.0, 0
+        trial.group, trial.boost, trial.age = _FIRST_NEEDED + largest_term * len(_NEEDED), 1.0, 0
         for size in _NEEDED[1:]:
             trial.group += usual_error**2 > size**2 * usual_variance
-    elif boldness > particle.bonus:
-        trial.group, trial.bonus, trial.age = _SPECULATIVE, boldness, 0
-    elif trial.age > MEMORY:
-        trial.group, trial.bonus, trial.age = _ORDINARY, 1.0, 0
+    elif oversampling > particle.boost:
+        trial.group, trial.boost, trial.age = _SPECULATIVE, oversampling, 0
+    elif trial.age > LOOKAHEAD:
+        trial.group, trial.boost, trial.age = _ORDINARY, 1.0, 0
 
 
 @inline
@@ -256,7 +268,7 @@ def place_cells(system: System, candidates: Candidates, t: int, row: int, cells:
 
 
 @inner
-def _share_out(cloud: Cloud, trials: np.ndarray) -> None:
+def _set_chances(cloud: Cloud, trials: np.ndarray) -> None:
     """Give each trial its chance of selection."""
     typical, groups = 0.0, 0
     for group in range(cloud.totals.size):
@@ -265,8 +277,8 @@ def _share_out(cloud: Cloud, trials: np.ndarray) -> None:
         typical += trial.weight**2
     for trial in trials:
         if trial.group == _SPECULATIVE and trial.weight > typical / 10:  # it is borne out
-            trial.group, trial.bonus = _ORDINARY, 1.0
-        trial.chance = max(trial.weight, min(trial.weight * trial.bonus, _MOST_HELP * typical))
+            trial.group, trial.boost = _ORDINARY, 1.0
+        trial.chance = max(trial.weight, min(trial.weight * trial.boost, _MOST_BOOST * typical))
         cloud.totals[_share_of(trial)] += trial.chance
     for total in cloud.totals:
         groups += total > 1e-300
@@ -278,7 +290,7 @@ def _share_out(cloud: Cloud, trials: np.ndarray) -> None:
 
 
 @inner
-def select(
+def resample(
     system: System,
     candidates: Candidates,
     cloud: Cloud,
@@ -294,25 +306,25 @@ def select(
     Unless `kept` is negative, they are drawn conditionally on that trial's being one of them, and
     its particle's number is returned.
     """
-    trials, heir, nothing = cloud.trials[: count * cloud.each], -1, cloud.on_y[:0]
-    _share_out(cloud, trials)
+    trials, reference, nothing = cloud.trials[: count * cloud.each], -1, cloud.on_y[:0]
+    _set_chances(cloud, trials)
     if kept >= 0:
         quantile = uniform * trials[kept].chance
         for m in range(kept):
             quantile += trials[m].chance
-        heir = min(int(quantile * new_count), new_count - 1)
-        uniform = quantile * new_count - heir
+        reference = min(int(quantile * new_count), new_count - 1)
+        uniform = quantile * new_count - reference
     m, reached = 0, trials[0].chance
     for i in range(new_count):
         while reached * new_count <= i + uniform and m + 1 < trials.size:
             m += 1
             reached += trials[m].chance
-        chosen = kept if i == heir else m
+        chosen = kept if i == reference else m
         trial, particle = trials[chosen], cloud.particles[i]
         particle.weight = trial.weight / trial.chance if trial.chance > 0 else 0.0
-        particle.group, particle.bonus, particle.age = trial.group, trial.bonus, trial.age
+        particle.group, particle.boost, particle.age = trial.group, trial.boost, trial.age
         particle.trial = chosen
         place_cells(system, candidates, t, row, cloud.picks[chosen])
         before = cloud.beliefs[t % 2, chosen // cloud.each]
-        advance(system, cloud.bench, t, before, cloud.beliefs[1 - t % 2, i], nothing)
-    return heir
+        kalman_step(system, cloud.work, t, before, cloud.beliefs[1 - t % 2, i], nothing)
+    return reference

@@ -21,24 +21,24 @@ from pymc_stable.timeseries.state_space.mixing.model import Model
 from pymc_stable.timeseries.state_space.smc.candidates import (
     CANDIDATES,
     Candidates,
-    Survey,
+    Pilot,
+    gaussian_approximation,
+    pilot_filter,
     strides,
-    survey,
     tabulate,
-    tamed,
 )
 from pymc_stable.timeseries.state_space.smc.particles import (
     Cloud,
-    gather,
     make_trials,
     new_cloud,
-    select,
+    resample,
+    start_particles,
 )
 
 _FEWEST, _MOST, _TRIALS = 500, 32_000, 4  # particles, and the trials of each
 _MOST_BYTES = 3e8
 _MARGIN = 2.0  # times the particles that would just do, so that the next draw seldom runs twice
-_LAG = 5  # a score's error is traced back over this many telling points, or up to twice as many
+_LAG = 5  # a score's error is traced back over this many informative points, or up to twice as many
 _LOWEST = -12.0
 # A symmetric term's grid is a trapezoidal rule. A skewed one's must fill three dimensions.
 _SPACING, _SKEWED_SPACING = 0.5, 0.02
@@ -64,12 +64,12 @@ class Scorer:
 
     def __call__(self, model: Model) -> Scores:
         """Only the number of the model's mixing variables matters, not their values or length."""
-        system = contiguous(tamed(model, self._y), copy=True)
-        if found := survey(model, self._y):
+        system = contiguous(gaussian_approximation(model, self._y), copy=True)
+        if found := pilot_filter(model, self._y):
             scores = self._by_particles(system, _candidates(found, self._rng))
         else:
-            surprise, sd = prediction_errors(system)
-            scores = np.array([-np.log(sd) - surprise**2 / 2, ndtr(surprise), 0 * sd])
+            residual, sd = prediction_errors(system)
+            scores = np.array([-np.log(sd) - residual**2 / 2, ndtr(residual), 0 * sd])
         scores[0] -= LOG_ROOT_TWO_PI
         return Scores(*np.where(np.isnan(self._y), np.nan, scores))
 
@@ -84,37 +84,37 @@ class Scorer:
             if not hard.size:
                 return scores
             wanted = np.minimum(self._counts[hard] * _MARGIN * excess[hard], most)
-            stretch = candidates.is_telling.cumsum() - candidates.is_telling
+            stretch = candidates.is_informative.cumsum() - candidates.is_informative
             firsts = stretch.searchsorted(stretch[hard] - 2 * _LAG)
             for first, last, count in zip(firsts, hard, wanted, strict=True):
                 self._counts[first : last + 1] = self._counts[first : last + 1].clip(count)
 
 
-def _candidates(found: Survey, rng: np.random.Generator) -> Candidates:
-    slots = found.slots
-    is_skewed = any(len(slot.term.mixing) > 1 for slot in slots)
+def _candidates(found: Pilot, rng: np.random.Generator) -> Candidates:
+    stable_terms = found.stable_terms
+    is_skewed = any(len(stable_term.term.mixing) > 1 for stable_term in stable_terms)
     spacing = _SKEWED_SPACING if is_skewed else _SPACING
     cells = np.arange((found.top - _LOWEST) // spacing)[None]
     first, (second, rest) = _LOWEST + spacing * cells, strides(2)
     others = logit((rng.random() + second * cells) % 1), ndtri((rng.random() + rest * cells) % 1)
-    grids = [(first, *others)[: len(slot.term.mixing)] for slot in slots]
+    grids = [(first, *others)[: len(stable_term.term.mixing)] for stable_term in stable_terms]
     return tabulate(found, grids, slice(None), _LOWEST, spacing)
 
 
 @inner
 def _pit_and_error(
-    cloud: Cloud, count: int, families: Indices, gains: Array
+    cloud: Cloud, count: int, lineages: Indices, gains: Array
 ) -> tuple[float, float]:
-    """Families are nearly independent, so the spread of their gains in weight gives the error."""
+    """Lineages are nearly independent, so the spread of their gains in weight gives the error."""
     pit = variance = 0.0
     for i in range(count):
         for m in range(i * cloud.each, (i + 1) * cloud.each):
             trial = cloud.trials[m]
             if trial.prior > 0:
-                pit += trial.prior * math.erfc(-trial.surprise * math.sqrt(0.5)) / 2
-            gains[families[i]] += trial.weight - trial.prior
+                pit += trial.prior * math.erfc(-trial.residual * math.sqrt(0.5)) / 2
+            gains[lineages[i]] += trial.weight - trial.prior
     for i in range(count):
-        variance, gains[families[i]] = variance + gains[families[i]] ** 2, 0.0
+        variance, gains[lineages[i]] = variance + gains[lineages[i]] ** 2, 0.0
     return min(pit, 1.0), math.sqrt(variance)
 
 
@@ -123,31 +123,31 @@ def score_by_particles(
     system: System, candidates: Candidates, counts: Indices, out: Array, rng: np.random.Generator
 ) -> int:
     """Fill `out` with the rows of a `Scores`, with `counts[t]` particles before time t."""
-    n, most, told = counts.size, counts.max(), 0
+    n, most, informative = counts.size, counts.max(), 0
     cloud = new_cloud(system, candidates, most, _TRIALS)
-    gather(cloud, 0, new_beliefs(system, 1)[0], counts[0])
+    start_particles(cloud, 0, new_beliefs(system, 1)[0], counts[0])
     # Each particle's ancestors at two earlier times, before an even time and before an odd one.
-    families, gains = np.empty((2, 2, most), np.int64), np.zeros(most)
+    lineages, gains = np.empty((2, 2, most), np.int64), np.zeros(most)
     for i in range(counts[0]):
-        families[0, 0, i] = families[0, 1, i] = i
+        lineages[0, 0, i] = lineages[0, 1, i] = i
     uniforms = np.empty(candidates.numbers.size)
     for t in range(n):
-        row, older = t if candidates.sd.shape[1] > 1 else 0, told // _LAG % 2
+        row, older = t if candidates.sd.shape[1] > 1 else 0, informative // _LAG % 2
         for s in range(uniforms.size):
             uniforms[s] = rng.random()
         out[0, t] = make_trials(system, candidates, cloud, t, row, counts[t], uniforms, -1, counts)
         out[1, t] = out[2, t] = math.nan
         if not math.isnan(system.y[t]):
-            out[1, t], out[2, t] = _pit_and_error(cloud, counts[t], families[t % 2, older], gains)
-        told += candidates.is_telling[t]
+            out[1, t], out[2, t] = _pit_and_error(cloud, counts[t], lineages[t % 2, older], gains)
+        informative += candidates.is_informative[t]
         if t + 1 < n:
-            select(system, candidates, cloud, t, row, counts[t], counts[t + 1], rng.random(), -1)
+            resample(system, candidates, cloud, t, row, counts[t], counts[t + 1], rng.random(), -1)
             for i in range(counts[t + 1]):
                 for which in range(2):
                     parent = cloud.particles[i].trial // _TRIALS
-                    families[1 - t % 2, which, i] = families[t % 2, which, parent]
-                if told // _LAG % 2 != older:
-                    families[1 - t % 2, older, i] = i
+                    lineages[1 - t % 2, which, i] = lineages[t % 2, which, parent]
+                if informative // _LAG % 2 != older:
+                    lineages[1 - t % 2, older, i] = i
     return DONE
 
 

@@ -8,22 +8,22 @@ from hypothesis import strategies as st
 
 from pymc_stable.timeseries.state_space.kalman.entry import contiguous, with_gradient
 from pymc_stable.timeseries.state_space.kalman.two_filter import (
-    forget,
+    invalidate,
     log_likelihood_after_change,
-    new_track,
+    new_two_filter,
 )
 from tests.timeseries.state_space.models import random_system
 
 
 @numba.njit
 def after_each_change(system, spans, factors):
-    track, results = new_track(system), np.empty(len(spans))
+    filters, results = new_two_filter(system), np.empty(len(spans))
     for i in range(len(spans)):
         first, last = spans[i, 0], spans[i, 1]
         system.shock_sd[0, first] *= factors[i]
         system.noise_sd[last] *= factors[i]
-        results[i] = log_likelihood_after_change(system, track, first, last)
-        forget(track, first, last)
+        results[i] = log_likelihood_after_change(system, filters, first, last)
+        invalidate(filters, first, last)
     return results
 
 

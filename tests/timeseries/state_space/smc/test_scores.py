@@ -10,16 +10,16 @@ from tests.reference.grid_smoother import Law, normal, smooth
 from tests.timeseries.state_space.models import one_state, term
 
 T, GRID = np.arange(40), np.arange(-100, 140, 0.02)
-CALM = np.random.default_rng(0).normal(0, 0.7, 40)
-JUMP, SHOCK, NOISE = CALM + 40 * (T >= 20), Law(1.5, 0.4), Law(1.5, 0.5)
+PLAIN = np.random.default_rng(0).normal(0, 0.7, 40)
+JUMP, SHOCK, NOISE = PLAIN + 40 * (T >= 20), Law(1.5, 0.4), Law(1.5, 0.5)
 CASES = {
     "a jump of 100 scales": (JUMP, SHOCK, normal(0.7)),
     "hidden in a gap": (np.where((T > 14) & (T < 23), np.nan, JUMP), SHOCK, normal(0.7)),
     "under stable noise": (JUMP, SHOCK, NOISE),
-    "noise alone is stable": (CALM + 50 * (T == 20), normal(0.3), NOISE),
-    "up and back": (CALM + 30 * np.isin(T, [20, 21]), SHOCK, NOISE),
-    "a jump that is first taken for noise": (CALM + 20 * (T >= 20), Law(1.5, 5e-4), Law(1.7, 0.5)),
-    "a jump that shows slowly": (CALM + 1.5 * (T >= 20), Law(1.5, 1e-3), normal(0.7)),
+    "noise alone is stable": (PLAIN + 50 * (T == 20), normal(0.3), NOISE),
+    "up and back": (PLAIN + 30 * np.isin(T, [20, 21]), SHOCK, NOISE),
+    "a jump that is first taken for noise": (PLAIN + 20 * (T >= 20), Law(1.5, 5e-4), Law(1.7, 0.5)),
+    "a jump that shows slowly": (PLAIN + 1.5 * (T >= 20), Law(1.5, 1e-3), normal(0.7)),
     "skewed": (JUMP, Law(1.3, 0.4, 0.7, 0.1), Law(1.5, 0.5, -0.4)),
     "alpha below 1": (JUMP, Law(0.7, 0.1, 0.9), normal(0.7)),
     "alpha near 2": (JUMP, Law(1.999, 0.4), normal(0.7)),
