@@ -11,8 +11,6 @@ from pymc_stable._kernels.angles import HALF_PI, sincos_half_pi
 from pymc_stable._types import Namespace, Numeric
 from pymc_stable._validation import checked_parameters, refuses_scipy_keywords
 
-__all__ = ["convert"]
-
 PARAMETERIZATIONS = ("S0", "S1", "B")
 Parameters = tuple[Numeric, Numeric, Numeric, Numeric]
 

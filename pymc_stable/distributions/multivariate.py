@@ -23,9 +23,9 @@ from pymc_stable._pymc import (
 )
 from pymc_stable._types import Array, TensorLike
 from pymc_stable.distributions.data import read_observed
-from pymc_stable.distributions.graphs.evaluation import numbers_in
+from pymc_stable.distributions.graphs.evaluation import is_fixed, numbers_in
 from pymc_stable.distributions.ops.radial import Radial
-from pymc_stable.distributions.ops.whitening import are_constant, inverse, pivots, whitened
+from pymc_stable.distributions.ops.whitening import inverse, pivots, whitened
 from pymc_stable.distributions.parameters import as_float64, read_parameters
 from pymc_stable.stats.fitting.multivariate import ROW_REMEDIES
 from pymc_stable.stats.fitting.sample import warn_of_ties
@@ -36,8 +36,6 @@ from pymc_stable.stats.multivariate import (
     gaussian_scale,
     times,
 )
-
-__all__ = ["MvStable"]
 
 _JITTER = 1e-200  # in place of the 0 of a row with no values
 
@@ -237,7 +235,7 @@ def _mv_stable_logp(
     z, log_determinant, dimensions = whitened(value, mu, factor)
     logp = Radial()(z, alpha, dimensions)[0] - log_determinant
     has_empty_row = isinstance(dimensions, np.ndarray | np.integer) and not dimensions.all()
-    if is_pymc_6() and has_empty_row and not are_constant(alpha, mu, factor):
+    if is_pymc_6() and has_empty_row and not is_fixed(alpha, mu, factor):
         # PyMC 6's ArviZ refuses LOO if a row's log-likelihood is the same in every draw.
         varying = alpha + mu.sum(axis=-1) + pivots(factor).sum(axis=-1)
         logp += _JITTER * (dimensions == 0) * pt.arcsinh(varying)

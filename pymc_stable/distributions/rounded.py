@@ -27,8 +27,6 @@ from pymc_stable.distributions.stable import BaseStableRV, centre_of
 from pymc_stable.distributions.truncated import TRUNCATED
 from pymc_stable.parameterizations import check_parameterization
 
-__all__ = ["RoundedStable"]
-
 
 @printed_as("RoundedStable")
 class RoundedStableRV(BaseStableRV):

@@ -1,7 +1,7 @@
 """The `Stable` distribution."""
 
 import zlib
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -40,8 +40,6 @@ from pymc_stable.distributions.rewrites.install import install_rewrites
 from pymc_stable.parameterizations import check_parameterization, standard_form, translate
 from pymc_stable.stats.draws import chambers_mallows_stuck
 
-__all__ = ["Stable"]
-
 PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma > 0"
 # In float32, an angle could round past pi / 2.
 UNIFORM, _EXPONENTIAL = UniformRV(dtype="float64"), ExponentialRV(dtype="float64")
@@ -65,7 +63,7 @@ class BaseStableRV(SymbolicRandomVariable):
     arithmetic is in float64, and only the result is in floatX.
     """
 
-    parameterization = "S0"
+    parameterization, rules = "S0", PARAMETER_RULES
     holds_bounds = False  # whether its last two parameters truncate it
 
     @classmethod
@@ -93,6 +91,30 @@ class BaseStableRV(SymbolicRandomVariable):
             angle, wait, alpha, beta, mu, sigma, cls.parameterization, pt
         )
 
+    @classmethod
+    def conditions(cls, law: Tensors) -> Tensors:
+        """What `rules` says."""
+        return conditions(law[0], law[1], law[3])
+
+    @classmethod
+    def logarithm(cls, kind: int, value: Variable, law: Tensors) -> TensorVariable:
+        """The log of the density or of a tail, with no check of the parameters."""
+        skew, location, scale, from_zeta = cls._standard(law)
+        z = standardized(kind, value, location, scale)
+        result = StandardStable(kind, from_zeta)(z, law[0], skew)[0]
+        return result - pt.log(scale) if kind == DENSITY else result
+
+    @classmethod
+    def quantile(cls, p: Variable, law: Tensors) -> TensorVariable:
+        skew, location, scale, from_zeta = cls._standard(law)
+        inverse = StandardStable(CUMULATIVE, from_zeta, inverse=True)
+        return location + scale * inverse(p, law[0], skew)[0]
+
+    @classmethod
+    def _standard(cls, law: Tensors) -> tuple[Variable, Variable, Variable, bool]:
+        alpha, beta, mu, sigma = law[:4]
+        return standard_form(alpha, beta, mu, sigma, cls.parameterization, pt)
+
     def infer_shape(self, *arguments: Any) -> list[Tensors | None]:
         """It is `size`. PyTensor 2 would walk the whole formula, each time that it is asked."""
         node = arguments[-2]  # PyTensor 2 passes the graph first, and 3 does not
@@ -106,7 +128,7 @@ class BaseStableRV(SymbolicRandomVariable):
 
     def log_tail(self, side: int, bound: TensorVariable, inputs: Tensors) -> TensorVariable:
         """The log-probability of lying on `bound` or past it: upwards if `side` is 1."""
-        return _checked_logarithm(SURVIVAL if side > 0 else CUMULATIVE, self, bound, inputs)
+        return _checked_logarithm(SURVIVAL if side > 0 else CUMULATIVE, self, bound, *inputs)
 
     def slack(self, inputs: Tensors) -> TensorVariable | int:
         """A value this near to a bound lies on it."""
@@ -254,13 +276,6 @@ class Stable(BaseStable):
         return super().dist(parameters, parameterization=parameterization, **kwargs)
 
 
-@_support_point.register(StableRV)
-def _stable_support_point(
-    op: StableRV, rv: Variable, rng: Variable, size: Variable, *parameters: TensorVariable
-) -> TensorVariable:
-    return pt.full(size, centre_of(parameters, op.parameterization), dtype=rv.dtype)
-
-
 def standardized(kind: int, value: Variable, location: Variable, scale: Variable) -> TensorVariable:
     if kind == DENSITY:
         return (value - location) / scale
@@ -268,51 +283,36 @@ def standardized(kind: int, value: Variable, location: Variable, scale: Variable
     return pt.where(unbounded, value, (pt.where(unbounded, 0.0, value) - location) / scale)
 
 
-def logarithm(kind: int, value: Variable, law: Tensors, parameterization: str) -> TensorVariable:
-    """The log of the density or of a tail, with no check of the parameters."""
-    alpha, beta, mu, sigma = law
-    skew, location, scale, from_zeta = standard_form(alpha, beta, mu, sigma, parameterization, pt)
-    z = standardized(kind, value, location, scale)
-    result = StandardStable(kind, from_zeta)(z, alpha, skew)[0]
-    return result - pt.log(scale) if kind == DENSITY else result
-
-
-def quantile(p: Variable, law: Tensors, parameterization: str) -> TensorVariable:
-    alpha, beta, mu, sigma = law
-    skew, location, scale, from_zeta = standard_form(alpha, beta, mu, sigma, parameterization, pt)
-    return location + scale * StandardStable(CUMULATIVE, from_zeta, inverse=True)(p, alpha, skew)[0]
-
-
 def _checked_logarithm(
-    kind: int, op: BaseStableRV, value: Variable, inputs: Tensors
+    kind: int, op: BaseStableRV, value: Variable, *inputs: Variable, **_: Any
 ) -> TensorVariable:
-    _, size, alpha, beta, _, sigma = inputs[:6]
-    result = logarithm(kind, value, inputs[2:6], op.parameterization)
-    checked = check_parameters(result, *conditions(alpha, beta, sigma), msg=PARAMETER_RULES)
+    size, law = inputs[1], inputs[2:]
+    checked = check_parameters(op.logarithm(kind, value, law), *op.conditions(law), msg=op.rules)
     return maybe_resize(checked, size).astype(pytensor.config.floatX)
 
 
-@_logprob.register(StableRV)
-def _stable_logp(op: StableRV, values: Tensors, *inputs: Variable, **_: Any) -> TensorVariable:
-    return _checked_logarithm(DENSITY, op, values[0], inputs)
+def _logp(op: BaseStableRV, values: Tensors, *inputs: Variable, **_: Any) -> TensorVariable:
+    return _checked_logarithm(DENSITY, op, values[0], *inputs)
 
 
-@_logcdf.register(StableRV)
-def _stable_logcdf(op: StableRV, value: Variable, *inputs: Variable, **_: Any) -> TensorVariable:
-    return _checked_logarithm(CUMULATIVE, op, value, inputs)
-
-
-@_logccdf.register(StableRV)
-def _stable_logsf(op: StableRV, value: Variable, *inputs: Variable, **_: Any) -> TensorVariable:
-    return _checked_logarithm(SURVIVAL, op, value, inputs)
-
-
-@_icdf.register(StableRV)
-def _stable_icdf(op: StableRV, value: Variable, *inputs: Variable, **kwargs: Any) -> TensorVariable:
-    _, size, alpha, beta, _, sigma = inputs
-    result = quantile(value, inputs[2:], op.parameterization)
-    checked = check_icdf_parameters(result, *conditions(alpha, beta, sigma), msg=PARAMETER_RULES)
+def _ppf(op: BaseStableRV, value: Variable, *inputs: Variable, **_: Any) -> TensorVariable:
+    size, law = inputs[1], inputs[2:]
+    checked = check_icdf_parameters(op.quantile(value, law), *op.conditions(law), msg=op.rules)
     return maybe_resize(checked, size).astype(pytensor.config.floatX)
 
 
+def _centre(op: BaseStableRV, rv: Variable, *inputs: Variable) -> TensorVariable:
+    return pt.full(inputs[1], centre_of(inputs[2:6], op.parameterization), dtype=rv.dtype)
+
+
+def register_continuous(rv_type: type[BaseStableRV]) -> None:
+    """Give PyMC a law's density, tails, quantiles and start, from the methods of its class."""
+    _logprob.register(rv_type, _logp)
+    _logcdf.register(rv_type, partial(_checked_logarithm, CUMULATIVE))
+    _logccdf.register(rv_type, partial(_checked_logarithm, SURVIVAL))
+    _icdf.register(rv_type, _ppf)
+    _support_point.register(rv_type, _centre)
+
+
+register_continuous(StableRV)
 install_rewrites(BaseStableRV)

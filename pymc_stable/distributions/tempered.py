@@ -2,25 +2,13 @@
 
 from typing import Any
 
-import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
-from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY
 from pymc_stable._kernels.tempered.plan import LEAST_ALPHA, MOST_TEMPER
-from pymc_stable._pymc import (
-    _icdf,
-    _logccdf,
-    _logcdf,
-    _logprob,
-    _support_point,
-    check_icdf_parameters,
-    check_parameters,
-    draw_with_next_rng,
-    maybe_resize,
-    printed_as,
-)
+from pymc_stable._pymc import draw_with_next_rng, printed_as
 from pymc_stable._types import TensorLike
 from pymc_stable._validation import refuses_scipy_keywords
 from pymc_stable.distributions.ops.base import Tensors
@@ -31,12 +19,10 @@ from pymc_stable.distributions.stable import (
     UNIFORM,
     BaseStable,
     BaseStableRV,
-    conditions,
+    register_continuous,
     standardized,
 )
 from pymc_stable.stats.tempered import LEAST_UNIFORM, require_s0
-
-__all__ = ["TemperedStable"]
 
 _RULES = f"{PARAMETER_RULES}, 0 <= temper <= {MOST_TEMPER:g}, alpha >= {LEAST_ALPHA} if temper > 0"
 
@@ -45,16 +31,30 @@ _RULES = f"{PARAMETER_RULES}, 0 <= temper <= {MOST_TEMPER:g}, alpha >= {LEAST_AL
 class TemperedStableRV(BaseStableRV):
     """Its fifth parameter is temper. It is no `StableRV`, so that nothing takes it for one."""
 
-    name = "tempered_stable"
+    name, rules = "tempered_stable", _RULES
     extended_signature = "[rng],[size],(),(),(),(),()->[rng],()"
 
     @classmethod
     def draw(cls, parameters: Tensors, size: Variable, rng: Variable) -> tuple[Variable, Variable]:
         next_rng, uniform = draw_with_next_rng(UNIFORM, 0.0, 1.0, size=size, rng=rng)
-        return next_rng, _quantile(pt.maximum(uniform, LEAST_UNIFORM), parameters)
+        return next_rng, cls.quantile(pt.maximum(uniform, LEAST_UNIFORM), parameters)
 
-    def log_tail(self, side: int, bound: TensorVariable, inputs: Tensors) -> TensorVariable:
-        return _checked_logarithm(SURVIVAL if side > 0 else CUMULATIVE, bound, inputs)
+    @classmethod
+    def conditions(cls, law: Tensors) -> Tensors:
+        is_computed = (law[0] >= LEAST_ALPHA) | pt.eq(temper := law[4], 0)
+        return [*super().conditions(law), temper >= 0, temper <= MOST_TEMPER, is_computed]
+
+    @classmethod
+    def logarithm(cls, kind: int, value: Variable, law: Tensors) -> TensorVariable:
+        alpha, beta, mu, sigma, temper = law
+        z = standardized(kind, value, mu, sigma)
+        result = StandardTempered(kind)(z, alpha, beta, temper)[0]
+        return result - pt.log(sigma) if kind == DENSITY else result
+
+    @classmethod
+    def quantile(cls, p: Variable, law: Tensors) -> TensorVariable:
+        alpha, beta, mu, sigma, temper = law
+        return mu + sigma * StandardTempered(CUMULATIVE, inverse=True)(p, alpha, beta, temper)[0]
 
 
 class TemperedStable(BaseStable):
@@ -133,49 +133,4 @@ class TemperedStable(BaseStable):
         return super().dist(read_parameters("TemperedStable", **given), **kwargs)
 
 
-def _conditions(law: Tensors) -> Tensors:
-    alpha, beta, _, sigma, temper = law
-    is_computed = (alpha >= LEAST_ALPHA) | pt.eq(temper, 0)
-    return [*conditions(alpha, beta, sigma), temper >= 0, temper <= MOST_TEMPER, is_computed]
-
-
-def _quantile(p: Variable, law: Tensors) -> TensorVariable:
-    alpha, beta, mu, sigma, temper = law
-    return mu + sigma * StandardTempered(CUMULATIVE, inverse=True)(p, alpha, beta, temper)[0]
-
-
-def _checked_logarithm(kind: int, value: Variable, inputs: Tensors) -> TensorVariable:
-    _, size, alpha, beta, mu, sigma, temper = inputs
-    result = StandardTempered(kind)(standardized(kind, value, mu, sigma), alpha, beta, temper)[0]
-    result = result - pt.log(sigma) if kind == DENSITY else result
-    checked = check_parameters(result, *_conditions(inputs[2:]), msg=_RULES)
-    return maybe_resize(checked, size).astype(pytensor.config.floatX)
-
-
-@_support_point.register(TemperedStableRV)
-def _tempered_support_point(
-    op: TemperedStableRV, rv: Variable, rng: Variable, size: Variable, *law: TensorVariable
-) -> TensorVariable:
-    return pt.full(size, law[2], dtype=rv.dtype)
-
-
-@_logprob.register(TemperedStableRV)
-def _logp(op: TemperedStableRV, values: Tensors, *inputs: Variable, **_: Any) -> TensorVariable:
-    return _checked_logarithm(DENSITY, values[0], inputs)
-
-
-@_logcdf.register(TemperedStableRV)
-def _log_cdf(op: TemperedStableRV, value: Variable, *inputs: Variable, **_: Any) -> TensorVariable:
-    return _checked_logarithm(CUMULATIVE, value, inputs)
-
-
-@_logccdf.register(TemperedStableRV)
-def _log_sf(op: TemperedStableRV, value: Variable, *inputs: Variable, **_: Any) -> TensorVariable:
-    return _checked_logarithm(SURVIVAL, value, inputs)
-
-
-@_icdf.register(TemperedStableRV)
-def _ppf(op: TemperedStableRV, value: Variable, *inputs: Variable, **_: Any) -> TensorVariable:
-    size, law = inputs[1], inputs[2:]
-    checked = check_icdf_parameters(_quantile(value, law), *_conditions(law), msg=_RULES)
-    return maybe_resize(checked, size).astype(pytensor.config.floatX)
+register_continuous(TemperedStableRV)

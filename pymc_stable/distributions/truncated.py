@@ -24,7 +24,7 @@ from pymc_stable._pymc import (
 from pymc_stable._types import Array
 from pymc_stable.distributions.bins import SLACK, check_multiples, edge, log_bin, rounded
 from pymc_stable.distributions.ops.base import Tensors
-from pymc_stable.distributions.stable import UNIFORM, BaseStableRV, centre_of, logarithm, quantile
+from pymc_stable.distributions.stable import UNIFORM, BaseStableRV, centre_of
 
 
 @printed_as("TruncatedRoundedStable")
@@ -37,11 +37,26 @@ class TruncatedRoundedRV(BaseStableRV):
 
     @classmethod
     def draw(cls, parameters: Tensors, size: Variable, rng: Variable) -> tuple[Variable, Variable]:
-        sign, law, log_low, log_high = _reflected_to_left_tail(parameters, cls.parameterization)
+        sign, law, log_low, log_high = cls.reflected(parameters)
         next_rng, place = draw_with_next_rng(UNIFORM, 0.0, 1.0, size=size, rng=rng)
         p = place * pt.exp(log_low) + (1 - place) * pt.exp(log_high)
-        draws = _nearest_inside(sign * quantile(p, law, cls.parameterization), *parameters[4:])
+        draws = _nearest_inside(sign * cls.quantile(p, law), *parameters[4:])
         return next_rng, pt.where((p > 0) & (log_low < log_high), draws, np.nan)
+
+    @classmethod
+    def reflected(cls, parameters: Tensors) -> tuple[Variable, Tensors, Variable, Variable]:
+        """A sign, the law of that sign times x, and its log-cdf at the two ends of the range.
+
+        The sign is -1 for a range in the right tail, where the cdf has no digits.
+        """
+        alpha, beta, mu, sigma = parameters[:4]
+        low, high = outer_edges(*parameters[4:])
+        flip = low > centre_of(parameters[:4], cls.parameterization)
+        sign = pt.where(flip, -1.0, 1.0)
+        law = [alpha, sign * beta, sign * mu, sigma]
+        ends = pt.where(flip, -high, low), pt.where(flip, -low, high)
+        log_low, log_high = (cls.logarithm(CUMULATIVE, end, law) for end in ends)
+        return sign, law, log_low, log_high
 
     def log_tail(self, side: int, bound: TensorVariable, inputs: Tensors) -> TensorVariable:
         raise NotImplementedError("A RoundedStable can be censored or truncated, but not both")
@@ -72,23 +87,6 @@ def _nearest_inside(value: TensorVariable, width: TensorVariable, *bounds: Varia
     return rounded(pt.clip(value, low + width / 2, high - width / 2), width)
 
 
-def _reflected_to_left_tail(
-    parameters: Tensors, parameterization: str
-) -> tuple[TensorVariable, Tensors, TensorVariable, TensorVariable]:
-    """A sign, the law of that sign times x, and its log-cdf at the two ends of the range.
-
-    The sign is -1 for a range in the right tail, where the cdf has no digits.
-    """
-    alpha, beta, mu, sigma = parameters[:4]
-    low, high = outer_edges(*parameters[4:])
-    flip = low > centre_of(parameters[:4], parameterization)
-    sign = pt.where(flip, -1.0, 1.0)
-    law = [alpha, sign * beta, sign * mu, sigma]
-    ends = pt.where(flip, -high, low), pt.where(flip, -low, high)
-    log_low, log_high = (logarithm(CUMULATIVE, end, law, parameterization) for end in ends)
-    return sign, law, log_low, log_high
-
-
 @_support_point.register(TruncatedRoundedRV)
 def _truncated_support_point(
     op: TruncatedRoundedRV, rv: Variable, rng: Variable, size: Variable, *parameters: TensorVariable
@@ -117,7 +115,7 @@ def _truncated_logp(
     is_inside = width - under - over > SLACK * width
     under, over = pt.where(is_inside, under, 0.0), pt.where(is_inside, over, 0.0)
     logp = log_bin(value + (under - over) / 2, width - under - over, law, op.parameterization)
-    _sign, _law, log_low, log_high = _reflected_to_left_tail(parameters, op.parameterization)
+    _sign, _law, log_low, log_high = op.reflected(parameters)
     logp = logp - log_high - pt.log1mexp(log_low - log_high)
     logp = pt.where(is_inside & (log_low < log_high), logp, -np.inf)
     checked = check_parameters(logp, low < high, msg="a multiple of width lies within the bounds")

@@ -14,8 +14,6 @@ from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.state_space.fitted import SHOCKS, state_labels
 from pymc_stable.timeseries.state_space.paths import draw_paths
 
-__all__ = ["forecast", "sample_states"]
-
 
 def sample_states(
     idata: Result,

@@ -18,8 +18,6 @@ from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.state_space.fitted import graphs_of, models
 from pymc_stable.timeseries.state_space.smc.scores import Scorer
 
-__all__ = ["one_step"]
-
 _DRAWS = 200  # in all, when each needs a particle filter
 # The standard error of one draw's score: for up to 8 draws, and for many, which average it away.
 _TIGHT, _LOOSE = 0.035, 0.08

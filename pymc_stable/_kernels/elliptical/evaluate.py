@@ -9,7 +9,7 @@ from pymc_stable._kernels.elliptical.panels import PANELS, fill
 from pymc_stable._kernels.elliptical.plan import make_plan
 from pymc_stable._kernels.groups import element, sorted_points
 from pymc_stable._kernels.jit.decorators import inline, inner, kernel
-from pymc_stable._kernels.jit.entry import MATRIX, VECTOR, Entry
+from pymc_stable._kernels.jit.entry import MATRIX, VECTOR, Entry, flat
 from pymc_stable._kernels.simd.lanes import scratch_record
 from pymc_stable._types import Array, Indices, Record
 
@@ -113,17 +113,11 @@ def with_gradient(z: Array, alpha: Array, dimensions: Array) -> tuple[Array, Arr
     """The log-density, and its slopes in z and alpha. The others broadcast with z's rows."""
     shape = np.broadcast_shapes(z.shape[:-1], alpha.shape, dimensions.shape)
     count, width = math.prod(shape), z.shape[-1]
-    rows = _laid_out(z, (*shape, width)).reshape(count, width)
-    laws = [_laid_out(p, p.shape if p.size == 1 else shape).ravel() for p in (alpha, dimensions)]
+    rows = flat(z, (*shape, width)).reshape(count, width)
+    laws = [flat(p, p.shape if p.size == 1 else shape) for p in (alpha, dimensions)]
     out, gradient = np.empty((2, count)), np.empty((count, width))
     for span, parameters in EVALUATE.chunks(count, laws):
         results = np.empty(out[:, span].shape)
         EVALUATE(rows[span], *parameters, results, gradient[span])
         out[:, span] = results
     return out[0].reshape(shape), gradient.reshape(*shape, width), out[1].reshape(shape)
-
-
-def _laid_out(array: Array, shape: tuple[int, ...]) -> Array:
-    if array.shape != shape:
-        array = np.broadcast_to(array, shape)
-    return np.ascontiguousarray(array, dtype=np.float64)

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from pymc_stable._kernels.jit.decorators import inline, inner
-from pymc_stable._kernels.simd.elementary import log, norm
+from pymc_stable._kernels.simd.elementary import log, norm, sqrt
 from pymc_stable._kernels.simd.lanes import Vec8, imag, join, real, repeat8, where_below
-from pymc_stable._kernels.simd.tracing import traced
 
 _SHIFT = 8  # from here on, Stirling's series is right to 1e-16
 _BERNOULLI = np.array([1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510])
@@ -15,8 +14,6 @@ _ORDERS = 2.0 * np.arange(1, _BERNOULLI.size + 1)
 _DIGAMMA_TERMS = (_BERNOULLI / _ORDERS)[::-1].copy()
 _STIRLING_TERMS = (_BERNOULLI / _ORDERS / (_ORDERS - 1))[::-1].copy()
 _ARCTANGENT_TERMS = np.array([(-1) ** k / (2 * k + 1) for k in range(11, -1, -1)])
-
-_sqrt = traced(lambda x: x.call("sqrt"))
 
 
 @inline
@@ -34,7 +31,7 @@ def _log1p(z: Vec8) -> Vec8:
     side = where_below(x, 0.0, -1.0, 1.0)
     across = side * x
     for _ in range(3):  # each halves the angle, which ends below 0.2
-        across += _sqrt(across * across + y * y)
+        across += sqrt(across * across + y * y)
     tangent, series = side * y / across, repeat8(0.0)
     for term in _ARCTANGENT_TERMS:
         series = series * (tangent * tangent) + term

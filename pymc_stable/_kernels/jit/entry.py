@@ -58,7 +58,7 @@ class Entry:
         has an element for each point; each other has that, or a single element.
         """
         shape = np.broadcast(*arrays).shape
-        vectors = [_flat(p, p.shape if i and p.size == 1 else shape) for i, p in enumerate(arrays)]
+        vectors = [flat(p, p.shape if i and p.size == 1 else shape) for i, p in enumerate(arrays)]
         count = vectors[0].size
         out = np.empty((1 + len(arrays), count))
         if count <= self.points_a_call:
@@ -71,7 +71,7 @@ class Entry:
         return out.reshape(len(out), *shape)
 
 
-def _flat(array: Array, shape: tuple[int, ...]) -> Array:
+def flat(array: Array, shape: tuple[int, ...]) -> Array:
     if array.shape != shape:
         array = np.broadcast_to(array, shape)
     return np.ascontiguousarray(array, dtype=np.float64).ravel()

@@ -104,49 +104,36 @@ def store(context: Context, array: types.Array, index: types.Integer, lanes: Lan
     return types.void(array, types.intp, lanes), generate
 
 
+def _emitting(emit: Callable[..., ir.Value]) -> Callable[..., ir.Value]:
+    """An intrinsic's code generator, from a function of the builder and the arguments."""
+    return lambda target, builder, signature, values: emit(builder, *values)
+
+
 @intrinsic
 def lane(context: Context, lanes: Lanes, index: types.Integer) -> Typed:
-    def generate(
-        target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
-    ) -> ir.Value:
-        return builder.extract_element(*values)
-
-    return types.float64(lanes, types.intp), generate
+    return types.float64(lanes, types.intp), _emitting(ir.IRBuilder.extract_element)
 
 
 @intrinsic
 def nan_flags(context: Context, lanes: Lanes) -> Typed:
     """An integer whose bit k says whether lane k is NaN."""
 
-    def generate(
-        target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
-    ) -> ir.Value:
-        flags = builder.fcmp_unordered("uno", values[0], values[0])
+    def emit(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+        flags = builder.fcmp_unordered("uno", value, value)
         return builder.zext(builder.bitcast(flags, ir.IntType(lanes.width)), INT64)
 
-    return types.int64(lanes), generate
+    return types.int64(lanes), _emitting(emit)
 
 
 @intrinsic
 def bits(context: Context, number: types.Float) -> Typed:
     """The integer with a double's bit pattern. For positive doubles it grows like log2."""
-
-    def generate(
-        target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
-    ) -> ir.Value:
-        return builder.bitcast(values[0], INT64)
-
-    return types.int64(types.float64), generate
+    return types.int64(types.float64), _emitting(lambda builder, x: builder.bitcast(x, INT64))
 
 
 @intrinsic
 def from_bits(context: Context, pattern: types.Integer) -> Typed:
-    def generate(
-        target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
-    ) -> ir.Value:
-        return builder.bitcast(values[0], DOUBLE)
-
-    return types.float64(types.int64), generate
+    return types.float64(types.int64), _emitting(lambda builder, i: builder.bitcast(i, DOUBLE))
 
 
 def _gather(*scalars: Traced) -> Traced:

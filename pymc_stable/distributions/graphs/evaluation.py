@@ -40,9 +40,9 @@ def value_of(graph: TensorLike) -> Array:
     return np.asarray(graph.data if isinstance(graph, Constant) else graph.eval(mode=UNCOMPILED))
 
 
-def is_fixed(tensor: TensorVariable) -> bool:
-    """Whether neither a sampler nor pm.set_data can change it."""
-    return all(isinstance(leaf, Constant) for leaf in graph_inputs([tensor]))
+def is_fixed(*tensors: TensorVariable) -> bool:
+    """Whether neither a sampler nor pm.set_data can change them."""
+    return all(isinstance(leaf, Constant) for leaf in graph_inputs(tensors))
 
 
 def is_always(tensor: TensorVariable, value: float) -> bool:

@@ -3,11 +3,11 @@
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
-from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._pymc import constant_fold
 from pymc_stable._types import Mask, TensorLike
+from pymc_stable.distributions.graphs.evaluation import is_fixed
 from pymc_stable.stats.multivariate import times
 
 Pair = tuple[TensorVariable, TensorVariable]
@@ -21,7 +21,7 @@ def whitened(
     A row with NaN is put in the form of its margin, with zeros in the gaps. The gaps shape the
     graph, so only those of a constant are found.
     """
-    if are_constant(value):
+    if is_fixed(value):
         data = value.data if isinstance(value, Constant) else constant_fold([value])[0]
         seen = ~np.isnan(data)
         if not seen.all():
@@ -29,10 +29,6 @@ def whitened(
             return *_whitened_margins(deviation, factor, seen), seen.sum(axis=-1)
     whitener, log_determinant = _whitener(factor)
     return times(whitener, value - mu), log_determinant, factor.shape[-1]
-
-
-def are_constant(*graphs: TensorVariable) -> bool:
-    return all(isinstance(source, Constant) for source in graph_inputs(graphs))
 
 
 def pivots(factor: TensorVariable) -> TensorVariable:

@@ -23,8 +23,6 @@ from pymc_stable.timeseries.garch.random_variable import (
 )
 from pymc_stable.timeseries.inputs import read_series
 
-__all__ = ["ARMA", "GARCH"]
-
 _NO_SCALE = {"floor": 1.0, "reaction": 0.0, "memory": 0.0, "asymmetry": 0.0, "power": 1.0}
 
 
