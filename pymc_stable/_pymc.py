@@ -53,17 +53,13 @@ HOMES = {name: module for module, names in _NAMES_IN.items() for name in names.s
 _REMEDY = "Upgrade pymc-stable, or install an earlier PyMC"
 
 
-def _part(name: str) -> Any:
+def __getattr__(name: str) -> Any:
     if name not in HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     try:
         return getattr(importlib.import_module(HOMES[name]), name)
     except (AttributeError, ModuleNotFoundError) as error:
         raise ImportError(f"pymc_stable needs {HOMES[name]}.{name}. {_REMEDY}") from error
-
-
-def __getattr__(name: str) -> Any:
-    return _part(name)
 
 
 def is_a(op: object, name: str) -> bool:
@@ -120,9 +116,11 @@ def _setting(attribute: str, value: object) -> Callable[[Class], Class]:
 
 def has_foreign_step(rv: "Variable") -> bool:
     """Whether a step that another package has registered, such as BART's, lays claim to it."""
-    steps = vars(sys.modules["pymc"]).get("STEP_METHODS") or _part("STEP_METHODS")  # 5's, or 6's
+    steps = vars(sys.modules["pymc"]).get("STEP_METHODS") or __getattr__(
+        "STEP_METHODS"
+    )  # 5's, or 6's
     foreign = (step for step in steps if not step.__module__.startswith("pymc."))
-    return any(_part("Competence").IDEAL in step._competence(rv, True) for step in foreign)
+    return any(__getattr__("Competence").IDEAL in step._competence(rv, True) for step in foreign)
 
 
 class ScanParts(NamedTuple):
@@ -173,7 +171,7 @@ def predictive_call() -> dict[str, Any]:
 def _locals_of(function: str, names: Sequence[str], loss: str) -> dict[str, Any]:
     """Those that are set, in the nearest call of a function. Warn if it no longer has them all."""
     try:
-        code = inspect.unwrap(_part(function)).__code__
+        code = inspect.unwrap(__getattr__(function)).__code__
     except ImportError:
         code = None
     if code is None or not {*code.co_varnames, *code.co_cellvars}.issuperset(names):

@@ -13,7 +13,7 @@ from numba.core.dispatcher import Dispatcher
 from pymc_stable._types import Array
 
 VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
-DONE, BAD_SHAPES = 1, 2  # from a kernel that checks its arrays: MISFIT if their shapes disagree
+DONE, BAD_SHAPES = 1, 2  # from a kernel that checks the shapes of its arrays
 
 
 @dataclass(eq=False)
@@ -27,6 +27,7 @@ class Entry:
     path: str  # "module:NAME" of this object, by which it is pickled
     kernel: Dispatcher
     argument_types: tuple[types.Type, ...]
+    shape_error: str = ""  # what to say if it returns BAD_SHAPES
     # Python sees Ctrl-C only between calls. This many points, each with its own law, take under
     # half a second; points that share one are far cheaper.
     points_a_call: int = 2**15
@@ -39,7 +40,9 @@ class Entry:
 
     def __call__(self, *arguments: object) -> int:
         """Run the kernel. Nothing checks the arguments' types."""
-        return self.compiled.entry_point(*arguments)
+        if (status := self.compiled.entry_point(*arguments)) == BAD_SHAPES:
+            raise ValueError(self.shape_error)
+        return status
 
     def __reduce__(self) -> tuple[Callable[[str], object], tuple[str]]:
         return pkgutil.resolve_name, (self.path,)

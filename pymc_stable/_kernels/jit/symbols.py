@@ -14,7 +14,7 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from pymc_stable._kernels.jit.entry import Entry
+from pymc_stable._kernels.jit.entry import BAD_SHAPES, Entry
 
 
 class _Symbol:
@@ -30,11 +30,12 @@ class _Symbol:
 
 
 def by_symbol(entry: Entry) -> Callable[..., int]:
-    """Return what a numba function may call in place of `entry`. It gives 0 if the kernel fails.
+    """Return what a numba function may call in place of `entry`. It raises as that does.
 
     Arrays must be contiguous, and of the kernel's dtype and dimensions: nothing checks them.
     """
-    symbol = _Symbol(entry)
+    symbol, no_memory = _Symbol(entry), f"{entry.path} could not allocate its scratch space"
+    errors = {0: (MemoryError, no_memory), BAD_SHAPES: (ValueError, entry.shape_error)}
 
     def generate(
         target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: list[ir.Value]
@@ -42,7 +43,11 @@ def by_symbol(entry: Entry) -> Callable[..., int]:
         each = cgutils.unpack_tuple(builder, values[0])
         prototype = ir.FunctionType(ir.IntType(64), [value.type for value in each])
         function = cgutils.get_or_insert_function(builder.module, prototype, symbol.name)
-        return builder.call(function, each)
+        status = builder.call(function, each)
+        for code, (error, message) in errors.items():
+            with builder.if_then(builder.icmp_signed("==", status, status.type(code)), False):
+                target.call_conv.return_user_exc(builder, error, (message,))
+        return status
 
     @intrinsic
     def call(context: Context, *given: types.Type) -> tuple[Signature, Callable[..., ir.Value]]:

@@ -1,8 +1,10 @@
 """What the package's Ops share. Each calls a numba kernel, whichever back end runs the graph."""
 
 import importlib
+import inspect
+import zlib
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -11,9 +13,11 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.op import Op
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.blockwise import Blockwise
 
+from pymc_stable._kernels.jit.decorators import fingerprint
 from pymc_stable._pymc import _vectorize_node
 from pymc_stable._types import Array
 
@@ -22,7 +26,7 @@ Shapes = Sequence[Sequence[Any]]
 
 
 class KernelOp(Op):
-    """A subclass gets the Python and JAX back ends from here, and registers its numba function."""
+    """A subclass gets the Python, numba and JAX back ends from here."""
 
     # How JAX differentiates it: "partials" if the later outputs are the first one's partials in
     # the inputs, so that a value and its gradient cost one call; or by `adjoint`.
@@ -31,6 +35,10 @@ class KernelOp(Op):
     @abstractmethod
     def on_arrays(self, *inputs: Array) -> Iterable[Array]:
         """The outputs."""
+
+    @abstractmethod
+    def in_numba(self, node: Apply) -> Callable[..., object]:
+        """The same, for numba to compile. It must call the kernel `by_symbol`."""
 
     @abstractmethod
     def output_shapes(self, shapes: Shapes) -> Shapes:
@@ -58,6 +66,13 @@ class KernelOp(Op):
 
 class BroadcastingOp(KernelOp):
     """Its inputs broadcast, so a batch is one call, where Blockwise would make one for each row."""
+
+
+@register_funcify_default_op_cache_key(KernelOp)
+def _funcify(op: KernelOp, node: Apply, **kwargs: object) -> tuple[Callable, int]:
+    """PyTensor's cache knows the Op, but not its source, nor which inputs are single numbers."""
+    key = fingerprint(inspect.getfile(type(op))), [all(v.broadcastable) for v in node.inputs]
+    return numba_njit(op.in_numba(node)), zlib.crc32(repr(key).encode())
 
 
 @_vectorize_node.register(BroadcastingOp)

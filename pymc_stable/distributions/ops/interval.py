@@ -4,10 +4,8 @@ from collections.abc import Callable
 
 from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Apply
-from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
-from pymc_stable._kernels.jit.decorators import fingerprint
 from pymc_stable._kernels.stable.interval import INTERVAL
 from pymc_stable._kernels.stable.plan import DENSITY
 from pymc_stable._types import Array
@@ -38,8 +36,5 @@ class StandardInterval(StandardStable):
     def _scale_of_change(self, inputs: Tensors, outputs: Tensors, i: int) -> TensorVariable:
         return super()._scale_of_change(inputs[:3], outputs, i)
 
-
-@register_funcify_default_op_cache_key(StandardInterval)
-def _in_numba(op: StandardInterval, node: Apply, **kwargs: object) -> tuple[Callable, int]:
-    function = of_four_arrays(INTERVAL, op.from_zeta, "RoundedStable")
-    return function, int(fingerprint(__file__), 16)
+    def in_numba(self, node: Apply) -> Callable[..., object]:
+        return of_four_arrays(INTERVAL, self.from_zeta, "RoundedStable")

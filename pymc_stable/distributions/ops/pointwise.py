@@ -7,7 +7,6 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, disconnected_grad
 from pytensor.graph.basic import Apply
-from pytensor.link.numba.dispatch.basic import numba_njit
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._kernels.jit.entry import Entry
@@ -83,9 +82,7 @@ def of_four_arrays(entry: Entry, option: int, law: str) -> Callable[..., tuple[A
     """The numba function of a `Pointwise` Op whose kernel takes four vectors and one option."""
     call = by_symbol(entry)
     mismatch = f"{law}: the shapes of the value and parameters do not match"
-    no_memory = f"{law}: the kernel could not allocate its scratch space"
 
-    @numba_njit
     def pointwise(z: Array, alpha: Array, beta: Array, last: Array) -> tuple[Array, ...]:
         shape = z.shape
         if (
@@ -95,8 +92,7 @@ def of_four_arrays(entry: Entry, option: int, law: str) -> Callable[..., tuple[A
         ):
             raise ValueError(mismatch)
         out = np.empty((5, z.size))
-        if not call(z.ravel(), alpha.ravel(), beta.ravel(), last.ravel(), option, out):
-            raise MemoryError(no_memory)
+        call(z.ravel(), alpha.ravel(), beta.ravel(), last.ravel(), option, out)
         return (
             out[0].reshape(shape),
             out[1].reshape(shape),

@@ -10,11 +10,9 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, disconnected_grad
 from pytensor.graph.basic import Apply
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._kernels.elliptical.evaluate import EVALUATE, with_gradient
-from pymc_stable._kernels.jit.decorators import fingerprint
 from pymc_stable._kernels.jit.symbols import by_symbol
 from pymc_stable._types import Array, TensorLike
 from pymc_stable.distributions.ops.base import BroadcastingOp, Shapes, Tensors
@@ -91,20 +89,16 @@ class Radial(BroadcastingOp):
         mixed, twice = (3 * (outputs[i] - near[i]) - (near[i] - far[i]) for i in (1, 2))
         return mixed / (2 * step[..., None]), twice / (2 * step)
 
+    def in_numba(self, node: Apply) -> Callable[..., object]:
+        call = by_symbol(EVALUATE)
 
-@register_funcify_default_op_cache_key(Radial)
-def _in_numba(op: Radial, node: Apply, **kwargs: object) -> tuple[Callable, int]:
-    call = by_symbol(EVALUATE)
+        def radial(z: Array, alpha: Array, dimensions: Array) -> tuple[Array, Array, Array]:
+            shape, count = z.shape[:-1], z.size // z.shape[-1]
+            if alpha.size not in (1, count) or dimensions.size not in (1, count):
+                raise ValueError("MvStable: the shapes of the value and parameters do not match")
+            rows = z.ravel().reshape((count, z.shape[-1]))
+            out, gradient = np.empty((2, count)), np.empty(rows.shape)
+            call(rows, alpha.ravel(), dimensions.ravel(), out, gradient)
+            return out[0].reshape(shape), gradient.reshape(z.shape), out[1].reshape(shape)
 
-    @numba_njit
-    def radial(z: Array, alpha: Array, dimensions: Array) -> tuple[Array, Array, Array]:
-        shape, count = z.shape[:-1], z.size // z.shape[-1]
-        if alpha.size not in (1, count) or dimensions.size not in (1, count):
-            raise ValueError("MvStable: the shapes of the value and parameters do not match")
-        rows = z.ravel().reshape((count, z.shape[-1]))
-        out, gradient = np.empty((2, count)), np.empty(rows.shape)
-        if not call(rows, alpha.ravel(), dimensions.ravel(), out, gradient):
-            raise MemoryError("MvStable: the kernel could not allocate its scratch space")
-        return out[0].reshape(shape), gradient.reshape(z.shape), out[1].reshape(shape)
-
-    return radial, int(fingerprint(__file__), 16)
+        return radial

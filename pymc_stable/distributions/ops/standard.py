@@ -5,10 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
-from pymc_stable._kernels.jit.decorators import fingerprint
 from pymc_stable._kernels.jit.symbols import by_symbol
 from pymc_stable._kernels.stable.entry import Request, with_partials
 from pymc_stable._kernels.stable.plan import Y_FRAME_BELOW
@@ -53,30 +51,25 @@ class StandardStable(Pointwise):
             rate = 1 + moves * rate * pt.abs(beta * (1 + slope**2) if i == 1 else slope)
         return 1 / (rate + pt.abs(outputs[i + 1]))
 
+    def in_numba(self, node: Apply) -> Callable[..., object]:
+        one_alpha, one_beta = (all(parameter.broadcastable) for parameter in node.inputs[1:])
+        alpha_alone_varies = one_beta and not one_alpha
+        call = by_symbol(self.request.entry(alpha_alone_varies=alpha_alone_varies))
+        kind, from_zeta = self.kind, self.from_zeta
 
-@register_funcify_default_op_cache_key(StandardStable)
-def _in_numba(op: StandardStable, node: Apply, **kwargs: object) -> tuple[Callable, int]:
-    one_alpha, one_beta = (all(parameter.broadcastable) for parameter in node.inputs[1:])
-    alpha_alone_varies = one_beta and not one_alpha
-    call = by_symbol(op.request.entry(alpha_alone_varies=alpha_alone_varies))
-    kind, from_zeta = op.kind, op.from_zeta
+        def standard_stable(z: Array, alpha: Array, beta: Array) -> tuple[Array, ...]:
+            if (alpha.size != 1 and alpha.shape != z.shape) or (
+                beta.size != 1 and beta.shape != z.shape
+            ):
+                raise ValueError("Stable: the shapes of the value and parameters do not match")
+            out = np.empty((4, z.size))
+            call(z.ravel(), alpha.ravel(), beta.ravel(), from_zeta, kind, out)
+            shape = z.shape
+            return (
+                out[0].reshape(shape),
+                out[1].reshape(shape),
+                out[2].reshape(shape),
+                out[3].reshape(shape),
+            )
 
-    @numba_njit
-    def standard_stable(z: Array, alpha: Array, beta: Array) -> tuple[Array, ...]:
-        if (alpha.size != 1 and alpha.shape != z.shape) or (
-            beta.size != 1 and beta.shape != z.shape
-        ):
-            raise ValueError("Stable: the shapes of the value and parameters do not match")
-        out = np.empty((4, z.size))
-        if not call(z.ravel(), alpha.ravel(), beta.ravel(), from_zeta, kind, out):
-            raise MemoryError("Stable: the kernel could not allocate its scratch space")
-        shape = z.shape
-        return (
-            out[0].reshape(shape),
-            out[1].reshape(shape),
-            out[2].reshape(shape),
-            out[3].reshape(shape),
-        )
-
-    # PyTensor's cache knows the Op, but not which kernel this node was given.
-    return standard_stable, 2 * int(fingerprint(__file__), 16) + alpha_alone_varies
+        return standard_stable

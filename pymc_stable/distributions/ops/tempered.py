@@ -4,9 +4,7 @@ from collections.abc import Callable
 
 import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
-from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
-from pymc_stable._kernels.jit.decorators import fingerprint
 from pymc_stable._kernels.jit.entry import Entry
 from pymc_stable._kernels.tempered.entry import EVALUATE, QUANTILE
 from pymc_stable._kernels.tempered.plan import LEAST_ALPHA, MOST_TEMPER
@@ -43,7 +41,5 @@ class StandardTempered(Pointwise):
             inputs, outputs, i, pt.as_tensor(scale).astype("float64"), _DOMAINS[i]
         )
 
-
-@register_funcify_default_op_cache_key(StandardTempered)
-def _in_numba(op: StandardTempered, node: Apply, **kwargs: object) -> tuple[Callable, int]:
-    return of_four_arrays(op.entry, op.kind, "TemperedStable"), int(fingerprint(__file__), 16)
+    def in_numba(self, node: Apply) -> Callable[..., object]:
+        return of_four_arrays(self.entry, self.kind, "TemperedStable")

@@ -20,7 +20,9 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 
 @dataclass(frozen=True)
 class Likelihood:
-    """Its coordinates are the free ones of (alpha, beta, mu / unit, log(sigma / unit))."""
+    """Its coordinates are the free ones of alpha, beta, mu / unit, log(sigma / unit) and any
+    further parameters' logarithms.
+    """
 
     data: Array
     width: Array | None  # of each point's bin, if the data are rounded
@@ -41,20 +43,24 @@ class Likelihood:
     def holding(self, index: int, value: float) -> "Likelihood":
         return replace(self, held=np.where(np.arange(4) == index, value, self.held))
 
+    @cached_property
+    def _units(self) -> Array:
+        return np.array([1, 1, self.unit, self.unit, 1])[: self.held.size]
+
     def coordinates(self, parameters: Array) -> Array:
-        alpha, beta, mu, sigma = parameters
-        every = np.array([alpha, beta, mu / self.unit, np.log(sigma / self.unit)])
+        every = parameters / self._units
+        every[SIGMA:] = np.log(every[SIGMA:])
         return np.clip(every[self.free], *self.bounds)
 
     def parameters(self, coordinates: Array) -> Array:
-        every = np.zeros(4)
+        every = np.zeros(self.held.size)
         every[self.free] = coordinates
-        every[MU], every[SIGMA] = self.unit * every[MU], self.unit * np.exp(every[SIGMA])
-        return np.where(self.free, every, self.held)
+        every[SIGMA:] = np.exp(every[SIGMA:])
+        return np.where(self.free, every * self._units, self.held)
 
     def stretch(self, parameters: Array) -> Array:
         """The slope of each parameter in its coordinate."""
-        return np.array([1, 1, self.unit, parameters[SIGMA]])
+        return np.array([1, 1, self.unit, *parameters[SIGMA:]])
 
     def __call__(self, coordinates: Array) -> tuple[float, Array]:
         """The log-likelihood of the data in `unit`s, and each point's gradient."""

@@ -8,7 +8,7 @@ import numpy as np
 from pymc_stable._kernels.stable.plan import DENSITY
 from pymc_stable._kernels.tempered.entry import EVALUATE
 from pymc_stable._types import Array
-from pymc_stable.stats.fitting.likelihood import SIGMA, Likelihood
+from pymc_stable.stats.fitting.likelihood import Likelihood
 from pymc_stable.stats.fitting.newton import climb, climb_roughly
 from pymc_stable.stats.fitting.search import Climb
 
@@ -30,20 +30,11 @@ class TemperedLikelihood(Likelihood):
         low, high = every[self.free].T
         return low, high
 
-    def coordinates(self, parameters: Array) -> Array:
-        every = parameters / [1, 1, self.unit, self.unit, 1]
-        every[SIGMA:] = np.log(every[SIGMA:])
-        return np.clip(every[self.free], *self.bounds)
-
     def parameters(self, coordinates: Array) -> Array:
-        every = np.zeros(5)
-        every[self.free] = coordinates
-        every[SIGMA:] = np.exp(every[SIGMA:])
-        every[TEMPER] = min(every[TEMPER], MOST_TEMPER)  # the bound itself, with no rounding
-        return np.where(self.free, every * [1, 1, self.unit, self.unit, 1], self.held)
-
-    def stretch(self, parameters: Array) -> Array:
-        return np.array([1, 1, self.unit, *parameters[SIGMA:]])
+        every = super().parameters(coordinates)
+        if self.free[TEMPER]:  # the bound itself, with no rounding
+            every[TEMPER] = min(every[TEMPER], MOST_TEMPER)
+        return every
 
     def __call__(self, coordinates: Array) -> tuple[float, Array]:
         alpha, beta, mu, sigma, temper = map(np.asarray, self.parameters(coordinates))

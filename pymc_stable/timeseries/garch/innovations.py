@@ -23,6 +23,7 @@ from pymc_stable.timeseries.garch.order import (
     POWER,
     POWER_ONE,
     REACTION,
+    SHAPE_ERROR,
     UNSCALED,
     lags_of,
     shapes_agree,
@@ -245,5 +246,6 @@ def pullback(
     return DONE
 
 
-INNOVATIONS = Entry(f"{__name__}:INNOVATIONS", innovations, (ORDER, *[MATRIX] * 4, CUBE))
-PULLBACK = Entry(f"{__name__}:PULLBACK", pullback, (ORDER, *[MATRIX] * 3, CUBE, *[MATRIX] * 4))
+_FORWARDS, _BACKWARDS = (ORDER, *[MATRIX] * 4, CUBE), (ORDER, *[MATRIX] * 3, CUBE, *[MATRIX] * 4)
+INNOVATIONS = Entry(f"{__name__}:INNOVATIONS", innovations, _FORWARDS, SHAPE_ERROR)
+PULLBACK = Entry(f"{__name__}:PULLBACK", pullback, _BACKWARDS, SHAPE_ERROR)

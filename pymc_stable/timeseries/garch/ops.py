@@ -8,16 +8,14 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
-from pymc_stable._kernels.jit.decorators import fingerprint
-from pymc_stable._kernels.jit.entry import BAD_SHAPES, DONE, Entry
+from pymc_stable._kernels.jit.entry import Entry
 from pymc_stable._kernels.jit.symbols import by_symbol
 from pymc_stable._types import Array
 from pymc_stable.distributions.ops.base import KernelOp, Shapes, Tensors
 from pymc_stable.timeseries.garch.innovations import INNOVATIONS, PULLBACK, tape_rows
-from pymc_stable.timeseries.garch.order import BAD_SHAPES_MESSAGE, Order
+from pymc_stable.timeseries.garch.order import Order
 from pymc_stable.timeseries.garch.simulation import SIMULATE, simulate
 
 
@@ -34,8 +32,7 @@ class Recursion(KernelOp):
     def on_arrays(self, *inputs: ArrayLike) -> Sequence[Array]:
         arrays = [np.ascontiguousarray(array, np.float64) for array in inputs]
         outputs = [np.empty(shape) for shape in self.output_shapes([a.shape for a in arrays])]
-        if self.entry(tuple(self.order), *arrays, *outputs) == BAD_SHAPES:
-            raise ValueError(BAD_SHAPES_MESSAGE)
+        self.entry(tuple(self.order), *arrays, *outputs)
         return outputs
 
     def make_node(self, *inputs: TensorVariable) -> Apply:
@@ -71,6 +68,17 @@ class Innovations(Recursion):
     def adjoint(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> tuple:
         return Pullback(self.order), *inputs, *outputs[1:], *cotangents[:2]
 
+    def in_numba(self, node: Apply) -> Callable[..., object]:
+        call, order, rows = by_symbol(self.entry), tuple(self.order), tape_rows(self.order)
+
+        def innovations(d: Array, weights: Array) -> tuple[Array, ...]:
+            c, z, log_scale = np.ascontiguousarray, np.empty(d.shape), np.empty(d.shape)
+            tape = np.empty((d.shape[0], rows, d.shape[1]))
+            call(order, c(d), c(weights), z, log_scale, tape)
+            return z, log_scale, tape
+
+        return innovations
+
 
 class Pullback(Recursion):
     """(d, weights, log s, the tape, the slopes in z and log s) -> those in d and the weights."""
@@ -79,6 +87,16 @@ class Pullback(Recursion):
 
     def output_shapes(self, shapes: Shapes) -> Shapes:
         return shapes[:2]
+
+    def in_numba(self, node: Apply) -> Callable[..., object]:
+        call, order, c = by_symbol(self.entry), tuple(self.order), np.ascontiguousarray
+
+        def pullback(*a: Array) -> tuple[Array, ...]:
+            d_bar, weights_bar = np.empty(a[0].shape), np.empty(a[1].shape)
+            call(order, c(a[0]), c(a[1]), c(a[2]), c(a[3]), c(a[4]), c(a[5]), d_bar, weights_bar)
+            return d_bar, weights_bar
+
+        return pullback
 
 
 class Simulate(Recursion):
@@ -93,37 +111,13 @@ class Simulate(Recursion):
         known, weights, z = map(np.asarray, inputs)
         return [simulate(self.order, known, weights, z[None])[0, 0]]
 
+    def in_numba(self, node: Apply) -> Callable[..., object]:
+        call, order, c = by_symbol(self.entry), tuple(self.order), np.ascontiguousarray
 
-@register_funcify_default_op_cache_key(Recursion)
-def _in_numba(op: Recursion, node: Apply, **kwargs: object) -> tuple[Callable, int]:
-    call, order, rows = by_symbol(op.entry), tuple(op.order), tape_rows(op.order)
+        def new_series(known: Array, weights: Array, z: Array) -> Array:
+            count, n = z.shape
+            out = np.empty((3, 1, count, n))
+            call(order, c(known), c(weights), c(z).reshape((1, count, n)), np.int64(0), out)
+            return out[0, 0].copy()
 
-    @numba_njit
-    def check(status: int) -> None:
-        if status == BAD_SHAPES:
-            raise ValueError(BAD_SHAPES_MESSAGE)
-        if status != DONE:
-            raise MemoryError("ARMA or GARCH: the kernel could not allocate its scratch space")
-
-    @numba_njit
-    def innovations(d: Array, weights: Array) -> tuple[Array, ...]:
-        c, z, log_scale = np.ascontiguousarray, np.empty(d.shape), np.empty(d.shape)
-        tape = np.empty((d.shape[0], rows, d.shape[1]))
-        check(call(order, c(d), c(weights), z, log_scale, tape))
-        return z, log_scale, tape
-
-    @numba_njit
-    def pullback(*a: Array) -> tuple[Array, ...]:
-        c, d_bar, weights_bar = np.ascontiguousarray, np.empty(a[0].shape), np.empty(a[1].shape)
-        check(call(order, c(a[0]), c(a[1]), c(a[2]), c(a[3]), c(a[4]), c(a[5]), d_bar, weights_bar))
-        return d_bar, weights_bar
-
-    @numba_njit
-    def new_series(known: Array, weights: Array, z: Array) -> Array:
-        c, (count, n) = np.ascontiguousarray, z.shape
-        out = np.empty((3, 1, count, n))
-        check(call(order, c(known), c(weights), c(z).reshape((1, count, n)), np.int64(0), out))
-        return out[0, 0].copy()
-
-    functions = {Innovations: innovations, Pullback: pullback, Simulate: new_series}
-    return functions[type(op)], int(fingerprint(__file__), 16)
+        return new_series

@@ -17,7 +17,7 @@ from pymc_stable._types import Array
 
 FLOOR, REACTION, MEMORY, ASYMMETRY, POWER, FIRST_SCALE, LAGS = range(7)  # places in the weights
 UNSCALED, POWER_ONE, POWER_TWO, ANY_POWER = range(4)  # s = 1; a power fixed at 1, or 2; any other
-BAD_SHAPES_MESSAGE = (
+SHAPE_ERROR = (
     "ARMA or GARCH: the series is no longer than its lags, or its shape does not fit the "
     "parameters'. After pm.set_data, resize every array that runs in time"
 )

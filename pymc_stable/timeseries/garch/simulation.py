@@ -10,7 +10,6 @@ from pymc_stable._kernels.jit.entry import BAD_SHAPES, DONE, MATRIX, Entry
 from pymc_stable._types import Array
 from pymc_stable.timeseries.garch.order import (
     ASYMMETRY,
-    BAD_SHAPES_MESSAGE,
     CUBE,
     FIRST_SCALE,
     FLOOR,
@@ -19,6 +18,7 @@ from pymc_stable.timeseries.garch.order import (
     POWER,
     POWER_ONE,
     REACTION,
+    SHAPE_ERROR,
     UNSCALED,
     Order,
     lags_of,
@@ -84,11 +84,8 @@ def run(
     return DONE
 
 
-SIMULATE = Entry(
-    f"{__name__}:SIMULATE",
-    run,
-    (ORDER, MATRIX, MATRIX, CUBE, types.int64, types.float64[:, :, :, ::1]),
-)
+_ARGUMENT_TYPES = (ORDER, MATRIX, MATRIX, CUBE, types.int64, types.float64[:, :, :, ::1])
+SIMULATE = Entry(f"{__name__}:SIMULATE", run, _ARGUMENT_TYPES, SHAPE_ERROR)
 
 
 def simulate(order: Order, known: Array, weights: Array, z: Array, first: int = 0) -> Array:
@@ -98,6 +95,5 @@ def simulate(order: Order, known: Array, weights: Array, z: Array, first: int = 
     """
     arrays = [np.ascontiguousarray(array, np.float64) for array in (known, weights, z)]
     out = np.empty((3, *z.shape))
-    if SIMULATE(tuple(order), *arrays, first, out) == BAD_SHAPES:
-        raise ValueError(BAD_SHAPES_MESSAGE)
+    SIMULATE(tuple(order), *arrays, first, out)
     return out

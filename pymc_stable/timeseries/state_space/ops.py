@@ -6,17 +6,14 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
-from pymc_stable._kernels.jit.decorators import fingerprint
-from pymc_stable._kernels.jit.entry import BAD_SHAPES, DONE
 from pymc_stable._kernels.jit.symbols import by_symbol
 from pymc_stable._types import Array, TensorLike
 from pymc_stable.distributions.ops.base import KernelOp, Shapes, Tensors
 from pymc_stable.distributions.ops.pointwise import Pointwise
-from pymc_stable.timeseries.state_space.kalman.entry import BAD_SHAPES_MESSAGE, with_gradient
-from pymc_stable.timeseries.state_space.kalman.filter import LOG_LIKELIHOOD
+from pymc_stable.timeseries.state_space.kalman.entry import with_gradient
+from pymc_stable.timeseries.state_space.kalman.filter import LOG_LIKELIHOOD, SHAPE_ERROR
 from pymc_stable.timeseries.state_space.mixing.model import (
     Model,
     gaussian_system,
@@ -47,6 +44,19 @@ class Mixing(Pointwise):
     def second_partials(self, inputs: Tensors, outputs: Tensors, i: int) -> Tensors:
         raise NotImplementedError(_NO_HESSIAN)
 
+    def in_numba(self, node: Apply) -> Callable[..., object]:
+        entry, option = kernel_of(self.which)
+        call = by_symbol(entry)
+
+        def mixing(first: Array, second: Array) -> tuple[Array, ...]:
+            if second.size != 1 and second.shape != first.shape:
+                raise ValueError(SHAPE_ERROR)
+            out, shape = np.empty((3, first.size)), first.shape
+            call(first.ravel(), second.ravel(), option, out)
+            return out[0].reshape(shape), out[1].reshape(shape), out[2].reshape(shape)
+
+        return mixing
+
 
 class KalmanFilter(KernelOp):
     """A System's arrays -> (log-likelihood, its partial in each of them)."""
@@ -72,43 +82,19 @@ class KalmanFilter(KernelOp):
             raise NotImplementedError(_NO_HESSIAN)
         return [cotangents[0] * partial for partial in outputs[1:]]
 
+    def in_numba(self, node: Apply) -> Callable[..., object]:
+        call = by_symbol(LOG_LIKELIHOOD)
 
-@register_funcify_default_op_cache_key(Mixing)
-def _mixing_in_numba(op: Mixing, node: Apply, **kwargs: object) -> tuple[Callable, int]:
-    entry, option = kernel_of(op.which)
-    call = by_symbol(entry)
+        def kalman_filter(*s: Array) -> tuple[Array, ...]:
+            # numba cannot build a tuple in a loop.
+            c, z = np.ascontiguousarray, np.zeros
+            noise, shock = (c(s[0]), c(s[1]), c(s[2])), (c(s[3]), c(s[4]))
+            system = noise + shock + (c(s[5]), c(s[6]), c(s[7]), c(s[8]), c(s[9]))
+            n, (d, k) = s[0].size, s[7].shape
+            in_time = (z(n), z(n), z(n), z((k, n)), z((k, n)))
+            partials = in_time + (z((d, d)), z(s[6].size), z((d, k)), z(d), z((d, d)))  # noqa: RUF005
+            total = np.empty(1)
+            call(system, partials, total)
+            return (np.array(total[0]),) + partials  # noqa: RUF005
 
-    @numba_njit
-    def mixing(first: Array, second: Array) -> tuple[Array, ...]:
-        if second.size != 1 and second.shape != first.shape:
-            raise ValueError(BAD_SHAPES_MESSAGE)
-        out, shape = np.empty((3, first.size)), first.shape
-        if not call(first.ravel(), second.ravel(), option, out):
-            raise MemoryError("StateSpace: the kernel could not allocate its scratch space")
-        return out[0].reshape(shape), out[1].reshape(shape), out[2].reshape(shape)
-
-    return mixing, int(fingerprint(__file__), 16)
-
-
-@register_funcify_default_op_cache_key(KalmanFilter)
-def _filter_in_numba(op: KalmanFilter, node: Apply, **kwargs: object) -> tuple[Callable, int]:
-    call = by_symbol(LOG_LIKELIHOOD)
-
-    @numba_njit
-    def kalman_filter(*s: Array) -> tuple[Array, ...]:
-        # numba cannot build a tuple in a loop.
-        c, z = np.ascontiguousarray, np.zeros
-        noise, shock = (c(s[0]), c(s[1]), c(s[2])), (c(s[3]), c(s[4]))
-        system = noise + shock + (c(s[5]), c(s[6]), c(s[7]), c(s[8]), c(s[9]))
-        n, (d, k) = s[0].size, s[7].shape
-        in_time = (z(n), z(n), z(n), z((k, n)), z((k, n)))
-        partials = in_time + (z((d, d)), z(s[6].size), z((d, k)), z(d), z((d, d)))  # noqa: RUF005
-        total = np.empty(1)
-        status = call(system, partials, total)
-        if status == BAD_SHAPES:
-            raise ValueError(BAD_SHAPES_MESSAGE)
-        if status != DONE:
-            raise MemoryError("StateSpace: the filter could not allocate its record of the series")
-        return (np.array(total[0]),) + partials  # noqa: RUF005
-
-    return kalman_filter, int(fingerprint(__file__), 16)
+        return kalman_filter

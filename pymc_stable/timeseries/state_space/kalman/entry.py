@@ -5,7 +5,6 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_stable._kernels.jit.entry import BAD_SHAPES
 from pymc_stable._types import Array
 from pymc_stable.timeseries.state_space.kalman.filter import (
     LOG_LIKELIHOOD,
@@ -14,18 +13,12 @@ from pymc_stable.timeseries.state_space.kalman.filter import (
 )
 from pymc_stable.timeseries.state_space.kalman.update import System
 
-BAD_SHAPES_MESSAGE = (
-    "StateSpace: the lengths of the series, of mu and of the mixing variables, or the shapes of "
-    "the matrices, do not match. After pm.set_data, resize every array that runs in time"
-)
-
 
 def with_gradient(system: Iterable[ArrayLike]) -> tuple[Array, ...]:
     """The log-likelihood, then its partial in each of a System's arrays."""
     arrays, total = contiguous(system), np.empty(1)
     partials = System(*(np.zeros(array.shape) for array in arrays))
-    if LOG_LIKELIHOOD(arrays, partials, total) == BAD_SHAPES:
-        raise ValueError(BAD_SHAPES_MESSAGE)
+    LOG_LIKELIHOOD(arrays, partials, total)
     return total.reshape(()), *partials
 
 
@@ -34,11 +27,7 @@ def draw_path(system: System, future_shocks: Array, rng: np.random.Generator) ->
     system = contiguous(system)
     n, (d, k) = system.y.size, system.selection.shape
     path = np.empty((n, d))
-    if (
-        SMOOTHED_PATH(system, rng.standard_normal(d), rng.standard_normal((n, k)), path)
-        == BAD_SHAPES
-    ):
-        raise ValueError(BAD_SHAPES_MESSAGE)
+    SMOOTHED_PATH(system, rng.standard_normal(d), rng.standard_normal((n, k)), path)
     return propagate(path, system.transition, future_shocks @ system.selection.T)
 
 
@@ -53,8 +42,7 @@ def propagate(path: Array, transition: Array, increments: Array) -> Array:
 def prediction_errors(system: System) -> Array:
     """Two rows: each y's error in standard deviations, given the earlier ones, and those."""
     out = np.empty((2, system.y.size))
-    if PREDICTION_ERRORS(contiguous(system), out) == BAD_SHAPES:
-        raise ValueError(BAD_SHAPES_MESSAGE)
+    PREDICTION_ERRORS(contiguous(system), out)
     return out
 
 

@@ -6,6 +6,7 @@ invertible.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -207,6 +208,11 @@ def prediction_errors(system: System, out: Array) -> int:
     return DONE
 
 
-LOG_LIKELIHOOD = Entry(f"{__name__}:LOG_LIKELIHOOD", log_likelihood, (SYSTEM, SYSTEM, VECTOR))
-SMOOTHED_PATH = Entry(f"{__name__}:SMOOTHED_PATH", smoothed_path, (SYSTEM, VECTOR, MATRIX, MATRIX))
-PREDICTION_ERRORS = Entry(f"{__name__}:PREDICTION_ERRORS", prediction_errors, (SYSTEM, MATRIX))
+SHAPE_ERROR = (
+    "StateSpace: the lengths of the series, of mu and of the mixing variables, or the shapes of "
+    "the matrices, do not match. After pm.set_data, resize every array that runs in time"
+)
+_entry = partial(Entry, shape_error=SHAPE_ERROR)
+LOG_LIKELIHOOD = _entry(f"{__name__}:LOG_LIKELIHOOD", log_likelihood, (SYSTEM, SYSTEM, VECTOR))
+SMOOTHED_PATH = _entry(f"{__name__}:SMOOTHED_PATH", smoothed_path, (SYSTEM, VECTOR, MATRIX, MATRIX))
+PREDICTION_ERRORS = _entry(f"{__name__}:PREDICTION_ERRORS", prediction_errors, (SYSTEM, MATRIX))
