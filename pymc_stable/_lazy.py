@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 
 import lazy_loader
 
@@ -15,7 +16,8 @@ def attach_stub(package: str, file: str) -> tuple[Callable, Callable, list[str]]
     load, listing, names = lazy_loader.attach_stub(package, file)
 
     def load_alone(name: str) -> object:
-        with _ONE_AT_A_TIME:
+        # Python asks for a submodule's name too, perhaps while it holds a lock of its own.
+        with _ONE_AT_A_TIME if name in names else nullcontext():
             return load(name)
 
     return load_alone, listing, names

@@ -52,9 +52,7 @@ def precompile() -> bool:
         "StateSpace": partial(
             _compile, LOG_LIKELIHOOD, SMOOTHED_PATH, NORMAL_SCALE, SERIES_CONSTANT
         ),
-        "Its moves and scores": partial(
-            _compile, PREDICTION_ERRORS, MOVE_JUMPS, CONDITIONAL_SMC, SCORE
-        ),
+        "Its sampling": partial(_compile, PREDICTION_ERRORS, MOVE_JUMPS, CONDITIONAL_SMC, SCORE),
         "ARMA and GARCH": partial(_compile, INNOVATIONS, PULLBACK, SIMULATE),
         "PseudoMarginalStep": partial(_run, PseudoMarginalStep, estimator=EnvelopeEstimator()),
         "BuckleGibbsStep": partial(_run, BuckleGibbsStep, latent="y"),

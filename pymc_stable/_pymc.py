@@ -9,6 +9,7 @@ import inspect
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 if TYPE_CHECKING:
@@ -93,7 +94,7 @@ def draw_with_next_rng(
 
 def printed_as(title: str) -> Callable[[Class], Class]:
     """Decorate a random variable's class with the name that PyMC shows for it."""
-    return _setting("_print_name", (title, f"\\operatorname{{{title}}}"))
+    return partial(_with_attribute, "_print_name", (title, f"\\operatorname{{{title}}}"))
 
 
 def title_of(op: object, default: str = "") -> str:
@@ -103,15 +104,12 @@ def title_of(op: object, default: str = "") -> str:
 
 def with_state(state_type: type) -> Callable[[Class], Class]:
     """Decorate a step with the `StepMethodState` whose fields PyMC saves and resets."""
-    return _setting("_state_class", state_type)
+    return partial(_with_attribute, "_state_class", state_type)
 
 
-def _setting(attribute: str, value: object) -> Callable[[Class], Class]:
-    def decorate(cls: Class) -> Class:
-        setattr(cls, attribute, value)
-        return cls
-
-    return decorate
+def _with_attribute(name: str, value: object, cls: Any) -> Any:
+    setattr(cls, name, value)
+    return cls
 
 
 def has_foreign_step(rv: "Variable") -> bool:

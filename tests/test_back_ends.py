@@ -30,6 +30,34 @@ for i, likelihood in enumerate([np.exp(-((grid - 2) ** 2) / 2), np.prod(bins, ax
             assert abs(draws.mean() - want) < 4 * az.mcse(draws)
 """
 
+JAX_IN_SINGLE_PRECISION = """
+import jax, numpy as np, pymc as pm
+from pymc.sampling.jax import get_jaxified_logp
+from pymc_stable import GARCH, MvStable, Stable, Structural, stats
+options = dict(random_seed=0, progressbar=False)
+y = stats.rvs(1.6, size=(30, 2), rng=0).astype("float32")
+for name, law in {
+    "GARCH": lambda a, s: GARCH(
+        "y", Stable.dist(a), floor=s, reaction=0.1, memory=0.5, ar=[s / 9], observed=y[:, 0]
+    ),
+    "Structural": lambda a, s: Structural(
+        "y", level=Stable.dist(a, 0.3, sigma=s), noise=pm.Normal.dist(), observed=y[:, 0].cumsum()
+    ),
+    "MvStable": lambda a, s: MvStable("y", a, chol=s * np.eye(2), observed=y),
+}.items():
+    with pm.Model() as model:
+        law(pm.Uniform("alpha", 1.1, 2), pm.HalfNormal("sigma"))
+        point = model.initial_point(0)
+        values = [point[v.name] for v in model.value_vars]
+        logp, gradient = jax.value_and_grad(get_jaxified_logp(model))(values)
+        assert logp.dtype == "float32" and not jax.config.jax_enable_x64
+        got = np.hstack([logp, *map(np.ravel, gradient)])
+        want = model.compile_fn([model.logp(), model.dlogp()], mode="FAST_COMPILE")(point)
+        np.testing.assert_allclose(got, np.hstack(want), rtol=1e-3, atol=1e-3, err_msg=name)
+        idata = pm.sample(30, tune=30, chains=1, nuts_sampler="numpyro", **options)
+    assert idata.posterior["sigma"].std() > 0, name
+"""
+
 
 def test_variables_follow_floatx():
     with pytensor.config.change_flags(floatX="float32"):
@@ -47,6 +75,13 @@ def test_variables_follow_floatx():
 def test_a_latent_stable_samples_in_single_precision():
     """In a process of its own, since JAX takes its precision from PyTensor once."""
     done = run(IN_SINGLE_PRECISION, PYTENSOR_FLAGS="floatX=float32")
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.long
+def test_every_kind_of_op_runs_in_jax_in_single_precision():
+    """Its gradient is PyTensor's own, whose kernels work in double precision."""
+    done = run(JAX_IN_SINGLE_PRECISION, PYTENSOR_FLAGS="floatX=float32")
     assert done.returncode == 0, done.stderr
 
 

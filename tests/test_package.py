@@ -6,6 +6,9 @@ import os
 import re
 import sys
 import tomllib
+from collections import defaultdict
+from graphlib import TopologicalSorter
+from itertools import count
 from pathlib import Path
 
 import pytest
@@ -14,25 +17,26 @@ import pymc_stable
 from pymc_stable import __main__ as demo
 from pymc_stable import bambi, dims, stats
 from tests.processes import ROOT, run
+from tests.sources import MODULES, PACKAGE, imports_in
 
-PACKAGE = Path(pymc_stable.__file__).parent
-# Each part may import those after it.
+# Each layer may import those after it. Those from `stats` on need neither PyMC nor PyTensor.
 LAYERS = [
-    *("__main__", "__init__", "precompile", "bambi", "plots", "steps", "series"),
-    *("dims", "distributions"),
-    *("rewrites", "ops", "graphs", "_compat", "stats", "proposals"),
-    *("garch", "kalman", "poisson", "buckle"),
-    *("observations", "elliptical", "tempered", "density", "vectors"),
-    *("parameterizations", "_options", "_validation", "_angles", "compilation", "_lazy", "_types"),
+    {"__main__", "__init__", "_precompile", "bambi", "dims", "plots"},
+    {"timeseries"},
+    {"steps"},
+    {"distributions"},
+    {"stats", "parameterizations", "_validation", "_pymc", "_progress", "_lazy"},
+    {"_kernels", "_types"},
 ]
+LAYER_OF = {part: number for number, layer in enumerate(LAYERS) for part in layer}
 IN_FOUR_THREADS = """
-import importlib, os, sys, threading, pymc, pytensor.link.numba.dispatch, matplotlib.axes
-import pymc_stable, pymc_stable.stats.functions
+import importlib, os, sys, threading, pymc_stable
+{}
 from concurrent.futures import ThreadPoolExecutor
 sys.setswitchinterval(1e-5)
 load, names = lambda name: {}
 failed = 0
-for _ in range(10):
+for _ in range({}):
     if not (child := os.fork()):
         gate, pool = threading.Barrier(4), ThreadPoolExecutor(4)
         jobs = [pool.submit(lambda name: (gate.wait(), load(name)), name) for name in names]
@@ -85,18 +89,19 @@ def test_the_numpy_functions_need_neither_pymc_nor_pytensor():
 
 @pytest.mark.parametrize("package", [pymc_stable, stats], ids=lambda package: package.__name__)
 def test_lazy_names_are_those_that_a_type_checker_sees(package):
-    tree = ast.parse(Path(package.__file__).read_text(encoding="utf-8"))
-    [declared] = [node.body for node in tree.body if isinstance(node, ast.If)]
-    seen = {alias.name: node.module for node in declared for alias in node.names}
+    stub = ast.parse(Path(package.__file__).with_suffix(".pyi").read_bytes())
+    seen = {alias.asname: "." + (node.module or "") for node in stub.body for alias in node.names}
     assert sorted(seen) == sorted(package.__all__)
     assert set(seen) <= set(dir(package))
     for name, module in seen.items():
-        assert getattr(package, name) is getattr(importlib.import_module(module), name)
-    with pytest.raises(AttributeError, match="no attribute 'Stabel'"):
+        assert getattr(package, name) is getattr(
+            importlib.import_module(module, package.__name__), name
+        )
+    with pytest.raises(AttributeError, match="attribute Stabel"):
         package.Stabel  # noqa: B018
 
 
-@pytest.mark.parametrize("at_once", ["names", "modules"])
+@pytest.mark.parametrize("at_once", ["names", "modules", "names before PyMC"])
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="each try needs a cheap, fresh process")
 @pytest.mark.long
 def test_names_load_from_several_threads(at_once):
@@ -106,7 +111,13 @@ def test_names_load_from_several_threads(at_once):
         "modules": "importlib.import_module('pymc_stable.' + name), ['distributions.rounded', "
         "'distributions.stable', 'stats.fitting.multivariate', 'stats.fitting.result']",
     }
-    done = run(IN_FOUR_THREADS.format(load[at_once]))
+    first = (
+        "import pymc, pytensor.link.numba.dispatch, matplotlib.axes, pymc_stable.stats.functions"
+    )
+    if at_once in load:
+        done = run(IN_FOUR_THREADS.format(first, load[at_once], 10))
+    else:  # with no lock, this fails every time
+        done = run(IN_FOUR_THREADS.format("", load["names"], 1))
     assert done.stdout == "0\n", done.stderr
 
 
@@ -117,32 +128,51 @@ def test_no_package_imports_its_own_modules():
         assert {node.module for node in always} <= {"typing", "pymc_stable._lazy"}, path
 
 
-def imports_in(source):
-    """The dotted path of everything that is imported, wherever in the source."""
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert not node.level, "the kernels' cache cannot follow a relative import"
-            yield from ([*node.module.split("."), alias.name] for alias in node.names)
-
-
 def imports_against_the_layers(part, source):
-    layer, found = LAYERS.index(part), []
+    layer, found = LAYER_OF[part], []
     for top, *rest in imports_in(source):
         if top == "pymc_stable":  # a public name, or the whole package, comes from its __init__
-            is_wrong = LAYERS.index(rest[0] if rest and rest[0] in LAYERS else "__init__") < layer
-        else:  # `_types` only names their types
-            needs_no_pymc = LAYERS.index("stats") <= layer < LAYERS.index("_types")
-            is_wrong = needs_no_pymc and top in ("pymc", "pytensor")
+            is_wrong = LAYER_OF.get(rest[0] if rest else "", 0) < layer
+        else:
+            is_wrong = layer >= LAYER_OF["stats"] and top in ("pymc", "pytensor")
         found += [".".join([top, *rest])] * is_wrong
     return found
 
 
-@pytest.mark.parametrize("path", sorted(PACKAGE.rglob("*.py")), ids=lambda path: path.stem)
-def test_imports_run_one_way(path):
-    part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-    assert imports_against_the_layers(part, path.read_text(encoding="utf-8")) == []
+@pytest.mark.parametrize("module", MODULES, ids=".".join)
+def test_imports_run_one_way(module):
+    assert imports_against_the_layers(module[0], MODULES[module]) == []
+
+
+def own_imports(module):
+    """The package's modules that one of them imports."""
+    paths = (tuple(rest) for top, *rest in imports_in(MODULES[module]) if top == "pymc_stable")
+    return {each for path in paths for each in (path, path[:-1]) if each in MODULES}
+
+
+def test_no_two_files_or_folders_import_each_other():
+    """So the subfolders of each layer have an order too, which nobody has to write down."""
+    needs = defaultdict(set)
+    for module in MODULES:
+        for other in own_imports(module):
+            depth = next(n for n in count(1) if module[:n] != other[:n])
+            needs[module[:depth]].add(other[:depth])
+    assert ("steps", "modes") in needs["steps", "proposals"]
+    TopologicalSorter(needs).prepare()  # it raises, and names any cycle
+
+
+def test_kernels_and_proposals_need_no_pymc():
+    """They can be tested on plain arrays, and a change to a graph recompiles no kernel."""
+    pending = [
+        module
+        for module, source in MODULES.items()
+        if re.search(r"^@(kernel|inner|inline)$", source, re.M)
+        or {"modes", "proposals"} & {*module}
+    ]
+    assert ("timeseries", "garch", "innovations") in pending
+    for module in pending:  # it grows meanwhile
+        pending += own_imports(module).difference(pending)
+        assert not {"pymc", "pytensor"} & {top for top, *_ in imports_in(MODULES[module])}, module
 
 
 @pytest.mark.parametrize(
@@ -156,7 +186,7 @@ def test_imports_run_one_way(path):
     ],
 )
 def test_every_spelling_of_a_wrong_import_is_caught(line):
-    assert len(imports_against_the_layers("density", line)) == 1
+    assert len(imports_against_the_layers("_kernels", line)) == 1
 
 
 def packages_imported_by(folder):
@@ -165,8 +195,8 @@ def packages_imported_by(folder):
 
 
 def test_the_tests_mirror_the_package_and_need_no_benchmark():
-    folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/**/test_*.py")}
-    assert [folder for folder in folders if not (PACKAGE / folder / "__init__.py").exists()] == []
+    tested = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/**/test_*.py")}
+    assert tested == {path.parent.relative_to(PACKAGE) for path in PACKAGE.rglob("__init__.py")}
     assert "benchmarks" not in packages_imported_by(ROOT / "tests")
 
 

@@ -9,7 +9,8 @@ import pymc as pm
 import pytest
 from matplotlib import pyplot
 
-from pymc_stable import Stable, StateSpace, plot_fit, sample_states, stats
+from pymc_stable import Stable, StateSpace, forecast, one_step, plot_fit, sample_states, stats
+from tests.released.models import SERIES
 
 FOLDER = Path(__file__).parent / "released"
 
@@ -74,3 +75,32 @@ def test_a_state_space_result(kind, beta):
         point | {"sigma_log__": np.log(draw["sigma"].item())}
     )
     assert logp == pytest.approx(idata.sample_stats["lp"].values[0, 0], abs=1e-8)
+
+
+def test_a_pickled_tempered_fit():
+    old = pickle.loads((FOLDER / "tempered_fit.pickle").read_bytes())
+    data = stats.rvs(1.2, 0.3, temper=0.3, size=400, rng=0)
+    assert (old.n, old.cov.shape, old.temper > 0) == (400, (5, 5), True)
+    law = old.alpha, old.beta, old.mu, old.sigma
+    assert old.loglik == pytest.approx(stats.logpdf(data, *law, temper=old.temper).sum())
+    assert str(old) == str(stats.fit(data, tempered=True))
+
+
+@pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
+@pytest.mark.parametrize("name", SERIES)
+def test_a_series_result(name):
+    """Each draw has the density, and gives the scores and the forecast, that its release found."""
+    pytest.importorskip("h5netcdf")
+    idata, model = az.from_netcdf(str(FOLDER / f"{name}.nc")), SERIES[name]()
+    logp = model.compile_logp(mode="FAST_COMPILE")
+    for draw in range(3):
+        point = {v.name: idata.posterior[v.name].values[0, draw] for v in model.free_RVs}
+        assert logp(point) == pytest.approx(idata.sample_stats["lp"].values[0, draw], abs=1e-8)
+    scores = one_step(idata, "y", model=model, random_seed=0)["log_likelihood"]
+    stored = idata.log_likelihood["y"]
+    assert (scores.dims, list(scores["day"].values)) == (stored.dims, list(stored["day"].values))
+    # A particle filter's scores each have a standard error of 0.035.
+    np.testing.assert_allclose(scores, stored, atol=0.2 if name == "structural" else 1e-9)
+    ahead = forecast(idata, "y", 2, model=model, random_seed=0)
+    assert np.isfinite(ahead).all()
+    assert list(ahead.indexes["day"].day) == [25, 26]

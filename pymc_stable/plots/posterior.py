@@ -41,7 +41,7 @@ class FittedStable(NamedTuple):
     temper: Array | None
 
 
-class _ObservedLaw(NamedTuple):
+class _Graphs(NamedTuple):
     parameterization: str
     kind: Kind
     graphs: Sequence[Variable]  # the parameters with any temper, any bounds, and then any width
@@ -75,9 +75,7 @@ def fitted_stable(
     if model is None or parameters is not None:
         name = _choose(var_name, list(idata.observed_data.data_vars), "variable")
         draws = _by_name(posterior, parameters or {}, kept.size)
-        law = _ObservedLaw(
-            parameterization or "S0", "plain", (), is_tempered=len(draws) > len(NAMES)
-        )
+        law = _Graphs(parameterization or "S0", "plain", (), is_tempered=len(draws) > len(NAMES))
         if law.is_tempered and draws[-1].any():
             require_s0(law.parameterization)
     else:
@@ -108,11 +106,11 @@ def fitted_stable(
     )
 
 
-def _observed_laws(model: pm.Model) -> dict[str, _ObservedLaw]:
+def _observed_laws(model: pm.Model) -> dict[str, _Graphs]:
     laws = {}
     for found in observed_stables(model):
         graphs = [*found.parameters, *(found.bounds if found.kind != "plain" else [])]
-        laws[found.variable.name] = _ObservedLaw(
+        laws[found.variable.name] = _Graphs(
             found.parameterization, found.kind, graphs, is_tempered=found.is_tempered
         )
     for variable in model.observed_RVs:
@@ -126,20 +124,20 @@ def _observed_laws(model: pm.Model) -> dict[str, _ObservedLaw]:
             graphs.append(width)
             if has_gaps:
                 graphs = [where_present(graph, variable.owner.inputs[1]) for graph in graphs]
-            laws[variable.name] = _ObservedLaw(
+            laws[variable.name] = _Graphs(
                 law.op.parameterization, law.kind, graphs, is_rounded=True
             )
     return laws
 
 
-def _observed_margins(model: pm.Model) -> dict[str, _ObservedLaw]:
+def _observed_margins(model: pm.Model) -> dict[str, _Graphs]:
     """Each element of an `MvStable` is a symmetric Stable."""
     laws = {}
     for variable in model.observed_RVs:
         if isinstance(variable.owner.op, MvStableRV):
             alpha, mu, factor = variable.owner.inputs[-3:]
             sigma = pt.sqrt(pt.sum(pt.tril(factor) ** 2, axis=-1))
-            laws[variable.name] = _ObservedLaw(
+            laws[variable.name] = _Graphs(
                 "S0", "plain", [alpha[..., None], pt.zeros(()), mu, sigma]
             )
     return laws

@@ -101,9 +101,7 @@ def _plot_states(
     x = positions(fitted.times(horizon, data))
     data_and_forecast(top, x, y, curves[:, 0, :n], future, prob, "fit")
     if outliers.size and (likely := ((outliers > LARGE).mean(axis=0) > 0.5) & ~np.isnan(y)).any():
-        top.plot(
-            x[:n][likely], y[likely], "o", color="C3", fillstyle="none", label="likely outlier"
-        )
+        top.plot(x[:n][likely], y[likely], "oC3", fillstyle="none", label="likely outlier")
     for i, (axis, title) in enumerate(zip(lower, titles, strict=True), start=1):
         part(axis, x, curves[:, i], n, prob, title)
 

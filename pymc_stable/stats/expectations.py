@@ -44,9 +44,7 @@ def entropy(alpha: float, beta: float) -> float:
     if alpha < _LEAST_ALPHA_FOR_ENTROPY:
         warn(f"The entropy is NaN: it cannot be computed for alpha < {_LEAST_ALPHA_FOR_ENTROPY}")
         return np.nan
-    law = ScalarParameters(
-        alpha, beta, 0.0, 1.0, "S1" if alpha < 0.5 else "S0"
-    )  # the peak is then near 0
+    law = ScalarParameters(alpha, beta, 0.0, 1.0, "S1" if alpha < 0.5 else "S0")  # a peak near 0
     return -expectation(law.bound(logpdf), law, -np.inf, np.inf)
 
 

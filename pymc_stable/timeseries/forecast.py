@@ -61,10 +61,8 @@ def sample_states(
     {'chain': 1, 'draw': 50, 'time': 6, 'state': 1}
     """
     horizon = checked_count("horizon", horizon, 0)
-    fitted, rng = (
-        FittedSeries("sample_states", idata, name, model),
-        np.random.default_rng(random_seed),
-    )
+    fitted = FittedSeries("sample_states", idata, name, model)
+    rng = np.random.default_rng(random_seed)
     if not fitted.has_states:
         raise ValueError(
             f"{name!r} has no hidden states. For its location and scale at each time, call "
@@ -135,9 +133,7 @@ def forecast(
             values = np.array([path.future(rng) for path in draw_paths(fitted, horizon, data, rng)])
         else:
             simulator = Simulator(fitted, horizon, data, rng)
-            values = np.concatenate(
-                [paths for draw in simulator for paths in simulator.ahead(draw)]
-            )
+            values = np.concatenate([each for draw in simulator for each in simulator.ahead(draw)])
             values = values.reshape(len(fitted), horizon, *fitted.shape[1:])
     times = fitted.times(horizon, data)[fitted.length :]
     return fitted.labelled(values, fitted.series.name, fitted.axes(times))

@@ -101,10 +101,8 @@ def one_step(
         if fitted.has_states:
             scores = _by_filter(fitted, y, data, times, rng)
         else:
-            simulator = Simulator(
-                fitted, horizon, data, rng, y[: fitted.length] if past is None else None
-            )
-            scores = _by_recursion(simulator, len(fitted), y)
+            given = y[: fitted.length] if past is None else None
+            scores = _by_recursion(Simulator(fitted, horizon, data, rng, given), len(fitted), y)
     coords = fitted.axes(times.to_flat_index().rename(None))
     kinds = zip(("log_likelihood", "pit", "location", "scale"), scores, strict=False)
     return xr.Dataset({kind: fitted.labelled(values, kind, coords) for kind, values in kinds})

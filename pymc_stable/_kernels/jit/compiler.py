@@ -168,9 +168,7 @@ class _StripPhis(typed_passes.PreLowerStripPhis):
         return True
 
 
-_SHORTER_PASSES = {
-    each.__base__: each for each in (_SubroutineLowering, _SingleAssignment, _StripPhis)
-}
+_SHORTER_PASSES = {p.__base__: p for p in (_SubroutineLowering, _SingleAssignment, _StripPhis)}
 
 
 class _SubroutineLibrary(JITCodeLibrary):

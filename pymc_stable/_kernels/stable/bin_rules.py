@@ -253,10 +253,8 @@ def by_splitting(bins: Bins, scratch: Scratch, i: int, out: Array) -> None:
                 widening += mass * (lane(result, 1) * (middle + length * _NODES[k]) + 1 / width)
         if abs(coarse - fine) > _TOLERANCE * fine and splits < _MOST_SPLITS:
             for side in (-1, 1):
-                pieces[2 * waiting], pieces[2 * waiting + 1] = (
-                    middle + side * length / 4,
-                    length / 2,
-                )
+                pieces[2 * waiting] = middle + side * length / 4
+                pieces[2 * waiting + 1] = length / 2
                 waiting += 1
             splits += 1
         else:

@@ -167,10 +167,8 @@ def _fill_correction(body: Record, plan: StablePlan, kind: int, period: float) -
     is_sparse = plan.alpha >= SPARSE_FROM
     if is_sparse:
         first, nodes = NODES + COARSE_NODES, SPARSE_NODES
-    right, left = (
-        laplace_exponent(plan, 1.0, plan.y_frame),
-        laplace_exponent(plan, -1.0, plan.y_frame),
-    )
+    right = laplace_exponent(plan, 1.0, plan.y_frame)
+    left = laplace_exponent(plan, -1.0, plan.y_frame)
     place_nodes(body.table, right, DENSITY, first, nodes, 1 / period)
     fill_terms(body.table, right, DENSITY, _RIGHT, nodes, 1 + 0j, is_sparse)
     fill_terms(body.table, left, DENSITY, _LEFT, nodes, 1 + 0j, is_sparse)

@@ -63,7 +63,7 @@ _SCRATCH = scratch_record(
         ("weights", "f8", _MOST_LAWS),
         ("units", "f8", _MOST_STRIPS * _MOST_LAWS),  # what each polynomial is to be multiplied by
         ("polynomials", "f8", _MOST_STRIPS * _MOST_LAWS * POLYNOMIAL_SIZE),
-        ("interpolant", "f8", POLYNOMIAL_SIZE),
+        ("at_alpha", "f8", POLYNOMIAL_SIZE),
         ("heads", "i8", _MOST_STRIPS),  # each strip's first point, or -1
         ("counts", "i8", _MOST_STRIPS),  # 0 once a strip has been given up
         ("slots", "i8", _SLOTS),
@@ -129,9 +129,7 @@ def _interpolate(scratch: Record, strip: int, laws: int, alpha: float) -> None:
         store(
             scratch.weights, m, load8(scratch.weights, m) * load8(scratch.units, first + m) * factor
         )
-    combine(
-        scratch.polynomials, first * POLYNOMIAL_SIZE, scratch.weights, laws, scratch.interpolant
-    )
+    combine(scratch.polynomials, first * POLYNOMIAL_SIZE, scratch.weights, laws, scratch.at_alpha)
 
 
 @inline
@@ -142,7 +140,7 @@ def _has_converged(scratch: Record, strip: int, laws: int, near: float, width: f
     tolerance = vec(_VALUE_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE, _PARTIAL_TOLERANCE)
     _interpolate(scratch, strip, laws, 0.0)
     for half in range(3):
-        last = magnitude(value_at(scratch.interpolant, 0, near + width * half / 2))
+        last = magnitude(value_at(scratch.at_alpha, 0, near + width * half / 2))
         failures += total(where_below(last, tolerance * lowest, 0.0, 1.0))
     return failures == 0
 
@@ -190,7 +188,7 @@ def _fill_band(
                 if alpha[i] != last_alpha:
                     last_alpha = alpha[i]
                     _interpolate(scratch, strip, laws, last_alpha)
-                write_column(out, i, logarithm(value_at(scratch.interpolant, 0, x[i]), 0.0))
+                write_column(out, i, logarithm(value_at(scratch.at_alpha, 0, x[i]), 0.0))
                 i = following[i]
 
 

@@ -101,10 +101,8 @@ def evaluate_in_place(
     That must be at least `WIDTH` points. The value is NaN for each that is declined.
     """
     body, batch, sums, width = methods.body, methods.batch, methods.batch.sums, out.shape[1]
-    shift, floor = (
-        -plan.tau if plan.from_zeta else 0.0,
-        body.floor * (PEAK_FLOOR if has_peak else 1),
-    )
+    shift = -plan.tau if plan.from_zeta else 0.0
+    floor = body.floor * (PEAK_FLOOR if has_peak else 1)
     to_alpha, to_beta = (plan.tau_alpha, plan.tangent) if plan.from_zeta else (0.0, 0.0)
     methods.used |= FFT
     for start in range(first, stop, BATCH_SIZE):

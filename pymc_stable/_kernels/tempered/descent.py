@@ -44,10 +44,8 @@ from pymc_stable._kernels.tempered.plan import Frame, Result, exponent_at
 
 _ANGLES = np.radians([90.0, 75, 105, 60, 120, 45, 135, 90])
 _HEADINGS = np.concatenate([np.cos(_ANGLES), np.sin(_ANGLES)])
-_STRIDE, _CLEARANCE = (
-    1.4,
-    0.9,
-)  # a piece's length over the room at its start; that at its middle over it
+# A piece's length over the room at its start, and the room at its middle over that length.
+_STRIDE, _CLEARANCE = 1.4, 0.9
 _MOST_CHANGE = 10.0  # of the exponent, along the first piece. Deeper ones matter less
 _MOST_PIECES = 2000
 _LAPLACE_DEPTH = 1e8  # from here on, Laplace's approximation has a relative error of 1e-16

@@ -38,9 +38,7 @@ _DECAY_IN_BODY, _DECAY_IN_TAIL = 33.0, 39.0
 _TOLERANCE = 1e-11
 _REGROWTH = 3e-12  # the error near alpha = 1 in a light tail, where exp(K) dies and grows again
 _SUSPECT = 1e-7  # a coarse error above this shows growth in the strip, and then squaring is hopeful
-_MOST_PHASE = (
-    0.5  # at the first node. Far from the saddle point, a whole turn a step could pass for none
-)
+_MOST_PHASE = 0.5  # at the first node. Far from the saddle, a whole turn a step could pass for none
 # Of the terms' size. The last term that is summed stands for all those after it.
 _ROUNDING, _NEGLIGIBLE_IN_BODY, _NEGLIGIBLE_IN_TAIL = 1e-16, 1e-14, 1e-16
 
@@ -180,10 +178,8 @@ def along_hyperbola(
         _lay_path(path, plan, kind, side, zone, attempt)
 
     by_x = by_alpha = by_beta = by_temper = moment = mass = repeat8(0.0)
-    value, negligible = (
-        join(mass, 0.0),
-        _NEGLIGIBLE_IN_TAIL if zone or attempt else _NEGLIGIBLE_IN_BODY,
-    )
+    value = join(mass, 0.0)
+    negligible = _NEGLIGIBLE_IN_TAIL if zone or attempt else _NEGLIGIBLE_IN_BODY
     for block in range(MOST_BLOCKS + 1):
         if block == MOST_BLOCKS:
             return declined(), 0.0

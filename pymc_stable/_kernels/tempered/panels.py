@@ -92,38 +92,23 @@ def _fit(
     far: float,
 ) -> bool:
     """Store the polynomials on an interval, and say whether they have converged."""
-    is_in_y, values, d_temper = (
-        core_width(plan) < _WIDEST_CORE,
-        panels.space.values,
-        methods.d_temper,
-    )
+    is_in_y = core_width(plan) < _WIDEST_CORE
+    values, d_temper, paths = panels.space.values, methods.d_temper, methods.hyperbolas
     outer = _at_node(methods, plan, kind, node(near, far, 0), is_in_y)
     inmost = _at_node(methods, plan, kind, node(near, far, TERMS - 1), is_in_y)
     if not min(lane(outer[0], 0), lane(inmost[0], 0)) > -math.inf:
         return False
     to_y = 0.0 if is_in_y else -plan.drift
     if not (
-        fill_nodes(
-            methods.series,
-            methods.hyperbolas,
-            plan,
-            kind,
-            near + to_y,
-            far + to_y,
-            values,
-            d_temper,
-        )
+        fill_nodes(methods.series, paths, plan, kind, near + to_y, far + to_y, values, d_temper)
         and _agrees(methods, values, 0, outer)
         and _agrees(methods, values, TERMS - 1, inmost)
     ):
         for j in range(TERMS):
-            four, d_temper[j] = (
-                outer
-                if j == 0
-                else inmost
-                if j == TERMS - 1
-                else _at_node(methods, plan, kind, node(near, far, j), is_in_y)
-            )
+            result = inmost if j else outer
+            if 0 < j < TERMS - 1:
+                result = _at_node(methods, plan, kind, node(near, far, j), is_in_y)
+            four, d_temper[j] = result
             store(values, 4 * j, four)
 
     for j in range(TERMS):

@@ -126,11 +126,9 @@ def fill_nodes(
             even_temper = even_temper * (u * u) + series.by_temper[np.uint64(n)]
             odd_temper = odd_temper * (u * u) + series.by_temper[np.uint64(n + 1)]
         for place in (j, TERMS - 1 - j):
-            sums, temper_sum = even + u * odd, even_temper + u * odd_temper
-            log_scale, (sums, temper_sum) = completed(
-                path, kind, side, centre + radius * u, sums, temper_sum
-            )
-            result = logarithm(sums, log_scale), temper_sum / lane(sums, 0)
+            sums, slope = even + u * odd, even_temper + u * odd_temper
+            log_scale, (sums, slope) = completed(path, kind, side, centre + radius * u, sums, slope)
+            result = logarithm(sums, log_scale), slope / lane(sums, 0)
             four, d_temper[place] = at_fixed_x(plan.frame, plan.beta, result)
             store(values, 4 * place, four)
             u = -u

@@ -25,9 +25,7 @@ _SHORTEST_VECTOR = 4  # Fewer elements cost no more in the joint walk than in a 
 _MOST_WALKED = 12  # A joint walk costs the square of its size, and beyond this NUTS does better.
 # Numbers that join the search although they are not walked, and those of them that are also swept.
 _MOST_SHARED, _MOST_SWEPT_AND_SEARCHED = 32, 16
-_MOST_HYPERPARAMETERS = (
-    6  # Numbers in a vector's prior. Each costs an evaluation of the likelihood.
-)
+_MOST_HYPERPARAMETERS = 6  # In a vector's prior. Each costs an evaluation of the likelihood.
 # A vector that can reproduce this much of another variable's effect makes a ridge with it.
 _MOST_EXPLAINED = 0.5
 
@@ -106,16 +104,14 @@ class BlockPlanner:
         shared = self._smallest(shared, _MOST_SHARED)
         hyperparameters = self._factors.hyperparameters(walked + shared)
         shared += self._smallest(hyperparameters, _MOST_SHARED - self._size(shared))
-        hyperparameters_of = {
+        hyper = {
             var: self._smallest(
                 self._factors.hyperparameters([var], is_direct=True), _MOST_HYPERPARAMETERS
             )
             for var in own
             if var not in walked
         }
-        return Blocking(
-            own, walked, walked + shared, {var: hyperparameters_of.get(var, []) for var in vectors}
-        )
+        return Blocking(own, walked, walked + shared, {var: hyper.get(var, []) for var in vectors})
 
     def _may_be_swept(self, var: Variable) -> bool:
         """A discrete variable could hand a point from one element to another at any draw."""
@@ -151,9 +147,7 @@ class BlockPlanner:
                 others = (
                     x for other in self._parents if other is not var for x in effects_of(other)
                 )
-                if any(
-                    share_explained(partition, own, other) > _MOST_EXPLAINED for other in others
-                ):
+                if any(share_explained(partition, own, x) > _MOST_EXPLAINED for x in others):
                     self._collinear.append(var)
         for var in (var for var in self._parents if self._size_of(var) == 1):
             partners = self._partners([var]).intersection(self._parents) - {var}

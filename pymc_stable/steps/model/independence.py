@@ -12,10 +12,7 @@ import numpy as np
 from pymc_stable._types import Array, Indices, Mask
 from pymc_stable.steps.model.rows import ALPHA, BETA, LOCATION, SIGMA, TEMPER
 
-_PERTURBATIONS = (
-    0.3,
-    -2.0,
-)  # Both ways and far, since a clip or a switch hides an element in places.
+_PERTURBATIONS = (0.3, -2.0)  # Both ways and far, since a clip or a switch can hide an element.
 # A tail probability changes by about 1e-12 with the other points that are evaluated beside it.
 _TERM_ROUNDING, _PARAMETER_ROUNDING = 1e-9, 1e-13
 _SLIGHT = 1e-6
@@ -97,12 +94,10 @@ def find_partition(summands_at: SummandsAt, position: Array, block: Indices) -> 
 
 
 @np.errstate(all="ignore")
-def effect_of(
-    summands_at: SummandsAt, position: Array, block: Indices, perturbations: Array | float
-) -> Array:
+def effect_of(summands_at: SummandsAt, position: Array, block: Indices, by: Array | float) -> Array:
     """Return the change in each point's alpha, beta, location (in scales), log scale and temper."""
     probe = position.copy()
-    probe[block] += perturbations
+    probe[block] += by
     before, after = (summands_at(at).observations for at in (position, probe))
     change = (after - before)[[ALPHA, BETA, LOCATION, SIGMA, *range(TEMPER, len(before))]]
     change[2:4] /= before[SIGMA]

@@ -21,9 +21,7 @@ class Roles(NamedTuple):
     is_shape: Mask  # alpha or beta
     is_location: Mask  # mu, and neither of those
     is_discontinuous: Mask  # the alpha of an S1 or B law, which jumps at 1
-    has_hyperprior: (
-        Mask  # a prior that also has a hyperparameter, or a variable outside the position
-    )
+    has_hyperprior: Mask  # a prior that has a hyperparameter, or a variable outside the position
     is_hyper: Mask  # no Stable's parameter, but only other coordinates' priors
     is_swept: Mask  # the vectors whose elements find their own modes: see `sweeps`
 

@@ -105,10 +105,8 @@ class _Search:
         left_out = np.logaddexp.reduce([mode.log_mass for mode in modes[_MOST_MODES:]])
         is_unfinished = quiet < effort * _PATIENCE / 2 and not has_one_peak
         is_unfinished |= self._is_within(left_out, _NOTABLE_LOG_MASS)
-        is_heavy = self._is_within(initial_mode.log_mass, _HEAVY_LOG_MASS)
-        return FoundModes(
-            modes[:_MOST_MODES], has_one_peak, is_unfinished, initial_mode if is_heavy else None
-        )
+        heavy = initial_mode if self._is_within(initial_mode.log_mass, _HEAVY_LOG_MASS) else None
+        return FoundModes(modes[:_MOST_MODES], has_one_peak, is_unfinished, heavy)
 
     def _duplicate_of(self, mode: Mode) -> Mode | None:
         """Return a peak that the chain's own walks and sweeps connect to `mode`."""

@@ -26,19 +26,13 @@ _ROWS, _ROWS_A_COEFFICIENT = 200, 10  # The sample of points on which subsets' f
 _REWEIGHTINGS = 8
 _MOST_FITS = 4
 _DISTINCT = 3.0  # Fits differ if they are this many scales apart at some point.
-_NONLINEAR_EFFORT, _PENALTY = (
-    40,
-    1e3,
-)  # Evaluations for each coordinate; a cost above any finite one.
+_NONLINEAR_EFFORT, _PENALTY = 40, 1e3  # Evaluations a coordinate; a cost above any finite one.
 
 
 def either_side(target: Target, position: Array) -> list[Array]:
     """Return `position`; for S1 and B, whose jump at alpha = 1 no climb can cross, two more."""
-    is_discontinuous = target.roles.is_discontinuous
-    return [
-        position + shift * is_discontinuous
-        for shift in _SIDE_SHIFTS[: 3 if is_discontinuous.any() else 1]
-    ]
+    alphas = target.roles.is_discontinuous
+    return [position + shift * alphas for shift in _SIDE_SHIFTS[: 3 if alphas.any() else 1]]
 
 
 def dispersed(target: Target, mode: Mode, rng: np.random.Generator) -> Iterator[Array]:
@@ -118,9 +112,8 @@ def subset_fits(target: Target, mode: Mode, rng: np.random.Generator) -> list[Ar
         starts.append(start)
         misfit = partial(_misfit, target, rows, residuals - design @ shift)
         if misfit(start) > _DISTINCT**2:
-            starts.append(
-                _fit_nonlinear(target, misfit, centre, coordinates, mode.spreads[coordinates])
-            )
+            units = mode.spreads[coordinates]
+            starts.append(_fit_nonlinear(target, misfit, centre, coordinates, units))
     return starts
 
 

@@ -63,9 +63,8 @@ class NonCentredUpdate:
         probe, size, heights = position.copy(), self._block.size, []
         for value in (middle - width, middle, middle + width):
             probe[self._block] = value
-            heights.append(
-                np.bincount(partition.terms, self._summands_at(probe).terms, size + 1)[:size]
-            )
+            terms = self._summands_at(probe).terms
+            heights.append(np.bincount(partition.terms, terms, size + 1)[:size])
         low, centre, high = heights
         curvatures = 2 * centre - low - high
         is_peaked = (curvatures > 0) & (curvatures < math.inf)

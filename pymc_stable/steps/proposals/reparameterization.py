@@ -2,8 +2,7 @@
 
 Near alpha = 1 a posterior that is unimodal in S0 becomes, in S1 or B, two curved branches that run
 off to infinity, and a chain stays on the one where it began. At small alpha it is the other way
-about: the data pin the density's spike, which is S1's location, and in S0 that is a thin curved
-ridge.
+about: the data pin the density's spike, which is S1's location, and in S0 that is a thin ridge.
 
 A reparameterization is a fixed bijection between the position and better coordinates. Any bijection
 gives an exact move, so one that describes the model badly costs only time.

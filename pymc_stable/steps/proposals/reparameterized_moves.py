@@ -66,9 +66,7 @@ def plan_reparameterized_moves(
     ]
     may_miss = has_branches.any() and not _is_s0(target, mapping, position, has_branches)
     distances = (peak.distance_to(mapping.forward(each.position)[0]) for each in (mode, *others))
-    return ReparameterizedMoves(
-        walks, bool(may_miss), all(distance < _SAME_MODE for distance in distances)
-    )
+    return ReparameterizedMoves(walks, bool(may_miss), all(d < _SAME_MODE for d in distances))
 
 
 def _may_cross_one(target: Target, position: Array, alpha: Array) -> Mask:
@@ -89,16 +87,11 @@ def _is_s0(target: Target, mapping: Reparameterization, position: Array, points:
         laws = target.observations_at(at)[:, points]
         return np.array([laws[BETA], laws[LOCATION] + location_gap(laws), laws[SIGMA]])
 
-    perturbation = (
-        _PERTURBATION * target.roles.is_discontinuous * (2 + np.sin(np.arange(position.size)))
-    )
+    step = _PERTURBATION * target.roles.is_discontinuous * (2 + np.sin(np.arange(position.size)))
     before = s0_parameters(position)
     units = np.array([np.ones_like(before[2]), before[2], before[2]])
     plain, mapped = (
         np.abs((s0_parameters(moved) - before) / units).max(axis=0)
-        for moved in (
-            position + perturbation,
-            mapping.backward(mapping.forward(position)[0] + perturbation),
-        )
+        for moved in (position + step, mapping.backward(mapping.forward(position)[0] + step))
     )
     return bool(mapped.max() <= 1e-3 * plain.max())

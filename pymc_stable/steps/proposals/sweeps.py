@@ -41,15 +41,11 @@ class Sweep:
     def __init__(
         self, summands_at: SummandsAt, position: Array, block: Indices, hyper: Indices
     ) -> None:
-        self._non_centred = (
-            NonCentredUpdate(summands_at, position, block, hyper) if hyper.size else None
-        )
+        self._hyper = NonCentredUpdate(summands_at, position, block, hyper) if hyper.size else None
         self._summands_at, self._block = summands_at, block
         self._partition = find_partition(summands_at, position, block)
         self._walk = ElementWalk(position[block])
-        self._candidates: CandidateModes | None = (
-            None  # Unless the data give them: see `_exact_fits`.
-        )
+        self._candidates: CandidateModes | None = None  # Or the data give them: see `_exact_fits`.
         # For each kind of wide move: how many were made, and how often each element's succeeded.
         self._wide_moves = [0, 0]
         self._successes = np.full((2, block.size), 1 / _WIDE_MOVES_A_SUCCESS)
@@ -67,7 +63,7 @@ class Sweep:
     @np.errstate(all="ignore")
     def warm_up(self, position: Array, draw_priors: DrawPriors, rng: np.random.Generator) -> Array:
         """Find each element's scale and modes by the density. Return where that led."""
-        here, block = _with_likelihood(self._evaluate(position)), self._block
+        here, block = _scored(self._evaluate(position)), self._block
         for _ in range(_WARM_UP_MOVES):
             here, _ = self.walk(here, log_densities, rng, tune=True)
         effect, other = (
@@ -79,9 +75,7 @@ class Sweep:
         if (partition := self._partition) and not is_linear:
 
             def heights(ends: Array) -> Array:
-                return self._gains(
-                    here, _with_likelihood(self._moved(here.position, ends, True)), partition
-                )
+                return self._gains(here, _scored(self._moved(here.position, ends, True)), partition)
 
             values = here.position[block]
             draws = draw_priors(_STARTS_BEHIND_A_LOCATION if is_location else _STARTS, rng)[
@@ -99,7 +93,7 @@ class Sweep:
         """Make one short move of each element. Also return the mean probability of acceptance."""
         partition, is_moving = self._moving_elements(here.summands, rng)
         ends, log_hastings = self._walk.propose(here.position[self._block], rng)
-        there = _with_likelihood(self._moved(here.position, ends, is_moving), logp_of)
+        there = _scored(self._moved(here.position, ends, is_moving), logp_of)
         here, acceptances = self._choose(here, there, partition, log_hastings, is_moving, rng)
         if tune:
             self._walk.adapt(here.position[self._block], acceptances, is_moving)
@@ -110,24 +104,24 @@ class Sweep:
         self, here: EvaluatedPosition, logp_of: PointLogp, rng: np.random.Generator, tune: bool
     ) -> EvaluatedPosition:
         """Move each hyperparameter once, in the vector's non-centred form."""
-        if not (self._non_centred and self._partition):
+        if not (self._hyper and self._partition):
             return here
         means, steps = self._walk.means, self._walk.steps
         stencil = means.mean(), means.std() + steps.mean()
-        return self._non_centred.move(here, logp_of, self._partition, stencil, rng, tune)
+        return self._hyper.move(here, logp_of, self._partition, stencil, rng, tune)
 
     @np.errstate(all="ignore")
     def jump(
         self,
         position: Array,
-        current_logp_of: PointLogp,
+        held_logp_of: PointLogp,
         logp_of: PointLogp,
         rng: np.random.Generator,
         tune: bool,
     ) -> Array:
         """Make as many wide moves as have proved worth while: to candidate modes, and at random.
 
-        `current_logp_of` is for the points as they stand, and `logp_of` for a candidate's.
+        `held_logp_of` is for the points as they stand, and `logp_of` for a candidate's.
         """
         rates = _WIDE_MOVES_A_SUCCESS * self._successes.max(axis=1)
         counts = rates.clip(_FEWEST_WIDE_MOVES, _MOST_WIDE_MOVES) + rng.random(2)
@@ -142,9 +136,7 @@ class Sweep:
             is_moving &= self._walk.is_far(values, ends) & np.isfinite(ends)
             there = self._moved(position, ends, is_moving)
             if (rows := np.flatnonzero(np.append(is_moving, False)[partition.points])).size:
-                here.log_likelihoods[rows] = current_logp_of(
-                    here.summands.observations.take(rows, 1)
-                )
+                here.log_likelihoods[rows] = held_logp_of(here.summands.observations.take(rows, 1))
                 there.log_likelihoods[rows] = logp_of(there.summands.observations.take(rows, 1))
             (position, *_), acceptances = self._choose(
                 here, there, partition, log_hastings, is_moving, rng
@@ -179,9 +171,7 @@ class Sweep:
             np.where(points, there.summands.observations, here.summands.observations),
         )
         if self._partition and any(marks.any() for marks in expected.differ_from(chosen.summands)):
-            self._partition = (
-                None  # The perturbations missed a dependence, or the data have changed.
-            )
+            self._partition = None  # The probes missed a dependence, or the data have changed.
             return here, 0 * acceptances
         log_likelihoods = np.where(points, there.log_likelihoods, here.log_likelihoods)
         return chosen._replace(log_likelihoods=log_likelihoods), acceptances
@@ -190,11 +180,9 @@ class Sweep:
         self, position: Array, ends: Array, is_moving: Mask, partition: Partition
     ) -> Mask:
         """Mark the moves that changed mode. The walk can make the others, given time."""
-        start = _with_likelihood(self._evaluate(position))
+        start = _scored(self._evaluate(position))
         middle, end = (
-            self._gains(
-                start, _with_likelihood(self._moved(position, values, is_moving)), partition
-            )
+            self._gains(start, _scored(self._moved(position, values, is_moving)), partition)
             for values in ((position[self._block] + ends) / 2, ends)
         )
         return middle < np.minimum(end, 0.0) - _VALLEY
@@ -245,7 +233,5 @@ class Sweep:
         return EvaluatedPosition(position, summands, np.zeros(summands.observations.shape[1]))
 
 
-def _with_likelihood(
-    evaluated: EvaluatedPosition, logp_of: PointLogp = log_densities
-) -> EvaluatedPosition:
+def _scored(evaluated: EvaluatedPosition, logp_of: PointLogp = log_densities) -> EvaluatedPosition:
     return evaluated._replace(log_likelihoods=logp_of(evaluated.summands.observations))

@@ -38,9 +38,8 @@ LARGEST_Z, _LEAST_LEVEL, _LARGEST_LEVEL = 1e100, 1e-300, 1e300
 @shared
 def tape_rows(order: tuple[int, int, int]) -> int:
     """If there are lags, the last row is e."""
-    return (4 if order[2] == ANY_POWER else int(order[2] != UNSCALED)) + int(
-        order[0] + order[1] > 0
-    )
+    ar, ma, scaling = order
+    return (4 if scaling == ANY_POWER else int(scaling != UNSCALED)) + int(ar + ma > 0)
 
 
 @inline
@@ -132,9 +131,8 @@ def innovations(
         if scaling != UNSCALED:
             _record_impacts(scaling, weights[i], errors, tape)
             recursive_filter(weights[i, MEMORY : MEMORY + 1], 1.0, flags[:0], tape[_LEVEL], True)
-        for t in range(
-            _standardise(scaling, weights[i, POWER], errors, tape, z[i], log_scale[i]), n
-        ):
+        finite = _standardise(scaling, weights[i, POWER], errors, tape, z[i], log_scale[i])
+        for t in range(finite, n):
             z[i, t], log_scale[i, t] = 0.0, math.inf
         for t in range(flags.size):
             if flags[t]:  # at 0, a one-sided law would turn the gradient into NaN
@@ -173,11 +171,9 @@ def _to_errors(scaling: int, weights: Array, series: Series, bar: Array, slopes:
     floor_bar = reaction_bar = memory_bar = asymmetry_bar = power_bar = repeat8(0.0)
     later = bar[1:]
     for t in range(0, bar.size, 8):
-        error, level, next_bar = (
-            take(errors, t, 0.0),
-            take(tape[_LEVEL], t, 1.0),
-            take(later, t, 0.0),
-        )
+        error = take(errors, t, 0.0)
+        level = take(tape[_LEVEL], t, 1.0)
+        next_bar = take(later, t, 0.0)
         base = magnitude(error) - asymmetry * error
         impact, base_bar = _impact(scaling, base, tape, t), reaction * next_bar
         floor_bar, reaction_bar = floor_bar + next_bar, reaction_bar + next_bar * impact
@@ -212,18 +208,14 @@ def pullback(
 ) -> int:
     """A bar is the slope of some total in that array. An exploded series has no slopes."""
     (count, n), scaling = d.shape, order[2]
-    if (
-        not shapes_agree(order, weights, count, n)
-        or not d.shape == z_bar.shape == log_scale_bar.shape
-    ):
+    has_slopes = d.shape == z_bar.shape == log_scale_bar.shape
+    if not (has_slopes and shapes_agree(order, weights, count, n)):
         return BAD_SHAPES
     for i in range(count):
         tape, bar, slopes = tapes[i], d_bar[i], weights_bar[i]
         (ar, ma, flags), (ar_bar, ma_bar, _) = lags_of(order, weights[i]), lags_of(order, slopes)
-        errors, has_exploded = (
-            tape[-1] if ar.size or ma.size else d[i],
-            log_scale[i, -1] == math.inf,
-        )
+        errors = tape[-1] if ar.size or ma.size else d[i]
+        has_exploded = log_scale[i, -1] == math.inf
         for place in range(slopes.size):
             slopes[place] = 0.0
         if has_exploded or scaling == UNSCALED:

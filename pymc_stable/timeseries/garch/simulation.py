@@ -45,11 +45,7 @@ def run(
     """See `simulate`. The times before `first` are run only once."""
     (paths, count, length), scaling = z.shape, order[2]
     n = first + length
-    if (
-        not shapes_agree(order, weights, count, n)
-        or known.shape[0] != count
-        or known.shape[1] < first
-    ):
+    if not shapes_agree(order, weights, count, n) or len(known) != count or known.shape[1] < first:
         return BAD_SHAPES
     d, errors, levels = np.empty(n), np.empty(n), np.empty(n + 1)
     for i in range(count):
@@ -74,9 +70,8 @@ def run(
                 if scaling != UNSCALED:
                     impact = abs(error) - w[ASYMMETRY] * error
                     impact = _clipped(impact ** w[POWER]) if scaling > POWER_ONE else impact
-                    levels[t + 1] = _clipped(
-                        w[FLOOR] + w[REACTION] * impact + w[MEMORY] * levels[t]
-                    )
+                    level = w[FLOOR] + w[REACTION] * impact + w[MEMORY] * levels[t]
+                    levels[t + 1] = _clipped(level)
                 if t >= first:
                     out[0, path, i, t - first] = _unclipped(d[t])
                     out[1, path, i, t - first] = _unclipped(location)

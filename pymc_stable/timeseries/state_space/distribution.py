@@ -56,9 +56,8 @@ class StateSpaceRV(SeriesRV):
         next_rng, start = _draw(standard_normal, (model.start_mean.shape[0],), rng)
         next_rng, shocks = _draw(model.shock, (k, n), next_rng)
         next_rng, noise = _draw(model.noise, (n,), next_rng)
-        increments = (
-            (model.selection @ shocks).T[0].set(model.start_mean + model.start_root @ start)
-        )
+        first = model.start_mean + model.start_root @ start
+        increments = (model.selection @ shocks).T[0].set(first)
         states = pytensor.scan(
             lambda increment, state, transition: transition @ state + increment,
             sequences=increments,

@@ -98,9 +98,8 @@ def move_jumps(model: Model, y: Array, tries: int, rng: np.random.Generator) -> 
     shocks = _Shocks._make(
         [*(np.broadcast_to(a, is_large.shape).copy() for a in laws), is_large.copy()]
     )
-    MOVE_JUMPS(
-        contiguous(gaussian_system(model, y, np), copy=True), shocks, jumps, edges, tries, rng
-    )
+    system = contiguous(gaussian_system(model, y, np), copy=True)
+    MOVE_JUMPS(system, shocks, jumps, edges, tries, rng)
 
     for v, values in zip(mixing, (grid[np.arange(count), jumps.cell], *others), strict=True):
         v[rows, jumps.time] = values

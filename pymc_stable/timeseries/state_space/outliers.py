@@ -18,9 +18,7 @@ _TREND_WINDOW = 25  # steps; over twice the longest run
 _ORDINARY = 3.0  # in median steps; nothing smaller is marked
 _OUTLIER = 10 / _ORDINARY  # a point that is farther out is seldom read in two ways by one chain
 _LONGEST_RUN = 10
-_MOST_OUTLIERS_A_JUMP = (
-    3  # a chain does not start with over so many times more outliers than it needs jumps
-)
+_MOST_OUTLIERS_A_JUMP = 3  # a chain does not start with more outliers for each jump that they save
 
 
 class Starts(NamedTuple):

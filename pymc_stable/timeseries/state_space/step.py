@@ -72,11 +72,7 @@ class StateSpaceStep(pm.NUTS, metaclass=BareStepClass):
                 "StateSpaceStep needs a StateSpace or a Structural in the model. For an observed "
                 "Stable, use NUTS or MarginalStep"
             )
-        for entry in (
-            PREDICTION_ERRORS,
-            CONDITIONAL_SMC,
-            MOVE_JUMPS,
-        ):  # once, and not in each chain's process
+        for entry in (PREDICTION_ERRORS, CONDITIONAL_SMC, MOVE_JUMPS):  # once, not in each process
             entry.compiled  # noqa: B018
         self._updates = [_MixingUpdate(series, model) for series in found]
         if kwargs.get("potential") is None and kwargs.get("scaling") is None:
@@ -127,11 +123,10 @@ class _MixingUpdate:
             return point
         y, *arrays = self._function(*(point[name] for name in self._inputs))
         model = Model.from_flat(arrays)
-        model = (
-            conditional_smc_update(model, y, _RATES, rng)
-            if uniform < _SMC_SHARE
-            else move_jumps(model, y, _TRIES, rng)
-        )
+        if uniform < _SMC_SHARE:
+            model = conditional_smc_update(model, y, _RATES, rng)
+        else:
+            model = move_jumps(model, y, _TRIES, rng)
         moved = zip(self._names, (*model.shock.mixing, *model.noise.mixing), strict=True)
         return point | {
             name: values.T.reshape(point[name].shape).astype(point[name].dtype, order="C")

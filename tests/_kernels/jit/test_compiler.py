@@ -8,9 +8,11 @@ import pytest
 
 from pymc_stable._kernels.jit import compiler
 from pymc_stable._kernels.jit.decorators import inner, kernel
+from pymc_stable._kernels.jit.entry import BAD_SHAPES, Entry
 from pymc_stable._kernels.jit.symbols import by_symbol
 from pymc_stable._kernels.stable.entry import EVALUATE
 from pymc_stable._kernels.stable.plan import DENSITY
+from tests.sources import MODULES, imports_in
 
 HOOKS = [
     (compiler.KernelCompiler, "compile_extra"),
@@ -60,3 +62,31 @@ def test_a_call_by_symbol_passes_arguments_as_numba_expects():
     caller = numba.njit(lambda z, one, zero, out: call(z, one, zero, False, DENSITY + 0, out))
     assert caller(z, np.ones(1), np.zeros(1), out) != 0
     assert np.exp(out[0]) == pytest.approx(1 / (np.pi * (1 + z**2)), rel=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")  # numba prints it
+def test_a_kernels_errors_are_raised_from_python_and_from_compiled_code(monkeypatch, tmp_path):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    @kernel
+    def fails(size):
+        return BAD_SHAPES if size < 0 else np.empty(size).size
+
+    entry = Entry("tests:FAILS", fails, (numba.int64,), shape_error="a negative size")
+    call = by_symbol(entry)
+    for caller in (entry, numba.njit(lambda size: call(size))):
+        assert caller(3) == 3
+        with pytest.raises(ValueError, match="a negative size"):
+            caller(-1)
+        with pytest.raises(MemoryError):
+            caller(2**50)
+
+
+def test_no_other_folder_leans_on_numbas_internals():
+    leaning = {
+        module[:2]
+        for module, source in MODULES.items()
+        for top, *rest in imports_in(source)
+        if top == "llvmlite" or (top == "numba" and rest[:1] not in ([], ["types"], ["extending"]))
+    }
+    assert leaning == {("_kernels", "jit"), ("_kernels", "simd")}

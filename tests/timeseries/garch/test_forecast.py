@@ -5,10 +5,13 @@ from contextlib import nullcontext
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
+import pytensor.tensor as pt
 import pytest
 import scipy.stats
 import xarray as xr
 from pymc.model.transform.optimization import freeze_dims_and_data
+from pytensor.scan.op import Scan
 
 from pymc_stable import ARMA, GARCH, Stable, forecast, one_step, sample_states, stats
 from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
@@ -258,3 +261,24 @@ def test_a_predictive_draw_on_new_data_warns_that_it_is_no_forecast(gap):
         pm.set_data({"x": X + 1})
         with pytest.warns(UserWarning, match="pymc_stable.forecast"):
             pm.sample_posterior_predictive(idata, **quick)
+
+
+def test_a_scan_in_mu_is_run_for_all_draws_at_once(monkeypatch):
+    """Each draw's scores are those of the same smoothing, written as a sum."""
+    x, y = np.random.default_rng(0).normal(size=(2, 12))
+    idata, lags = result(draws=3, decay=0.0), np.subtract.outer(range(12), range(12))
+    idata.posterior["decay"] = ("chain", "draw"), [[0.1, 0.1, 0.5], [0.9, 0.3, 0.3]]
+    with pm.Model():
+        decay = pm.Beta("decay", 1, 1)
+        mu = pytensor.scan(
+            lambda new, last, decay: new + decay * last,
+            sequences=pt.as_tensor(x),
+            outputs_info=pt.zeros(()),
+            non_sequences=decay,
+            return_updates=False,
+        )
+        ARMA("y", pm.Normal.dist(), mu=mu, observed=y)
+        monkeypatch.setattr(Scan, "make_thunk", lambda *_, **__: pytest.fail("It ran by draw"))
+        location = one_step(idata, "y")["location"]
+    want = np.tril(idata.posterior["decay"].values[..., None, None] ** abs(lags)) @ x
+    np.testing.assert_allclose(location, want, atol=1e-12)

@@ -1,8 +1,7 @@
 """The Kalman filter over a whole series, its adjoint, and its simulation smoother.
 
 The adjoint and the smoother undo the rotations of `update.py`. The likelihood depends on a root
-only through `root @ root.T`, so the adjoint may hold them fixed, and needs no root to be
-invertible.
+only through `root @ root.T`, so the adjoint may hold them fixed, and needs no invertible root.
 """
 
 import math

@@ -114,13 +114,9 @@ def pilot_filter(model: Model, y: Array) -> Pilot | None:
         tails = 2 / math.pi * gamma(alpha) * np.sin(math.pi * alpha / 2)  # P(|X| > x) x^alpha
         largest_needed = alpha * np.log(np.fmax(sizes, 1)) - np.log(tails)
         stable_terms.append(StableTerm(number, term, largest_needed.clip(3.0, _HIGHEST)))
-    top = (
-        max(float(stable_term.largest_needed.max(initial=5.0)) for stable_term in stable_terms)
-        + _HEADROOM
-    )
-    return Pilot(
-        stable_terms, top, is_informative, (residual > _OUTLIER) & (residual * sd > errors / 4)
-    )
+    top = max(float(each.largest_needed.max(initial=5.0)) for each in stable_terms) + _HEADROOM
+    is_outlier = (residual > _OUTLIER) & (residual * sd > errors / 4)
+    return Pilot(stable_terms, top, is_informative, is_outlier)
 
 
 def _gains(model: Model, n: int) -> Array:
@@ -148,11 +144,7 @@ def tabulate(
         alpha, beta = ((p if p.size == 1 else p[times])[:, None] for p in term[:2])
         mean, sd = moments(Term(alpha, beta, 0.0, 1.0, grid), np)
         tables += [mean, sd, softmax(log_prior(grid[0]), axis=-1)]
-    in_time = [
-        part
-        for _, term, largest_needed in stable_terms
-        for part in (term.mu, term.sigma, largest_needed)
-    ]
+    in_time = [part for _, term, needed in stable_terms for part in (term.mu, term.sigma, needed)]
     stacks = [
         np.array(arrays[i::3], order="C")
         for arrays in (np.broadcast_arrays(*tables), np.broadcast_arrays(*in_time))

@@ -122,11 +122,8 @@ def _choose_a_path(
     """Draw a particle by its weight given all the data. Returns -1 if none has any."""
     threshold, best, total = cell_of(candidates, rates.threshold), -math.inf, 0.0
     for i in range(count):
-        rate, ancestor, particle = (
-            1.0 if count >= _A_RUN else rates.base_rate,
-            i,
-            cloud.particles[i],
-        )
+        rate = 1.0 if count >= _A_RUN else rates.base_rate
+        ancestor, particle = i, cloud.particles[i]
         for row in range(len(parents) - 1, -1, -1):
             for cell in picks[row, ancestor]:
                 rate = 1.0 if cell >= threshold else rate
@@ -171,9 +168,8 @@ def update_windows(
             for s in range(uniforms.size):
                 uniforms[s] = rng.random()
             make_trials(system, candidates, cloud, t, row, count, uniforms, kept, cells[row])
-            reference = resample(
-                system, candidates, cloud, t, row, count, count, rng.random(), kept
-            )
+            uniform = rng.random()
+            reference = resample(system, candidates, cloud, t, row, count, count, uniform, kept)
             for i in range(count):
                 parents[row, i] = cloud.particles[i].trial // _TRIALS
                 for s in range(uniforms.size):

@@ -112,21 +112,16 @@ def _fill_table(
     """Trials follow the prior, or its tail: of any large size, or near the largest needed."""
     number, table = candidates.numbers[s], cloud.table[s]
     gain = _gain(system, cloud.work, number, t)
-    tail_share = 0.0 if number == len(system.shock_sd) and math.isnan(system.y[t]) else _TAIL_SHARE
-    largest_needed, scale, count = (
-        candidates.largest_needed[s, t],
-        gain * candidates.sigma[s, t],
-        table.size,
-    )
-    low, high = cell_of(candidates, 2.0), cell_of(candidates, largest_needed + 3)
-    near, far = cell_of(candidates, largest_needed - 2), cell_of(candidates, largest_needed + 2)
-    anywhere, nearby = tail_share / 2 / (1 + high - low), tail_share / 2 / (1 + far - near)
+    share = 0.0 if number == len(system.shock_sd) and math.isnan(system.y[t]) else _TAIL_SHARE
+    needed, count = candidates.largest_needed[s, t], table.size
+    scale = gain * candidates.sigma[s, t]
+    low, high = cell_of(candidates, 2.0), cell_of(candidates, needed + 3)
+    near, far = cell_of(candidates, needed - 2), cell_of(candidates, needed + 2)
+    anywhere, nearby = share / 2 / (1 + high - low), share / 2 / (1 + far - near)
     below, guided = 0.0, 0
     for c in range(count):
         cell, prior = table[c], candidates.prior[s, row, c]
-        chance = (
-            (1 - tail_share) * prior + anywhere * (low <= c <= high) + nearby * (near <= c <= far)
-        )
+        chance = (1 - share) * prior + anywhere * (low <= c <= high) + nearby * (near <= c <= far)
         cell.mean = gain * candidates.mu[s, t] + scale * candidates.mean[s, row, c]
         cell.variance = (scale * candidates.sd[s, row, c]) ** 2
         cell.ratio, cell.below = prior / chance if prior > 0 else 0.0, below
