@@ -236,7 +236,7 @@ def test_holidays_get_a_warning():
         MvStable("y", 1.6, scale=SCALE, observed=x)
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize("sampler", ["pymc", "nutpie", "numpyro"])
 def test_the_posterior_against_importance_sampling(sampler):
     """With gaps, an LKJ prior, predictive draws and LOO."""

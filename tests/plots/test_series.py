@@ -30,7 +30,7 @@ def jumps(axis):
     return [line.get_xdata()[0] for line in axis.lines if line.get_linestyle() == "--"]
 
 
-def test_the_panels_show_each_part_and_mark_the_wild_points():
+def test_the_panels_show_each_part_and_mark_the_outliers():
     level = 10.0 + 20 * (T >= 30)
     y = pd.Series(level + SEASON[:48] + 2 * X[:48] + 15 * (T == 12) + PLAIN, MONTHS[:48])
     with pm.Model():

@@ -7,7 +7,7 @@ import pytest
 from pymc_stable import BuckleGibbsStep, MarginalStep, PseudoMarginalStep, Stable, stats
 from tests.steps.chains import Runner, assert_mixed, assert_within_four, errors_between
 
-pytestmark = pytest.mark.long
+pytestmark = pytest.mark.statistical
 
 
 def hierarchy():

@@ -68,7 +68,7 @@ def test_the_user_is_told(caplog):
     assert sum("parameterization='S0'" in message for message in caplog.messages) == 1
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize("step", [MarginalStep, BuckleGibbsStep])
 def test_one_alpha_crosses_with_a_location_for_each_group(step):
     y = stats.rvs(1.0, 0.5, [-1.0, 1.0], size=(150, 2), rng=3)

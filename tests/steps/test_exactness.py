@@ -62,7 +62,7 @@ def small_problem():
     return Problem(8)
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 def test_quadrature_has_converged(problem):
     coarse = exact_moments(make_data(40), nodes=16)
     for name, (mean, variance) in problem.exact.items():
@@ -70,7 +70,7 @@ def test_quadrature_has_converged(problem):
         assert coarse[name][1] == pytest.approx(variance, rel=0.005)
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize("beside_nuts", [False, True], ids=["alone", "beside NUTS"])
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_posterior_is_exact(problem, scheme, beside_nuts):
@@ -84,7 +84,7 @@ def test_posterior_is_exact(problem, scheme, beside_nuts):
         assert np.median(statistics["stable_log_likelihood_sd"]) > 0.8
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize("beside_nuts", [False, True], ids=["alone", "beside NUTS"])
 def test_holding_the_angles_is_exact_on_few_points(small_problem, beside_nuts):
     scheme = partial(BuckleGibbsStep, latent="y")
@@ -100,7 +100,7 @@ class FreshOnEntry(EnvelopeEstimator):
         return super()._log_densities(observations, rng, conditional=False)
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 def test_fresh_auxiliary_variables_on_entry_fail_the_same_check(problem):
     def errors(estimator):
         scheme = partial(PseudoMarginalStep, estimator=estimator, inner_steps=1)

@@ -24,7 +24,7 @@ from tests.steps.chains import (
     mean_and_error,
 )
 
-pytestmark = pytest.mark.long
+pytestmark = pytest.mark.statistical
 
 STEPS = [MarginalStep, PseudoMarginalStep, BuckleGibbsStep, PoissonSeriesStep]
 GROUPS = 6

@@ -76,7 +76,7 @@ def test_a_latent_steps_target_is_the_likelihood(kind):
     assert second - first == pytest.approx(expected[0] + 2 * np.log(3 / 4), abs=1e-8)
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @KINDS
 def test_each_step_is_exact(kind):
     model, log_likelihood = make(kind)

@@ -80,7 +80,7 @@ def problem(kind):
     return Runner(model), grid_moments(log_posterior, **{k: p[2:] for k, p in priors.items()})
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize("kind", [leverage, humps, signs, aliases, labels])
 def test_modes_get_their_weights_for_every_seed(kind):
     runner, exact = problem(kind)
@@ -92,7 +92,7 @@ def test_modes_get_their_weights_for_every_seed(kind):
         assert not any(statistics["warning"])
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     "proposal", [AdaptiveProposal(), LaplaceProposal("mle"), MixtureProposal(scale=0.2)], ids=repr
 )
@@ -105,7 +105,7 @@ def test_every_step_and_proposal_weighs_the_modes(step, proposal):
     assert_within_four(errors_from_exact(draws, exact))
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize("own", ["m", "s"])
 def test_modes_are_weighed_whichever_variable_nuts_has(own):
     runner, exact = problem(humps)

@@ -47,7 +47,7 @@ def nuts(series):
     return pm.NUTS(model=series.model)
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize("latent_update", ["metropolis", "rejection"])
 def test_posterior_matches_quadrature_across_alpha_one(latent_update):
     y = make_data(40)
@@ -59,7 +59,7 @@ def test_posterior_matches_quadrature_across_alpha_one(latent_update):
     assert_within_four(errors_from_exact(draws, exact_moments(y, nodes=16)))
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     "alpha, beta, prior",
     [(0.8, -0.8, (0.0, 5.0)), (1.5, 0.5, (0.0, 5.0)), (1.5, 0.0, (np.log(1.4), 0.02))],
@@ -75,7 +75,7 @@ def test_defaults_agree_with_nuts(series, nuts, alpha, beta, prior):
         assert draws[name].std() == pytest.approx(theirs.std(), rel=0.2)
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     "parameterization, fixed, free",
     [
@@ -103,7 +103,7 @@ def test_fixed_parameters_in_each_parameterization(parameterization, fixed, free
     assert_within_four(errors_from_exact(draws, grid_moments(log_posterior, **free)))
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 def test_both_modes_of_an_s1_posterior_get_their_share():
     """The S1 location leaps from minus to plus infinity as alpha passes 1."""
     y = stats.rvs(1.0, 0.5, size=20, rng=1)
@@ -123,7 +123,7 @@ def test_both_modes_of_an_s1_posterior_get_their_share():
     assert_within_four(errors_from_exact(draws, {"alpha": exact["alpha"]}))
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 def test_a_symmetric_regression_beside_nuts_on_a_hyperprior():
     x = np.linspace(0, 2, 25)
     y = stats.rvs(1.3, mu=1 - x, size=25, rng=1)
@@ -147,7 +147,7 @@ def test_a_symmetric_regression_beside_nuts_on_a_hyperprior():
     assert_within_four(errors_from_exact(draws, exact))
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 def test_two_stables_with_their_own_scales_and_one_alpha():
     first, second = stats.rvs(1.2, 0.5, sigma=[[1], [10]], size=(2, 12), rng=1)
     free = {"alpha": (0.6, 2), "small": (0.2, 4), "large": (2, 40)}
@@ -168,7 +168,7 @@ def test_two_stables_with_their_own_scales_and_one_alpha():
     assert_within_four(errors_from_exact(draws, grid_moments(log_posterior, **free)))
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize("latent_update", ["metropolis", "rejection"])
 def test_an_outlier_leaves_the_chain_mixing_and_right(series, nuts, latent_update):
     series.use(np.append(stats.rvs(1.5, 0.5, size=100, rng=1), 1e6))
@@ -177,7 +177,7 @@ def test_an_outlier_leaves_the_chain_mixing_and_right(series, nuts, latent_updat
     assert_within_four(errors_between(draws, series.run([nuts], draws=1000)[0]))
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize("scale", [0.005, 5000])
 def test_the_chain_finds_data_of_any_scale_from_its_initial_point(series, scale):
     y = stats.rvs(1.5, 0.5, 6 * scale, scale, size=100, rng=1)

@@ -116,7 +116,7 @@ def test_bare_class_needs_no_with_block_and_in_a_list_says_what_to_write(shared_
     assert f"{MarginalStep}" == repr(MarginalStep)
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     ("step", "law", "least"), [(MarginalStep, (0.3, 0.5), 150), (BuckleGibbsStep, (1.9, 0.3), 40)]
 )
@@ -172,7 +172,7 @@ def test_latent_steps_do_not_use_the_density(runner, step, monkeypatch):
     assert not [node for node in nodes if type(node.op).__module__.startswith("pymc_stable")]
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize("step", STEPS)
 def test_defaults_serve_any_scale(runner, step):
     method, results = step(), []
@@ -195,7 +195,7 @@ def fixed_mu_runner():
     return Runner(model)
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize("odd_point", [0.0, 1e12, -1e200])
 @pytest.mark.parametrize(
     ("step", "options"),
@@ -209,7 +209,7 @@ def test_outlier_or_point_at_mu_leaves_the_chain_moving(fixed_mu_runner, step, o
     assert np.unique(draws["alpha"]).size > 30
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 def test_form_b_chain_crosses_alpha_one_as_often_as_it_should():
     """The reference is an S0 chain, weighted by the Jacobian of the priors' coordinates."""
     y = stats.rvs(1.0, 0.4, size=200, rng=1)

@@ -42,7 +42,7 @@ def test_it_is_exact_and_imputes():
     assert_within_four(errors_from_exact(draws, exact))
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize("kind", ["censored", "truncated"])
 def test_a_temper_for_each_group_beside_a_plain_stable(kind):
     data = (
@@ -74,7 +74,7 @@ def test_a_temper_for_each_group_beside_a_plain_stable(kind):
     assert_within_four(errors_from_exact(draws, exact))
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize("kind", [pm.NUTS, MarginalStep, PseudoMarginalStep])
 def test_the_probability_that_data_are_gaussian(kind):
     data = stats.rvs(1.8, size=40, rng=3)

@@ -58,7 +58,7 @@ def test_the_truth_is_within_four_standard_errors(law, size):
 
 @pytest.mark.long
 @pytest.mark.parametrize(("law", "size"), [((0.25, 0.2), 150), ((0.7, 1.0), 300), ((1.97, 0), 100)])
-def test_no_lesser_summit_is_returned(law, size):
+def test_no_lesser_maximum_is_returned(law, size):
     rng = np.random.default_rng(2)
     for _ in range(25):
         data = stats.rvs(*law, size=size, rng=rng)

@@ -148,9 +148,9 @@ def test_seeds_impossible_points_and_no_points(estimator):
     ("call", "message"),
     [
         (lambda: StratifiedEstimator(draws=0), "draws must be a whole number, at least 1"),
-        (lambda: StratifiedEstimator(draws=2.5), "draws must be an integer"),
-        (lambda: EnvelopeEstimator(levels=-1), "levels must be an integer"),
-        (lambda: EnvelopeEstimator(draws=True), "draws must be an integer"),
+        (lambda: StratifiedEstimator(draws=2.5), "draws must be a whole number"),
+        (lambda: EnvelopeEstimator(levels=-1), "levels must be a whole number"),
+        (lambda: EnvelopeEstimator(draws=True), "draws must be a whole number"),
         (lambda: StratifiedEstimator().log_likelihood([np.nan], 1.5, 0), "y holds NaN"),
         (lambda: StratifiedEstimator().log_likelihood([1.0], 2.5, 0), "alpha must be"),
         (lambda: EnvelopeEstimator().log_likelihood([1.0], 1.5, 0, sigma=0), "sigma must be"),

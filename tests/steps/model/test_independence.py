@@ -40,7 +40,7 @@ def test_a_single_link_between_two_elements_is_seen(pair, is_in_prior):
 
 
 @pytest.mark.parametrize("outside", [np.nan, -np.inf])
-def test_a_joint_constraint_that_every_nudge_breaks_is_seen(outside):
+def test_a_joint_constraint_that_every_perturbation_breaks_is_seen(outside):
     def summands_at(at):
         return pieces_of(np.append(-(at**2), 0.0 if at @ at < 1 else outside), at)
 
@@ -48,7 +48,7 @@ def test_a_joint_constraint_that_every_nudge_breaks_is_seen(outside):
 
 
 @pytest.mark.long
-def test_a_link_that_nudges_cannot_reach_still_leaves_the_sweep_exact():
+def test_a_link_that_perturbations_cannot_reach_still_leaves_the_sweep_exact():
     y = np.array([3.0, 3.0, -2.0])
 
     def summands_at(at):

@@ -171,8 +171,8 @@ def test_models_that_cannot_be_sampled_are_refused(build, message):
     ("make", "error", "message"),
     [
         (lambda: BuckleGibbsStep(latent="w"), ValueError, 'latent must be "v" or "y"'),
-        (lambda: BuckleGibbsStep(inner_steps=0), ValueError, "inner_steps must be an integer"),
-        (lambda: MarginalStep(inner_steps=1.5), ValueError, "inner_steps must be an integer"),
+        (lambda: BuckleGibbsStep(inner_steps=0), ValueError, "inner_steps must be a whole number"),
+        (lambda: MarginalStep(inner_steps=1.5), ValueError, "inner_steps must be a whole number"),
         (lambda: MarginalStep(joint="no"), TypeError, "joint must be True or False"),
         (lambda: MarginalStep(proposal=pm_stable.LaplaceProposal), TypeError, "proposal must be"),
         (lambda: PseudoMarginalStep(estimator="envelope"), TypeError, "estimator must be"),

@@ -55,7 +55,7 @@ def test_mode_and_covariance_of_a_gaussian_at_any_scale(log_scales, correlation,
 
 @pytest.mark.parametrize("size", [51, pytest.param(120, marks=pytest.mark.long)])
 @pytest.mark.parametrize("correlation", [0.0, 0.9])
-def test_one_hill_is_one_mode_in_many_dimensions(size, correlation):
+def test_one_basin_is_one_mode_in_many_dimensions(size, correlation):
     precision = np.linalg.inv(correlation + (1 - correlation) * np.eye(size))
     centre = 3 * np.random.default_rng(0).normal(size=size)
     assert len(modes_of(lambda x: -(x - centre) @ precision @ (x - centre) / 2, size)) == 1

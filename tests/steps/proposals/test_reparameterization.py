@@ -12,7 +12,7 @@ from tests.steps.targets import stable_target
 
 @pytest.mark.parametrize("groups", [1, 3])
 @pytest.mark.parametrize(("source", "goal"), [("S1", "S0"), ("B", "S0"), ("S0", "S1")])
-def test_chart_is_the_other_form_and_knows_its_jacobian(source, goal, groups):
+def test_it_is_the_other_form_and_knows_its_jacobian(source, goal, groups):
     def parameters_at(position):
         shares = expit(position)
         values = (

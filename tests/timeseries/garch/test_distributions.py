@@ -306,7 +306,7 @@ def test_the_recursion_runs_through_imputed_values_and_conditions_on_the_first_p
     assert_close(model.initial_point()["y_unobserved"][1], (y[1, 0] + y[3, 0]) / 2)
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 def test_an_autoregression_with_a_gap_against_quadrature():
     y = recursion(np.r_[0, np.full(39, np.nan)], z=Y, ar=[0.6])[0]
     y[20] = np.nan
@@ -327,7 +327,7 @@ def test_an_autoregression_with_a_gap_against_quadrature():
     assert_within_four(errors_from_exact(draws, exact))
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize("design", DESIGNS)
 def test_calibration(design):
     for name, found in ranks(design, 150, seed=1).items():

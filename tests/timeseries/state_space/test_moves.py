@@ -33,7 +33,7 @@ CASES = {
         for name in CASES
     ],
 )
-def test_the_readings_of_a_run_have_their_exact_weights(case):
+def test_the_explanations_of_a_run_have_their_exact_weights(case):
     outliers, shock, noise, phi = CASES[case]
     y, grid, times = PLAIN + outliers, np.arange(-90, 90, 0.05), np.flatnonzero(outliers)
     want = above(smooth(y, shock, noise, normal(20), grid, phi).mass, grid, outliers / 2)[times]

@@ -98,7 +98,7 @@ def test_tame_series_get_no_warning(y):
     assert build(y)[1] == []
 
 
-def test_one_stable_term_has_one_reading():
+def test_one_stable_term_has_one_explanation():
     y = PLAIN + between(50, 51)
     assert build(y, noise=pm.Normal.dist())[1] == build(y, level=pm.Normal.dist())[1] == []
     assert build(y, noise=pm.Normal.dist(), ar=(0.5, Stable.dist(1.5)))[1]
@@ -117,12 +117,12 @@ def test_a_run_that_comes_by_set_data_is_warned_of_when_a_chain_starts():
         model.initial_point()
 
 
-def test_large_steps_are_not_wild_where_the_scale_is_large():
+def test_large_steps_are_not_outliers_where_the_scale_is_large():
     sigma = 1 + between(50, 52)
     assert build(PLAIN * sigma, noise=Stable.dist(1.5, sigma=sigma))[1] == []
 
 
-def test_chains_start_in_different_readings_and_a_seed_repeats_them():
+def test_chains_start_in_different_explanations_and_a_seed_repeats_them():
     model, _ = build(PLAIN + between(50, 51) + between(80, 89))
     first, again = ([model.initial_point(seed) for seed in range(12)] for _ in range(2))
     is_jump = [point["y_mixing_shock"][50] > 1 for point in first]

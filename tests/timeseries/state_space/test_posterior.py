@@ -15,7 +15,7 @@ from statsmodels.datasets import nile
 from pymc_stable import Stable, StateSpace, sample_states, stats
 from tests.reference.grid_smoother import Law, normal, smooth
 
-pytestmark = pytest.mark.long
+pytestmark = pytest.mark.statistical
 FLOW = nile.load().data["volume"].to_numpy() / 100
 RANGES = {"alpha": (1.1, 1.95), "sigma": (0, np.inf), "noise": (0, np.inf)}
 

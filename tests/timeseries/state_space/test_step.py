@@ -20,7 +20,7 @@ def assert_mean(draws, want):
     assert abs(draws.mean() - want) < 4 * az.mcse(1.0 * draws)
 
 
-@pytest.mark.long
+@pytest.mark.statistical
 @pytest.mark.parametrize("case", ["two points, and free scales", "skewed, and a free alpha"])
 def test_states_and_parameters_are_exact(case):
     sigmas = np.geomspace(0.05, 2.5, 18)
