@@ -114,9 +114,8 @@ def _with_attribute(name: str, value: object, cls: Any) -> Any:
 
 def has_foreign_step(rv: "Variable") -> bool:
     """Whether a step that another package has registered, such as BART's, lays claim to it."""
-    steps = vars(sys.modules["pymc"]).get("STEP_METHODS") or __getattr__(
-        "STEP_METHODS"
-    )  # 5's, or 6's
+    # PyMC 5 reads the list from its top level, where a package may have replaced it.
+    steps = vars(sys.modules["pymc"]).get("STEP_METHODS") or __getattr__("STEP_METHODS")
     foreign = (step for step in steps if not step.__module__.startswith("pymc."))
     return any(__getattr__("Competence").IDEAL in step._competence(rv, True) for step in foreign)
 

@@ -85,7 +85,7 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
         "warning": (SamplerWarning, None),
     }
     _USES_DENSITY: ClassVar[bool] = True
-    _FOLLOWS_RIDGES: ClassVar[bool] = True  # See `proposals.mapping`.
+    _FOLLOWS_RIDGES: ClassVar[bool] = True  # See `proposals.reparameterization`.
     _KEEPS_SHAPES: ClassVar[bool] = False  # See `BlockPlanner.default`.
     _TAKES_TEMPER: ClassVar[bool] = False  # Or else a TemperedStable counts with the prior.
     _SWEEPS: ClassVar[int] = 2  # Of each vector for each draw, unless `inner_steps` is given.
