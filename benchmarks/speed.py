@@ -22,7 +22,7 @@ import pymc_stable as pm_stable
 from benchmarks import multivariate
 from benchmarks.timing import best_times
 from pymc_stable import stats
-from pymc_stable._kernels.stable.entry import EVALUATE
+from pymc_stable._kernels.stable.evaluate import EVALUATE
 from pymc_stable._kernels.stable.plan import DENSITY
 
 

@@ -13,7 +13,8 @@ import pymc as pm
 
 from pymc_stable._kernels.elliptical.evaluate import EVALUATE as EVALUATE_ELLIPTICAL
 from pymc_stable._kernels.jit.entry import Entry
-from pymc_stable._kernels.stable.entry import EVALUATE, EVALUATE_MANY, QUANTILE
+from pymc_stable._kernels.stable.entry import EVALUATE_MANY, QUANTILE
+from pymc_stable._kernels.stable.evaluate import EVALUATE
 from pymc_stable._kernels.stable.interval import INTERVAL
 from pymc_stable._kernels.tempered import entry as tempered
 from pymc_stable.distributions.graphs.evaluation import UNCOMPILED

@@ -69,8 +69,8 @@ def test_importing_compiles_nothing_and_leaves_jax_alone():
         "from numba.core import event\n"
         "with event.install_recorder('numba:compile') as recorder:\n"
         "    from pymc_stable import *\n"
-        "from pymc_stable._kernels.stable.evaluate import evaluate\n"
-        "print(len(recorder.buffer), len(evaluate.signatures), 'jax' in sys.modules)"
+        "from pymc_stable._kernels.stable.evaluate import EVALUATE\n"
+        "print(len(recorder.buffer), len(EVALUATE.kernel.signatures), 'jax' in sys.modules)"
     )
     done = run(program)
     assert done.stdout.split() == ["0", "0", "False"], done.stderr

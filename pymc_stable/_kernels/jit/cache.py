@@ -11,6 +11,7 @@ import hashlib
 import inspect
 import logging
 import pickle
+import pkgutil
 import sys
 import uuid
 from collections.abc import Callable
@@ -41,14 +42,19 @@ class KernelCache(NullCache):
                 stored = path.read_bytes()
                 checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
                 if hashlib.sha256(content).digest() == checksum:
-                    return CompileResult._rebuild(context, *pickle.loads(content))
+                    callees, parts = pickle.loads(content)
+                    for callee in callees:
+                        _ = pkgutil.resolve_name(callee).compiled
+                    return CompileResult._rebuild(context, *parts)
         return None
 
     def save_overload(self, signature: object, compiled: CompileResult) -> None:
         if compiled.library.has_dynamic_globals:
             _report(f"{self._function.__name__} holds an address in this process")
             return
-        content, failures = dumps(compiled._reduce()), []
+        names = [function.name for function in compiled.library._final_module.functions]
+        callees = [name for name in names if name.startswith("pymc_stable.")]  # `by_symbol`
+        content, failures = dumps((callees, compiled._reduce())), []
         for path in self._paths(signature, compiled.codegen):
             try:
                 _write_whole(path, hashlib.sha256(content).digest() + content)

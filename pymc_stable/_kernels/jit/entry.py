@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from llvmlite import binding
 from numba import types
 from numba.core.compiler import CompileResult
 from numba.core.dispatcher import Dispatcher
@@ -24,7 +25,7 @@ class Entry:
     from a compiled graph, a kernel that fails returns 0.
     """
 
-    path: str  # "module:NAME" of this object, by which it is pickled
+    path: str  # "module:NAME" of this object, by which it is pickled and linked
     kernel: Dispatcher
     argument_types: tuple[types.Type, ...]
     shape_error: str = ""  # what to say if it returns BAD_SHAPES
@@ -34,9 +35,11 @@ class Entry:
 
     @cached_property
     def compiled(self) -> CompileResult:
-        """numba's record of the kernel, which is compiled or loaded from disk on first use."""
+        """Compile or load the kernel on first use, and make its path a symbol that LLVM knows."""
         self.kernel.compile(self.argument_types)
-        return self.kernel.overloads[self.argument_types]
+        compiled = self.kernel.overloads[self.argument_types]
+        binding.add_symbol(self.path, types.CompileResultWAP(compiled).__wrapper_address__())
+        return compiled
 
     def __call__(self, *arguments: object) -> int:
         """Run the kernel. Nothing checks the arguments' types."""

@@ -1,13 +1,12 @@
-"""Call a kernel from a graph that numba compiles.
+"""Call a kernel by its symbol, from a graph that numba compiles or from another kernel.
 
-The graph calls the kernel by a symbol's name. Calling it as a numba function would copy all its
-code into every model, to be optimised again and then kept, stale, in PyTensor's cache.
+Calling it as a numba function would copy all its code into the caller, to be optimised again. The
+copy would round differently, and be kept, stale, in PyTensor's cache.
 """
 
-import re
 from collections.abc import Callable
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
@@ -18,23 +17,22 @@ from pymc_stable._kernels.jit.entry import BAD_SHAPES, Entry
 
 
 class _Symbol:
-    """A kernel's name, made known to LLVM in each process that builds or unpickles one."""
+    """Loads a kernel in each process that builds or unpickles one, unless it is to wait."""
 
-    def __init__(self, entry: Entry) -> None:
-        self.entry, self.name = entry, re.sub(r"\W", "_", entry.path)
-        address = types.CompileResultWAP(entry.compiled).__wrapper_address__()
-        binding.add_symbol(self.name, address)
+    def __init__(self, entry: Entry, lazily: bool = False) -> None:
+        self.entry, self.compiled = entry, lazily or entry.compiled
 
     def __reduce__(self) -> tuple[type["_Symbol"], tuple[Entry]]:
         return _Symbol, (self.entry,)
 
 
-def by_symbol(entry: Entry) -> Callable[..., int]:
+def by_symbol(entry: Entry, *, lazily: bool = False) -> Callable[..., int]:
     """Return what a numba function may call in place of `entry`. It raises as that does.
 
     Arrays must be contiguous, and of the kernel's dtype and dimensions: nothing checks them.
+    A caller that is itself a kernel asks `lazily`, since its cache loads the kernels that it calls.
     """
-    symbol, no_memory = _Symbol(entry), f"{entry.path} could not allocate its scratch space"
+    symbol, no_memory = _Symbol(entry, lazily), f"{entry.path} could not allocate its scratch space"
     errors = {0: (MemoryError, no_memory), BAD_SHAPES: (ValueError, entry.shape_error)}
 
     def generate(
@@ -42,7 +40,7 @@ def by_symbol(entry: Entry) -> Callable[..., int]:
     ) -> ir.Value:
         each = cgutils.unpack_tuple(builder, values[0])
         prototype = ir.FunctionType(ir.IntType(64), [value.type for value in each])
-        function = cgutils.get_or_insert_function(builder.module, prototype, symbol.name)
+        function = cgutils.get_or_insert_function(builder.module, prototype, symbol.entry.path)
         status = builder.call(function, each)
         for code, (error, message) in errors.items():
             with builder.if_then(builder.icmp_signed("==", status, status.type(code)), False):
@@ -51,6 +49,7 @@ def by_symbol(entry: Entry) -> Callable[..., int]:
 
     @intrinsic
     def call(context: Context, *given: types.Type) -> tuple[Signature, Callable[..., ir.Value]]:
+        _Symbol(entry)
         return types.int64(types.StarArgTuple.from_types(given)), generate
 
     return call

@@ -2,26 +2,22 @@
 
 from typing import NamedTuple
 
-from numba import types
-
-from pymc_stable._kernels.jit.entry import MATRIX, VECTOR, Entry
-from pymc_stable._kernels.stable.evaluate import evaluate
+from pymc_stable._kernels.jit.entry import Entry
+from pymc_stable._kernels.stable.evaluate import ARGUMENT_TYPES, EVALUATE
 from pymc_stable._kernels.stable.many_alphas import evaluate_many
 from pymc_stable._kernels.stable.plan import DENSITY
 from pymc_stable._kernels.stable.quantile import quantile
 from pymc_stable._types import Array
 
-_ARGUMENT_TYPES = (VECTOR, VECTOR, VECTOR, types.boolean, types.int64, MATRIX)
-EVALUATE = Entry(f"{__name__}:EVALUATE", evaluate, _ARGUMENT_TYPES)
-EVALUATE_MANY = Entry(f"{__name__}:EVALUATE_MANY", evaluate_many, _ARGUMENT_TYPES)
-QUANTILE = Entry(f"{__name__}:QUANTILE", quantile, _ARGUMENT_TYPES, points_a_call=2**12)
+EVALUATE_MANY = Entry(f"{__name__}:EVALUATE_MANY", evaluate_many, ARGUMENT_TYPES)
+QUANTILE = Entry(f"{__name__}:QUANTILE", quantile, ARGUMENT_TYPES, points_a_call=2**12)
 _MANY = 100  # with fewer alphas, `evaluate_many` has nothing to offer
 
 
 class Request(NamedTuple):
     """One function of the standard law."""
 
-    kind: int  # law.DENSITY, SURVIVAL or CUMULATIVE
+    kind: int  # DENSITY, SURVIVAL or CUMULATIVE
     from_zeta: bool  # the law is standard in S1, not in S0
     inverse: bool = False  # the quantile function, not the logarithm
 

@@ -3,9 +3,12 @@
 import math
 
 import numpy as np
+from numba import types
 
 from pymc_stable._kernels.groups import element, sort_groups
 from pymc_stable._kernels.jit.decorators import inner, kernel
+from pymc_stable._kernels.jit.entry import MATRIX, VECTOR, Entry
+from pymc_stable._kernels.jit.symbols import by_symbol
 from pymc_stable._kernels.simd.lanes import repeat4, scratch_record, vec
 from pymc_stable._kernels.stable.methods import FINISHED, METHODS, write_column
 from pymc_stable._kernels.stable.panels import PANELS, fill, read_column
@@ -78,7 +81,7 @@ def _fill_law(
 
 
 @kernel
-def evaluate(z: Array, alpha: Array, beta: Array, from_zeta: bool, kind: int, out: Array) -> int:
+def _evaluate(z: Array, alpha: Array, beta: Array, from_zeta: bool, kind: int, out: Array) -> int:
     """Fill `out` with a logarithm for the standard law, and its partials in z, alpha and beta.
 
     Parameters
@@ -121,3 +124,8 @@ def evaluate(z: Array, alpha: Array, beta: Array, from_zeta: bool, kind: int, ou
             write_column(out, first + j, read_column(ordered, ranks[j]))
     # numba frees an array after its last use, and a record does not count as one.
     return scratch.methods.used * holder.size
+
+
+ARGUMENT_TYPES = (VECTOR, VECTOR, VECTOR, types.boolean, types.int64, MATRIX)
+EVALUATE = Entry(f"{__name__}:EVALUATE", _evaluate, ARGUMENT_TYPES)
+evaluate = by_symbol(EVALUATE, lazily=True)  # for other kernels

@@ -10,7 +10,7 @@ from pymc_stable._kernels.jit import compiler
 from pymc_stable._kernels.jit.decorators import inner, kernel
 from pymc_stable._kernels.jit.entry import BAD_SHAPES, Entry
 from pymc_stable._kernels.jit.symbols import by_symbol
-from pymc_stable._kernels.stable.entry import EVALUATE
+from pymc_stable._kernels.stable.evaluate import EVALUATE
 from pymc_stable._kernels.stable.plan import DENSITY
 from tests.sources import MODULES, imports_in
 

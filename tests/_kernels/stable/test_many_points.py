@@ -11,7 +11,7 @@ from flint import arb
 
 from pymc_stable import stats
 from pymc_stable._kernels.simd.lanes import WIDTH
-from pymc_stable._kernels.stable.entry import EVALUATE
+from pymc_stable._kernels.stable.evaluate import EVALUATE
 from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
 from tests.reference import make_table, oracle
 from tests.reference.compare import error, standard

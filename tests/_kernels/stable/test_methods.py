@@ -8,7 +8,7 @@ from hypothesis import example, given
 
 from pymc_stable import stats
 from pymc_stable._kernels.jit.entry import Entry
-from pymc_stable._kernels.stable.entry import EVALUATE
+from pymc_stable._kernels.stable.evaluate import EVALUATE
 from pymc_stable._kernels.stable.methods import FFT, FINISHED, INTEGRAL, SERIES, ZOLOTAREV
 from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
 from tests.reference.compare import error, standard

@@ -13,6 +13,7 @@ from scipy.special import gamma
 from pymc_stable import stats
 from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable._kernels.tempered.entry import QUANTILE
+from tests.processes import run
 from tests.reference import tempered, tempered_stress
 from tests.reference.compare import FOLDER, error, read_table
 from tests.reference.compare import standard as stable
@@ -157,6 +158,20 @@ def test_it_becomes_the_stable_law(alpha, beta, kind):
     assert error(got[0], want[0])[is_seen].max() < 1e-10
     if abs(beta) < 1 and alpha < 2:
         assert error(got[:4], want).max() < 1e-7
+
+
+@pytest.mark.long
+def test_it_is_the_stable_kernel_to_the_bit_even_if_it_is_loaded_first():
+    program = (
+        "import numpy as np\n"
+        "from tests.reference import compare, tempered_compare\n"
+        "point = [-2.1, 0.013, 1.7], np.linspace(0.1, 0.8, 50)[:, None], 0.3\n"
+        "got = tempered_compare.standard(0, *point, 0.0)[:4]\n"
+        "np.testing.assert_array_equal(got, compare.standard(0, *point))"
+    )
+    for _ in ("perhaps compiled", "from the cache"):
+        done = run(program)
+        assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.parametrize("seam", [(1, 0.3), (0.8, 0.3), (0.5, 4.0)])
