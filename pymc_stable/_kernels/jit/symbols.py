@@ -17,10 +17,10 @@ from pymc_stable._kernels.jit.entry import BAD_SHAPES, Entry
 
 
 class _Symbol:
-    """Loads a kernel in each process that builds or unpickles one, unless it is to wait."""
+    """A kernel's name, made known to LLVM in each process that builds or unpickles one."""
 
-    def __init__(self, entry: Entry, lazily: bool = False) -> None:
-        self.entry, self.compiled = entry, lazily or entry.compiled
+    def __init__(self, entry: Entry) -> None:
+        self.entry, self.name, _ = entry, entry.path, entry.compiled
 
     def __reduce__(self) -> tuple[type["_Symbol"], tuple[Entry]]:
         return _Symbol, (self.entry,)
@@ -32,16 +32,16 @@ def by_symbol(entry: Entry, *, lazily: bool = False) -> Callable[..., int]:
     Arrays must be contiguous, and of the kernel's dtype and dimensions: nothing checks them.
     A caller that is itself a kernel asks `lazily`, since its cache loads the kernels that it calls.
     """
-    symbol, no_memory = _Symbol(entry, lazily), f"{entry.path} could not allocate its scratch space"
+    symbol = None if lazily else _Symbol(entry)
+    no_memory = f"{entry.path} could not allocate its scratch space"
     errors = {0: (MemoryError, no_memory), BAD_SHAPES: (ValueError, entry.shape_error)}
 
     def generate(
         target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: list[ir.Value]
     ) -> ir.Value:
-        each = cgutils.unpack_tuple(builder, values[0])
+        each, name = cgutils.unpack_tuple(builder, values[0]), (symbol or _Symbol(entry)).name
         prototype = ir.FunctionType(ir.IntType(64), [value.type for value in each])
-        function = cgutils.get_or_insert_function(builder.module, prototype, symbol.entry.path)
-        status = builder.call(function, each)
+        status = builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), each)
         for code, (error, message) in errors.items():
             with builder.if_then(builder.icmp_signed("==", status, status.type(code)), False):
                 target.call_conv.return_user_exc(builder, error, (message,))
@@ -49,7 +49,6 @@ def by_symbol(entry: Entry, *, lazily: bool = False) -> Callable[..., int]:
 
     @intrinsic
     def call(context: Context, *given: types.Type) -> tuple[Signature, Callable[..., ir.Value]]:
-        _Symbol(entry)
         return types.int64(types.StarArgTuple.from_types(given)), generate
 
     return call
