@@ -75,7 +75,7 @@ def move_jumps(model: Model, y: Array, tries: int, rng: np.random.Generator) -> 
     if not model.shock.mixing:
         return model
     shock = model.shock.mixed()
-    is_large = (shock.mixing[0] > LARGE) & (np.arange(y.size) > 0)
+    is_large = (shock.mixing[0] > LARGE) & np.isfinite(shock.mixing[0]) & (np.arange(y.size) > 0)
     is_large &= shock.alpha.min(axis=1, keepdims=True) < 2
     if not is_large.any():
         return model
@@ -170,8 +170,10 @@ def _try_a_move(
         return current
     choices = edges[there + 1] - edges[there]
     new = edges[there] + int(uniforms[0] * choices)
-    cell = old_cell + round(shocks.level[row, new] - shocks.level[row, old])
-    cell += round(8 * (2 * uniforms[1] - 1) ** 5)
+    shift = shocks.level[row, new] - shocks.level[row, old]
+    if not abs(shift) < _SIZES:  # it may be NaN, which has no integer
+        return current
+    cell = old_cell + round(shift) + round(8 * (2 * uniforms[1] - 1) ** 5)
     is_free = cell != old_cell if new == old else not shocks.has_jump[row, new]
     is_tabulated = 0 <= cell < _SIZES and (span == 1 or 0 <= new - jumps.earliest[i] < span)
     if not (is_free and is_tabulated):

@@ -113,7 +113,7 @@ def pilot_filter(model: Model, y: Array) -> Pilot | None:
         sizes = np.divide(errors, scale, out=np.ones(y.size), where=scale > 0)
         tails = 2 / math.pi * gamma(alpha) * np.sin(math.pi * alpha / 2)  # P(|X| > x) x^alpha
         largest_needed = alpha * np.log(np.fmax(sizes, 1)) - np.log(tails)
-        stable_terms.append(StableTerm(number, term, largest_needed.clip(3.0, _HIGHEST)))
+        stable_terms.append(StableTerm(number, term, np.fmax(largest_needed, 3).clip(0, _HIGHEST)))
     top = max(float(each.largest_needed.max(initial=5.0)) for each in stable_terms) + _HEADROOM
     is_outlier = (residual > _OUTLIER) & (residual * sd > errors / 4)
     return Pilot(stable_terms, top, is_informative, is_outlier)

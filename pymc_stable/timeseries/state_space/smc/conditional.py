@@ -82,10 +82,10 @@ def conditional_smc_update(
     windows = np.column_stack([edges[:-1], edges[1:], particles])[visited]
     times = np.flatnonzero(visited.repeat(np.diff(edges)))
 
-    # The grid runs through the present value. One that lies beyond its ends is left as it is.
+    # The grid runs through the present value. One beyond its ends, or NaN, is left as it is.
     present = sizes[:, times, None]
     places = np.floor((present - _LOWEST) / _SPACING)
-    cells = places.clip(0, count - 1).astype(np.int64)
+    cells = np.fmax(places, 0).clip(0, count - 1).astype(np.int64)
     is_present = np.arange(count) == cells
     firsts = present + _SPACING * (np.arange(count) - cells) * (cells == places)
     grids = []

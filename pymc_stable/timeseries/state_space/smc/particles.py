@@ -93,9 +93,14 @@ def start_particles(cloud: Cloud, t: int, belief: Array, count: int) -> None:
 
 @inline
 def cell_of(candidates: Candidates, value: float) -> int:
-    """The cell that holds a value of the mixing variable, or the nearest."""
-    cell = int((value - candidates.lowest) / candidates.spacing)
-    return min(max(cell, 0), candidates.sd.shape[2] - 1)
+    """The cell that holds a value of the mixing variable, or the nearest. For NaN, the first."""
+    return _index((value - candidates.lowest) / candidates.spacing, candidates.sd.shape[2])
+
+
+@inline
+def _index(place: float, count: int) -> int:
+    """Round down into range(count). The bounds come first, since NaN and 1e300 have no integer."""
+    return int(min(place, count - 1)) if place > 0 else 0
 
 
 @inline
@@ -134,6 +139,7 @@ def _fill_table(
 def _pick(cloud: Cloud, s: int, count: int, first: float, stride: float) -> None:
     """Give trial m the cell at the quantile `first + m * stride`, modulo 1."""
     table = cloud.table[s]
+    first = first if math.isfinite(first) else 0.0
     for m in range(count):
         quantile = first + m * stride
         quantile -= math.floor(quantile)
@@ -307,7 +313,7 @@ def resample(
         quantile = uniform * trials[kept].chance
         for m in range(kept):
             quantile += trials[m].chance
-        reference = min(int(quantile * new_count), new_count - 1)
+        reference = _index(quantile * new_count, new_count)
         uniform = quantile * new_count - reference
     m, reached = 0, trials[0].chance
     for i in range(new_count):
