@@ -36,6 +36,7 @@ from pymc_stable.timeseries.state_space.kalman.filter import (
 from pymc_stable.timeseries.state_space.mixing.skewed import SERIES_CONSTANT
 from pymc_stable.timeseries.state_space.mixing.symmetric import NORMAL_SCALE
 from pymc_stable.timeseries.state_space.smc.conditional import CONDITIONAL_SMC
+from pymc_stable.timeseries.state_space.smc.marginal import MARGINAL_LIKELIHOOD
 from pymc_stable.timeseries.state_space.smc.scores import SCORE
 
 
@@ -53,7 +54,9 @@ def precompile() -> bool:
         "StateSpace": partial(
             _compile, LOG_LIKELIHOOD, SMOOTHED_PATH, NORMAL_SCALE, SERIES_CONSTANT
         ),
-        "Its sampling": partial(_compile, PREDICTION_ERRORS, MOVE_JUMPS, CONDITIONAL_SMC, SCORE),
+        "Its sampling": partial(
+            _compile, PREDICTION_ERRORS, MOVE_JUMPS, CONDITIONAL_SMC, MARGINAL_LIKELIHOOD, SCORE
+        ),
         "ARMA and GARCH": partial(_compile, INNOVATIONS, PULLBACK, SIMULATE),
         "PseudoMarginalStep": partial(_run, PseudoMarginalStep, estimator=EnvelopeEstimator()),
         "BuckleGibbsStep": partial(_run, BuckleGibbsStep, latent="y"),

@@ -10,7 +10,7 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 
 if TYPE_CHECKING:
     from pytensor.graph.basic import Apply, Variable
@@ -29,6 +29,7 @@ _NAMES_IN = {
         "change_dist_size implicit_size_from_params maybe_resize rv_size_is_none"
     ),
     "pymc.distributions.truncated": "TruncatedRV _truncated",
+    "pymc.initial_point": "make_initial_point_fns_per_chain",
     "pymc.logprob.abstract": "ValuedRV _icdf _logccdf _logcdf _logprob _logprob_helper",
     "pymc.logprob.censoring": "MeasurableClip",
     "pymc.logprob.rewriting": "logprob_rewrites_db measurable_ir_rewrites_db",
@@ -37,11 +38,11 @@ _NAMES_IN = {
     "pymc.printing": "str_for_dist",
     "pymc.pytensorf": "constant_fold normalize_rng_param reseed_rngs",
     "pymc.sampling.forward": "sample_posterior_predictive",
-    "pymc.sampling.mcmc": "assign_step_methods",
+    "pymc.sampling.mcmc": "assign_step_methods sample",
     "pymc.stats.convergence": "SamplerWarning WarningType",
     "pymc.step_methods": "STEP_METHODS",
     "pymc.step_methods.compound": "BlockedStep Competence StepMethodState",
-    "pymc.step_methods.hmc.quadpotential": "QuadPotentialDiagAdaptExp",
+    "pymc.step_methods.hmc.quadpotential": "QuadPotential",
     "pymc.util": "get_random_generator get_value_vars_from_user_vars",
     "pytensor.graph.replace": "_vectorize_node",
     "pytensor.scan.op": "Scan",
@@ -112,11 +113,37 @@ def _with_attribute(name: str, value: object, cls: Any) -> Any:
     return cls
 
 
+def logp_function_of(nuts: Any) -> Any:
+    """The compiled log-density and gradient that a NUTS calls."""
+    return nuts._logp_dlogp_func
+
+
+def _step_methods() -> list[Any]:
+    # PyMC 5 reads the list from its top level, where a package may have replaced it.
+    return vars(sys.modules["pymc"]).get("STEP_METHODS") or __getattr__("STEP_METHODS")
+
+
+class _DefaultSampler(str):
+    """PyMC 5's default for `nuts_sampler`, which this tells from a user's own "pymc"."""
+
+
+class NeedsDefaultSteps:
+    """An Op that lets `pm.sample` choose our steps, once one is made or unpickled."""
+
+    def __new__(cls, *args: object, **kwargs: object) -> Self:
+        entry = importlib.import_module("pymc_stable.default_steps").DefaultSteps
+        if entry not in (steps := _step_methods()):
+            steps.append(entry)  # in place, since PyMC 6 binds the list on import
+            defaults = inspect.unwrap(__getattr__("sample")).__kwdefaults__
+            if sampler := defaults.get("nuts_sampler"):
+                defaults["nuts_sampler"] = _DefaultSampler(sampler)
+        return super().__new__(cls)
+
+
 def has_foreign_step(rv: "Variable") -> bool:
     """Whether a step that another package has registered, such as BART's, lays claim to it."""
-    # PyMC 5 reads the list from its top level, where a package may have replaced it.
-    steps = vars(sys.modules["pymc"]).get("STEP_METHODS") or __getattr__("STEP_METHODS")
-    foreign = (step for step in steps if not step.__module__.startswith("pymc."))
+    known = ("pymc.", "pymc_stable.")
+    foreign = (step for step in _step_methods() if not step.__module__.startswith(known))
     return any(__getattr__("Competence").IDEAL in step._competence(rv, True) for step in foreign)
 
 
@@ -156,6 +183,55 @@ def model_being_sampled() -> Any:
     """
     loss = "a step's class can be passed to pm.sample only inside `with model:`"
     return _locals_of("assign_step_methods", ["model"], loss).get("model")
+
+
+class SampleCall(NamedTuple):
+    """The arguments of a `pm.sample`, and how far it has got in assigning steps."""
+
+    model: Any
+    names_a_sampler: bool
+    init: str
+    initvals: Any  # the first chain's
+    compile_kwargs: dict[str, Any] | None
+    seed: int
+    options: dict[str, Any]  # PyMC's own dictionary, from which it will make the steps
+    names_a_step: bool
+    given: "set[Variable]"  # the value variables of such steps
+    chosen: "dict[type, list[Variable]]"  # those assigned so far
+
+
+def sample_call() -> SampleCall | None:
+    """The one that is under way, if any is."""
+    loss = "pm.sample uses StateSpaceStep or MarginalStep only if `step=` names it"
+    names = ["model", "nuts_sampler", "init", "initvals", "compile_kwargs", "random_seed_list"]
+    call = _locals_of("sample", [*names, "kwargs", "step"], loss)
+    assigning = _locals_of("assign_step_methods", ["assigned_vars", "selected_steps"], loss)
+    if "random_seed_list" not in call:
+        return None
+    model, sampler, init, initvals, compile_kwargs, seeds = (call[name] for name in names)
+    # Bambi passes on its own default.
+    is_default = isinstance(sampler, _DefaultSampler | None) or (
+        sampler == "pymc" and _is_called_from("bambi")
+    )
+    return SampleCall(
+        model,
+        not is_default,
+        init,
+        initvals[0] if isinstance(initvals, Sequence) else initvals,
+        compile_kwargs,
+        int(seeds[0]),
+        call["kwargs"],
+        call["step"] is not None,
+        assigning.get("assigned_vars", set()),
+        assigning.get("selected_steps", {}),
+    )
+
+
+def _is_called_from(package: str) -> bool:
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] != package:
+        frame = frame.f_back
+    return frame is not None
 
 
 def predictive_call() -> dict[str, Any]:

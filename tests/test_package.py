@@ -21,7 +21,7 @@ from tests.sources import MODULES, PACKAGE, imports_in
 
 # Each layer may import those after it. Those from `stats` on need neither PyMC nor PyTensor.
 LAYERS = [
-    {"__main__", "__init__", "_precompile", "bambi", "dims", "plots"},
+    {"__main__", "__init__", "_precompile", "bambi", "default_steps", "dims", "plots"},
     {"timeseries"},
     {"steps"},
     {"distributions"},

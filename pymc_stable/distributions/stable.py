@@ -14,6 +14,7 @@ from pytensor.tensor.random.basic import ExponentialRV, UniformRV
 
 from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable._pymc import (
+    NeedsDefaultSteps,
     _icdf,
     _logccdf,
     _logcdf,
@@ -56,7 +57,7 @@ def centre_of(parameters: Tensors, parameterization: str) -> TensorVariable:
     return translate(alpha, beta, mu, sigma, source=parameterization, target="S0", xp=pt)[2]
 
 
-class BaseStableRV(SymbolicRandomVariable):
+class BaseStableRV(NeedsDefaultSteps, SymbolicRandomVariable):
     """A variable made from a stable draw. Its parameters begin with alpha, beta, mu and sigma.
 
     Each parameterization is a subclass, since PyMC rebuilds a variable from its class alone. The

@@ -11,6 +11,7 @@ from pytensor.graph.basic import Apply, Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._pymc import (
+    NeedsDefaultSteps,
     _logprob,
     _support_point,
     check_parameters,
@@ -18,11 +19,10 @@ from pymc_stable._pymc import (
     printed_as,
 )
 from pymc_stable._types import TensorLike
-from pymc_stable.distributions.graphs.evaluation import is_always, shape_of, value_of
+from pymc_stable.distributions.graphs.evaluation import shape_of, value_of
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.timeseries.base import Labels, SeriesRV, add_to_model, checked_times
 from pymc_stable.timeseries.inputs import SeriesData, read_series
-from pymc_stable.timeseries.state_space.clues import OutlierRuns, warn_of_outlier_runs
 from pymc_stable.timeseries.state_space.inputs import (
     read_matrices,
     read_noise,
@@ -38,7 +38,7 @@ _PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma >= 0"
 
 
 @printed_as("StateSpace")
-class StateSpaceRV(SeriesRV):
+class StateSpaceRV(NeedsDefaultSteps, SeriesRV):
     """The random variable behind `StateSpace`. Its inputs are a generator and a flattened Model.
 
     The mixing variables serve only the log-density. A draw has fresh stable shocks and noise, so
@@ -220,14 +220,10 @@ def register(
         raise ValueError(
             f"The dimension {frame.second_dim!r} must match the {d} state(s) in length"
         )
-    times, runs = checked_times(name, frame, has_uneven_steps=_shocks_vary(model)), None
-    if frame.data is not None and not all(is_always(term.alpha, 2) for term in model[-2:]):
-        runs = OutlierRuns(name, model, frame.data, context)
-        warn_of_outlier_runs(name, runs.residuals(), times)
-
+    checked_times(name, frame, has_uneven_steps=_shocks_vary(model))
     if time_dim is not None and time_dim not in context.dim_lengths:
         context.add_coord(time_dim, length=frame.length)
-    series = StateSpaceRV.rv_op(*with_mixing(model, name, frame, stable_shocks, runs).flatten())
+    series = StateSpaceRV.rv_op(*with_mixing(model, name, frame, stable_shocks).flatten())
     return add_to_model(name, series, labels, frame.data, frame.dims()[:1])
 
 

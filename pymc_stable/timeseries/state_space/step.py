@@ -1,43 +1,50 @@
 """NUTS, with moves between the explanations of a series' outliers."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
-from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
-from pymc_stable._pymc import QuadPotentialDiagAdaptExp, get_value_vars_from_user_vars
-from pymc_stable._types import Array
-from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
+from pymc_stable._progress import reporting
+from pymc_stable._pymc import get_value_vars_from_user_vars, logp_function_of
 from pymc_stable.steps.bare_class import BareStepClass
-from pymc_stable.steps.model.coordinates import Point
+from pymc_stable.steps.metric import TrajectoryMetric, TrajectoryNUTS
+from pymc_stable.steps.model.coordinates import Coordinates, Point
 from pymc_stable.steps.model.variables import Variables
 from pymc_stable.timeseries.state_space.distribution import StateSpaceRV
 from pymc_stable.timeseries.state_space.jump_times import MOVE_JUMPS, move_jumps
 from pymc_stable.timeseries.state_space.kalman.filter import PREDICTION_ERRORS
-from pymc_stable.timeseries.state_space.mixing.model import Model
+from pymc_stable.timeseries.state_space.sampler.blocks import Density, find_blocks
+from pymc_stable.timeseries.state_space.sampler.joint_move import JointMove
+from pymc_stable.timeseries.state_space.sampler.search import DRAWS, plan_joint_moves
+from pymc_stable.timeseries.state_space.sampler.series import Series, shared_mixing
 from pymc_stable.timeseries.state_space.smc.conditional import (
     CONDITIONAL_SMC,
     WindowRates,
     conditional_smc_update,
 )
+from pymc_stable.timeseries.state_space.smc.marginal import MARGINAL_LIKELIHOOD
 
 # The shares of the iterations that have each move. Together they cost about half of what NUTS does.
 _SMC_SHARE, _JUMP_SHARE = 0.33, 0.1
 _RATES, _TRIES = WindowRates(threshold=5.0, base_rate=0.2), 16
-_FORGETTING = 0.01  # the weight of the latest draw in the metric
+_SEARCH_AT = 100  # iterations, by which NUTS has found a mode and its own scales
+_PILOT_DEPTH = 6
+_LOGISTIC_VARIANCE, _JITTERS = np.pi**2 / 3, 10
 
 
-class StateSpaceStep(pm.NUTS, metaclass=BareStepClass):
+class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
     """NUTS for a model with a series in it, with moves that NUTS cannot make.
 
-    When a :class:`pymc_stable.StateSpace` or :class:`pymc_stable.Structural` has more than one
-    stable term, a run of outliers may be noise, a jump up and back, or a mix. NUTS keeps to the
-    explanation that it starts in. Between its steps, this one draws the explanation of each run
-    afresh, and moves each jump to other times.
+    ``pm.sample()`` picks this step by itself if a :class:`pymc_stable.StateSpace` or a
+    :class:`pymc_stable.Structural` has a stable term. A run of outliers may be noise, a jump up and
+    back, or the work of a term with a large scale. NUTS keeps to the explanation that it starts in.
+    Between its steps, this one draws the explanation of each run afresh, and moves each jump to
+    other times. While tuning, each chain also searches for the parameters' other modes, and then
+    jumps between those.
 
     Parameters
     ----------
@@ -58,77 +65,109 @@ class StateSpaceStep(pm.NUTS, metaclass=BareStepClass):
     >>> with pm.Model():
     ...     level, noise = (pm_stable.Stable.dist(1.5, sigma=pm.HalfNormal(n)) for n in "ab")
     ...     y = pm_stable.Structural("y", level=level, noise=noise, observed=[0.2, 0.1, 0.4, 0.3])
-    ...     step = pm_stable.StateSpaceStep
+    ...     step = pm_stable.StateSpaceStep(target_accept=0.9)
     ...     idata = pm.sample(50, tune=50, chains=1, step=step, progressbar=False)
     >>> idata.sample_stats["diverging"].shape
     (1, 50)
     """
 
+    default_tune_steps = 400  # as nutpie's, whose metric is learned as quickly
+    jitters = True  # each chain's start, as `pm.sample` does for NUTS
+
     def __init__(self, vars: Variables = None, **kwargs: Any) -> None:
         model = kwargs["model"] = pm.modelcontext(kwargs.get("model"))
-        found = [rv for rv in model.basic_RVs if isinstance(rv.owner.op, StateSpaceRV)]
-        if not found:
+        if not (found := series_of(model)):
             raise ValueError(
                 "StateSpaceStep needs a StateSpace or a Structural in the model. For an observed "
                 "Stable, use NUTS or MarginalStep"
             )
-        for entry in (PREDICTION_ERRORS, CONDITIONAL_SMC, MOVE_JUMPS):  # once, not in each process
-            entry.compiled  # noqa: B018
-        self._updates = [_MixingUpdate(series, model) for series in found]
+        for series in found:
+            if shared := shared_mixing(series, model):
+                raise ValueError(
+                    f"StateSpaceStep needs {shared} to enter nothing but {series.name!r}. Put a "
+                    'constraint on the parameters instead, or pass nuts_sampler="pymc"'
+                )
+        self._series = [each for series in found if (each := Series(series, model)).names]
+        for entry in (PREDICTION_ERRORS, CONDITIONAL_SMC, MOVE_JUMPS, MARGINAL_LIKELIHOOD):
+            entry.compiled  # noqa: B018 - once, and not in each process
+        start = kwargs["initial_point"] = kwargs.get("initial_point") or model.initial_point()
+        own = get_value_vars_from_user_vars(vars or model.continuous_value_vars, model)
+        coordinates, sizes = (
+            Coordinates(model, own, start),
+            {n for s in self._series for n in s.sizes},
+        )
+        is_size = coordinates.marks(v for v in own if v.name in sizes)
+        self._variances = np.where(is_size, _LOGISTIC_VARIANCE, 1.0)
         if kwargs.get("potential") is None and kwargs.get("scaling") is None:
-            kwargs["initial_point"] = start = kwargs.get("initial_point") or model.initial_point()
-            own = get_value_vars_from_user_vars(vars or model.continuous_value_vars, model)
-            mean = np.concatenate([start[v.name].ravel() for v in own])
-            # The draws cover all the explanations, but a trajectory keeps to one. The gradients
-            # show its width, and a metric that heeds them has far fewer divergences.
-            kwargs["potential"] = QuadPotentialDiagAdaptExp(
-                mean.size, mean, alpha=_FORGETTING, use_grads=True
-            )
+            kwargs["potential"] = TrajectoryMetric(self._variances, kwargs.get("dtype"))
         super().__init__(vars, **kwargs)
+        self._density = Density(coordinates, logp_function_of(self))
+        self.reset_tuning()
+
+    def reset_tuning(self, start: object = None) -> None:
+        """Forget the last chain; PyMC calls this."""
+        super().reset_tuning()
+        self._latest: deque[Point] = deque(maxlen=DRAWS)
+        self._joint_moves: list[JointMove] | None = None
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, object]]]:
         """Make one iteration from `point`; PyMC calls this."""
-        for update in self._updates:  # first, so that NUTS's statistics describe the draw
-            point = update.move(point, self.rng)
-        return super().step(point)
+        if self.jitters and self.tune and self.iter_count == 0:
+            point = self._jittered(point)
+        if self._joint_moves is None:
+            self._latest.append(point)
+            if len(self._latest) == DRAWS and (self.iter_count >= _SEARCH_AT or not self.tune):
+                point = self._search()
+        for joint in self._joint_moves or ():
+            point = joint.move(point, self.rng)
+        return super().step(self._move_mixing(point))  # last, so its statistics describe the draw
 
+    def _move_mixing(self, point: Point) -> Point:
+        for series in self._series:
+            if (uniform := self.rng.random()) < _SMC_SHARE:
+                model = conditional_smc_update(*series.at(point), _RATES, self.rng)
+                point = series.with_mixing(point, model)
+            elif uniform < _SMC_SHARE + _JUMP_SHARE:
+                point = series.with_mixing(point, move_jumps(*series.at(point), _TRIES, self.rng))
+        return point
 
-class _MixingUpdate:
-    """Moves one series' mixing variables, given all else."""
+    def _jittered(self, point: Point) -> Point:
+        coordinates = self._density.coordinates
+        for _ in range(_JITTERS):
+            position = coordinates.enter(point) + self.rng.uniform(-1, 1, coordinates.size)
+            if self._density(moved := coordinates.leave(point, position))[0] > -np.inf:
+                return moved
+        return point
 
-    def __init__(self, series: TensorVariable, model: pm.Model) -> None:
-        graphs = Model.from_flat(series.owner.inputs[1:])
-        mixing = [
-            next(v for v in ancestors([graph]) if v in model.free_RVs)
-            for graph in (*graphs.shock.mixing, *graphs.noise.mixing)
-        ]
-        others = [v for v in model.basic_RVs if v is not series and v not in mixing]
-        sources = [source for v in others for source in v.owner.inputs] + model.potentials
-        if shared := [v.name for v in ancestors(sources, blockers=model.basic_RVs) if v in mixing]:
-            raise ValueError(
-                f"StateSpaceStep needs {shared} to enter nothing but {series.name!r}. Put a "
-                "constraint on the parameters instead, or sample with NUTS"
-            )
-        self._names = [model.rvs_to_values[v].name for v in mixing]
-        outputs = model.replace_rvs_by_values([series, *graphs.flatten()])
-        needed = set(ancestors(outputs))
-        inputs = [v for v in model.value_vars if v in needed]
-        self._inputs = [v.name for v in inputs]
-        self._function: Callable[..., list[Array]] = pytensor.function(
-            inputs, outputs, mode=UNCOMPILED
+    def _search(self) -> Point:
+        """Plan the joint moves, and return where the chain is to go on from."""
+        draws, self._joint_moves = list(self._latest), []
+        if not self._series:
+            return draws[-1]
+        with reporting(lambda: "StateSpaceStep is searching for other modes"):
+            blocks = find_blocks(self._series, self._density, draws[-1])
+            self._joint_moves, point = plan_joint_moves(blocks, draws, self._pilot, self.rng)
+        return point
+
+    def _pilot(self, point: Point) -> Iterator[Point]:
+        """A chain with a tuning of its own, which begins where this step's stands."""
+        coordinates, function = self._density.coordinates, self._density.function
+        variances = getattr(self.potential, "variances", self._variances)
+        nuts = TrajectoryNUTS(
+            self.vars,
+            early_max_treedepth=_PILOT_DEPTH,
+            max_treedepth=_PILOT_DEPTH,
+            potential=TrajectoryMetric(variances, function.dtype),
+            logp_dlogp_func=function,
+            model=coordinates.model,
+            initial_point=point,
+            rng=self.rng.spawn(1)[0],
         )
+        while True:
+            point, _ = nuts.step(self._move_mixing(point))
+            yield point
 
-    def move(self, point: Point, rng: np.random.Generator) -> Point:
-        if not self._names or (uniform := rng.random()) > _SMC_SHARE + _JUMP_SHARE:
-            return point
-        y, *arrays = self._function(*(point[name] for name in self._inputs))
-        model = Model.from_flat(arrays)
-        if uniform < _SMC_SHARE:
-            model = conditional_smc_update(model, y, _RATES, rng)
-        else:
-            model = move_jumps(model, y, _TRIES, rng)
-        moved = zip(self._names, (*model.shock.mixing, *model.noise.mixing), strict=True)
-        return point | {
-            name: values.T.reshape(point[name].shape).astype(point[name].dtype, order="C")
-            for name, values in moved
-        }
+
+def series_of(model: pm.Model) -> list[TensorVariable]:
+    """Each `StateSpace` and `Structural` in a model."""
+    return [rv for rv in model.basic_RVs if isinstance(rv.owner.op, StateSpaceRV)]

@@ -15,12 +15,11 @@ from pymc_stable._pymc import _support_point, draw_with_next_rng, normalize_rng_
 from pymc_stable._types import Array, Numeric, TensorLike
 from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, shape_of, value_of
 from pymc_stable.timeseries.inputs import SeriesData
-from pymc_stable.timeseries.state_space.clues import OutlierRuns, warn_of_outlier_runs
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term
-from pymc_stable.timeseries.state_space.outliers import starts
+from pymc_stable.timeseries.state_space.outliers import log_sizes
 
 _USUAL_ALPHA = 1.5  # for the start, if alpha is free
-_CHOICES = 64  # that choose the runs' explanations; further runs share them
+_LONGEST_RUNS = (1, 5)  # of outliers that a chain starts by taking for noise
 
 
 class _Guess(NamedTuple):
@@ -48,23 +47,14 @@ def _size_support_point(op: _MixingRV, rv: TensorVariable, *inputs: Variable) ->
     return (start.T + op.guess.alpha * op.guess.log_sizes(y)).T.astype(rv.dtype)
 
 
-def _log_sizes(
-    runs: OutlierRuns, choices: TensorVariable | None, noise_is_stable: bool, term: str, y: Array
-) -> Numeric:
-    """PyMC seeds the start anew for each chain, so chains explain the outliers differently."""
-    left, ordinary, _ = residuals = runs.residuals()
-    if term == "jumps" and not np.array_equal(y, runs.first_data, equal_nan=True):
-        warn_of_outlier_runs(runs.name, residuals, None)  # building the model saw other data
-    found = starts(left, ordinary, noise_is_stable=noise_is_stable)
-    as_noise, as_jumps = getattr(found, term)
-    if choices is None or np.array_equal(as_noise, as_jumps):
-        return as_noise
-    return pt.switch(choices[found.run % _CHOICES] < 0.5, as_noise, as_jumps)
+def _log_sizes(coin: TensorVariable | None, term: int, y: Array) -> Numeric:
+    """PyMC tosses the coin anew for each chain, so chains explain a short run differently."""
+    if coin is None:
+        return log_sizes(y, 0)[term]
+    return pt.switch(coin < 0.5, *(log_sizes(y, run)[term] for run in _LONGEST_RUNS))
 
 
-def with_mixing(
-    model: Model, name: str, frame: SeriesData, shocks: Sequence[object], runs: OutlierRuns | None
-) -> Model:
+def with_mixing(model: Model, name: str, frame: SeriesData, shocks: Sequence[object]) -> Model:
     """Add the mixing variables to the PyMC model in context, and return `model` with them.
 
     `shocks` labels those that need them, which come first.
@@ -75,14 +65,12 @@ def with_mixing(
         axes.append((len(shocks), context.name_for(f"{name}_mixing_component")))
         if frame.time_dim is not None:
             context.add_coord(axes[1][1], shocks)
-    choices, noise_is_stable = None, not is_always(model.noise.alpha, 2)
-    if noise_is_stable and not is_always(model.shock.alpha, 2):
-        rng = normalize_rng_param(None)
-        _, choices = draw_with_next_rng(pt.random.uniform, 0.0, 1.0, size=(_CHOICES,), rng=rng)
-    jumps, outliers = (
-        partial(_log_sizes, runs, choices, noise_is_stable, term) if runs else None
-        for term in ("jumps", "outliers")
-    )
+    coin = None
+    if not is_always(model.noise.alpha, 2):
+        _, coin = draw_with_next_rng(
+            pt.random.uniform, 0, 1, size=(), rng=normalize_rng_param(None)
+        )
+    jumps, outliers = (partial(_log_sizes, coin, term) for term in range(2))
     shock = _add(f"{name}_mixing_shock", model.shock, axes, frame.data, jumps)
     noise = _add(f"{name}_mixing_noise", model.noise, axes[:1], frame.data, outliers)
     return model.with_mixing([pt.atleast_2d(v.T) for v in shock], noise)
@@ -93,7 +81,7 @@ def _add(
     term: Term,
     axes: list[tuple[TensorLike, str | None]],
     data: TensorVariable | None,
-    log_sizes: Callable[[Array], Numeric] | None,
+    log_sizes_of: Callable[[Array], Numeric],
 ) -> list[TensorVariable]:
     """As many variables as make the term Gaussian, whatever values the model's others take."""
     if is_always(term.alpha, 2):
@@ -101,9 +89,9 @@ def _add(
     shape, names = zip(*axes, strict=True)
     dims = names if all(names) else None
     _, size = draw_with_next_rng(_MixingRV(), 0.0, 1.0, size=shape, rng=normalize_rng_param(None))
-    if log_sizes is not None:
+    if data is not None:
         alpha = np.min(value_of(term.alpha)) if is_fixed(term.alpha) else _USUAL_ALPHA
-        size.owner.op.guess = _Guess(data, log_sizes, alpha)
+        size.owner.op.guess = _Guess(data, log_sizes_of, alpha)
     variables = [pm.modelcontext(None).register_rv(size, name, dims=dims)]
     if not is_always(term.beta, 0):
         variables.append(pm.Logistic(f"{name}_second", shape=shape, dims=dims))

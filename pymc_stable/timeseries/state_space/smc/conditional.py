@@ -31,8 +31,8 @@ from pymc_stable.timeseries.state_space.smc.candidates import (
     Candidates,
     non_gaussian_terms,
     pilot_filter,
-    tabulate,
 )
+from pymc_stable.timeseries.state_space.smc.grid import grid_through
 from pymc_stable.timeseries.state_space.smc.particles import (
     Cloud,
     cell_of,
@@ -47,7 +47,7 @@ _WINDOW = 2 * LOOKAHEAD  # observed points, so that half of the placings hold th
 # Particles: the longer a run, the more are needed to keep its rarer explanations alive to its end.
 _FEWEST, _FOR_EACH, _MOST, _TRIALS = 32, 15, 200, 8
 _A_RUN = 3 * _FOR_EACH  # a window with so many particles holds one, and is always visited
-_LOWEST, _SPACING = -7.0, 1.0
+_SPACING = 1.0
 
 
 class WindowRates(NamedTuple):
@@ -78,33 +78,12 @@ def conditional_smc_update(
     visited |= particles >= _A_RUN
     if not visited.any():
         return model
-    stable_terms, count = found.stable_terms, math.ceil((found.top - _LOWEST) / _SPACING)
     windows = np.column_stack([edges[:-1], edges[1:], particles])[visited]
     times = np.flatnonzero(visited.repeat(np.diff(edges)))
-
-    # The grid runs through the present value. One beyond its ends, or NaN, is left as it is.
-    present = sizes[:, times, None]
-    places = np.floor((present - _LOWEST) / _SPACING)
-    cells = np.fmax(places, 0).clip(0, count - 1).astype(np.int64)
-    is_present = np.arange(count) == cells
-    firsts = present + _SPACING * (np.arange(count) - cells) * (cells == places)
-    grids = []
-    for stable_term, first, same in zip(stable_terms, firsts, is_present, strict=True):
-        others = zip(stable_term.term.mixing[1:], (rng.logistic, rng.normal), strict=False)
-        fresh = [np.where(same, v[times, None], draw(size=same.shape)) for v, draw in others]
-        grids.append((first, *fresh))
-    candidates = tabulate(found, grids, times, _LOWEST, _SPACING)
-    candidates.prior[...] = np.where(cells == places, candidates.prior, is_present)
-
-    chosen = np.ascontiguousarray(cells[..., 0].T)
-    system = contiguous(gaussian_system(model, y, np), copy=True)
-    CONDITIONAL_SMC(system, candidates, windows, chosen, rates, rng)
-    shock, noise = ([v.copy() for v in term.mixing] for term in (model.shock, model.noise))
-    for stable_term, grid, picks in zip(stable_terms, grids, chosen.T, strict=True):
-        is_noise = stable_term.number == model.selection.shape[1]
-        for v, values in zip(noise if is_noise else shock, grid, strict=True):
-            (v if is_noise else v[stable_term.number])[times] = values[np.arange(times.size), picks]
-    return model.with_mixing(shock, noise)
+    grid = grid_through(model, times, found.top, _SPACING, rng)
+    system, cells = contiguous(gaussian_system(model, y, np), copy=True), grid.cells()
+    CONDITIONAL_SMC(system, grid.candidates(found), windows, cells, rates, rng)
+    return grid.read(model, cells)
 
 
 @inner

@@ -1,0 +1,72 @@
+"""NUTS with a diagonal metric that suits a trajectory, when other moves jump between modes."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+
+from pymc_stable._pymc import QuadPotential
+from pymc_stable._types import Array
+
+# An estimate rests on the latest one to two windows, which grow with the tuning.
+_SHORTEST_WINDOW, _WINDOW_SHARE, _FEWEST_DRAWS = 8, 0.3, 3
+
+
+class TrajectoryMetric(QuadPotential):
+    """Each variance is the size of NUTS's own moves over that of the gradient.
+
+    For a Gaussian that is about the true variance, and a few draws give it, as in nutpie. The
+    spread of the draws would not do, as it spans all the modes.
+    """
+
+    def __init__(self, variances: Array, dtype: str | None) -> None:
+        super().__init__()
+        self.dtype = np.dtype(dtype or pytensor.config.floatX)
+        self._first = variances.astype(self.dtype)
+        self.reset()
+
+    def reset(self) -> None:
+        self.variances, self.origin = self._first, np.zeros_like(self._first)
+        self._sums = np.zeros((2, 2, self._first.size))  # of the last window, and of this one
+        self._draws = self._window_start = 0
+
+    def update(self, sample: Array, grad: Array, tune: bool) -> None:
+        if not tune or np.array_equal(sample, self.origin):
+            return
+        self._sums[1] += np.square([sample - self.origin, grad], dtype=float)
+        self._draws += 1
+        if self._draws >= _FEWEST_DRAWS:
+            moves, gradients = self._sums.sum(axis=0)
+            with np.errstate(all="ignore"):
+                found = np.sqrt(moves / 2 / gradients).astype(self.dtype)
+            self.variances = np.where((found > 0) & (found < np.inf), found, self.variances)
+        if self._draws - self._window_start >= max(_SHORTEST_WINDOW, _WINDOW_SHARE * self._draws):
+            self._sums[0], self._window_start = self._sums[1], self._draws
+            self._sums[1] = 0
+
+    def random(self) -> Array:
+        return (self.rng.normal(size=self._first.size) / np.sqrt(self.variances)).astype(self.dtype)
+
+    def velocity(self, x: Array, out: Array | None = None) -> Array:
+        return np.multiply(self.variances, x, out=out)
+
+    def energy(self, x: Array, velocity: Array | None = None) -> float:
+        return x.dot(self.velocity(x) if velocity is None else velocity) / 2
+
+    def velocity_energy(self, x: Array, v_out: Array) -> float:
+        return x.dot(self.velocity(x, v_out)) / 2
+
+
+class TrajectoryNUTS(pm.NUTS):
+    """Tells a `TrajectoryMetric` where each trajectory begins."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if isinstance(self.potential, TrajectoryMetric):
+            self.potential.set_rng(self.rng.spawn(1)[0])
+
+    def astep(self, q0: Any) -> Any:
+        if isinstance(self.potential, TrajectoryMetric):
+            self.potential.origin = q0.data
+        return super().astep(q0)

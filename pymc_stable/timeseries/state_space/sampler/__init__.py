@@ -1,0 +1,1 @@
+"""What `StateSpaceStep` adds to NUTS. Read `search.py` first."""

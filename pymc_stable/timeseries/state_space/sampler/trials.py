@@ -1,0 +1,92 @@
+"""Places from which a chain would reach each explanation of a series' outliers."""
+
+import math
+
+import numpy as np
+from scipy.optimize import minimize
+
+from pymc_stable._types import Array
+from pymc_stable.steps.model.coordinates import Point
+from pymc_stable.timeseries.state_space.kalman.entry import with_gradient
+from pymc_stable.timeseries.state_space.kalman.update import System
+from pymc_stable.timeseries.state_space.mixing.model import Model, gaussian_system
+from pymc_stable.timeseries.state_space.sampler.blocks import Block
+from pymc_stable.timeseries.state_space.smc.candidates import Pilot, pilot_filter
+from pymc_stable.timeseries.state_space.smc.marginal import marginal_likelihood, whole_grid
+
+_REWEIGHTINGS, _PARTICLES = 25, 32
+_ROUNDS, _EVALUATIONS = 2, 40  # of the climb
+_PENALTY = 1e3  # above any finite cost
+
+
+def without_outliers(block: Block, point: Point, units: Array) -> Point:
+    """Every shock and all the noise are ordinary, so the scales must take up the outliers."""
+    ordinary = {name: 0 * point[name] for series in block.series for name in series.names}
+    return _climb(block, point | ordinary, units)
+
+
+def with_outliers_in(
+    term: int, factor: float, block: Block, point: Point, units: Array, rng: np.random.Generator
+) -> Point:
+    """In each series, one stable term takes up what the others cannot, at `factor` of their scales.
+
+    `term` counts round each series' stable terms. `units` are the parameters' rough spreads.
+    """
+    for series in block.series:
+        model, y = series.at(point)
+        if not (found := pilot_filter(model, y)):
+            continue
+        index = term % len(found.stable_terms)
+        is_kept = np.arange(model.selection.shape[1] + 1) == found.stable_terms[index].number
+        factors = np.where(is_kept, 1.0, factor)
+        model = model._replace(
+            shock=model.shock._replace(sigma=model.shock.sigma * factors[:-1, None]),
+            noise=model.noise._replace(sigma=model.noise.sigma * factors[-1]),
+        )
+        if found := pilot_filter(model, y):
+            guided, grid = _reweight(model, y, found, index), whole_grid(model, found.top, rng)
+            _, cells = marginal_likelihood(
+                guided, y, found, grid, _PARTICLES, rng, is_conditional=False
+            )
+            point = series.with_mixing(point, grid.read(model, cells))
+    return _climb(block, point, units)
+
+
+def _reweight(model: Model, y: Array, found: Pilot, index: int) -> Model:
+    """Robust smoothing by iterative reweighting, as if the terms were symmetric.
+
+    One term starts large at all times. So the states first follow the bulk of the data, even if the
+    series begins with outliers. In the tail, a mixing variable's mode is where the term's expected
+    square is 1 + alpha times its variance, and each pass is a step of EM towards that.
+    """
+    shock, noise = ([0 * v for v in term.mixing[:1]] for term in (model.shock, model.noise))
+    model, k = model.with_mixing(shock, noise), model.selection.shape[1]
+    sizes = [noise[0] if number == k else shock[0][number] for number, _, _ in found.stable_terms]
+    sizes[index][:] = found.stable_terms[index].largest_needed.max()
+    for _ in range(_REWEIGHTINGS):
+        system = gaussian_system(model, y, np)
+        partials = System(*with_gradient(system)[1:])
+        slopes = [*(system.shock_sd * partials.shock_sd), system.noise_sd * partials.noise_sd]
+        for size, (number, term, _) in zip(sizes, found.stable_terms, strict=True):
+            size += term.alpha / 2 * np.log(np.fmax(1 + slopes[number], 0.01) / (1 + term.alpha))
+            np.clip(size, 0, found.top, out=size)
+    return model
+
+
+def _climb(block: Block, point: Point, units: Array) -> Point:
+    """Fit the parameters, with the mixing variables held."""
+
+    def cost(shift: Array, centre: Array, height: float) -> tuple[float, Array]:
+        logp, gradient = block.density(block.with_parameters(point, centre + units * shift))
+        slope = -units * gradient[block.places] / math.hypot(1, height - logp)
+        # Its own scale may fall a millionfold on the way, which would defeat the line search.
+        is_valid = logp > -math.inf and np.isfinite(slope).all()
+        return (math.asinh(height - logp), slope) if is_valid else (_PENALTY, 0 * shift)
+
+    for _ in range(_ROUNDS if block.places.size else 0):
+        centre, (height, _) = block.parameters(point), block.density(point)
+        options = {"maxfun": _EVALUATIONS + centre.size, "gtol": 0, "ftol": 1e-4}
+        if height > -math.inf:
+            best = minimize(cost, 0 * centre, (centre, height), "L-BFGS-B", True, options=options)
+            point = block.with_parameters(point, centre + units * best.x)
+    return point
