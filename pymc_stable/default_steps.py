@@ -76,4 +76,4 @@ def _mixing_values(model: pm.Model) -> set[Variable]:
 
 
 def _needs_marginal_step(call: SampleCall) -> bool:
-    return not call.names_a_step and has_several_peaks(call.model, call.initvals, call.seed)
+    return not call.names_a_step and has_several_peaks(call)

@@ -11,13 +11,15 @@ from pymc_stable._types import Array
 
 # An estimate rests on the latest one to two windows, which grow with the tuning.
 _SHORTEST_WINDOW, _WINDOW_SHARE, _FEWEST_DRAWS = 8, 0.3, 3
+_FOLLOWING = 3.0  # the running mean forgets so many times in a window
+_JUMP = 3.0  # standard deviations
 
 
 class TrajectoryMetric(QuadPotential):
-    """Each variance is the size of NUTS's own moves over that of the gradient.
+    """Each variance is the spread of the draws over that of the gradient, as in nutpie.
 
-    For a Gaussian that is about the true variance, and a few draws give it, as in nutpie. The
-    spread of the draws would not do, as it spans all the modes.
+    A trajectory keeps to one mode, so the spread is taken about a running mean that follows the
+    other moves' jumps.
     """
 
     def __init__(self, variances: Array, dtype: str | None) -> None:
@@ -27,21 +29,28 @@ class TrajectoryMetric(QuadPotential):
         self.reset()
 
     def reset(self) -> None:
-        self.variances, self.origin = self._first, np.zeros_like(self._first)
+        self.variances, self._centre, self._last = self._first, 0 * self._first, 0 * self._first
         self._sums = np.zeros((2, 2, self._first.size))  # of the last window, and of this one
         self._draws = self._window_start = 0
 
+    def begin_at(self, position: Array) -> None:
+        """Note where the other moves have left the chain."""
+        has_jumped = (position - self._last) ** 2 > _JUMP**2 * self.variances
+        self._centre = np.where(has_jumped | (self._draws == 0), position, self._centre)
+        self._last = position
+
     def update(self, sample: Array, grad: Array, tune: bool) -> None:
-        if not tune or np.array_equal(sample, self.origin):
+        if not tune or np.array_equal(sample, self._last):
             return
-        self._sums[1] += np.square([sample - self.origin, grad], dtype=float)
-        self._draws += 1
+        window = max(_SHORTEST_WINDOW, _WINDOW_SHARE * self._draws)
+        self._sums[1] += np.square([sample - self._centre, grad], dtype=float)
+        self._centre += (sample - self._centre) * (_FOLLOWING / window)
+        self._last, self._draws = sample, self._draws + 1
         if self._draws >= _FEWEST_DRAWS:
-            moves, gradients = self._sums.sum(axis=0)
             with np.errstate(all="ignore"):
-                found = np.sqrt(moves / 2 / gradients).astype(self.dtype)
+                found = np.sqrt(np.divide(*self._sums.sum(axis=0))).astype(self.dtype)
             self.variances = np.where((found > 0) & (found < np.inf), found, self.variances)
-        if self._draws - self._window_start >= max(_SHORTEST_WINDOW, _WINDOW_SHARE * self._draws):
+        if self._draws - self._window_start >= window:
             self._sums[0], self._window_start = self._sums[1], self._draws
             self._sums[1] = 0
 
@@ -67,6 +76,6 @@ class TrajectoryNUTS(pm.NUTS):
             self.potential.set_rng(self.rng.spawn(1)[0])
 
     def astep(self, q0: Any) -> Any:
-        if isinstance(self.potential, TrajectoryMetric):
-            self.potential.origin = q0.data
+        if self.tune and isinstance(self.potential, TrajectoryMetric):
+            self.potential.begin_at(q0.data)
         return super().astep(q0)

@@ -29,7 +29,9 @@ class Posterior:
     Without that, the tail probabilities of censoring and truncation count with the prior.
     """
 
-    def __init__(self, split: ModelSplit, *, has_likelihood: bool) -> None:
+    def __init__(
+        self, split: ModelSplit, *, has_likelihood: bool, sweeps_often: bool = True
+    ) -> None:
         self._split, self._has_likelihood = split, has_likelihood
         if has_likelihood:
             totals = [split.log_prior(), split.log_likelihood()]
@@ -38,7 +40,8 @@ class Posterior:
         self._graphs = split.compile([*totals, *split.factors.rows()])
         if vectors := split.blocking.vectors:
             hyperparameters_of = [var for each in vectors.values() for var in each]
-            self._summands = split.compile(split.factors.summands([*vectors, *hyperparameters_of]))
+            build = split.compile if sweeps_often else split.interpret
+            self._summands = build(split.factors.summands([*vectors, *hyperparameters_of]))
         self.priors = _PriorDraws(split)
         self._roles = split.roles()
 

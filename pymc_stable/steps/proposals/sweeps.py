@@ -33,6 +33,8 @@ _WARM_UP_MOVES = 25
 _WIDE_MOVES_A_SUCCESS, _FEWEST_WIDE_MOVES, _MOST_WIDE_MOVES = 20.0, 1 / 16, 3.0
 _HOPELESS, _VALLEY = 0.01, 1.0  # A probability of acceptance, and a fall in the log-density.
 _STARTS, _STARTS_BEHIND_A_LOCATION = 2, 16
+# NUTS crosses a shallower valley than this, and a lower peak has under 1% of the mass.
+_PEAK_TRIES, _DEEP_VALLEY, _LOW_PEAK = 20, 3.0, 5.0
 
 
 class Sweep:
@@ -148,6 +150,24 @@ class Sweep:
                 weight = 2 / (self._wide_moves[kind] + 10)
                 self._successes[kind] += weight * (acceptances - self._successes[kind])
         return position
+
+    def has_several_peaks(self, position: Array, rng: np.random.Generator) -> bool:
+        """Say whether some element has mass beyond a valley that only a wide move would cross."""
+        if not (partition := self._partition):
+            return False
+        here, values = _scored(self._evaluate(position)), position[self._block]
+        candidates = self._candidates or self._exact_fits(position, partition)
+
+        def gains(ends: Array) -> Array:
+            return self._gains(here, _scored(self._moved(position, ends, True)), partition)
+
+        for _ in range(_PEAK_TRIES):
+            ends, _ = candidates.propose(values, rng)
+            heights = gains(ends := np.where(np.isfinite(ends), ends, values))
+            is_deep = gains((values + ends) / 2) < np.minimum(heights, 0.0) - _DEEP_VALLEY
+            if (is_deep & (heights > -_LOW_PEAK)).any():
+                return True
+        return False
 
     def _choose(
         self,

@@ -1,6 +1,5 @@
 """NUTS, with moves between the explanations of a series' outliers."""
 
-from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,7 +18,7 @@ from pymc_stable.timeseries.state_space.jump_times import MOVE_JUMPS, move_jumps
 from pymc_stable.timeseries.state_space.kalman.filter import PREDICTION_ERRORS
 from pymc_stable.timeseries.state_space.sampler.blocks import Density, find_blocks
 from pymc_stable.timeseries.state_space.sampler.joint_move import JointMove
-from pymc_stable.timeseries.state_space.sampler.search import DRAWS, plan_joint_moves
+from pymc_stable.timeseries.state_space.sampler.search import plan_joint_moves
 from pymc_stable.timeseries.state_space.sampler.series import Series, shared_mixing
 from pymc_stable.timeseries.state_space.smc.conditional import (
     CONDITIONAL_SMC,
@@ -28,10 +27,11 @@ from pymc_stable.timeseries.state_space.smc.conditional import (
 )
 from pymc_stable.timeseries.state_space.smc.marginal import MARGINAL_LIKELIHOOD
 
-# The shares of the iterations that have each move. Together they cost about half of what NUTS does.
-_SMC_SHARE, _JUMP_SHARE = 0.33, 0.1
+# The shares of the iterations that have each move. With one stable term, a run has few explanations.
+_SMC_SHARE, _SMC_SHARE_OF_ONE_TERM, _JUMP_SHARE = 0.33, 0.05, 0.1
 _RATES, _TRIES = WindowRates(threshold=5.0, base_rate=0.2), 16
-_SEARCH_AT = 100  # iterations, by which NUTS has found a mode and its own scales
+# Iterations, by which NUTS has found a mode and its own scales; and the least, with less tuning.
+_SEARCH_AT, _EARLIEST_SEARCH = 100, 40
 _PILOT_DEPTH = 6
 _LOGISTIC_VARIANCE, _JITTERS = np.pi**2 / 3, 10
 
@@ -107,27 +107,29 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
     def reset_tuning(self, start: object = None) -> None:
         """Forget the last chain; PyMC calls this."""
         super().reset_tuning()
-        self._latest: deque[Point] = deque(maxlen=DRAWS)
         self._joint_moves: list[JointMove] | None = None
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, object]]]:
         """Make one iteration from `point`; PyMC calls this."""
         if self.jitters and self.tune and self.iter_count == 0:
             point = self._jittered(point)
-        if self._joint_moves is None:
-            self._latest.append(point)
-            if len(self._latest) == DRAWS and (self.iter_count >= _SEARCH_AT or not self.tune):
-                point = self._search()
+        is_due = self.iter_count >= (_SEARCH_AT if self.tune else _EARLIEST_SEARCH)
+        if self._series and self._joint_moves is None and is_due:
+            with reporting(lambda: "StateSpaceStep is searching for other modes"):
+                blocks = find_blocks(self._series, self._density, point)
+                self._joint_moves, point = plan_joint_moves(blocks, point, self._pilot, self.rng)
         for joint in self._joint_moves or ():
             point = joint.move(point, self.rng)
-        return super().step(self._move_mixing(point))  # last, so its statistics describe the draw
+        point = self._move_mixing(point, by_smc=True)
+        return super().step(point)  # last, so that its statistics describe the draw
 
-    def _move_mixing(self, point: Point) -> Point:
+    def _move_mixing(self, point: Point, *, by_smc: bool) -> Point:
         for series in self._series:
-            if (uniform := self.rng.random()) < _SMC_SHARE:
+            smc_share = _SMC_SHARE if series.has_several_terms else _SMC_SHARE_OF_ONE_TERM
+            if (uniform := self.rng.random()) < smc_share and by_smc:
                 model = conditional_smc_update(*series.at(point), _RATES, self.rng)
                 point = series.with_mixing(point, model)
-            elif uniform < _SMC_SHARE + _JUMP_SHARE:
+            elif uniform < smc_share + _JUMP_SHARE:
                 point = series.with_mixing(point, move_jumps(*series.at(point), _TRIES, self.rng))
         return point
 
@@ -139,22 +141,13 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
                 return moved
         return point
 
-    def _search(self) -> Point:
-        """Plan the joint moves, and return where the chain is to go on from."""
-        draws, self._joint_moves = list(self._latest), []
-        if not self._series:
-            return draws[-1]
-        with reporting(lambda: "StateSpaceStep is searching for other modes"):
-            blocks = find_blocks(self._series, self._density, draws[-1])
-            self._joint_moves, point = plan_joint_moves(blocks, draws, self._pilot, self.rng)
-        return point
-
     def _pilot(self, point: Point) -> Iterator[Point]:
         """A chain with a tuning of its own, which begins where this step's stands."""
         coordinates, function = self._density.coordinates, self._density.function
         variances = getattr(self.potential, "variances", self._variances)
         nuts = TrajectoryNUTS(
             self.vars,
+            step_scale=self.step_size * coordinates.size**0.25,  # PyMC divides by that root
             early_max_treedepth=_PILOT_DEPTH,
             max_treedepth=_PILOT_DEPTH,
             potential=TrajectoryMetric(variances, function.dtype),
@@ -164,7 +157,7 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
             rng=self.rng.spawn(1)[0],
         )
         while True:
-            point, _ = nuts.step(self._move_mixing(point))
+            point, _ = nuts.step(self._move_mixing(point, by_smc=False))
             yield point
 
 

@@ -17,7 +17,7 @@ from pymc_stable._types import Array
 from pymc_stable.steps.model.coordinates import Point
 from pymc_stable.steps.proposals.mode_jump import ModeJump
 from pymc_stable.timeseries.state_space.kalman.entry import with_gradient
-from pymc_stable.timeseries.state_space.mixing.model import gaussian_system
+from pymc_stable.timeseries.state_space.mixing.model import gaussian_system, log_prior
 from pymc_stable.timeseries.state_space.sampler.blocks import Block
 from pymc_stable.timeseries.state_space.smc.candidates import pilot_filter
 from pymc_stable.timeseries.state_space.smc.marginal import marginal_likelihood, whole_grid
@@ -40,6 +40,7 @@ class MarginalPosterior(NamedTuple):
         guided = [self.block.with_parameters(point | self.guide, each) for each in values]
         logs, drawn = np.array([self.block.density(each)[0] for each in guided]), guided[-1]
         for series in self.block.series:
+            logs -= sum(log_prior(self.guide[name]).sum() for name in series.sizes)
             if not np.isfinite(logs).all():
                 break
             models = [series.at(each) for each in guided]

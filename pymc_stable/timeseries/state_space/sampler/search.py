@@ -8,8 +8,9 @@ then weighs the modes, and those with any mass become the proposal of a `JointMo
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import islice
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from scipy.special import logsumexp
@@ -23,30 +24,31 @@ from pymc_stable.timeseries.state_space.sampler.joint_move import JointMove, Mar
 from pymc_stable.timeseries.state_space.sampler.trials import with_outliers_in, without_outliers
 from pymc_stable.timeseries.state_space.smc.candidates import non_gaussian_terms
 
-Pilot: TypeAlias = Callable[[Point], Iterator[Point]]  # a chain from a point, which tunes itself
+# A chain from a point, which tunes itself. It keeps to one explanation, so each gets its own mode.
+Pilot: TypeAlias = Callable[[Point], Iterator[Point]]
 
 _FACTORS, _FACTOR_FROM_A_MODE, _MOST_TRIALS = (1 / 3, 1 / 12), 1 / 8, 16
-_WARM_UP, DRAWS = 20, 40  # of a pilot chain
-_MORE_DRAWS, _FOR_EACH_PARAMETER, _MOST_DRAWS = 40, 10, 400  # in a mode that is kept
-_APART = 3.0  # a gap between two ranges of a mixing variable; for a parameter it is one sd
+_WARM_UP, _DRAWS = 20, 40  # of a pilot chain
+_FOR_EACH_PARAMETER, _MOST_DRAWS = 10, 400  # further draws in a mode that is kept
+_APART = 2.0  # a gap between two ranges of a mixing variable; for a parameter it is one sd
+_AVERAGED = 4  # draws, so that no chance value bridges the gap
 _HOPELESS, _NEGLIGIBLE = 40.0, 9.0  # in log mass, by one estimate and by several
 _ESTIMATES, _PARTICLES = 8, 64
 _FEWEST_PARTICLES, _MOST_PARTICLES, _NOISE = 32, 512, 0.5  # to give that variance of the log
 _SHARE, _SMALL_SHARE = 0.5, 0.1
 
 
-class _Region(NamedTuple):
-    """Draws in one mode, as a block sees them."""
+@dataclass(eq=False)
+class _Region:
+    """Draws in one mode of a block's parameters."""
 
     block: Block
     points: list[Point]
-
-    def parameters(self) -> Array:
-        return np.array([self.block.parameters(point) for point in self.points])
+    explanations: int = 1  # that NUTS could not pass between
 
     def mode(self, log_density: float = 0.0) -> Mode:
         """The correlations are shrunk, since the draws are few."""
-        draws = self.parameters()
+        draws = np.array([self.block.parameters(point) for point in self.points])
         (count, size), centred = draws.shape, draws - draws.mean(axis=0)
         covariance, kept = centred.T @ centred / count, count / (count + size + 5)
         variances = np.fmax(covariance.diagonal(), 1e-24 * (1 + draws[0] ** 2))
@@ -61,6 +63,11 @@ class _Region(NamedTuple):
         margins[: self.block.places.size] = self.mode().spreads
         return np.array([features.min(axis=0) - margins, features.max(axis=0) + margins])
 
+    def has_parameters_of(self, other: "_Region") -> bool:
+        ours, theirs = self.mode(), other.mode()
+        gaps = np.abs(ours.position - theirs.position)
+        return bool((gaps < np.hypot(ours.spreads, theirs.spreads)).all())
+
 
 def _features(block: Block, point: Point) -> Array:
     sizes = (point[name].ravel() for series in block.series for name in series.sizes)
@@ -69,65 +76,80 @@ def _features(block: Block, point: Point) -> Array:
 
 @np.errstate(all="ignore")
 def plan_joint_moves(
-    blocks: Sequence[Block], draws: list[Point], pilot: Pilot, rng: np.random.Generator
+    blocks: Sequence[Block], point: Point, pilot: Pilot, rng: np.random.Generator
 ) -> tuple[list[JointMove], Point]:
-    """From a chain's latest `draws`. Also return its point, or a new one if that has no mass."""
-    point, moves = draws[-1], []
-    for block, regions in zip(blocks, _explore(blocks, draws, pilot, rng), strict=True):
+    """Also return the chain's point, or a new one if its mode has no mass."""
+    moves = []
+    for block, regions in zip(blocks, _explore(blocks, point, pilot, rng), strict=True):
         kept = _heavy(regions, point, 1, _HOPELESS, rng)
         if len(kept) > 1:
-            count = min(_MORE_DRAWS + _FOR_EACH_PARAMETER * block.places.size, _MOST_DRAWS)
+            count = min(_DRAWS + _FOR_EACH_PARAMETER * block.places.size, _MOST_DRAWS)
             for region in kept:
                 region.points.extend(islice(pilot(block.copy(region.points[-1], point)), count))
             kept = _heavy(kept, point, _ESTIMATES, _NEGLIGIBLE, rng)
-        if not any(region is regions[0] for region in kept):
+        if regions[0] not in kept:
             point = block.copy(kept[0].points[-1], point)
         if len(kept) > 1:
-            moves.append(_joint_move(kept, point, rng))
+            moves.append(_move_between(kept, point, rng))
+        elif kept[0].explanations > 1:  # the step's other moves pass between most of those
+            moves.append(JointMove(_posterior(kept), ModeJump([kept[0].mode()]), _SMALL_SHARE))
     return moves, point
 
 
 def _explore(
-    blocks: Sequence[Block], draws: list[Point], pilot: Pilot, rng: np.random.Generator
+    blocks: Sequence[Block], point: Point, pilot: Pilot, rng: np.random.Generator
 ) -> list[list[_Region]]:
     """Each block's modes, the chain's own first. Each trial serves all the blocks at once."""
     every = tuple(dict.fromkeys(series for block in blocks for series in block.series))
     places = np.unique(np.concatenate([block.places for block in blocks]))
-    whole, here = Block(every, places, blocks[0].density), draws[-1]
-    terms = range(max(len(non_gaussian_terms(series.at(here)[0])) for series in every))
-    units = _Region(whole, draws).mode().spreads
+    whole, draws = Block(every, places, blocks[0].density), list(islice(pilot(point), _DRAWS))
     regions = [[_Region(block, list(draws))] for block in blocks]
+    units = _Region(whole, draws).mode().spreads
+    terms = range(max(len(non_gaussian_terms(series.at(point)[0])) for series in every))
 
-    def visit(start: Point) -> list[tuple[int, float, Point]]:
-        """Add any new modes, and return the trials that they suggest."""
-        if whole.density(start)[0] == -math.inf:
-            return []
-        reaches = [np.array([region.reach() for region in known]) for known in regions]
-        unmet = {i: np.ones(reach.shape, bool) for i, reach in enumerate(reaches)}
-        points, chain = [start], pilot(start)
-        while True:
-            for i in list(unmet):
-                features = _features(blocks[i], points[-1])
-                unmet[i][:, 0] &= features < reaches[i][:, 0]
-                unmet[i][:, 1] &= features > reaches[i][:, 1]
-                if not unmet[i].any(axis=(1, 2)).all():
-                    del unmet[i]
-            if not unmet or len(points) > _WARM_UP + DRAWS:
-                break
-            points.append(next(chain))
-        for i in unmet:
-            regions[i].append(_Region(blocks[i], points[-DRAWS:]))
-        return [(term, _FACTOR_FROM_A_MODE, points[-1]) for term in terms if unmet]
-
-    gaussian = without_outliers(whole, here, units)
-    trials = deque((term, _FACTOR_FROM_A_MODE, here) for term in terms)
+    gaussian = without_outliers(whole, point, units)
+    _visit(gaussian, regions, pilot)
+    trials = deque((term, _FACTOR_FROM_A_MODE, point) for term in terms)
     trials += [(term, factor, gaussian) for factor in _FACTORS for term in terms]
-    visit(gaussian)
     for _ in range(_MOST_TRIALS):
-        if trials:
-            term, factor, origin = trials.popleft()
-            trials += visit(with_outliers_in(term, factor, whole, origin, units, rng))
+        if not trials:
+            break
+        term, factor, origin = trials.popleft()
+        if new := _visit(with_outliers_in(term, factor, whole, origin, units, rng), regions, pilot):
+            trials += [(term, _FACTOR_FROM_A_MODE, new) for term in terms]
     return regions
+
+
+def _visit(start: Point, regions: list[list[_Region]], pilot: Pilot) -> Point | None:
+    """Add what a pilot chain finds to each block's regions. Return its end, if that is a new mode.
+
+    It has met a region once each feature has been within its reach, or on both sides of it.
+    """
+    blocks = [known[0].block for known in regions]
+    if blocks[0].density(start)[0] == -math.inf:
+        return None
+    reaches = [np.array([region.reach() for region in known]) for known in regions]
+    unmet, points = {i: np.ones(reach.shape, bool) for i, reach in enumerate(reaches)}, []
+    for point in islice(pilot(start), _WARM_UP + _DRAWS):
+        points.append(point)
+        for i in list(unmet) if len(points) >= _AVERAGED else ():
+            features = np.mean([_features(blocks[i], each) for each in points[-_AVERAGED:]], axis=0)
+            unmet[i][:, 0] &= features < reaches[i][:, 0]
+            unmet[i][:, 1] &= features > reaches[i][:, 1]
+            if not unmet[i].any(axis=(1, 2)).all():
+                del unmet[i]
+        if not unmet:
+            return None
+    end = None
+    for i in unmet:
+        new = _Region(blocks[i], points[-_DRAWS:])
+        if same := next(filter(new.has_parameters_of, regions[i]), None):
+            same.points += new.points
+            same.explanations += 1
+        else:
+            regions[i].append(new)
+            end = points[-1]
+    return end
 
 
 def _posterior(regions: Sequence[_Region]) -> MarginalPosterior:
@@ -142,15 +164,11 @@ def _posterior(regions: Sequence[_Region]) -> MarginalPosterior:
 
 
 def _estimates(
-    posterior: MarginalPosterior,
-    region: _Region,
-    point: Point,
-    count: int,
-    rng: np.random.Generator,
+    region: _Region, guides: Sequence[_Region], point: Point, count: int, rng: np.random.Generator
 ) -> Array:
     """Of the log-density at a mode's centre."""
-    centre = [region.mode().position]
-    point = posterior.block.copy(region.points[-1], point)
+    posterior, centre = _posterior(guides), [region.mode().position]
+    point = region.block.copy(region.points[-1], point)
     return np.array(
         [posterior.estimate(point, centre, rng, is_present=False)[0][0] for _ in range(count)]
     )
@@ -162,23 +180,16 @@ def _heavy(
     """Those whose log mass is within `depth` of the greatest, by Laplace. That one comes first."""
     if len(regions) == 1:
         return regions
-    logs = [_estimates(_posterior([region]), region, point, count, rng) for region in regions]
-    masses = np.array([r.mode(logsumexp(x)).log_mass for r, x in zip(regions, logs, strict=True)])
+    heights = [logsumexp(_estimates(region, [region], point, count, rng)) for region in regions]
+    masses = np.array([r.mode(height).log_mass for r, height in zip(regions, heights, strict=True)])
     if not masses.max() > -math.inf:
         return regions[:1]
     return [regions[i] for i in np.argsort(-masses) if masses[i] > masses.max() - depth]
 
 
-def _joint_move(regions: list[_Region], point: Point, rng: np.random.Generator) -> JointMove:
-    posterior = _posterior(regions)
-    logs = np.array([_estimates(posterior, region, point, _ESTIMATES, rng) for region in regions])
+def _move_between(regions: list[_Region], point: Point, rng: np.random.Generator) -> JointMove:
+    logs = np.array([_estimates(region, regions, point, _ESTIMATES, rng) for region in regions])
     modes = [region.mode(logsumexp(each)) for region, each in zip(regions, logs, strict=True)]
     needed = _PARTICLES * np.nan_to_num(logs.var(axis=1), nan=math.inf).max() / _NOISE
     particles = int(np.clip(needed, _FEWEST_PARTICLES, _MOST_PARTICLES))
-    # Where only the mixing variables differ, the step's other moves do most of the work.
-    is_one_place = all(
-        (np.abs(mode.position - modes[0].position) < np.fmin(mode.spreads, modes[0].spreads)).all()
-        for mode in modes
-    )
-    share = _SMALL_SHARE if is_one_place else _SHARE
-    return JointMove(posterior._replace(particles=particles), ModeJump(modes), share)
+    return JointMove(_posterior(regions)._replace(particles=particles), ModeJump(modes), _SHARE)

@@ -45,6 +45,8 @@ class Series:
         Those of the mixing variables in a point.
     sizes : list of str
         The first of the shocks' and of the noise's, which says how large the term is.
+    has_several_terms : bool
+        Whether more than one is stable.
     inputs : list of str
         All that the series depends on.
     """
@@ -53,6 +55,7 @@ class Series:
         terms = mixing_variables(series, model)
         self.names = [model.rvs_to_values[v].name for term in terms for v in term]
         self.sizes = [model.rvs_to_values[term[0]].name for term in terms if term]
+        self.has_several_terms = sum(term[0].ndim for term in terms if term) > 1
         outputs = model.replace_rvs_by_values([series, *series.owner.inputs[1:]])
         needed = set(ancestors(outputs))
         inputs = [v for v in model.value_vars if v in needed]
