@@ -27,7 +27,7 @@ from pymc_stable.timeseries.state_space.smc.conditional import (
 )
 from pymc_stable.timeseries.state_space.smc.marginal import MARGINAL_LIKELIHOOD
 
-# The shares of the iterations that have each move. With one stable term, a run has few explanations.
+# The shares of the iterations that have each move. One stable term has few explanations of a run.
 _SMC_SHARE, _SMC_SHARE_OF_ONE_TERM, _JUMP_SHARE = 0.33, 0.05, 0.1
 _RATES, _TRIES = WindowRates(threshold=5.0, base_rate=0.2), 16
 # Iterations, by which NUTS has found a mode and its own scales; and the least, with less tuning.

@@ -9,7 +9,6 @@ from pymc_stable import Stable, StateSpace, StateSpaceStep, Structural, sample_s
 from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 from tests.reference.grid_smoother import Law, above, normal, posterior
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*has outliers")
 T = np.arange(30)
 PLAIN = np.random.default_rng(0).normal(0, 0.6, (2, 30))
 PLAIN = PLAIN[0].cumsum() / 2 + PLAIN[1]

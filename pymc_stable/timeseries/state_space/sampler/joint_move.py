@@ -19,61 +19,71 @@ from pymc_stable.steps.proposals.mode_jump import ModeJump
 from pymc_stable.timeseries.state_space.kalman.entry import with_gradient
 from pymc_stable.timeseries.state_space.mixing.model import gaussian_system, log_prior
 from pymc_stable.timeseries.state_space.sampler.blocks import Block
-from pymc_stable.timeseries.state_space.smc.candidates import pilot_filter
+from pymc_stable.timeseries.state_space.smc.candidates import non_gaussian_terms, pilot_filter
 from pymc_stable.timeseries.state_space.smc.marginal import marginal_likelihood, whole_grid
 
 
-class MarginalPosterior(NamedTuple):
-    """That of a block's parameters, with its mixing variables integrated out."""
+def marginal_posterior(
+    block: Block,
+    point: Point,
+    guided: Sequence[Point],
+    particles: int,
+    rng: np.random.Generator,
+    *,
+    is_present: bool,
+) -> tuple[Array, Point]:
+    """Estimate the log-density of a block's parameters, with its mixing variables integrated out.
 
-    block: Block
-    guide: Point  # values of all those mixing variables: see `smc.marginal`
-    particles: int
-
-    def estimate(
-        self, point: Point, values: Sequence[Array], rng: np.random.Generator, *, is_present: bool
-    ) -> tuple[Array, Point]:
-        """Its log at each of `values`, up to a constant, and a point that has the last of them.
-
-        All else is as in `point`. If `is_present`, the first of them are its own parameters.
-        """
-        guided = [self.block.with_parameters(point | self.guide, each) for each in values]
-        logs, drawn = np.array([self.block.density(each)[0] for each in guided]), guided[-1]
-        for series in self.block.series:
-            logs -= sum(log_prior(self.guide[name]).sum() for name in series.sizes)
-            if not np.isfinite(logs).all():
-                break
-            models = [series.at(each) for each in guided]
-            pilots = [found for model, y in models if (found := pilot_filter(model, y))]
-            terms = {tuple(term.number for term in found.stable_terms) for found in pilots}
-            if len(pilots) < len(models) or len(terms) > 1:  # an alpha is 2, or nothing is seen
-                drawn |= {name: point[name] for name in series.names}
-                logs[:] = logs if not pilots and len(self.block.series) > 1 else -math.inf
-                continue
-            present, _ = series.at(point)
-            grid = whole_grid(present, max(found.top for found in pilots), rng)
-            for i, ((model, y), found) in enumerate(zip(models, pilots, strict=True)):
-                total, cells = marginal_likelihood(
-                    model, y, found, grid, self.particles, rng, is_conditional=is_present and i == 0
-                )
-                logs[i] += total - with_gradient(gaussian_system(model, y, np))[0]
-            drawn = series.with_mixing(drawn, grid.read(present, cells))
-        return np.where(np.isfinite(logs), logs, -math.inf), drawn
+    Each of `guided` is `point` with some parameters, and with the filter's guide for its mixing
+    variables. If `is_present`, the first has the parameters of `point` itself. Also return the last
+    with a draw of the mixing variables.
+    """
+    logs, drawn = np.array([block.density(each)[0] for each in guided]), guided[-1]
+    for series in block.series:
+        if not np.isfinite(logs).all():
+            break
+        models, (present, _) = [series.at(each) for each in guided], series.at(point)
+        # The density at the guide, less the guide's own terms, is that of the rest of the model.
+        logs -= [sum(log_prior(each[name]).sum() for name in series.sizes) for each in guided]
+        pilots = [found for model, y in models if (found := pilot_filter(model, y))]
+        if not pilots:  # each alpha is 2, or nothing is seen
+            drawn = series.with_mixing(drawn, present)
+            continue
+        if len({tuple(non_gaussian_terms(model)) for model, _ in models}) > 1:
+            return np.full(len(guided), -math.inf), drawn
+        grid = whole_grid(present, max(found.top for found in pilots), rng)
+        for i, ((model, y), found) in enumerate(zip(models, pilots, strict=True)):
+            total, cells = marginal_likelihood(
+                model, y, found, grid, particles, rng, is_conditional=is_present and i == 0
+            )
+            logs[i] += total - with_gradient(gaussian_system(model, y, np))[0]
+        drawn = series.with_mixing(drawn, grid.read(present, cells))
+    return np.where(np.isfinite(logs), logs, -math.inf), drawn
 
 
 class JointMove(NamedTuple):
     """It is tried in a `share` of the iterations."""
 
-    posterior: MarginalPosterior
+    block: Block
     proposal: ModeJump
+    guides: Sequence[Point]  # for each mode, values of the block's mixing variables
+    particles: int
     share: float
 
     @np.errstate(all="ignore")
     def move(self, point: Point, rng: np.random.Generator) -> Point:
         if rng.random() > self.share:
             return point
-        present = self.posterior.block.parameters(point)
+        present = self.block.parameters(point)
         candidate, log_hastings = self.proposal.propose(present, rng)
-        logs, drawn = self.posterior.estimate(point, [present, candidate], rng, is_present=True)
+        guided = [self._guided(point, values) for values in (present, candidate)]
+        logs, drawn = marginal_posterior(
+            self.block, point, guided, self.particles, rng, is_present=True
+        )
         is_accepted = -rng.exponential() < logs[1] - logs[0] + log_hastings < math.inf
         return drawn if is_accepted else point
+
+    def _guided(self, point: Point, values: Array) -> Point:
+        """The guide may depend on the parameters, but not on the present mixing variables."""
+        guide = self.guides[self.proposal.log_shares(values).argmax()]
+        return self.block.with_parameters(point | guide, values)

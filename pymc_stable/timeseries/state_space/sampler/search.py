@@ -20,7 +20,7 @@ from pymc_stable.steps.model.coordinates import Point
 from pymc_stable.steps.modes.climb import Mode
 from pymc_stable.steps.proposals.mode_jump import ModeJump
 from pymc_stable.timeseries.state_space.sampler.blocks import Block
-from pymc_stable.timeseries.state_space.sampler.joint_move import JointMove, MarginalPosterior
+from pymc_stable.timeseries.state_space.sampler.joint_move import JointMove, marginal_posterior
 from pymc_stable.timeseries.state_space.sampler.trials import with_outliers_in, without_outliers
 from pymc_stable.timeseries.state_space.smc.candidates import non_gaussian_terms
 
@@ -35,7 +35,8 @@ _AVERAGED = 4  # draws, so that no chance value bridges the gap
 _HOPELESS, _NEGLIGIBLE = 40.0, 9.0  # in log mass, by one estimate and by several
 _ESTIMATES, _PARTICLES = 8, 64
 _FEWEST_PARTICLES, _MOST_PARTICLES, _NOISE = 32, 512, 0.5  # to give that variance of the log
-_SHARE, _SMALL_SHARE = 0.5, 0.1
+_SHARE, _SMALL_SHARE = 0.5, 0.1  # of the iterations
+_LIGHT = 6.0  # in log mass: a mode that is so much lighter gets the small share
 
 
 @dataclass(eq=False)
@@ -45,8 +46,10 @@ class _Region:
     block: Block
     points: list[Point]
     explanations: int = 1  # that NUTS could not pass between
+    height: float = 0.0  # the log-density at its centre, with the mixing variables integrated out
+    noise: float = 0.0  # the variance of one estimate of that
 
-    def mode(self, log_density: float = 0.0) -> Mode:
+    def mode(self) -> Mode:
         """The correlations are shrunk, since the draws are few."""
         draws = np.array([self.block.parameters(point) for point in self.points])
         (count, size), centred = draws.shape, draws - draws.mean(axis=0)
@@ -54,7 +57,7 @@ class _Region:
         variances = np.fmax(covariance.diagonal(), 1e-24 * (1 + draws[0] ** 2))
         covariance = kept * covariance + (1 - kept) * np.diag(variances)
         log_volume = np.linalg.slogdet(covariance)[1] / 2
-        return Mode(draws.mean(axis=0), covariance, log_density + log_volume)
+        return Mode(draws.mean(axis=0), covariance, self.height + log_volume)
 
     def reach(self) -> Array:
         """The least and the greatest of each of `_features` that count as in this mode."""
@@ -62,6 +65,25 @@ class _Region:
         margins = np.full(features.shape[1], _APART)
         margins[: self.block.places.size] = self.mode().spreads
         return np.array([features.min(axis=0) - margins, features.max(axis=0) + margins])
+
+    def guide(self) -> Point:
+        """The filter's: it is large wherever any of the draws is."""
+        return {
+            name: np.max([point[name] for point in self.points], axis=0) * (name in series.sizes)
+            for series in self.block.series
+            for name in series.names
+        }
+
+    def weigh(self, point: Point, count: int, rng: np.random.Generator) -> None:
+        """Set `height` and `noise` from so many estimates, with other blocks as in `point`."""
+        point = self.block.copy(self.points[-1], point)
+        centre = [self.block.with_parameters(point | self.guide(), self.mode().position)]
+        logs = [
+            marginal_posterior(self.block, point, centre, _PARTICLES, rng, is_present=False)[0][0]
+            for _ in range(count)
+        ]
+        self.height = logsumexp(logs) - math.log(count)
+        self.noise = float(np.nan_to_num(np.var(logs), nan=math.inf))
 
     def has_parameters_of(self, other: "_Region") -> bool:
         ours, theirs = self.mode(), other.mode()
@@ -89,10 +111,8 @@ def plan_joint_moves(
             kept = _heavy(kept, point, _ESTIMATES, _NEGLIGIBLE, rng)
         if regions[0] not in kept:
             point = block.copy(kept[0].points[-1], point)
-        if len(kept) > 1:
-            moves.append(_move_between(kept, point, rng))
-        elif kept[0].explanations > 1:  # the step's other moves pass between most of those
-            moves.append(JointMove(_posterior(kept), ModeJump([kept[0].mode()]), _SMALL_SHARE))
+        if len(kept) > 1 or kept[0].explanations > 1:
+            moves.append(_joint_move(kept))
     return moves, point
 
 
@@ -152,44 +172,25 @@ def _visit(start: Point, regions: list[list[_Region]], pilot: Pilot) -> Point | 
     return end
 
 
-def _posterior(regions: Sequence[_Region]) -> MarginalPosterior:
-    """The guide is large wherever any of the draws is."""
-    block, points = regions[0].block, [point for region in regions for point in region.points]
-    guide = {
-        name: np.max([point[name] for point in points], axis=0) * (name in series.sizes)
-        for series in block.series
-        for name in series.names
-    }
-    return MarginalPosterior(block, guide, _PARTICLES)
-
-
-def _estimates(
-    region: _Region, guides: Sequence[_Region], point: Point, count: int, rng: np.random.Generator
-) -> Array:
-    """Of the log-density at a mode's centre."""
-    posterior, centre = _posterior(guides), [region.mode().position]
-    point = region.block.copy(region.points[-1], point)
-    return np.array(
-        [posterior.estimate(point, centre, rng, is_present=False)[0][0] for _ in range(count)]
-    )
-
-
 def _heavy(
     regions: list[_Region], point: Point, count: int, depth: float, rng: np.random.Generator
 ) -> list[_Region]:
     """Those whose log mass is within `depth` of the greatest, by Laplace. That one comes first."""
     if len(regions) == 1:
         return regions
-    heights = [logsumexp(_estimates(region, [region], point, count, rng)) for region in regions]
-    masses = np.array([r.mode(height).log_mass for r, height in zip(regions, heights, strict=True)])
+    for region in regions:
+        region.weigh(point, count, rng)
+    masses = np.array([region.mode().log_mass for region in regions])
     if not masses.max() > -math.inf:
         return regions[:1]
     return [regions[i] for i in np.argsort(-masses) if masses[i] > masses.max() - depth]
 
 
-def _move_between(regions: list[_Region], point: Point, rng: np.random.Generator) -> JointMove:
-    logs = np.array([_estimates(region, regions, point, _ESTIMATES, rng) for region in regions])
-    modes = [region.mode(logsumexp(each)) for region, each in zip(regions, logs, strict=True)]
-    needed = _PARTICLES * np.nan_to_num(logs.var(axis=1), nan=math.inf).max() / _NOISE
+def _joint_move(regions: list[_Region]) -> JointMove:
+    """With one region it only passes between explanations, as the step's other moves mostly do."""
+    modes, guides = [region.mode() for region in regions], [region.guide() for region in regions]
+    needed = _PARTICLES * max(region.noise for region in regions) / _NOISE
     particles = int(np.clip(needed, _FEWEST_PARTICLES, _MOST_PARTICLES))
-    return JointMove(_posterior(regions)._replace(particles=particles), ModeJump(modes), _SHARE)
+    is_needed = len(modes) > 1 and modes[1].log_mass > modes[0].log_mass - _LIGHT
+    share = _SHARE if is_needed else _SMALL_SHARE
+    return JointMove(regions[0].block, ModeJump(modes), guides, particles, share)
