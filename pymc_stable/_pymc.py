@@ -41,7 +41,7 @@ _NAMES_IN = {
     "pymc.sampling.mcmc": "assign_step_methods sample",
     "pymc.stats.convergence": "SamplerWarning WarningType",
     "pymc.step_methods": "STEP_METHODS",
-    "pymc.step_methods.compound": "BlockedStep Competence StepMethodState",
+    "pymc.step_methods.compound": "BlockedStep Competence CompoundStep StepMethodState",
     "pymc.step_methods.hmc.quadpotential": "QuadPotential",
     "pymc.util": "get_random_generator get_value_vars_from_user_vars",
     "pytensor.graph.replace": "_vectorize_node",

@@ -6,7 +6,14 @@ from typing import Any
 import pymc as pm
 from pytensor.graph.basic import Variable
 
-from pymc_stable._pymc import BlockedStep, Competence, SampleCall, has_foreign_step, sample_call
+from pymc_stable._pymc import (
+    BlockedStep,
+    Competence,
+    CompoundStep,
+    SampleCall,
+    has_foreign_step,
+    sample_call,
+)
 from pymc_stable.steps.marginal import MarginalStep
 from pymc_stable.steps.model.factors import is_continuous
 from pymc_stable.steps.peaks import has_several_peaks
@@ -29,13 +36,15 @@ class DefaultSteps(BlockedStep):
         call, steps = sample_call(), []
         has_series = bool(_mixing_values(model))
         if not has_series or (call and _needs_marginal_step(call)):
-            common = {key: kwargs.get(key) for key in ("initial_point", "compile_kwargs")}
+            common: dict[str, Any] = {
+                key: kwargs.get(key) for key in ("initial_point", "compile_kwargs")
+            }
             steps.append(MarginalStep(model=model, **common))
         if rest := [var for var in vars if not (steps and var in steps[0].vars)]:
             steps.append((StateSpaceStep if has_series else pm.NUTS)(rest, model=model, **kwargs))
             if has_series and call:
                 steps[-1].jitters = call.init == "auto" or "jitter" in call.init
-        return steps[0] if len(steps) == 1 else pm.CompoundStep(steps)
+        return steps[0] if len(steps) == 1 else CompoundStep(steps)
 
     @classmethod
     def competence(cls, var: Variable, has_grad: bool) -> Competence:

@@ -1,5 +1,6 @@
 """Which steps a plain `pm.sample()` takes."""
 
+import arviz as az
 import bambi as bmb
 import cloudpickle
 import numpy as np
@@ -173,7 +174,7 @@ def test_the_modes_of_a_regression_have_their_weights_in_every_chain():
         regression()
         is_up = 1.0 * (pm.sample(chains=4, **RUN).posterior["b"].values > 0)
     for chain in is_up:
-        assert abs(chain.mean() - exact) < 4 * pm.mcse(chain[None])
+        assert abs(chain.mean() - exact) < 4 * az.mcse(chain[None])
 
 
 @pytest.mark.long

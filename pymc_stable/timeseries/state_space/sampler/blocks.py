@@ -63,7 +63,7 @@ def find_blocks(every: Sequence[Series], density: Density, point: Point) -> list
         users = [i for i, series in enumerate(every) if name in series.inputs]
         if name in mixing or not users or (room := room - point[name].size) < 0:
             continue
-        for place in range(coordinates.size)[coordinates.slices[name]]:
+        for place in range(*coordinates.slices[name].indices(coordinates.size)):
             fed[place] = frozenset(users)
             if len(users) > 1:
                 position = coordinates.enter(point)

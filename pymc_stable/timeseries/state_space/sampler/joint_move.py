@@ -85,5 +85,5 @@ class JointMove(NamedTuple):
 
     def _guided(self, point: Point, values: Array) -> Point:
         """The guide may depend on the parameters, but not on the present mixing variables."""
-        guide = self.guides[self.proposal.log_shares(values).argmax()]
+        guide = self.guides[int(self.proposal.log_shares(values).argmax())]
         return self.block.with_parameters(point | guide, values)
