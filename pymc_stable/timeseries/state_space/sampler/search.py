@@ -34,6 +34,7 @@ _APART = 2.0  # a gap between two ranges of a mixing variable; for a parameter i
 _AVERAGED = 4  # draws, so that no chance value bridges the gap
 _HOPELESS, _NEGLIGIBLE = 40.0, 9.0  # in log mass, by one estimate and by several
 _ESTIMATES, _PARTICLES = 8, 64
+_GUIDE = 0.9  # the quantile of each mixing variable's draws
 _FEWEST_PARTICLES, _MOST_PARTICLES, _NOISE = 32, 512, 0.5  # to give that variance of the log
 _SHARE, _SMALL_SHARE = 0.5, 0.1  # of the iterations
 _LIGHT = 6.0  # in log mass: a mode that is so much lighter gets the small share
@@ -67,9 +68,12 @@ class _Region:
         return np.array([features.min(axis=0) - margins, features.max(axis=0) + margins])
 
     def guide(self) -> Point:
-        """The filter's: it is large wherever any of the draws is."""
+        """The filter's: it is large wherever some of the draws are."""
         return {
-            name: np.max([point[name] for point in self.points], axis=0) * (name in series.sizes)
+            name: np.quantile([point[name] for point in self.points], _GUIDE, axis=0).astype(
+                self.points[0][name].dtype
+            )
+            * (name in series.sizes)
             for series in self.block.series
             for name in series.names
         }

@@ -11,7 +11,7 @@ from pymc_stable.timeseries.state_space.kalman.entry import with_gradient
 from pymc_stable.timeseries.state_space.kalman.update import System
 from pymc_stable.timeseries.state_space.mixing.model import Model, gaussian_system
 from pymc_stable.timeseries.state_space.sampler.blocks import Block
-from pymc_stable.timeseries.state_space.smc.candidates import Pilot, pilot_filter
+from pymc_stable.timeseries.state_space.smc.candidates import pilot_filter
 from pymc_stable.timeseries.state_space.smc.marginal import marginal_likelihood, whole_grid
 
 _REWEIGHTINGS, _PARTICLES = 25, 32
@@ -43,8 +43,8 @@ def with_outliers_in(
             shock=model.shock._replace(sigma=model.shock.sigma * factors[:-1, None]),
             noise=model.noise._replace(sigma=model.noise.sigma * factors[-1]),
         )
-        if found := pilot_filter(model, y):
-            guided, grid = _reweight(model, y, found, index), whole_grid(model, found.top, rng)
+        if found := pilot_filter(guided := _reweight(model, y, index), y):
+            grid = whole_grid(model, found.top, rng)
             _, cells = marginal_likelihood(
                 guided, y, found, grid, _PARTICLES, rng, is_conditional=False
             )
@@ -52,25 +52,27 @@ def with_outliers_in(
     return _climb(block, point, units)
 
 
-def _reweight(model: Model, y: Array, found: Pilot, index: int) -> Model:
+def _reweight(model: Model, y: Array, index: int) -> Model:
     """Robust smoothing by iterative reweighting, as if the terms were symmetric.
 
     One term starts large at all times. So the states first follow the bulk of the data, even if the
     series begins with outliers. In the tail, a mixing variable's mode is where the term's expected
     square is 1 + alpha times its variance, and each pass is a step of EM towards that.
     """
-    shock, noise = ([0 * v for v in term.mixing[:1]] for term in (model.shock, model.noise))
-    model, k = model.with_mixing(shock, noise), model.selection.shape[1]
-    sizes = [noise[0] if number == k else shock[0][number] for number, _, _ in found.stable_terms]
+    shock, noise = ([0 * v for v in term.mixing] for term in (model.shock, model.noise))
+    symmetric = model.with_mixing(shock[:1], noise[:1])
+    found = pilot_filter(symmetric, y)
+    assert found is not None
+    sizes = [each.term.mixing[0] for each in found.stable_terms]  # views, which change in place
     sizes[index][:] = found.stable_terms[index].largest_needed.max()
     for _ in range(_REWEIGHTINGS):
-        system = gaussian_system(model, y, np)
+        system = gaussian_system(symmetric, y, np)
         partials = System(*with_gradient(system)[1:])
         slopes = [*(system.shock_sd * partials.shock_sd), system.noise_sd * partials.noise_sd]
         for size, (number, term, _) in zip(sizes, found.stable_terms, strict=True):
             size += term.alpha / 2 * np.log(np.fmax(1 + slopes[number], 0.01) / (1 + term.alpha))
             np.clip(size, 0, found.top, out=size)
-    return model
+    return model.with_mixing(shock, noise)
 
 
 def _climb(block: Block, point: Point, units: Array) -> Point:

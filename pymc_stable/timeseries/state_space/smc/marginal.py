@@ -1,9 +1,11 @@
 """The likelihood with the mixing variables integrated out, and a draw of them, by one filter.
 
-A filter alone would take outliers at the start for the level, and never recover. So each particle
-is also weighted by the likelihood of the later data under a *guide*: fixed mixing variables that
-are large wherever any known explanation has them so. The next step undoes that weight, as in a
-twisted particle filter (Guarniero, Johansen and Lee, 2017), so a poor guide adds noise and no bias.
+A filter alone knows nothing of what comes later. So it has a *guide*: fixed mixing variables that
+are large wherever a known explanation has them so. Each particle is also weighted by the likelihood
+of the later data under the guide, and the next step undoes that, as in a twisted particle filter
+(Guarniero, Johansen and Lee, 2017). From a wide start the filter would still take the first
+outliers for the level. So it starts near the guide's first state, and a last weight undoes that.
+A poor guide adds noise, and no bias.
 """
 
 import math
@@ -14,7 +16,7 @@ from numba import types
 from pymc_stable._kernels.jit.decorators import inner, kernel
 from pymc_stable._kernels.jit.entry import DONE, VECTOR, Entry
 from pymc_stable._types import Array, Indices
-from pymc_stable.timeseries.state_space.kalman.entry import contiguous
+from pymc_stable.timeseries.state_space.kalman.entry import contiguous, with_gradient
 from pymc_stable.timeseries.state_space.kalman.two_filter import log_future, new_two_filter, refresh
 from pymc_stable.timeseries.state_space.kalman.update import SYSTEM, System, new_beliefs
 from pymc_stable.timeseries.state_space.mixing.model import Model, gaussian_system
@@ -33,7 +35,8 @@ from pymc_stable.timeseries.state_space.smc.particles import (
     start_particles,
 )
 
-_TRIALS = 4
+_TRIALS, _WIDENING = 4, 3.0
+_EXCESS = 1.0  # of a guide's large value over the usual one there
 # The grid's error adds up along the series. A skewed term's must fill three dimensions.
 _SPACING, _SKEWED_SPACING = 0.5, 0.1
 
@@ -57,17 +60,40 @@ def marginal_likelihood(
 ) -> tuple[float, Indices]:
     """The log of an unbiased estimate, less the powers of 2 pi, and the cells of one path.
 
-    The mixing variables of `guided` are the guide. A conditional filter keeps the grid's present
-    values as one of its particles.
+    The mixing variables of `guided` are the guide, and `found` is its pilot. A conditional filter
+    keeps the grid's present values as one of its particles.
     """
     symmetric = guided.with_mixing(guided.shock.mixing[:1], guided.noise.mixing[:1])
     guide = contiguous(gaussian_system(symmetric, y, np))
-    system = contiguous(gaussian_approximation(guided, y), copy=True)
+    start = _start_near(guide)
+    system = contiguous(gaussian_approximation(guided, y)._replace(**start), copy=True)
+    terms = [
+        each._replace(largest_needed=np.fmax(each.largest_needed, each.term.mixing[0] - _EXCESS))
+        for each in found.stable_terms
+    ]
+    candidates = grid.candidates(found._replace(stable_terms=terms))
     cells, total = grid.cells(), np.empty(1)
-    MARGINAL_LIKELIHOOD(
-        system, guide, grid.candidates(found), particles, is_conditional, cells, total, rng
-    )
+    MARGINAL_LIKELIHOOD(system, guide, candidates, particles, is_conditional, cells, total, rng)
+    path = gaussian_system(grid.read(guided, grid.cells() if is_conditional else cells), y, np)
+    total += with_gradient(path)[0] - with_gradient(path._replace(**start))[0]
     return total[0] if math.isfinite(total[0]) else -math.inf, cells
+
+
+def _start_near(guide: System) -> dict[str, Array]:
+    """The law of the first state given all the data, but `_WIDENING` times as wide.
+
+    Its mean and covariance follow from the likelihood's gradient in the start's own.
+    """
+    partials, root = System(*with_gradient(guide)[1:]), guide.start_root
+    shift = root.T @ partials.start_mean
+    covariance = np.eye(shift.size) - np.outer(shift, shift) + root.T @ partials.start_root
+    if not np.isfinite(covariance).all():
+        return {}
+    variances, axes = np.linalg.eigh(covariance)
+    variances = (_WIDENING**2 * variances).clip(1e-12, 1)
+    mean = guide.start_mean + root @ axes @ ((1 - variances) * (axes.T @ shift))
+    upper = np.linalg.qr((root @ axes * np.sqrt(variances)).T, mode="r")
+    return {"start_mean": mean, "start_root": upper.T * np.where(upper.diagonal() < 0, -1, 1)}
 
 
 @inner

@@ -1,4 +1,4 @@
-"""Plain `pm.sample()` on runs of outliers, against the exact posterior from a filter on a grid."""
+"""Plain `pm.sample()` on runs of outliers, against the exact posterior on a grid."""
 
 import arviz as az
 import numpy as np
@@ -47,7 +47,7 @@ def exact_posterior(series, alphas, axes):
 
 
 def assert_exact(draws, nodes, weights):
-    """The mean and the spread of a scale's log, and the weight of its upper mode."""
+    """The mean and the spread of a scale's log. If it has two modes, their weights too."""
     logs, nodes = np.log(draws), np.log(nodes)
     mean = weights @ nodes
     features = [lambda x: x, lambda x: (x - mean) ** 2]

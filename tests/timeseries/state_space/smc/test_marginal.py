@@ -24,8 +24,8 @@ def test_the_estimate_is_unbiased(case):
     is_raised, shock, noise = CASES[case]
     y, rng = PLAIN + 12 * is_raised, np.random.default_rng(0)
     # With phi = 1 the reference would use an FFT, whose rounding would let a Gaussian level jump.
-    exact = smooth(y, shock, noise, normal(5), np.arange(-12, 24, 0.04), 1 - 1e-12, False)
-    model = one_state(shock, noise, normal(5), 30)
+    exact = smooth(y, shock, noise, normal(100), np.arange(-12, 24, 0.04), 1 - 1e-12, False)
+    model = one_state(shock, noise, normal(100), 30)
     for term, is_large in ((model.shock, np.diff(is_raised, prepend=0)), (model.noise, is_raised)):
         for size in term.mixing[:1]:
             size += 7 * (is_large != 0)
