@@ -2,13 +2,12 @@
 
 python -m benchmarks.state_space [filter] [nile] [jumps] [season] [outliers] [scores]
 
-Sampling is by nutpie with its defaults, 2 chains of 1,000 draws, timed without the compilation.
+A run is a whole call of pm.sample, for 2 chains of 1,000 draws, once the graphs are in the cache.
 """
 
 import sys
 import time
 import tracemalloc
-import warnings
 from functools import partial
 
 import arviz as az
@@ -66,29 +65,37 @@ def least_ess(idata) -> tuple[float, float]:
     return min(map(az.ess, draws)), max(map(az.rhat, draws))
 
 
-def effective_rate(label: str, model: pm.Model, seeds: int) -> float:
-    """Print each run, and return the median of the worst parameter's effective draws a second."""
-    compiled, rates = nutpie.compile_pymc_model(model), []
+def effective_rates(label: str, model: pm.Model, seeds: int, *samplers: str | None) -> list[float]:
+    """Print each run. Return each sampler's effective draws a second, for the worst parameter."""
+    options = {"model": model, "chains": 2, "cores": 1, "compute_convergence_checks": False}
+    run, totals = partial(pm.sample, quiet=True, **options), np.zeros((len(samplers), 2))
+    for sampler in samplers:  # so that the first compilation is not timed
+        run(5, tune=5, nuts_sampler=sampler)
     for seed in range(seeds):
-        start = time.process_time()
-        idata = nutpie.sample(compiled, chains=2, cores=1, seed=seed, progress_bar=False)
-        seconds = time.process_time() - start
-        least, r_hat = least_ess(idata)
-        rates.append(least / seconds)
-        print(
-            f"{label:12}{seconds:6.1f} s, ESS {least:5.0f}, R-hat {r_hat:.3f}, "
-            f"{int(idata.sample_stats['diverging'].sum())} divergences, "
-            f"{float(idata.sample_stats['n_steps'].mean()):.0f} gradients a draw",
-            flush=True,
-        )
-    return float(np.median(rates))
+        for total, sampler in zip(totals, samplers, strict=True):
+            start = time.process_time()
+            idata = run(nuts_sampler=sampler, random_seed=seed)
+            seconds, (least, r_hat) = time.process_time() - start, least_ess(idata)
+            total += least, seconds
+            print(
+                f"{label:12}{sampler or 'default':8}{seconds:6.1f} s, ESS {least:5.0f}, "
+                f"R-hat {r_hat:.3f}, {int(idata.sample_stats['diverging'].sum())} divergences",
+                flush=True,
+            )
+    return list(totals[:, 0] / totals[:, 1])
+
+
+def beside_nutpie(label: str, model: pm.Model, seeds: int = 3) -> float:
+    default, other = effective_rates(label, model, seeds, None, "nutpie")
+    print(f"{label}: {default:.0f} effective draws a second, {default / other:.2f} times nutpie's")
+    return default
 
 
 def nile_flow() -> None:
     flow = nile.load().data["volume"].to_numpy() / 100
-    ours = effective_rate("StateSpace", local_level(flow), seeds=3)
-    centred = effective_rate("centred", local_level(flow, centred=True), seeds=3)
-    print(f"The Nile: {ours:.0f} effective draws a second, {ours / centred:.0f} times the centred")
+    ours = beside_nutpie("the Nile", local_level(flow))
+    (centred,) = effective_rates("centred", local_level(flow, centred=True), 3, "nutpie")
+    print(f"That is {ours / centred:.0f} times the rate with the level as a pm.RandomWalk")
 
 
 def large_jumps() -> None:
@@ -97,7 +104,7 @@ def large_jumps() -> None:
     shocks = stats.rvs(1.5, sigma=0.2, size=1000, rng=rng)
     shocks[100::200] = 50 * 0.2 * np.array([1, -1, -1, 1, -1])
     y = 10 + shocks.cumsum() + rng.normal(0, 0.3, shocks.size)
-    effective_rate("large jumps", local_level(y), seeds=1)
+    beside_nutpie("large jumps", local_level(y))
 
 
 def seasonal() -> None:
@@ -107,33 +114,16 @@ def seasonal() -> None:
         level = pm_stable.Stable.dist(pm.Uniform("alpha", 1.1, 2), sigma=pm.HalfNormal("sigma", 2))
         season, noise = (pm.Normal.dist(0, pm.HalfNormal(name, 2)) for name in ("season", "noise"))
         pm_stable.Structural("y", level=level, seasons={12: season}, noise=noise, observed=turnover)
-    effective_rate("season", model, seeds=2)
+    beside_nutpie("season", model)
 
 
-def outlier_runs() -> None:
-    """StateSpaceStep beside PyMC's NUTS, with both terms stable, in one chain of each."""
-    for n, period in ((60, None), (600, None), (120, 12)):
-        y = np.random.default_rng(0).normal(0, 0.7, (2, n))
-        y = y[0].cumsum() + y[1] + 30 * np.isin(np.arange(n) % 200, [30, 31])
-        with pm.Model(), warnings.catch_warnings(action="ignore"):
-            level, noise = (pm_stable.Stable.dist(1.5, sigma=pm.HalfNormal(s)) for s in "ab")
-            seasons = {period: pm.Normal.dist(0, 0.1)} if period else None
-            pm_stable.Structural("y", level=level, seasons=seasons, noise=noise, observed=y)
-            seconds = []
-            for step in (pm.NUTS(), pm_stable.StateSpaceStep()):
-                run = partial(pm.sample, chains=1, step=step, random_seed=0, progressbar=False)
-                run(5, tune=5, compute_convergence_checks=False)
-                start = time.process_time()
-                idata = run(500, tune=500, compute_convergence_checks=False)
-                seconds.append(time.process_time() - start)
-                steps = idata.sample_stats
-                print(
-                    f"{type(step).__name__:15}{seconds[-1]:6.1f} s, "
-                    f"ESS {least_ess(idata)[0]:4.0f}, "
-                    f"{int(steps['diverging'].sum())} divergences, "
-                    f"{float(steps['n_steps'].mean()):.0f} gradients a draw"
-                )
-        print(f"{n} points, season {period}: {seconds[1] / seconds[0]:.2f} times", flush=True)
+def outlier_run() -> None:
+    """Three outliers in a row, which may be noise or two jumps."""
+    y = np.random.default_rng(1).normal(size=60) + 30 * np.isin(np.arange(60), [30, 31, 32])
+    with pm.Model() as model:
+        level, noise = (pm_stable.Stable.dist(1.5, sigma=pm.HalfNormal(name)) for name in "ab")
+        pm_stable.Structural("y", level=level, noise=noise, observed=y)
+    beside_nutpie("outliers", model)
 
 
 def after_the_fit() -> None:
@@ -151,6 +141,6 @@ def after_the_fit() -> None:
 
 if __name__ == "__main__":
     parts = {"filter": filter_cost, "nile": nile_flow, "jumps": large_jumps}
-    parts |= {"season": seasonal, "outliers": outlier_runs, "scores": after_the_fit}
+    parts |= {"season": seasonal, "outliers": outlier_run, "scores": after_the_fit}
     for name in sys.argv[1:] or parts:
         parts[name]()

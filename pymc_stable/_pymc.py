@@ -53,6 +53,7 @@ _NAMES_IN = {
 }
 HOMES = {name: module for module, names in _NAMES_IN.items() for name in names.split()}
 _REMEDY = "Upgrade pymc-stable, or install an earlier PyMC"
+_NO_DEFAULT_STEPS = "pm.sample may miss a mode, unless `step=` names StateSpaceStep or MarginalStep"
 
 
 def __getattr__(name: str) -> Any:
@@ -73,7 +74,7 @@ def warn_of_losses(losses: Sequence[str]) -> None:
     """Say which optional features this PyMC has broken."""
     warnings.warn(
         f"This PyMC has changed a part that pymc_stable hooks into, so {'; '.join(losses)}. "
-        f"No result is changed. {_REMEDY}",
+        + _REMEDY,
         stacklevel=user_stacklevel(),
     )
 
@@ -131,13 +132,21 @@ class NeedsDefaultSteps:
     """An Op that lets `pm.sample` choose our steps, once one is made or unpickled."""
 
     def __new__(cls, *args: object, **kwargs: object) -> Self:
-        entry = importlib.import_module("pymc_stable.default_steps").DefaultSteps
-        if entry not in (steps := _step_methods()):
-            steps.append(entry)  # in place, since PyMC 6 binds the list on import
-            defaults = inspect.unwrap(__getattr__("sample")).__kwdefaults__
-            if sampler := defaults.get("nuts_sampler"):
-                defaults["nuts_sampler"] = _DefaultSampler(sampler)
+        try:
+            _register_default_steps()
+        except ImportError as error:
+            warn_of_losses([f"{_NO_DEFAULT_STEPS} ({error})"])
         return super().__new__(cls)
+
+
+def _register_default_steps() -> None:
+    """The entry lies above the laws that need it, so it is loaded by name, as public names are."""
+    entry = importlib.import_module("pymc_stable.default_steps").DefaultSteps
+    if entry not in (steps := _step_methods()):
+        defaults = inspect.unwrap(__getattr__("sample")).__kwdefaults__
+        if sampler := defaults.get("nuts_sampler"):
+            defaults["nuts_sampler"] = _DefaultSampler(sampler)
+        steps.append(entry)  # in place, since PyMC 6 binds the list on import
 
 
 def has_foreign_step(rv: "Variable") -> bool:
@@ -202,8 +211,8 @@ class SampleCall(NamedTuple):
 
 def sample_call() -> SampleCall | None:
     """The one that is under way, if any is."""
-    loss = "pm.sample uses StateSpaceStep or MarginalStep only if `step=` names it"
     names = ["model", "nuts_sampler", "init", "initvals", "compile_kwargs", "random_seed_list"]
+    loss = _NO_DEFAULT_STEPS
     call = _locals_of("sample", [*names, "kwargs", "step"], loss)
     assigning = _locals_of("assign_step_methods", ["assigned_vars", "selected_steps"], loss)
     if "random_seed_list" not in call:
