@@ -15,6 +15,7 @@ from .steps.proposals.choices import AdaptiveProposal as AdaptiveProposal
 from .steps.proposals.choices import LaplaceProposal as LaplaceProposal
 from .steps.proposals.choices import MixtureProposal as MixtureProposal
 from .steps.pseudo_marginal import PseudoMarginalStep as PseudoMarginalStep
+from .timeseries.autoregression import stationary_ar as stationary_ar
 from .timeseries.forecast import forecast as forecast
 from .timeseries.forecast import sample_states as sample_states
 from .timeseries.garch.distributions import ARMA as ARMA

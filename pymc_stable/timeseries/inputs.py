@@ -123,7 +123,7 @@ def as_tensor(argument: str, value: TensorLike) -> TensorVariable:
     """Numbers, variables, or nested lists of both."""
     if isinstance(value, Variable):
         tensor = as_plain_tensor(value).astype("float64")
-    elif _holds_variables(value):
+    elif holds_variables(value):
         rows = [as_tensor(argument, row) for row in value]  # type: ignore[union-attr]
         if len({shape_of(row) for row in rows}) > 1:
             raise ValueError(f"The rows of {argument} must all have one shape")
@@ -135,7 +135,8 @@ def as_tensor(argument: str, value: TensorLike) -> TensorVariable:
     return tensor
 
 
-def _holds_variables(value: object) -> bool:
+def holds_variables(value: object) -> bool:
+    """Whether it is a variable, or nested lists with one in them."""
     if isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object):
-        return any(isinstance(v, Variable) or _holds_variables(v) for v in value)  # type: ignore[attr-defined]
-    return False
+        return any(map(holds_variables, value))  # type: ignore[call-overload]
+    return isinstance(value, Variable)
