@@ -26,6 +26,7 @@ from pymc_stable.steps.poisson.series import CONDITIONAL, pointwise_log_density
 from pymc_stable.steps.poisson_series import PoissonSeriesStep
 from pymc_stable.steps.pseudo_marginal import PseudoMarginalStep
 from pymc_stable.timeseries.garch.innovations import INNOVATIONS, PULLBACK
+from pymc_stable.timeseries.garch.particles import ADVANCE
 from pymc_stable.timeseries.garch.simulation import SIMULATE
 from pymc_stable.timeseries.state_space.jump_times import MOVE_JUMPS
 from pymc_stable.timeseries.state_space.kalman.filter import (
@@ -57,7 +58,7 @@ def precompile() -> bool:
         "Its sampling": partial(
             _compile, PREDICTION_ERRORS, MOVE_JUMPS, CONDITIONAL_SMC, MARGINAL_LIKELIHOOD, SCORE
         ),
-        "ARMA and GARCH": partial(_compile, INNOVATIONS, PULLBACK, SIMULATE),
+        "ARMA and GARCH": partial(_compile, INNOVATIONS, PULLBACK, SIMULATE, ADVANCE),
         "PseudoMarginalStep": partial(_run, PseudoMarginalStep, estimator=EnvelopeEstimator()),
         "BuckleGibbsStep": partial(_run, BuckleGibbsStep, latent="y"),
         "PoissonSeriesStep": partial(_run, PoissonSeriesStep, latent_update="rejection"),

@@ -1,5 +1,6 @@
 """`plot_series` for ARMA and GARCH: each point's forecast from the earlier ones, and the scale."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,7 +10,9 @@ from pymc_stable._types import Array
 from pymc_stable._validation import warn
 from pymc_stable.plots.bands import data_and_forecast, legend_above, panels, part, positions
 from pymc_stable.timeseries.garch.fitted import Simulator
+from pymc_stable.timeseries.garch.gaps import GapFilter
 from pymc_stable.timeseries.garch.order import UNSCALED
+from pymc_stable.timeseries.garch.particles import LOCATION, SCALE
 from pymc_stable.timeseries.posterior import FittedSeries
 
 _MOST_COLUMNS = 6
@@ -21,22 +24,28 @@ def plot_recursion(
 ) -> NDArray[np.object_]:
     """For each column, the series and then those of its scale and its mu that vary."""
     rng, n, shown = np.random.default_rng(0), fitted.length, slice(_MOST_COLUMNS)
+    columns = min(math.prod(fitted.shape[1:]), _MOST_COLUMNS)
+    fitted.check_size(horizon, 3 * columns * (n + horizon))
     simulator = Simulator(fitted, horizon, data, rng)
     draws: list[Array] = []
     # Each draw takes one rank among many innovations. Evenly spread ranks make a smooth band.
     strata = 1 if any(simulator.innovation.varies) else _STRATA
+    gap_filter, given = GapFilter(simulator, len(fitted), rng), fitted.data()
     for draw in simulator:
-        past = np.pad(draw.y, [(0, horizon), (0, 0)], constant_values=np.nan)
-        for _ in range(draw.repeats):
-            series, location, scale = simulator.through(draw, past)
-            z = simulator.innovation.draw(draw.law, strata, 0 if strata == 1 else n + horizon - 1)
-            rank = int(strata * ((0.5 + len(draws) * _GOLDEN) % 1))
-            series[:n] = (location + scale * np.sort(z, axis=0)[rank])[:n]
-            draws.append(np.array([series[:, shown], scale[:, shown], draw.mu[:, shown]]))
+        y = draw.y if given is None else given.reshape(n, -1)
+        imputed, past = (
+            np.pad(v, [(0, horizon), (0, 0)], constant_values=np.nan) for v in (draw.y, y)
+        )
+        for forecasts, share in gap_filter(draw, past):
+            for _ in range(share):
+                series, _, scale = simulator.through(draw, imputed)
+                z = simulator.innovation.draw(draw.law, strata, 0 if strata == 1 else len(past) - 1)
+                rank = int(strata * ((0.5 + len(draws) * _GOLDEN) % 1))
+                series[:n] = (forecasts[LOCATION] + forecasts[SCALE] * np.sort(z, axis=0)[rank])[:n]
+                draws.append(np.array([series[:, shown], scale[:, shown], draw.mu[:, shown]]))
     series, scales, mus = np.array(draws).transpose(1, 3, 0, 2)  # each by column, draw, time
 
-    name, given = fitted.series.name, fitted.data()
-    y = (draw.y if given is None else given).reshape(n, -1)
+    name = fitted.series.name
     labels = fitted.second_axis("series", y.shape[1])[1] if len(fitted.shape) > 1 else None
     if y.shape[1] > _MOST_COLUMNS:
         warn(

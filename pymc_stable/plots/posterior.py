@@ -23,6 +23,7 @@ from pymc_stable.distributions.rounded import RoundedStableRV
 from pymc_stable.distributions.truncated import TruncatedRoundedRV
 from pymc_stable.stats.fitting.result import NAMES, TEMPERED_NAMES
 from pymc_stable.stats.tempered import require_s0
+from pymc_stable.timeseries.posterior import complete_draws
 
 Sources = Mapping[str, str | ArrayLike]  # for each parameter, a variable's name or a value
 _GROUPS = ("posterior", "constant_data", "observed_data")
@@ -63,14 +64,15 @@ def fitted_stable(
     if model is not None and hasattr(model, "backend") and not hasattr(model, "named_vars"):
         # It is Bambi's, which alone can read its own result.
         idata, model = model.predict(idata, inplace=False), model.backend.model
-    available = idata.posterior.sizes["chain"] * idata.posterior.sizes["draw"]
+    if model is None and parameters is None:
+        model = pm.Model.get_context(error_if_none=False)
+    drawn = complete_draws(idata.posterior, [rv.name for rv in model.free_RVs] if model else ())
+    available = drawn.sizes["chain"] * drawn.sizes["draw"]
     kept = np.linspace(0, available - 1, min(count, available)).astype(int)
     posterior = {
         name: values.values.reshape(available, *values.shape[2:])[kept]
-        for name, values in idata.posterior.data_vars.items()
+        for name, values in drawn.data_vars.items()
     }
-    if model is None and parameters is None:
-        model = pm.Model.get_context(error_if_none=False)
 
     if model is None or parameters is not None:
         name = _choose(var_name, list(idata.observed_data.data_vars), "variable")

@@ -87,6 +87,8 @@ def plot_series(
 def _plot_states(
     fitted: FittedSeries, horizon: int, data: Mapping[str, ArrayLike] | None, prob: float
 ) -> NDArray[np.object_]:
+    count = min(len(state_labels(fitted)[1]), _MOST_STATES) + 2
+    fitted.check_size(horizon, count * (fitted.length + horizon))
     rng, n, shown, draws = np.random.default_rng(0), fitted.length, None, []
     for path in draw_paths(fitted, horizon, data, rng):
         shown = _states_to_show(path.model) if shown is None else shown

@@ -1,5 +1,6 @@
 """Draw the hidden states of a series, and forecast it."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -69,6 +70,7 @@ def sample_states(
             "pymc_stable.one_step"
         )
     state_dim, labels = state_labels(fitted)
+    fitted.check_size(horizon, (fitted.length + horizon) * len(labels))
     states = np.empty((len(fitted), fitted.length + horizon, len(labels)))
     with fitted.reporting():
         for i, path in enumerate(draw_paths(fitted, horizon, data, rng, needs=[SHOCKS])):
@@ -96,7 +98,7 @@ def forecast(
     name : str
         The name of a ``StateSpace``, ``Structural``, ``ARMA`` or ``GARCH``.
     horizon : int
-        How many times to forecast.
+        How many times to forecast: at most ten million, and the result may take 16 GB at most.
     data : dict, optional
         By name, the `horizon` future rows of each ``pm.Data`` that varies in time, such as a
         regressor. Columns go by position, or by name if the ``pm.Data`` has coords for them. The
@@ -128,12 +130,18 @@ def forecast(
     """
     horizon = checked_count("horizon", horizon)
     fitted, rng = FittedSeries("forecast", idata, name, model), np.random.default_rng(random_seed)
+    shape = horizon, *fitted.shape[1:]
+    states = len(state_labels(fitted)[1]) if fitted.has_states else 0
+    fitted.check_size(horizon, math.prod(shape), working=states * (fitted.length + horizon))
+    values, done = np.empty((len(fitted), *shape)), 0
+    if fitted.has_states:
+        batches = (path.future(rng)[None] for path in draw_paths(fitted, horizon, data, rng))
+    else:
+        simulator = Simulator(fitted, horizon, data, rng)
+        batches = (batch for draw in simulator for batch in simulator.ahead(draw))
     with fitted.reporting():
-        if fitted.has_states:
-            values = np.array([path.future(rng) for path in draw_paths(fitted, horizon, data, rng)])
-        else:
-            simulator = Simulator(fitted, horizon, data, rng)
-            values = np.concatenate([each for draw in simulator for each in simulator.ahead(draw)])
-            values = values.reshape(len(fitted), horizon, *fitted.shape[1:])
+        for batch in batches:
+            values[done : done + len(batch)] = batch.reshape(-1, *shape)
+            done += len(batch)
     times = fitted.times(horizon, data)[fitted.length :]
     return fitted.labelled(values, fitted.series.name, fitted.axes(times))

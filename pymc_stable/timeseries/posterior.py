@@ -12,6 +12,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._progress import reporting
 from pymc_stable._types import Array, Result
+from pymc_stable._validation import warn
 from pymc_stable.distributions.graphs.draws import at_draws, on_free_variables
 from pymc_stable.distributions.graphs.evaluation import shape_of, value_of
 from pymc_stable.timeseries.base import Labels, series_in
@@ -19,6 +20,44 @@ from pymc_stable.timeseries.calendars import as_times, continued, warn_of_bad_ti
 from pymc_stable.timeseries.future import Future, Varying
 from pymc_stable.timeseries.inputs import index_of
 from pymc_stable.timeseries.staleness import changed_data, coords_of, growth
+
+# 4,000 draws of the four scores of 100,000 points take 13 GB.
+_MOST_BYTES, _LONGEST_HORIZON = 16e9, 10**7
+_FEWER_DRAWS = "Keep fewer draws, as by idata.isel(draw=slice(None, None, 10))"
+
+
+def complete_draws(posterior: xr.Dataset, free: Sequence[str] = ()) -> xr.Dataset:
+    """The most draws, equally many from each chain that is kept, of which none is incomplete.
+
+    After Ctrl-C, nutpie pads the shorter chains with NaN in every variable. A Deterministic may be
+    NaN in a sound draw, but none of the `free` variables may.
+    """
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
+    is_broken, paddings = np.zeros(shape, bool), []
+    for name, variable in posterior.data_vars.items():
+        if variable.dtype.kind == "f" and variable.size and {"chain", "draw"} <= {*variable.dims}:
+            values = variable.transpose("chain", "draw", ...).values
+            is_finite, axes = np.isfinite(values), tuple(range(2, values.ndim))
+            paddings.append(~is_finite.any(axis=axes))
+            if name in free:
+                is_broken |= ~is_finite.all(axis=axes)
+    if paddings:
+        is_broken |= np.all(paddings, axis=0)
+    if not is_broken.any():
+        return posterior
+    longest_first = np.argsort(is_broken.sum(axis=1), kind="stable")
+    is_whole = np.logical_and.accumulate(~is_broken[longest_first])
+    totals = is_whole.sum(axis=1) * np.arange(1, shape[0] + 1)
+    if not totals.any():
+        raise ValueError("Every draw of the posterior has NaN or infinite values. Sample again")
+    last = np.flatnonzero(totals == totals.max())[-1]
+    warn(
+        f"{is_broken.sum()} of the posterior's {is_broken.size} draws are incomplete, as happens "
+        f"if sampling is interrupted. They are dropped, which leaves {is_whole[last].sum()} draws "
+        f"in each of {last + 1} of the {shape[0]} chains"
+    )
+    chains, draws = np.sort(longest_first[: last + 1]), np.flatnonzero(is_whole[last])
+    return posterior.isel(chain=chains, draw=draws)
 
 
 class FittedSeries:
@@ -51,11 +90,12 @@ class FittedSeries:
                 f"The model's data {changed!r} is not what was sampled. Set it back, or sample "
                 "again. To look ahead, give forecast or one_step the new rows with data="
             )
-        self._posterior = idata.posterior
+        self._posterior = complete_draws(idata.posterior, [rv.name for rv in model.free_RVs])
         self.labels: Labels = self.node.op.labels
         self._time_dim = (model.named_vars_to_dims.get(series.name) or [None])[0]
         self.time_dim = self._time_dim or "time"
         self.length = self.shape[0]
+        self.sampled_length = grown[0] if grown else self.length
         self.chains = self._posterior.sizes["chain"]
         self._draws, self._done = np.arange(self._posterior.sizes["draw"]), 0
 
@@ -79,6 +119,23 @@ class FittedSeries:
         """Keep so many of each chain's draws, evenly spaced."""
         if draws < self._draws.size:
             self._draws = self._draws[np.arange(draws) * self._draws.size // draws]
+
+    def check_size(
+        self, horizon: int, values: int, remedy: str = _FEWER_DRAWS, working: int = 0
+    ) -> None:
+        """Refuse to keep so many `values` of each draw, or to be `working` on so many at once."""
+        if horizon > _LONGEST_HORIZON:
+            raise ValueError(
+                f"{self.caller} can look at most {_LONGEST_HORIZON:,} times ahead, not "
+                f"{horizon:,}. To see that far, fit a series with longer steps"
+            )
+        if (size := 8 * (len(self) * values + working)) > _MOST_BYTES:
+            raise ValueError(
+                f"{self.caller} would need {size / 1e9:,.0f} GB for {len(self):,} draws, and the "
+                f"limit is {_MOST_BYTES / 1e9:.0f} GB. {remedy}"
+                + ", or look less far ahead"
+                * bool(horizon)
+            )
 
     def each(
         self,

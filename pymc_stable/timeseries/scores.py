@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pymc_stable._types import Array, Result, Seed
 from pymc_stable._validation import checked_count, warn
 from pymc_stable.timeseries.garch.fitted import Simulator
+from pymc_stable.timeseries.garch.gaps import GapFilter
 from pymc_stable.timeseries.garch.innovations import LARGEST_Z
 from pymc_stable.timeseries.inputs import index_of, read_values
 from pymc_stable.timeseries.posterior import FittedSeries
@@ -38,8 +39,9 @@ def one_step(
 
     The states and the mixing variables are integrated out, so the scores of stable and Gaussian
     models can be compared. They are exact for ``ARMA``, ``GARCH`` and Gaussian terms. For a
-    ``StateSpace`` with stable terms they come from a particle filter, which adds particles until
-    each score's standard error is under 0.035, or 0.08 if there are many draws to average.
+    ``StateSpace`` with stable terms, and after a gap in an ``ARMA`` or a ``GARCH``, they come from
+    a particle filter. It adds particles until each score's standard error is under 0.035, or 0.08
+    if there are many draws to average.
 
     Parameters
     ----------
@@ -53,8 +55,8 @@ def one_step(
     data : dict, optional
         The rows for those new points, as in :func:`pymc_stable.forecast`.
     draws : int, optional
-        How many of each chain's draws to use, evenly spaced. By default every one if the scores
-        are exact, and else about 200 in all.
+        How many of each chain's draws to use, evenly spaced. By default every one, but about
+        200 in all for a ``StateSpace`` with stable terms.
     model : pm.Model, optional
         The model that was sampled, holding the same data. By default, the one in context.
     random_seed : numpy.random.Generator or int, optional
@@ -68,8 +70,8 @@ def one_step(
         is conditioned.
 
         ``ARMA`` and ``GARCH`` also give ``location`` and ``scale``: a point is ``location + scale *
-        z``, where z has `innovation_dist`. For tomorrow's, end `observed` with a NaN. Their
-        recursion runs through the imputed values, and draws any new value that is missing.
+        z``, where z has `innovation_dist`. For tomorrow's, end `observed` with a NaN. After a gap
+        those two are uncertain, and each draw has a random pair, given the earlier points.
 
     Examples
     --------
@@ -85,24 +87,20 @@ def one_step(
     True
     """
     fitted, rng = FittedSeries("one_step", idata, name, model), np.random.default_rng(random_seed)
-    past = fitted.data()
-    y = _series_to_score(fitted, past, observed)
+    y = _series_to_score(fitted, fitted.data(), observed)
     if draws is not None:
         fitted.thin(checked_count("draws", draws))
     elif fitted.has_states and any(term.mixing for term in graphs_of(fitted)[-2:]):
         fitted.thin(math.ceil(_DRAWS / fitted.chains))
     horizon, times = len(y) - fitted.length, index_of(observed)
+    fitted.check_size(horizon, (2 if fitted.has_states else 4) * y.size, "Pass a smaller draws=")
     if times is None:
         times = fitted.times(horizon, data)
     elif horizon:
         fitted.check_times(times)
 
     with fitted.reporting():
-        if fitted.has_states:
-            scores = _by_filter(fitted, y, data, times, rng)
-        else:
-            given = y[: fitted.length] if past is None else None
-            scores = _by_recursion(Simulator(fitted, horizon, data, rng, given), len(fitted), y)
+        scores = (_by_filter if fitted.has_states else _by_recursion)(fitted, y, data, times, rng)
     coords = fitted.axes(times.to_flat_index().rename(None))
     kinds = zip(("log_likelihood", "pit", "location", "scale"), scores, strict=False)
     return xr.Dataset({kind: fitted.labelled(values, kind, coords) for kind, values in kinds})
@@ -120,7 +118,41 @@ def _by_filter(
     for i, (_, _, longer) in enumerate(models(fitted, y.size - fitted.length, data, y=y)):
         scores[0, i], scores[1, i], error = scorer(longer)
         variance += error**2 / len(fitted)
-    if (doubtful := ~np.isnan(y) & ~(variance <= _DOUBTFUL**2)).any():
+    _warn_of_errors(fitted, times, np.where(np.isnan(y), 0, variance))
+    return scores
+
+
+def _by_recursion(
+    fitted: FittedSeries,
+    y: Array,
+    data: Mapping[str, ArrayLike] | None,
+    times: pd.Index,
+    rng: np.random.Generator,
+) -> Array:
+    table, past = y.reshape(len(y), -1), fitted.data()
+    past = y[: fitted.length] if past is None else past
+    simulator = Simulator(fitted, len(y) - fitted.length, data, rng, past)
+    gap_filter, law = GapFilter(simulator, len(fitted), rng), simulator.innovation
+    scores, variance, done = np.empty((4, len(fitted), *table.shape)), np.zeros(table.shape), 0
+    for draw in simulator:
+        for (logp, pit, location, scale, errors), share in gap_filter(draw, table):
+            is_blank, is_exact = np.isnan(table) | np.isnan(location), np.isnan(logp)
+            with np.errstate(all="ignore"):
+                z = np.clip(np.nan_to_num((table - location) / scale), -LARGEST_Z, LARGEST_Z)
+                np.copyto(logp, law.log_density(draw.law, z) - np.log(scale), where=is_exact)
+                np.copyto(pit, law.cdf(draw.law, z), where=is_exact)
+            logp[is_exact & (np.abs(z) == LARGEST_Z)] = -np.inf
+            logp[is_blank] = pit[is_blank] = np.nan
+            for kind, values in enumerate((logp, pit, location, scale)):
+                scores[kind, done : done + share] = values
+            variance += np.where(is_exact, 0, errors) * share / len(fitted)
+            done += share
+    _warn_of_errors(fitted, times, variance.max(axis=1))
+    return scores.reshape(4, len(fitted), *y.shape)
+
+
+def _warn_of_errors(fitted: FittedSeries, times: pd.Index, variance: Array) -> None:
+    if (doubtful := ~(variance <= _DOUBTFUL**2)).any():
         first = list(times[doubtful][:5].astype(str))
         warn(
             f"The scores of {fitted.series.name!r} at times {first} "
@@ -128,29 +160,6 @@ def _by_filter(
             "particles seldom foresee those points. Either the model finds them nearly impossible, "
             "or a jump lay hidden for very long. Check the data there, or leave those scores out"
         )
-    return scores
-
-
-def _by_recursion(simulator: Simulator, count: int, y: Array) -> Array:
-    table = y.reshape(len(y), -1)
-    scores, is_missing, done = np.empty((4, count, *table.shape)), np.isnan(table), 0
-    for draw in simulator:
-        filled = table.copy()
-        np.copyto(filled[: len(draw.y)], draw.y, where=is_missing[: len(draw.y)])
-        # Equal draws share their scores, unless new values are missing and must be drawn.
-        for share in [1] * draw.repeats if np.isnan(filled).any() else [draw.repeats]:
-            _, location, scale = simulator.through(draw, filled)
-            is_blank = is_missing | np.isnan(location)
-            with np.errstate(all="ignore"):
-                z = np.clip(np.nan_to_num((table - location) / scale), -LARGEST_Z, LARGEST_Z)
-                logp = simulator.innovation.log_density(draw.law, z) - np.log(scale)
-                pit = simulator.innovation.cdf(draw.law, z)
-            logp[np.abs(z) == LARGEST_Z] = -np.inf
-            logp[is_blank] = pit[is_blank] = np.nan
-            for kind, values in enumerate((logp, pit, location, scale)):
-                scores[kind, done : done + share] = values
-            done += share
-    return scores.reshape(4, count, *y.shape)
 
 
 def _series_to_score(fitted: FittedSeries, past: Array | None, observed: ArrayLike | None) -> Array:

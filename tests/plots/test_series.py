@@ -124,3 +124,11 @@ def test_a_table_has_a_panel_for_each_of_its_first_columns():
     assert [axis.get_ylabel() for axis in axes] == [f"y: {label}" for label in "abcdef"]
     np.testing.assert_allclose(curves(axes[3])["data"][1], table["d"])
     np.testing.assert_allclose(curves(axes[3])["forecast"][1], 3 + PLAIN[-1] / 2, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
+def test_after_a_gap_the_band_has_not_seen_the_imputed_value():
+    with pm.Model():
+        ARMA("y", pm.Normal.dist(0, 0.01), ar=0.5, observed=np.array([8, 4, np.nan, 1, 0.5]))
+        shown = curves(plot_series(result(20, y_unobserved=[50.0]), "y")[0])
+    np.testing.assert_allclose(shown["forecast of one step"][1][1:], [4, 2, 1, 0.5], atol=0.02)

@@ -9,7 +9,7 @@ def recursion(y, *, ar=(), ma=(), mu=0.0, z=None, conditioned=None, **scale):
     floor, reaction, memory, asymmetry, power = list(scale.values())[:5]
     y, mu, n = np.array(y, float), np.broadcast_to(mu, len(y)), len(y)
     location, s, e = np.zeros(n), np.zeros(n), np.zeros(n)
-    s[0] = scale.get("first_scale", 1)
+    s[:1] = scale.get("first_scale", 1)
     for t in range(n):
         if t:
             push = (abs(e[t - 1]) - asymmetry * e[t - 1]) ** power
@@ -33,5 +33,16 @@ def log_density(y, logpdf, **model):
     return np.where(np.isnan(location), 0, logpdf(z) - np.log(s))
 
 
-def half_spread(y):
-    return np.diff(np.nanquantile(y, [0.25, 0.75], axis=0), axis=0)[0] / 2
+def first_scale(y, *, skipped=(), **model):
+    """The default: that after very many shocks, each with the mean impact of the first 40."""
+    asymmetry, power = model.get("asymmetry", 0), model.get("power", 1)
+    shocks = np.delete(y - recursion(y, **model)[1], list(skipped))
+    shocks = shocks[~np.isnan(shocks)][:40]
+    most = 3 * np.quantile(abs(shocks[shocks != 0]), 0.75, method="lower") if shocks.any() else 0
+    whole, cut = ((abs(e) - asymmetry * e) ** power for e in (shocks, shocks.clip(-most, most)))
+    level, weights = model["floor"] / (1 - model["memory"]), 40.0 - np.arange(shocks.size)
+    for k in range(shocks.size):
+        weights[k:] /= 1 + (model["reaction"] * whole[k] / level) ** 2 if k else 1
+        impact = np.average(cut[: k + 1], weights=weights[: k + 1])
+        level = (model["floor"] + model["reaction"] * impact) / (1 - model["memory"])
+    return level ** (1 / power)

@@ -47,7 +47,8 @@ class ARMA:
         by time and by column.
     ar, ma : sequence of tensor_like, optional
         A coefficient for each lag, the latest first. For a table, each may be a vector with an
-        element for each column, as in ``ar=[phi]``.
+        element for each column, as in ``ar=[phi]``. For more than one lag, take them from
+        :func:`pymc_stable.stationary_ar`. There may be up to 10,000 of each.
     mu : tensor_like, default 0
         The level to which the series returns. It broadcasts to the data, so it may be a regression.
     observed : array_like or pm.Data, optional
@@ -115,8 +116,8 @@ class GARCH:
     power : tensor_like, default 1
         2 gives the classical GARCH. Under stable innovations, keep it below `alpha`.
     first_scale : tensor_like, optional
-        :math:`s_0`. By default it is half the data's interquartile range. With no data it is the
-        scale after a long calm.
+        :math:`s_0`. By default it is where the scale would have settled, had earlier shocks been
+        like the first 40. With no data it is the scale after a long calm.
     ar, ma, mu, observed, steps, dims
         As in :class:`pymc_stable.ARMA`.
 
@@ -200,7 +201,7 @@ def _add(
         ma=ma,
         scale=stacked,
         first_scale=baseline_scale(stacked) if takes_first_scale else first,
-        given=pt.constant(np.zeros((0, 1))),
+        flags=pt.constant(np.zeros((0, 1))),
     )
     if data is not None:
         values, is_gaussian = value_of(parts.data), isinstance(innovation.owner.op, pm.Normal)

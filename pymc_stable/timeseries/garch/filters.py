@@ -5,6 +5,7 @@ import numpy as np
 from pymc_stable._kernels.jit.decorators import allocating, inline, inner
 from pymc_stable._kernels.simd.lanes import Vec8, lane, load8, repeat8, store, total, vec
 from pymc_stable._types import Array
+from pymc_stable.timeseries.garch.order import GIVEN
 
 
 @inline
@@ -91,7 +92,7 @@ def _one_by_one(
         t, step = (done, 1) if is_forwards else (values.size - 1 - done, -1)
         for lag in range(min(weights.size, done)):
             values[t] += weights[lag] * values[t - step * (lag + 1)]
-        if t < flags.size and flags[t]:
+        if t < flags.size and flags[t] == GIVEN:
             values[t] = 0.0
 
 
@@ -99,7 +100,7 @@ def _one_by_one(
 def recursive_filter(
     weights: Array, sign: float, flags: Array, values: Array, is_forwards: bool
 ) -> None:
-    """Add to each value `sign * weights` times the results before it, but leave 0 where flagged.
+    """Add to each value `sign * weights` times the results before it, but leave 0 where GIVEN.
 
     Run backwards, it is its own adjoint.
     """

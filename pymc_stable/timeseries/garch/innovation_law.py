@@ -51,6 +51,17 @@ class Innovation:
         """At every time."""
         return self._logp(z.reshape(-1, *self._columns), *law).reshape(z.shape)
 
+    def log_density_from(self, law: list[Array], first: int, z: Array) -> Array:
+        """Of a stack of tables that start at time `first`."""
+        rows = z.reshape(-1, z.shape[-1])
+        result = np.empty(rows.shape)
+        for done in range(0, len(rows), self._total):  # a parameter's length may be fixed
+            places = np.arange(done, done + self._total) % len(rows)
+            times = first + places % z.shape[1]
+            own = [p[times] if varies else p for p, varies in zip(law, self.varies, strict=True)]
+            result[places] = self.log_density(own, rows[places])
+        return result.reshape(z.shape)
+
     def cdf(self, law: list[Array], z: Array) -> Array:
         """At every time."""
         if self._logcdf is None:

@@ -18,6 +18,8 @@ from pymc_stable.timeseries.garch.order import (
     CUBE,
     FIRST_SCALE,
     FLOOR,
+    FROM_SHOCKS,
+    GIVEN,
     MEMORY,
     ORDER,
     POWER,
@@ -28,6 +30,7 @@ from pymc_stable.timeseries.garch.order import (
     lags_of,
     shapes_agree,
 )
+from pymc_stable.timeseries.garch.start import early_shocks, first_level, pull_back_first_level
 
 # A tape's rows. The level is s^power, the base |e| - asymmetry e, and the news impact base^power.
 _LEVEL, _INVERSE_SCALE, _IMPACT, _LOG_BASE = range(4)
@@ -58,7 +61,7 @@ def _inverse_scale(scaling: int, level: Vec8, tape: Array, t: int) -> Vec8:
 
 
 @inner
-def _record_impacts(scaling: int, weights: Array, errors: Array, tape: Array) -> None:
+def _record_impacts(scaling: int, weights: Array, first: float, errors: Array, tape: Array) -> None:
     """Leaves the levels with no memory of each other."""
     floor, reaction = weights[FLOOR], weights[REACTION]
     asymmetry, power, n = weights[ASYMMETRY], weights[POWER], errors.size
@@ -71,7 +74,7 @@ def _record_impacts(scaling: int, weights: Array, errors: Array, tape: Array) ->
         for t in range(0, n, 8):
             put(impacts, t, exp(power * take(logs, t, 0.0)))
     is_valid, later = _LEAST_LEVEL < power < _LARGEST_LEVEL, tape[_LEVEL, 1:]
-    tape[_LEVEL, 0] = weights[FIRST_SCALE] ** power if is_valid else math.nan
+    tape[_LEVEL, 0] = first if is_valid else math.nan
     for t in range(0, n - 1, 8):
         error = take(errors, t, 0.0)
         base = magnitude(error) - asymmetry * error
@@ -117,7 +120,8 @@ def innovations(
 ) -> int:
     """From an explosion on, or up to 7 points before it, the log scale is infinite."""
     (count, n), scaling = d.shape, order[2]
-    if not shapes_agree(order, weights, count, n):
+    has_room = d.shape == z.shape == log_scale.shape and tapes.shape == (count, tape_rows(order), n)
+    if not (has_room and shapes_agree(order, weights, count, n)):
         return BAD_SHAPES
     for i in range(count):
         tape, errors, (ar, ma, flags) = tapes[i], d[i], lags_of(order, weights[i])
@@ -129,13 +133,16 @@ def innovations(
                 add_multiple(-ar[lag - 1], d[i], errors[lag:])
             recursive_filter(ma, -1.0, flags, errors, True)
         if scaling != UNSCALED:
-            _record_impacts(scaling, weights[i], errors, tape)
+            first = weights[i, FIRST_SCALE] ** weights[i, POWER]
+            if weights[i, FIRST_SCALE] == FROM_SHOCKS:
+                first = first_level(scaling, weights[i], early_shocks(flags, errors)[1])
+            _record_impacts(scaling, weights[i], first, errors, tape)
             recursive_filter(weights[i, MEMORY : MEMORY + 1], 1.0, flags[:0], tape[_LEVEL], True)
         finite = _standardise(scaling, weights[i, POWER], errors, tape, z[i], log_scale[i])
         for t in range(finite, n):
             z[i, t], log_scale[i, t] = 0.0, math.inf
         for t in range(flags.size):
-            if flags[t]:  # at 0, a one-sided law would turn the gradient into NaN
+            if flags[t] == GIVEN:  # at 0, a one-sided law would turn the gradient into NaN
                 z[i, t] = z[i, n - 1]
     return DONE
 
@@ -167,7 +174,6 @@ def _to_errors(scaling: int, weights: Array, series: Series, bar: Array, slopes:
     """`bar` comes as the slope in each level, and leaves as that in each e."""
     errors, tape, _, z_bar, _ = series
     reaction, asymmetry, power = weights[REACTION], weights[ASYMMETRY], weights[POWER]
-    first, first_bar = weights[FIRST_SCALE], bar[0] * tape[_LEVEL, 0]
     floor_bar = reaction_bar = memory_bar = asymmetry_bar = power_bar = repeat8(0.0)
     later = bar[1:]
     for t in range(0, bar.size, 8):
@@ -189,9 +195,7 @@ def _to_errors(scaling: int, weights: Array, series: Series, bar: Array, slopes:
         put(bar, t, direct + base_bar * (where_below(error, 0.0, -1.0, 1.0) - asymmetry))
     slopes[FLOOR], slopes[REACTION] = total(floor_bar), total(reaction_bar)
     slopes[MEMORY], slopes[ASYMMETRY] = total(memory_bar), total(asymmetry_bar)
-    slopes[FIRST_SCALE] = first_bar * power / first
-    if scaling == ANY_POWER:
-        slopes[POWER] += total(power_bar) + first_bar * math.log(first)
+    slopes[POWER] += total(power_bar)
 
 
 @kernel
@@ -208,8 +212,9 @@ def pullback(
 ) -> int:
     """A bar is the slope of some total in that array. An exploded series has no slopes."""
     (count, n), scaling = d.shape, order[2]
-    has_slopes = d.shape == z_bar.shape == log_scale_bar.shape
-    if not (has_slopes and shapes_agree(order, weights, count, n)):
+    has_slopes = d.shape == log_scale.shape == z_bar.shape == log_scale_bar.shape == d_bar.shape
+    has_room = tapes.shape == (count, tape_rows(order), n) and weights.shape == weights_bar.shape
+    if not (has_slopes and has_room and shapes_agree(order, weights, count, n)):
         return BAD_SHAPES
     for i in range(count):
         tape, bar, slopes = tapes[i], d_bar[i], weights_bar[i]
@@ -225,7 +230,17 @@ def pullback(
             series = errors, tape, log_scale[i], z_bar[i], log_scale_bar[i]
             slopes[POWER] = _to_levels(scaling, weights[i, POWER], series, bar)
             recursive_filter(weights[i, MEMORY : MEMORY + 1], 1.0, flags[:0], bar, False)
+            first, level, level_bar = weights[i, FIRST_SCALE], tape[_LEVEL, 0], bar[0]
             _to_errors(scaling, weights[i], series, bar, slopes)
+            if first == FROM_SHOCKS:
+                times, shocks = early_shocks(flags, errors)
+                shocks_bar = pull_back_first_level(scaling, weights[i], shocks, level_bar, slopes)
+                for k in range(times.size):
+                    bar[times[k]] += shocks_bar[k]
+            else:
+                slopes[FIRST_SCALE] = level_bar * level * weights[i, POWER] / first
+                if scaling == ANY_POWER:
+                    slopes[POWER] += level_bar * level * math.log(first)
         if has_exploded or not (ar.size or ma.size):
             continue
         recursive_filter(ma, -1.0, flags, bar, False)

@@ -24,6 +24,7 @@ from pymc_stable.timeseries.inputs import SeriesData, as_tensor
 # Where the imputed values' ESS can fall to a sixth of the draws or less:
 _LONG_GAP, _LONG_GAP_WITH_NO_LAGS = 10, 100
 _JUMP = 10  # median steps, across a gap
+_MOST_LAGS = 10_000  # a year of hours has 8,760
 _FEW = 5  # times
 _WIDE = 20  # columns for each row, past which a table is probably on its side
 _RANGES = {
@@ -134,7 +135,12 @@ class Layout:
         return (self._frame.length,) if self._m is None else (self._frame.length, self._columns)
 
     def check_length(self, order: Order) -> None:
-        if self._n <= (lags := max(order.ar_lags, order.ma_lags)):
+        if (lags := max(order.ar_lags, order.ma_lags)) > _MOST_LAGS:
+            raise ValueError(
+                f"ar and ma may each have at most {_MOST_LAGS:,} lags, but one has {lags:,}. For a "
+                "long season, put sines and cosines in mu"
+            )
+        if self._n <= lags:
             raise ValueError(
                 f"The series has {self._n} points, but must be longer than its {lags} lags"
             )
@@ -196,7 +202,7 @@ def _lags_alike(name: str, lags: TensorLike) -> TensorLike:
     """In a list, one lag may be shared by the columns and another not."""
     if lags is None:
         return ()
-    if not isinstance(lags, list | tuple):
+    if not isinstance(lags, list | tuple) or all(map(np.isscalar, lags)):
         return lags
     tensors = [as_tensor(name, lag) for lag in lags]
     shapes = set(map(shape_of, tensors))

@@ -28,7 +28,17 @@ from pymc_stable.distributions.stable import UNIFORM, BaseStableRV
 from pymc_stable.timeseries.base import SeriesRV
 from pymc_stable.timeseries.garch.inputs import laws_in
 from pymc_stable.timeseries.garch.ops import Innovations, Simulate
-from pymc_stable.timeseries.garch.order import FLOOR, MEMORY, POWER, UNSCALED, Order
+from pymc_stable.timeseries.garch.order import (
+    FLOOR,
+    FROM_SHOCKS,
+    GIVEN,
+    IMPUTED,
+    MEMORY,
+    POWER,
+    UNSCALED,
+    Order,
+)
+from pymc_stable.timeseries.garch.start import EARLY
 
 SCALE_RULES = (
     "floor >= 0, reaction >= 0, memory >= 0, -1 <= asymmetry <= 1, power > 0, first_scale > 0"
@@ -49,11 +59,11 @@ class SeriesInputs(NamedTuple):
     ma: TensorVariable
     scale: TensorVariable  # floor, reaction, memory, asymmetry and power
     first_scale: TensorVariable
-    given: TensorVariable  # for each of the first few times, 1 if it is conditioned on
+    flags: TensorVariable  # for each of the first few times
 
     def weights(self, series: TensorVariable) -> TensorVariable:
         """As `order.py` lays them out, for a series of that shape."""
-        blocks = [self.scale, self.first_scale, self.ar, self.ma, self.given]
+        blocks = [self.scale, self.first_scale, self.ar, self.ma, self.flags]
         blocks = [block for block in blocks if block.type.shape[0] != 0]
         if series.ndim > 1:
             columns = series.shape[1]
@@ -61,18 +71,15 @@ class SeriesInputs(NamedTuple):
         return pt.concatenate(blocks).T
 
     def starting_from(self, data: TensorVariable, lags: int, *, with_scale: bool) -> Self:
-        """Condition on the first few values that are present, and perhaps take their scale."""
-        table, given = as_rows(data).T, np.ones((lags, 1))
-        if lags and (is_missing := np.isnan(value_of(table))).any():
-            is_given = ~is_missing & (np.cumsum(~is_missing, axis=0) <= lags)
-            given = is_given[: np.flatnonzero(is_given.any(axis=1))[-1] + 1].astype(float)
-        parts = self._replace(given=pt.constant(given))
-        if not with_scale:
-            return parts
-        spread = _half_spread(table)
-        if not (is_fixed(spread) and value_of(spread).all()):
-            spread = pt.where(spread > 0, spread, baseline_scale(self.scale))
-        return parts._replace(first_scale=spread)
+        """Condition on the first few values that are present, and perhaps scale by the next few."""
+        flags = np.full((lags, 1), GIVEN)
+        if (lags or with_scale) and (is_missing := np.isnan(value_of(as_rows(data).T))).any():
+            present = np.cumsum(~is_missing, axis=0)
+            flags = np.where(~is_missing & (present <= lags), GIVEN, 0.0)
+            flags[is_missing & (present < lags + EARLY) & with_scale] = IMPUTED
+            flags = flags[: np.flatnonzero(flags.any(axis=1)).max(initial=-1) + 1]
+        first_scale = pt.constant(np.full((1, 1), FROM_SHOCKS)) if with_scale else self.first_scale
+        return self._replace(flags=pt.constant(flags), first_scale=first_scale)
 
 
 def as_rows(series: TensorVariable) -> TensorVariable:
@@ -90,25 +97,12 @@ def baseline_scale(scale: TensorVariable) -> TensorVariable:
     return ((scale[FLOOR] / forgetting) ** (1 / scale[POWER]))[None]
 
 
-def _half_spread(table: TensorVariable) -> TensorVariable:
-    """Half of each column's interquartile range, as a row."""
-    known = value_of(table).astype("float64")
-    spread = pt.constant(np.diff(np.nanquantile(known, [0.25, 0.75], axis=0), axis=0) / 2)
-    if is_fixed(table):
-        return spread
-    # pm.set_data may change them, but a sort would cost more than the density. So while they are
-    # the data that are known here, only their first row is sorted.
-    flat, size = table.ravel(), pt.minimum(table.size, known.size)
-    is_new = (
-        pt.neq(table.size, known.size)
-        | pt.neq(flat[:size], pt.constant(known.ravel())[:size]).any()
-    )
-    ordered = pt.sort(table[: pt.where(is_new, table.shape[0], 1)], axis=0)
-    places = np.array([0.25, 0.75]) * (ordered.shape[0] - 1)
-    below, above = ordered[pt.floor(places).astype(int)], ordered[pt.ceil(places).astype(int)]
-    quartiles = below + (places % 1)[:, None] * (above - below)
-    each = spread[0, pt.arange(table.shape[1]) % known.shape[1]]
-    return disconnected_grad(pt.where(is_new, (quartiles[1] - quartiles[0]) / 2, each)[None])
+def _first_scale(parts: SeriesInputs, mu: TensorVariable, order: Order) -> TensorVariable:
+    """That which the likelihood takes from the data's shocks, as a row. A gap is put at mu."""
+    count = pt.minimum(parts.flags.shape[0] + EARLY, pt.minimum(parts.data.shape[0], mu.shape[0]))
+    d = as_rows(parts.data[:count] - mu[:count])
+    log_scale = Innovations(order)(pt.where(pt.isnan(d), 0.0, d), parts.weights(mu))[1][:, 0]
+    return pt.exp(log_scale)[None]
 
 
 class ArmaGarchRV(SeriesRV):
@@ -118,7 +112,7 @@ class ArmaGarchRV(SeriesRV):
     """
 
     order: Order
-    takes_first_scale: bool  # from the data
+    takes_first_scale: bool  # from the shocks, once there are data
     series_name: str
 
     @classmethod
@@ -128,9 +122,12 @@ class ArmaGarchRV(SeriesRV):
         rng, inner = normalize_rng_param(None), SeriesInputs(*(p.type() for p in parts))
         # The innovations have their own generator. This one makes PyMC call `update`.
         next_rng, _ = draw_with_next_rng(UNIFORM, 0.0, 1.0, size=(), rng=rng)
-        mu, count = pt.broadcast_to(inner.mu, inner.innovation.shape), inner.given.shape[0]
-        known = pt.where(inner.given.T > 0, as_rows(inner.data[:count] - mu[:count]), np.nan)
-        d = Simulate(order)(known, inner.weights(mu), as_rows(inner.innovation))
+        mu, count = pt.broadcast_to(inner.mu, inner.innovation.shape), inner.flags.shape[0]
+        known = pt.where(inner.flags.T > 0, as_rows(inner.data[:count] - mu[:count]), np.nan)
+        started = inner
+        if takes_first_scale and parts.data.type.shape[0] != 0:
+            started = inner._replace(first_scale=_first_scale(inner, mu, order))
+        d = Simulate(order)(known, started.weights(mu), as_rows(inner.innovation))
         series = (mu + _as_series(d, mu.ndim)).astype(pytensor.config.floatX)
         series = pt.specify_shape(series, parts.innovation.type.shape)
         op = cls([rng, *inner], [next_rng, series], ndim_supp=0)
@@ -174,7 +171,7 @@ def _start(op: ArmaGarchRV, rv: TensorVariable, *inputs: Variable) -> TensorVari
         filled = pd.DataFrame(data).interpolate(limit_direction="both").to_numpy()
         return pt.constant(filled.reshape(data.shape).astype(rv.dtype))
     z = support_point(parts.innovation)
-    known, weights = as_rows(z)[:, :0], parts._replace(given=pt.zeros((0, 1))).weights(z)
+    known, weights = as_rows(z)[:, :0], parts._replace(flags=pt.zeros((0, 1))).weights(z)
     d = Simulate(op.order)(known, weights, as_rows(z))
     return (parts.mu + _as_series(d, z.ndim)).astype(rv.dtype)
 
@@ -196,25 +193,27 @@ def _logp(
     parts = op.parts_for(inputs, y)
     z, log_scale, _ = Innovations(op.order)(as_rows(y - parts.mu), parts.weights(y))
     logp = pm.logp(parts.innovation, _as_series(z, y.ndim)) - _as_series(log_scale, y.ndim)
-    logp = _with_first_terms(logp, parts).astype(pytensor.config.floatX)
+    logp = _with_first_terms(logp, parts, op).astype(pytensor.config.floatX)
     if op.order.scaling == UNSCALED:
         return logp
     floor, reaction, memory, asymmetry, power = (parts.scale[i] for i in range(POWER + 1))
     rules = floor >= 0, reaction >= 0, memory >= 0, pt.abs(asymmetry) <= 1, power > 0
-    return check_parameters(logp, *rules, parts.first_scale > 0, msg=SCALE_RULES)
+    has_start = parts.first_scale >= 0 if op.takes_first_scale else parts.first_scale > 0
+    return check_parameters(logp, *rules, has_start, msg=SCALE_RULES)
 
 
-def _with_first_terms(logp: TensorVariable, parts: SeriesInputs) -> TensorVariable:
+def _with_first_terms(logp: TensorVariable, parts: SeriesInputs, op: ArmaGarchRV) -> TensorVariable:
     """A given point's term is 0. But `az.loo` refuses a term that is the same in every draw.
 
     So a first term that could be gets a jitter, too small to change any result.
     """
     jitter = disconnected_grad(_JITTER * pt.sin(100 * pt.clip(logp[-1], -1e6, 1e6)))
-    if count := parts.given.type.shape[0]:
+    if op.order.ar_lags and (count := parts.flags.type.shape[0]):
         return logp[:count].set(
-            pt.where(_as_series(parts.given.T, logp.ndim) > 0, jitter, logp[:count])
+            pt.where(_as_series(parts.flags.T, logp.ndim) > 0, jitter, logp[:count])
         )
-    first = [parts.first_scale, *parts.innovation.owner.inputs[1:]]
+    first = [parts.scale if op.takes_first_scale else parts.first_scale]
+    first += parts.innovation.owner.inputs[1:]
     first += [parts.mu] * parts.mu.broadcastable[0]  # a regression may be 0 at the start
     is_free = any(v.owner is None and type(v) is TensorVariable for v in ancestors(first))
     return logp if is_free else logp[0].inc(jitter)

@@ -21,7 +21,7 @@ from scipy.integrate import trapezoid
 
 from pymc_stable import ARMA, GARCH, RoundedStable, Stable, TemperedStable, stats
 from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
-from tests.reference.garch import half_spread, log_density, recursion
+from tests.reference.garch import first_scale, log_density, recursion
 from tests.reference.markets import returns
 from tests.steps.chains import Runner, assert_mixed, assert_within_four, errors_from_exact
 from tests.timeseries.garch.calibration import DESIGNS, KEPT, ranks
@@ -34,6 +34,12 @@ LAGS = {"ar": [0.5, -0.2], "ma": [0.3], "mu": 0.2}
 
 def stable(z):
     return stats.logpdf(z, 1.6, -0.3)
+
+
+def by_default(y, logpdf=stable, skipped=(), **changes):
+    """The terms under the default first scale."""
+    model = SCALE | LAGS | changes
+    return log_density(y, logpdf, **model, first_scale=first_scale(y, skipped=skipped, **model))
 
 
 def terms(model, name="y", **point):
@@ -106,7 +112,7 @@ def test_any_law_gives_the_plain_loops_terms_and_can_be_drawn(law):
         ARMA("x", dist(), **LAGS, observed=Y)
         GARCH("y", dist(), **LAGS, **SCALE, observed=Y)
     assert_close(terms(model, "x"), log_density(Y, logpdf, **LAGS))
-    assert_close(terms(model), log_density(Y, logpdf, **LAGS, **SCALE, first_scale=half_spread(Y)))
+    assert_close(terms(model), by_default(Y, logpdf))
     assert np.isfinite(pm.draw(model["y"], random_seed=0, mode=UNCOMPILED)).all()
 
 
@@ -117,11 +123,8 @@ def test_a_table_has_a_model_for_each_column():
         scale = SCALE | {"memory": memory}
         GARCH("y", Stable.dist(alphas), **scale, ar=[phi, 0.1], ma=0.3, mu=mu, observed=TABLE)
     for j, got in enumerate(terms(model).T):
-        own = SCALE | {"memory": memory[j], "first_scale": half_spread(TABLE)[j]}
-        own |= {"ar": [phi[j], 0.1], "ma": [0.3], "mu": mu[:, j]}
-        assert_close(
-            got, log_density(TABLE[:, j], lambda z, a=alphas[j]: stats.logpdf(z, a), **own)
-        )
+        own = {"memory": memory[j], "ar": [phi[j], 0.1], "ma": [0.3], "mu": mu[:, j]}
+        assert_close(got, by_default(TABLE[:, j], lambda z, a=alphas[j]: stats.logpdf(z, a), **own))
 
 
 def test_coefficients_are_read_by_their_dims_and_a_doubt_is_warned_of():
@@ -147,14 +150,13 @@ def test_the_first_scale_follows_set_data_even_in_a_compiled_function(data):
         model.set_data("data", new)
         columns, got = new.reshape(len(new), -1).T, function({})[0].reshape(len(new), -1).T
         for y, terms_of_y in zip(columns, got, strict=True):
-            want = log_density(y, stable, **SCALE, **LAGS, first_scale=half_spread(y))
-            assert_close(terms_of_y, want)
+            assert_close(terms_of_y, by_default(y))
 
 
 def test_data_are_conditioned_on_however_they_come_and_a_free_series_is_proper():
     with pm.Model() as model:
         y = GARCH("y", Stable.dist(1.6, -0.3), **SCALE, **LAGS, steps=59)
-    want = log_density(Y, stable, **SCALE, **LAGS, first_scale=half_spread(Y))
+    want = by_default(Y)
     assert_close(pm.logp(y, Y).eval(mode=UNCOMPILED), want)
     assert_close(terms(pm.observe(model, {"y": Y})), want)
     calm = (0.1 / 0.3) ** (1 / 1.3)
@@ -251,7 +253,7 @@ def test_draws_start_from_the_data_and_have_independent_innovations(mode):
     draws, z = pm.draw(y, 40, random_seed=0, mode=mode), []
     assert_close(draws[:, :2], np.broadcast_to(TABLE[:2], (40, 2, 3)))
     for draw, j in np.ndindex(40, 3):
-        start = half_spread(TABLE)[j]
+        start = first_scale(TABLE[:, j], **SCALE, **LAGS)
         series, location, s = recursion(draws[draw, :, j], **SCALE, **LAGS, first_scale=start)
         z.append(((series - location) / s)[2:])
     assert np.unique(np.round(z, 9)).size == np.size(z)
@@ -276,11 +278,11 @@ def posterior_of(**draws):
     return xr.DataTree.from_dict({"posterior": az.dict_to_dataset(draws)})
 
 
-@pytest.mark.parametrize("ar", [(), (0.3, 0.1)])
-def test_loo_runs_though_the_first_terms_hang_on_no_parameter(ar):
+@pytest.mark.parametrize(("ar", "start"), [((), 1.0), ((), None), ((0.3, 0.1), None)])
+def test_loo_runs_though_the_first_terms_hang_on_no_parameter(ar, start):
     days = pd.bdate_range("2020", periods=60)
     with pm.Model(coords={"day": days}):
-        scale = SCALE | {"floor": pm.HalfNormal("floor")}
+        scale = SCALE | {"floor": pm.HalfNormal("floor"), "first_scale": start}
         GARCH("y", pm.StudentT.dist(3), **scale, ar=ar, observed=Y, dims="day")
         idata = posterior_of(floor=np.random.default_rng(0).normal(0.2, 0.005, (2, 400)))
         pm.compute_log_likelihood(idata, progressbar=False, compile_kwargs={"mode": UNCOMPILED})
@@ -295,10 +297,8 @@ def test_the_recursion_runs_through_imputed_values_and_conditions_on_the_first_p
     with pm.Model() as model, pytest.warns(ImputationWarning):
         GARCH("y", Stable.dist(1.6, -0.3), **SCALE, **LAGS, observed=y)
     want = [
-        log_density(whole[:, j], stable, **SCALE, **LAGS, first_scale=start, conditioned=given)
-        for j, (start, given) in enumerate(
-            zip(half_spread(y), [(1, 3), (0, 1), (0, 1)], strict=True)
-        )
+        by_default(whole[:, j], skipped=np.flatnonzero(np.isnan(y[:, j])), conditioned=given)
+        for j, given in enumerate([(1, 3), (0, 1), (0, 1)])
     ]
     want, missing = np.transpose(want), np.isnan(y)
     assert_close(terms(model, "y_observed", y_unobserved=whole[missing]), want[~missing])
@@ -446,7 +446,7 @@ def test_under_float32_only_the_results_are_rounded():
             GARCH("y", Stable.dist(1.6, -0.3), **SCALE, **LAGS, observed=y)
         assert model.initial_point()["y_unobserved"].dtype == model["y"].dtype == "float32"
         got = terms(model, "y_observed", y_unobserved=np.float32([Y[9]]))
-    want = log_density(Y, stable, **SCALE, **LAGS, first_scale=half_spread(y))
+    want = by_default(Y, skipped=[9])
     np.testing.assert_allclose(got, np.delete(want, 9), 1e-5, 1e-9)
 
 

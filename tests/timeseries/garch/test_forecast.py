@@ -15,7 +15,7 @@ from pytensor.scan.op import Scan
 
 from pymc_stable import ARMA, GARCH, Stable, forecast, one_step, sample_states, stats
 from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
-from tests.reference.garch import half_spread, log_density, recursion
+from tests.reference.garch import first_scale, recursion
 from tests.timeseries.results import result
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
@@ -23,7 +23,7 @@ Y = pd.Series(stats.rvs(1.6, size=80, rng=0), pd.bdate_range("2020-01-06", perio
 X = np.cos(np.arange(80.0))
 SCALE = {"floor": 0.1, "reaction": 0.3, "memory": 0.5, "asymmetry": 0.4, "power": 1.3}
 LAGS = {"ar": [0.5, -0.2], "ma": [0.3]}
-FITTED = SCALE | LAGS | {"first_scale": half_spread(Y[:60])}
+FITTED = SCALE | LAGS
 
 
 def regression(observed=Y[:60], x=X[:60]):
@@ -46,6 +46,11 @@ def by_formula(scale):
     return pm.CustomDist.dist(scale, dist=lambda s, size: pm.Logistic.dist(0, s, size=size))
 
 
+def forecasts(y, **model):
+    """Each point's location and scale."""
+    return recursion(y, **model, first_scale=first_scale(y, **model))[1:]
+
+
 def rows(count):
     return {"x": X[60 : 60 + count], "w": X[60 : 60 + count] / 2}
 
@@ -57,7 +62,7 @@ def test_scores_of_new_points_under_each_draw_look_at_no_later_point():
     assert scores["pit"].dims == ("chain", "draw", "time")
     assert scores.indexes["time"].equals(Y.index)
     for place in np.ndindex(2, 3):
-        _, location, s = recursion(Y, **FITTED, mu=idata.posterior["b"].values[place] * X)
+        location, s = forecasts(Y, **FITTED, mu=idata.posterior["b"].values[place] * X)
         law = 1.6, -0.3, np.nan_to_num(location), s * np.exp(X / 2)
         want = {"log_likelihood": stats.logpdf(Y, *law), "pit": stats.cdf(Y, *law)}
         want = {name: np.where(np.isnan(location), np.nan, v) for name, v in want.items()}
@@ -70,9 +75,9 @@ def test_a_forecast_feeds_each_value_back_and_takes_the_future_rows():
         result(500, alpha=1.6, b=2.0), "y", 4, data=rows(4), model=regression(), random_seed=0
     )
     assert ahead.indexes["time"].equals(Y.index[60:64])
-    z = []
+    z, start = [], first_scale(Y, **FITTED, mu=2 * X)
     for path in ahead.values.reshape(-1, 4):
-        y, location, s = recursion(np.r_[Y[:60], path], **FITTED, mu=2 * X[:64])
+        y, location, s = recursion(np.r_[Y[:60], path], **FITTED, mu=2 * X[:64], first_scale=start)
         z.append(((y - location) / s / np.exp(X[:64] / 2))[60:])
     assert np.unique(z).size == 4000
     for step in np.transpose(z):
@@ -107,8 +112,8 @@ def test_a_table_keeps_its_columns():
         ahead = forecast(idata, "y", 2, random_seed=0)
     assert dict(ahead.sizes) == {"chain": 2, "draw": 200, "time": 2, "series": 2}
     for name, nu, phi, mu in [("a", 3, 0.2, 0), ("b", 9, 0.6, 100)]:
-        model = SCALE | {"ar": [phi], "first_scale": half_spread(table[name][:60])}
-        y, location, s = recursion(table[name], **model)
+        y = table[name]
+        location, s = forecasts(y, **SCALE, ar=[phi])
         got = scores.sel(series=name).isel(chain=1, draw=1)
         np.testing.assert_allclose(got["pit"], scipy.stats.t.cdf(y, nu, location, s), 1e-10)
         z = (ahead.sel(series=name).values[..., 0].ravel() - mu - location[60]) / s[60]
@@ -158,25 +163,15 @@ def test_a_cdf_that_cannot_be_had_is_nan_with_a_warning():
     assert np.isfinite(scores["log_likelihood"]).all()
 
 
-def test_gaps_take_their_imputed_values_and_new_gaps_are_drawn():
-    y = Y[:63].copy()
-    y.iloc[[30, 59, 60, 62]] = np.nan
+def test_a_forecast_takes_the_imputed_values():
+    y, model = Y[:60].copy(), FITTED | {"first_scale": 1.0}
+    y.iloc[[30, 59]] = np.nan
     with pm.Model():
-        GARCH("y", pm.Normal.dist(), **FITTED, observed=y[:60])
-        idata = result(200, y_unobserved=Y.iloc[[30, 59]])
-        scores = one_step(idata, "y", observed=y, random_seed=0)
-        tomorrow = forecast(idata, "y", 1, random_seed=0).values.ravel()
-    want = np.where(
-        np.isnan(y[:60]), np.nan, log_density(Y[:60], scipy.stats.norm.logpdf, **FITTED)
-    )
-    np.testing.assert_allclose(scores["log_likelihood"][1, 7, 2:60], want[2:])
-    _, location, s = recursion(Y, **FITTED)
-    np.testing.assert_allclose(scores["scale"][..., 60], s[60])
-    # The next location moves with the missing value, by the first AR and MA coefficients.
-    drawn = Y.iloc[60] + (scores["location"].values[..., 61].ravel() - location[61]) / 0.8
-    for values in (drawn, tomorrow):
-        assert scipy.stats.kstest(values, scipy.stats.norm(location[60], s[60]).cdf).pvalue > 0.001
-    assert np.isfinite(scores["scale"][..., 62]).all()
+        GARCH("y", pm.Normal.dist(), **model, observed=y)
+        ahead = forecast(result(200, y_unobserved=Y.iloc[[30, 59]]), "y", 1, random_seed=0)
+    _, location, s = recursion(Y, **model)
+    law = scipy.stats.norm(location[60], s[60])
+    assert scipy.stats.kstest(ahead.values.ravel(), law.cdf).pvalue > 0.001
 
 
 def test_a_series_that_was_sampled_is_forecast_from_its_draws():

@@ -1,5 +1,10 @@
 """The kernels against a plain loop, and the adjoint against differences."""
 
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,7 +12,15 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from pymc_stable.timeseries.garch.ops import Innovations, Pullback
-from pymc_stable.timeseries.garch.order import ANY_POWER, LAGS, POWER, UNSCALED, Order
+from pymc_stable.timeseries.garch.order import (
+    ANY_POWER,
+    FIRST_SCALE,
+    FROM_SHOCKS,
+    LAGS,
+    POWER,
+    UNSCALED,
+    Order,
+)
 from pymc_stable.timeseries.garch.simulation import simulate
 from tests.reference.garch import recursion
 
@@ -66,6 +79,7 @@ def test_a_simulation_is_the_plain_loops(p, q, scaling, more, seed):
 @cases
 def test_the_adjoint_against_differences(p, q, scaling, more, seed):
     order, d, weights, rng = case(p, q, scaling, more, seed)
+    weights[0, FIRST_SCALE] = FROM_SHOCKS
     bars = rng.normal(size=(2, *d.shape))
     bars[0, :, : d.shape[1] - more] *= 1 - weights[:, LAGS + p + q :]  # a given z is a stand-in
     slopes = Pullback(order).on_arrays(
@@ -74,13 +88,13 @@ def test_the_adjoint_against_differences(p, q, scaling, more, seed):
     free = [i for i in range(LAGS + p + q) if i != POWER or scaling == ANY_POWER]
     for which, places in enumerate((range(d.shape[1]), free)):
         for place in places:
-            totals = []
+            totals, rows = [], slice(int((which, place) == (1, FIRST_SCALE)), None)
             for step in (1e-7, -1e-7):
                 inputs = [d.copy(), weights.copy()]
-                inputs[which][:, place] += step
+                inputs[which][rows, place] += step
                 totals.append((bars * Innovations(order).on_arrays(*inputs)[:2]).sum(axis=(0, 2)))
             want = np.subtract(*totals) / 2e-7
-            np.testing.assert_allclose(slopes[which][:, place], want, 1e-5, 1e-5)
+            np.testing.assert_allclose(slopes[which][rows, place], want[rows], 1e-5, 1e-5)
 
 
 def test_a_long_series_keeps_a_plain_filters_residuals():
@@ -107,3 +121,15 @@ def test_weights_that_do_not_fit_are_refused():
     for d, weights in [(np.ones((2, 9)), np.ones((1, 8))), (np.ones((1, 1)), np.ones((1, 8)))]:
         with pytest.raises(ValueError, match="no longer than its lags, or its shape"):
             Innovations(Order(1, 0, UNSCALED)).on_arrays(d, weights)
+
+
+@pytest.mark.long
+def test_no_input_takes_a_kernel_out_of_bounds(tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-m", "tests.timeseries.garch.fuzz"],
+        cwd=Path(__file__).parents[3],
+        env=os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
