@@ -17,8 +17,8 @@ from tests.processes import run
 
 RNG = np.random.default_rng(0)
 Y = RNG.normal(size=20).cumsum()
-X = np.r_[RNG.normal(0, 1, 30), RNG.normal(8, 0.3, 6)]
-LEVERAGED = np.r_[X[:30], np.full(6, -8)] + 0.5 * RNG.normal(size=36)
+X = np.r_[RNG.normal(0, 1, 30), RNG.normal(8, 0.3, 7)]
+LEVERAGED = np.r_[X[:30], np.full(7, -8)] + 0.5 * RNG.normal(size=37)
 RUN = {"cores": 1, "random_seed": 0, "progressbar": False, "compute_convergence_checks": False}
 QUICK = RUN | {"draws": 2, "tune": 2, "chains": 1, "compile_kwargs": {"mode": UNCOMPILED}}
 

@@ -29,6 +29,7 @@ Pilot: TypeAlias = Callable[[Point], Iterator[Point]]
 
 _FACTORS, _FACTOR_FROM_A_MODE, _MOST_TRIALS = (1 / 3, 1 / 12), 1 / 8, 16
 _WARM_UP, _DRAWS = 20, 40  # of a pilot chain
+_ATTEMPTS = 3
 _FOR_EACH_PARAMETER, _MOST_DRAWS = 10, 400  # further draws in a mode that is kept
 _APART = 2.0  # a gap between two ranges of a mixing variable; for a parameter it is one sd
 _AVERAGED = 4  # draws, so that no chance value bridges the gap
@@ -104,9 +105,12 @@ def _features(block: Block, point: Point) -> Array:
 def plan_joint_moves(
     blocks: Sequence[Block], point: Point, pilot: Pilot, rng: np.random.Generator
 ) -> tuple[list[JointMove], Point]:
-    """Also return the chain's point, or a new one if its mode has no mass."""
-    moves = []
-    for block, regions in zip(blocks, _explore(blocks, point, pilot, rng), strict=True):
+    """Also return where the chain is to go on from, which is in a mode that has mass."""
+    every = tuple(dict.fromkeys(series for block in blocks for series in block.series))
+    places = np.unique(np.concatenate([block.places for block in blocks]))
+    own = _own_region(Block(every, places, blocks[0].density), pilot(point))
+    point, moves = own.points[-1], []
+    for block, regions in zip(blocks, _explore(blocks, own, pilot, rng), strict=True):
         kept = _heavy(regions, point, 1, _HOPELESS, rng)
         if len(kept) > 1:
             count = min(_DRAWS + _FOR_EACH_PARAMETER * block.places.size, _MOST_DRAWS)
@@ -120,16 +124,24 @@ def plan_joint_moves(
     return moves, point
 
 
+def _own_region(whole: Block, chain: Iterator[Point]) -> _Region:
+    """Draws in one mode. A chain may be leaving one, and a region over two would hide both."""
+    for _ in range(_ATTEMPTS):
+        points = list(islice(chain, _DRAWS))
+        low, high = _Region(whole, points[: _DRAWS // 4]).reach()
+        last_low, last_high = _Region(whole, points[-_DRAWS // 4 :]).reach()
+        if (low <= last_high).all() and (last_low <= high).all():
+            break
+    return _Region(whole, points)
+
+
 def _explore(
-    blocks: Sequence[Block], point: Point, pilot: Pilot, rng: np.random.Generator
+    blocks: Sequence[Block], own: _Region, pilot: Pilot, rng: np.random.Generator
 ) -> list[list[_Region]]:
     """Each block's modes, the chain's own first. Each trial serves all the blocks at once."""
-    every = tuple(dict.fromkeys(series for block in blocks for series in block.series))
-    places = np.unique(np.concatenate([block.places for block in blocks]))
-    whole, draws = Block(every, places, blocks[0].density), list(islice(pilot(point), _DRAWS))
-    regions = [[_Region(block, list(draws))] for block in blocks]
-    units = _Region(whole, draws).mode().spreads
-    terms = range(max(len(non_gaussian_terms(series.at(point)[0])) for series in every))
+    whole, point, units = own.block, own.points[-1], own.mode().spreads
+    regions = [[_Region(block, list(own.points))] for block in blocks]
+    terms = range(max(len(non_gaussian_terms(series.at(point)[0])) for series in whole.series))
 
     gaussian = without_outliers(whole, point, units)
     _visit(gaussian, regions, pilot)
@@ -144,7 +156,9 @@ def _explore(
     return regions
 
 
-def _visit(start: Point, regions: list[list[_Region]], pilot: Pilot) -> Point | None:
+def _visit(
+    start: Point, regions: list[list[_Region]], pilot: Pilot, *, may_repeat: bool = True
+) -> Point | None:
     """Add what a pilot chain finds to each block's regions. Return its end, if that is a new mode.
 
     It has met a region once each feature has been within its reach, or on both sides of it.
@@ -162,8 +176,9 @@ def _visit(start: Point, regions: list[list[_Region]], pilot: Pilot) -> Point | 
             unmet[i][:, 1] &= features > reaches[i][:, 1]
             if not unmet[i].any(axis=(1, 2)).all():
                 del unmet[i]
-        if not unmet:
-            return None
+        if not unmet:  # if that took long, it may have left a mode by luck
+            is_repeated = may_repeat and len(points) > _WARM_UP // 2
+            return _visit(start, regions, pilot, may_repeat=False) if is_repeated else None
     end = None
     for i in unmet:
         new = _Region(blocks[i], points[-_DRAWS:])

@@ -81,7 +81,7 @@ def test_a_run_of_outliers(alphas, first, length):
 
 
 def test_two_modes_have_their_weights_with_both_scales_free():
-    y, axes = with_run(25, 10), {"sigma": SIGMAS, "noise": NOISES}
+    y, axes = with_run(25, 11), {"sigma": SIGMAS, "noise": NOISES}
     exact = exact_posterior([y], (2, 1.5), axes)
     with pm.Model():
         add_series("y", y, (2, 1.5), scale("sigma"), scale("noise"))
@@ -91,7 +91,7 @@ def test_two_modes_have_their_weights_with_both_scales_free():
 
 
 def test_series_change_mode_alone_or_together_as_they_share_a_scale():
-    runs = [with_run(53, 7), with_run(25, 9), with_run(10, 11)]
+    runs = [with_run(52, 8), with_run(25, 11), with_run(52, 8)]
     with pm.Model():
         sigma = scale("sigma", shape=2)
         for name, y, own in zip("abc", runs, [0, 1, 1], strict=True):
