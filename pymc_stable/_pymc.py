@@ -121,7 +121,7 @@ def logp_function_of(nuts: Any) -> Any:
 
 def _step_methods() -> list[Any]:
     # PyMC 5 reads the list from its top level, where a package may have replaced it.
-    return vars(sys.modules["pymc"]).get("STEP_METHODS") or __getattr__("STEP_METHODS")
+    return __getattr__("STEP_METHODS") if is_pymc_6() else sys.modules["pymc"].STEP_METHODS
 
 
 class _DefaultSampler(str):

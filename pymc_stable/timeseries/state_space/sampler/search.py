@@ -36,7 +36,7 @@ _AVERAGED = 4  # draws, so that no chance value bridges the gap
 _HOPELESS, _NEGLIGIBLE = 40.0, 9.0  # in log mass, by one estimate and by several
 _ESTIMATES, _PARTICLES = 8, 64
 _GUIDE = 0.9  # the quantile of each mixing variable's draws
-_FEWEST_PARTICLES, _MOST_PARTICLES, _NOISE = 32, 512, 0.5  # to give that variance of the log
+_FEWEST_PARTICLES, _MOST_PARTICLES, _NOISE = 32, 512, 1.0  # to give that variance of the log
 _SHARE, _SMALL_SHARE = 0.5, 0.1  # of the iterations
 _LIGHT = 6.0  # in log mass: a mode that is so much lighter gets the small share
 
