@@ -14,6 +14,7 @@ from pymc_stable import (
     PoissonSeriesStep,
     PseudoMarginalStep,
     Stable,
+    TemperedStable,
     stats,
 )
 from tests.steps.chains import (
@@ -77,6 +78,29 @@ def test_pooled_effects_are_exact_by_default(kind, step):
     assert_mixed(draws, least=80)
     assert_within_four(errors_from_exact(draws, exact))
     assert not any(statistics["warning"])
+
+
+COMMON = {"alpha": 1.4, "beta": 0.3, "mu": 0.0, "sigma": 1.0}
+PRIORS = {"alpha": (0.8, 1.9), "beta": (-0.9, 0.9), "mu": (-3, 3), "sigma": (0.3, 3)}
+PRIORS["temper"] = (0.0, 2)
+
+
+@pytest.mark.parametrize(
+    ("law", "step", "name"),
+    [(Stable, step, name) for step in STEPS for name in COMMON]
+    + [(TemperedStable, MarginalStep, name) for name in PRIORS],
+)
+def test_each_step_and_law_takes_each_parameter_by_group(law, step, name):
+    shared = COMMON | ({"temper": 0.2} if law is TemperedStable else {})
+    with pm.Model() as model:
+        by_row = pm.Uniform("a", *PRIORS[name], shape=GROUPS)[np.arange(NOISE.size) // 5]
+        law("y", **shared | {name: by_row}, observed=NOISE.ravel())
+    draws = Runner(model).run([step(model=model)], draws=600, tune=150)[0]["a"]
+    grid = np.linspace(*PRIORS[name], 201)[1::2]
+    mass = softmax(stats.logpdf(NOISE[..., None], **shared | {name: grid}).sum(1), axis=1)
+    exact = {i: (m @ grid, m @ (grid - m @ grid) ** 2) for i, m in enumerate(mass)}
+    assert_mixed({name: draws}, least=30)
+    assert_within_four(errors_from_exact(dict(enumerate(draws.T)), exact))
 
 
 @pytest.mark.parametrize("step", STEPS)

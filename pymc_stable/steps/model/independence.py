@@ -16,6 +16,7 @@ _PERTURBATIONS = (0.3, -2.0)  # Both ways and far, since a clip or a switch can 
 # A tail probability changes by about 1e-12 with the other points that are evaluated beside it.
 _TERM_ROUNDING, _PARAMETER_ROUNDING = 1e-9, 1e-13
 _SLIGHT = 1e-6
+ON_LOCATION = 2  # That row of `effect_of`.
 
 
 class Summands(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 
 from pymc_stable._types import Array, Indices, Mask
 from pymc_stable.steps.model.independence import (
+    ON_LOCATION,
     EvaluatedPosition,
     Partition,
     PointLogp,
@@ -70,8 +71,9 @@ class Sweep:
             effect_of(self._summands_at, jittered(here.position), block, size) / size
             for size in (1.0, -2.0)
         )
-        is_location = effect[2].any()
-        is_linear = is_location and np.allclose(effect, other * [[0], [0], [1], [0]], atol=0.0)
+        is_location = effect[ON_LOCATION].any()
+        other[np.arange(len(other)) != ON_LOCATION] = 0.0
+        is_linear = is_location and np.allclose(effect, other, atol=0.0)
         if (partition := self._partition) and not is_linear:
 
             def heights(ends: Array) -> Array:
