@@ -30,6 +30,7 @@ _HIGHEST = 300.0
 _WEAK = 0.05  # of a shock's mean effect on y: below this, as with a dummy regressor, it is hidden
 _LONGEST_UNINFORMATIVE = 200  # observed points, after which one counts as informative
 _OUTLIER = 2.5  # standard deviations
+Table = tuple[Array, Array, Array]  # of one term: each cell's mean, standard deviation and prior
 
 
 class StableTerm(NamedTuple):
@@ -139,15 +140,25 @@ def tabulate(
     spacing: float,
 ) -> Candidates:
     """`grids` has each term's mixing variables, with a row for each of `times`, or one for all."""
-    stable_terms, tables = found.stable_terms, []
-    for (_, term, _), grid in zip(stable_terms, grids, strict=True):
-        alpha, beta = ((p if p.size == 1 else p[times])[:, None] for p in term[:2])
-        mean, sd = moments(Term(alpha, beta, 0.0, 1.0, grid), np)
-        tables += [mean, sd, softmax(log_prior(grid[0]), axis=-1)]
+    pairs = zip(found.stable_terms, grids, strict=True)
+    tables = [table_on_grid(each.term, grid, times) for each, grid in pairs]
+    return from_tables(found, tables, lowest, spacing)
+
+
+def table_on_grid(term: Term, grid: tuple[Array, ...], times: Indices | slice) -> Table:
+    """At those values of the term's mixing variables."""
+    alpha, beta = ((p if p.size == 1 else p[times])[:, None] for p in term[:2])
+    mean, sd = moments(Term(alpha, beta, 0.0, 1.0, grid), np)
+    return mean, sd, softmax(log_prior(grid[0]), axis=-1)
+
+
+def from_tables(found: Pilot, tables: list[Table], lowest: float, spacing: float) -> Candidates:
+    """Given one for each stable term."""
+    stable_terms, by_cell = found.stable_terms, [part for table in tables for part in table]
     in_time = [part for _, term, needed in stable_terms for part in (term.mu, term.sigma, needed)]
     stacks = [
         np.array(arrays[i::3], order="C")
-        for arrays in (np.broadcast_arrays(*tables), np.broadcast_arrays(*in_time))
+        for arrays in (np.broadcast_arrays(*by_cell), np.broadcast_arrays(*in_time))
         for i in range(3)
     ]
     numbers = np.array([stable_term.number for stable_term in stable_terms])

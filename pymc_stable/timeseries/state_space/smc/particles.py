@@ -33,16 +33,20 @@ _TAIL_SHARE = 0.25  # the share of a term's trials that look for a large value
 # A large value is needed if with a usual one the error would be so many standard deviations.
 # Each of these has its own group.
 _NEEDED = (3.0, 10.0, 50.0)
+_HOPELESS = 100.0  # a squared error, in variances
 _MOST_BOOST = 300.0  # a speculation counts as no more than so many ordinary trials
 _ORDINARY, _SPECULATIVE, _FIRST_NEEDED = range(3)  # the groups
 
 _INHERITED = [("weight", float), ("boost", float), ("group", np.int64), ("age", np.int64)]
-_PARTICLE = np.dtype([*_INHERITED, ("trial", np.int64)], align=True)
+_PARTICLE = np.dtype(
+    [*_INHERITED, ("trial", np.int64), ("error", float), ("variance", float)], align=True
+)
 _TRIAL = np.dtype(
     [*_INHERITED, ("prior", float), ("residual", float), ("chance", float)], align=True
 )
 _CELL = np.dtype(
-    [(name, float) for name in ("mean", "variance", "ratio", "below")] + [("guide", np.int64)],
+    [(name, float) for name in ("mean", "variance", "fit", "ratio", "below")]
+    + [("guide", np.int64)],
     align=True,
 )
 
@@ -52,13 +56,15 @@ class Cloud(NamedTuple):
 
     A weight of a particle or a trial is its share of the posterior. A speculative one's `boost`
     is the factor by which its large value cut that weight. A trial's `prior` is its share before
-    y was seen, and its `chance` is that of being selected.
+    y was seen, and its `chance` is that of being selected. A particle's `error` and `variance` are
+    those of its prediction of y, without the stable terms.
     """
 
     work: Workspace
     beliefs: Array  # (2, most, ...): before an even time, and before an odd one
     particles: np.ndarray
     trials: np.ndarray
+    turns: Indices  # the order in which the particles pick. A conditional filter must leave it be.
     picks: Indices  # (trials, s): the cells chosen
     table: np.ndarray  # (s, cells): each cell's effect on y at this time, and how to draw one
     on_y: Array  # each state's effect on the next y
@@ -66,18 +72,23 @@ class Cloud(NamedTuple):
     each: int
     usual: int  # the cell of a median mixing variable
     large: int  # and the first of a large one
+    # The share of trials that aim at the cloud's error. A conditional filter must have none, as a
+    # particle's trials may not depend on the others.
+    aimed: float
 
 
 @register_jitable
-def new_cloud(system: System, candidates: Candidates, most: int, each: int) -> Cloud:
+def new_cloud(
+    system: System, candidates: Candidates, most: int, each: int, aimed: float = 0.0
+) -> Cloud:
     work, (s, _, cells) = new_workspace(system), candidates.sd.shape
     height = work.columns.shape[1]
     beliefs = np.empty((2, most, 2 + system.start_mean.size, height))
     records = np.empty(most, _PARTICLE), np.empty(most * each, _TRIAL)
-    choices = np.empty((most * each, s), np.int64), np.empty((s, cells), _CELL)
+    choices = np.arange(most), np.empty((most * each, s), np.int64), np.empty((s, cells), _CELL)
     spare = np.zeros(height), np.empty(2 * (_FIRST_NEEDED + s * len(_NEEDED)))
     cells_of = cell_of(candidates, 0.0), cell_of(candidates, LARGE)
-    return Cloud(work, beliefs, *records, *choices, *spare, each, *cells_of)
+    return Cloud(work, beliefs, *records, *choices, *spare, each, *cells_of, aimed)
 
 
 @inner
@@ -111,24 +122,65 @@ def _gain(system: System, work: Workspace, number: int, t: int) -> float:
 
 
 @inner
-def _fill_table(
+def _fill_effects(
     system: System, candidates: Candidates, cloud: Cloud, s: int, t: int, row: int
+) -> None:
+    gain = _gain(system, cloud.work, candidates.numbers[s], t)
+    scale = gain * candidates.sigma[s, t]
+    for c in range(cloud.table.shape[1]):
+        cell = cloud.table[s, c]
+        cell.mean = gain * candidates.mu[s, t] + scale * candidates.mean[s, row, c]
+        cell.variance, cell.fit = (scale * candidates.sd[s, row, c]) ** 2, 0.0
+
+
+@inner
+def _fill_fits(candidates: Candidates, cloud: Cloud, s: int, row: int, count: int) -> float:
+    """Weight each cell by how well it alone would explain y. Returns the sum.
+
+    The particles count by their precision, so that a few that know little do not spoil the aim.
+    """
+    table, others_mean, others_variance = cloud.table[s], 0.0, 0.0
+    for other in range(len(cloud.table)):
+        if other != s:
+            usual = cloud.table[other, cloud.usual]
+            others_mean += usual.mean
+            others_variance += usual.variance + usual.mean**2
+    usual_variance = table[cloud.usual].variance + others_variance
+    weight, error, spread, total = 0.0, 0.0, 0.0, 0.0
+    for i in range(count):
+        particle = cloud.particles[i]
+        share, step = particle.weight / (particle.variance + usual_variance), particle.error - error
+        if share > 0:
+            weight += share
+            error += step * (share / weight)
+            spread += share * (particle.variance + step * (particle.error - error))
+    target, variance = error - others_mean, spread / weight + others_variance
+    for c in range(table.size):
+        cell, precision = table[c], 1 / (variance + table[c].variance)
+        square = (target - cell.mean) ** 2 * precision
+        if square < _HOPELESS:
+            cell.fit = candidates.prior[s, row, c] * math.exp(-square / 2) * math.sqrt(precision)
+            total += cell.fit
+    return total
+
+
+@inner
+def _fill_chances(
+    system: System, candidates: Candidates, cloud: Cloud, s: int, t: int, row: int, fits: float
 ) -> None:
     """Trials follow the prior, or its tail: of any large size, or near the largest needed."""
     number, table = candidates.numbers[s], cloud.table[s]
-    gain = _gain(system, cloud.work, number, t)
     share = 0.0 if number == len(system.shock_sd) and math.isnan(system.y[t]) else _TAIL_SHARE
     needed, count = candidates.largest_needed[s, t], table.size
-    scale = gain * candidates.sigma[s, t]
     low, high = cell_of(candidates, 2.0), cell_of(candidates, needed + 3)
     near, far = cell_of(candidates, needed - 2), cell_of(candidates, needed + 2)
     anywhere, nearby = share / 2 / (1 + high - low), share / 2 / (1 + far - near)
+    aimed = cloud.aimed if 1e-300 < fits < math.inf else 0.0
     below, guided = 0.0, 0
     for c in range(count):
         cell, prior = table[c], candidates.prior[s, row, c]
-        chance = (1 - share) * prior + anywhere * (low <= c <= high) + nearby * (near <= c <= far)
-        cell.mean = gain * candidates.mu[s, t] + scale * candidates.mean[s, row, c]
-        cell.variance = (scale * candidates.sd[s, row, c]) ** 2
+        chance = (1 - share - aimed) * prior + (aimed / fits * cell.fit if aimed else 0.0)
+        chance += anywhere * (low <= c <= high) + nearby * (near <= c <= far)
         cell.ratio, cell.below = prior / chance if prior > 0 else 0.0, below
         below += chance
         while guided < count and (guided < below * count or c == count - 1):
@@ -137,16 +189,17 @@ def _fill_table(
 
 @inner
 def _pick(cloud: Cloud, s: int, count: int, first: float, stride: float) -> None:
-    """Give trial m the cell at the quantile `first + m * stride`, modulo 1."""
+    """Give the m-th trial in turn the cell at the quantile `first + m * stride`, modulo 1."""
     table = cloud.table[s]
     first = first if math.isfinite(first) else 0.0
-    for m in range(count):
-        quantile = first + m * stride
-        quantile -= math.floor(quantile)
-        c = table[min(int(quantile * table.size), table.size - 1)].guide
-        while c + 1 < table.size and table[c + 1].below <= quantile:
-            c += 1
-        cloud.picks[m, s] = c
+    for turn in range(count):
+        for j in range(cloud.each):
+            quantile = first + (turn * cloud.each + j) * stride
+            quantile -= math.floor(quantile)
+            c = table[min(int(quantile * table.size), table.size - 1)].guide
+            while c + 1 < table.size and table[c + 1].below <= quantile:
+                c += 1
+            cloud.picks[cloud.turns[turn] * cloud.each + j, s] = c
 
 
 @inner
@@ -171,29 +224,36 @@ def make_trials(
     for i in range(1, 1 + d):
         cloud.on_y[i] = work.effects[i, 0]
     for s in range(numbers.size):
-        table, first, stride = cloud.table[s], uniforms[s], candidates.strides[s]
-        _fill_table(system, candidates, cloud, s, t, row)
-        if kept >= 0:
-            c = kept_cells[s]
-            above = table[c + 1].below if c + 1 < table.size else 1.0
-            first = table[c].below + first * (above - table[c].below) - kept * stride
-        _pick(cloud, s, count * cloud.each, first, stride)
-        if kept >= 0:
-            cloud.picks[kept, s] = kept_cells[s]
+        _fill_effects(system, candidates, cloud, s, t, row)
         place(system, numbers[s], t, 0.0, 0.0)
-
     error, variance = system.y[t] - system.noise_mean[t], system.noise_sd[t] ** 2
     for j in range(k):  # the Gaussian shocks
         error -= _gain(system, work, j, t) * system.shock_mean[j, t]
         variance += (_gain(system, work, j, t) * system.shock_sd[j, t]) ** 2
-    least = math.inf
     for i in range(count):
         belief, own = cloud.beliefs[t % 2, i], variance
         for j in range(1, 1 + d):
             own += dot(belief[j], cloud.on_y) ** 2
-        own_error = error - dot(belief[1 + d], cloud.on_y)
+        particle = cloud.particles[i]
+        particle.error, particle.variance = error - dot(belief[1 + d], cloud.on_y), own
+
+    for s in range(numbers.size):
+        table, first, stride = cloud.table[s], uniforms[s], candidates.strides[s]
+        is_aimed = cloud.aimed > 0 and _gain(system, work, numbers[s], t) != 0
+        fits = _fill_fits(candidates, cloud, s, row, count) if is_aimed else 0.0
+        _fill_chances(system, candidates, cloud, s, t, row, fits)
+        if kept >= 0:
+            c = kept_cells[s]
+            above = table[c + 1].below if c + 1 < table.size else 1.0
+            first = table[c].below + first * (above - table[c].below) - kept * stride
+        _pick(cloud, s, count, first, stride)
+        if kept >= 0:
+            cloud.picks[kept, s] = kept_cells[s]
+
+    least = math.inf
+    for i in range(count):
         for m in range(i * cloud.each, (i + 1) * cloud.each):
-            _describe(candidates, cloud, t, i, m, own_error, own)
+            _describe(candidates, cloud, t, i, m)
             if cloud.trials[m].weight > 0 and cloud.trials[m].residual ** 2 < least:
                 least = cloud.trials[m].residual ** 2
 
@@ -214,12 +274,11 @@ def make_trials(
 
 
 @inline
-def _describe(
-    candidates: Candidates, cloud: Cloud, t: int, i: int, m: int, error: float, variance: float
-) -> None:
+def _describe(candidates: Candidates, cloud: Cloud, t: int, i: int, m: int) -> None:
     """Give trial m, of particle i, its group, and its weight but for the Gaussian's exponential."""
     particle, trial = cloud.particles[i], cloud.trials[m]
-    prior, usual_error, usual_variance = particle.weight, error, variance
+    prior, error, variance = particle.weight, particle.error, particle.variance
+    usual_error, usual_variance = error, variance
     largest_term, excess, oversampling = 0, 0.0, 1.0
     for s in range(cloud.picks.shape[1]):
         cell, usual = cloud.table[s, cloud.picks[m, s]], cloud.table[s, cloud.usual]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import types
-from scipy.special import logit, ndtr, ndtri
+from scipy.special import ndtr
 
 from pymc_stable._kernels.jit.decorators import inner, kernel
 from pymc_stable._kernels.jit.entry import DONE, MATRIX, Entry
@@ -21,11 +21,8 @@ from pymc_stable.timeseries.state_space.mixing.model import Model
 from pymc_stable.timeseries.state_space.smc.candidates import (
     CANDIDATES,
     Candidates,
-    Pilot,
     gaussian_approximation,
     pilot_filter,
-    strides,
-    tabulate,
 )
 from pymc_stable.timeseries.state_space.smc.particles import (
     Cloud,
@@ -34,14 +31,14 @@ from pymc_stable.timeseries.state_space.smc.particles import (
     resample,
     start_particles,
 )
+from pymc_stable.timeseries.state_space.smc.quadrature import quadrature
 
-_FEWEST, _MOST, _TRIALS = 500, 32_000, 4  # particles, and the trials of each
+_FEWEST, _MOST, _TRIALS = 500, 200_000, 4  # particles, and the trials of each
+_HARDEST = 200.0  # particles times the squared error. A harder point is not worth the time.
+_AIMED = 0.3  # the share of trials that are drawn given the point
 _MOST_BYTES = 3e8
 _MARGIN = 2.0  # times the particles that would just do, so that the next draw seldom runs twice
 _LAG = 5  # a score's error is traced back over this many informative points, or up to twice as many
-_LOWEST = -12.0
-# A symmetric term's grid is a trapezoidal rule. A skewed one's must fill three dimensions.
-_SPACING, _SKEWED_SPACING = 0.5, 0.02
 
 
 class Scores(NamedTuple):
@@ -66,7 +63,7 @@ class Scorer:
         """Only the number of the model's mixing variables matters, not their values or length."""
         system = contiguous(gaussian_approximation(model, self._y), copy=True)
         if found := pilot_filter(model, self._y):
-            scores = self._by_particles(system, _candidates(found, self._rng))
+            scores = self._by_particles(system, quadrature(found))
         else:
             residual, sd = prediction_errors(system)
             scores = np.array([-np.log(sd) - residual**2 / 2, ndtr(residual), 0 * sd])
@@ -74,7 +71,8 @@ class Scorer:
         return Scores(*np.where(np.isnan(self._y), np.nan, scores))
 
     def _by_particles(self, system: System, candidates: Candidates) -> Array:
-        most = min(_MOST, _MOST_BYTES / (16 * (4 + system.start_mean.size) ** 2))
+        room = _MOST_BYTES / (16 * (4 + system.start_mean.size) ** 2)
+        most = min(_MOST, _HARDEST / self._tolerance**2, room)
         self._counts = np.maximum(0.9 * self._counts, _FEWEST)
         scores = np.empty((3, self._y.size))
         while True:
@@ -90,15 +88,16 @@ class Scorer:
                 self._counts[first : last + 1] = self._counts[first : last + 1].clip(count)
 
 
-def _candidates(found: Pilot, rng: np.random.Generator) -> Candidates:
-    stable_terms = found.stable_terms
-    is_skewed = any(len(stable_term.term.mixing) > 1 for stable_term in stable_terms)
-    spacing = _SKEWED_SPACING if is_skewed else _SPACING
-    cells = np.arange((found.top - _LOWEST) // spacing)[None]
-    first, (second, rest) = _LOWEST + spacing * cells, strides(2)
-    others = logit((rng.random() + second * cells) % 1), ndtri((rng.random() + rest * cells) % 1)
-    grids = [(first, *others)[: len(stable_term.term.mixing)] for stable_term in stable_terms]
-    return tabulate(found, grids, slice(None), _LOWEST, spacing)
+@inner
+def _shuffle(turns: Indices, rng: np.random.Generator) -> None:
+    """In a fixed order, a particle's choices at successive times would keep in step.
+
+    The error from that would not fall with more particles, nor show in their spread.
+    """
+    for i in range(turns.size):
+        other = int(rng.random() * (1 + i))
+        turns[i] = turns[other]
+        turns[other] = i
 
 
 @inner
@@ -124,7 +123,7 @@ def score_by_particles(
 ) -> int:
     """Fill `out` with the rows of a `Scores`, with `counts[t]` particles before time t."""
     n, most, informative = counts.size, counts.max(), 0
-    cloud = new_cloud(system, candidates, most, _TRIALS)
+    cloud = new_cloud(system, candidates, most, _TRIALS, _AIMED)
     start_particles(cloud, 0, new_beliefs(system, 1)[0], counts[0])
     # Each particle's ancestors at two earlier times, before an even time and before an odd one.
     lineages, gains = np.empty((2, 2, most), np.int64), np.zeros(most)
@@ -135,6 +134,7 @@ def score_by_particles(
         row, older = t if candidates.sd.shape[1] > 1 else 0, informative // _LAG % 2
         for s in range(uniforms.size):
             uniforms[s] = rng.random()
+        _shuffle(cloud.turns[: counts[t]], rng)
         out[0, t] = make_trials(system, candidates, cloud, t, row, counts[t], uniforms, -1, counts)
         out[1, t] = out[2, t] = math.nan
         if not math.isnan(system.y[t]):

@@ -22,6 +22,8 @@ CASES = {
     "a jump that shows slowly": (PLAIN + 1.5 * (T >= 20), Law(1.5, 1e-3), normal(0.7)),
     "skewed": (JUMP, Law(1.3, 0.4, 0.7, 0.1), Law(1.5, 0.5, -0.4)),
     "alpha below 1": (JUMP, Law(0.7, 0.1, 0.9), normal(0.7)),
+    "one-sided": (JUMP, Law(1.5, 0.4, 1.0), normal(0.7)),
+    "a fall, under nearly one-sided shocks": (-JUMP, Law(1.5, 0.4, 0.98), normal(0.7)),
     "alpha near 2": (JUMP, Law(1.999, 0.4), normal(0.7)),
 }
 
@@ -36,6 +38,40 @@ def test_each_score_is_within_a_tenth_of_exact(case):
     want = smooth(y, shock, noise, normal(5), GRID, backward=False).one_step
     got = scores_of(one_state(shock, noise, normal(5), y.size), y)
     np.testing.assert_allclose(got.log_density, np.where(np.isnan(y), np.nan, want), atol=0.1)
+
+
+@pytest.mark.parametrize("beta", [0, -0.5, 0.98, 1])
+@pytest.mark.parametrize("alpha", [0.1, 0.2, 0.5, 0.7, 1, 1.5, 1.95])
+def test_noise_alone_is_scored_by_its_own_law_in_both_tails_and_at_its_mode(alpha, beta):
+    levels = np.array([1e-5, 1e-3, 0.02, 0.1, 0.3, 0.7, 0.9, 0.99, 1 - 1e-5])
+    y = np.r_[stats.ppf(levels, alpha, beta), stats.mode(alpha, beta)]
+    got = scores_of(one_state(normal(0), Law(alpha, 1.0, beta), normal(0), y.size), y)
+    np.testing.assert_allclose(got.log_density, stats.logpdf(y, alpha, beta), atol=0.1)
+    np.testing.assert_allclose(got.pit, stats.cdf(y, alpha, beta), atol=0.03)
+
+
+def test_a_skewed_law_may_change_at_each_time():
+    alpha, beta = np.tile([0.3, 1.9, 1.0], 3), np.repeat([1.0, -0.4, 0.0], 3)
+    y, model = stats.ppf(0.95, alpha, beta), one_state(normal(0), Law(1, 1.0, 1), normal(0), 9)
+    got = scores_of(model._replace(noise=model.noise._replace(alpha=alpha, beta=beta)), y)
+    np.testing.assert_allclose(got.log_density, stats.logpdf(y, alpha, beta), atol=0.1)
+
+
+def test_too_small_an_alpha_is_refused():
+    with pytest.raises(ValueError, match=r"alpha = 0\.05.* at least 0\.1"):
+        scores_of(one_state(Law(0.05, 1.0), normal(1), normal(5), 40), PLAIN)
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("noise", [normal(0.7), NOISE, Law(1.5, 0.5, -1.0)], ids=str)
+@pytest.mark.parametrize("beta", [0.0, 1.0])
+def test_the_stated_error_is_not_too_small(beta, noise):
+    """A root mean square of 40 errors is known to 11%. The exact scores are good to 0.005."""
+    y, shock = JUMP[12:28], Law(1.2, 0.4, beta)
+    want = smooth(y, shock, noise, normal(5), GRID, backward=False).one_step
+    model, rng = one_state(shock, noise, normal(5), y.size), np.random.default_rng(0)
+    got, _, stated = np.stack([Scorer(y, 0.035, rng)(model) for _ in range(40)], axis=1)
+    assert (((got - want) ** 2).mean(0) ** 0.5 < 1.5 * (stated**2).mean(0) ** 0.5 + 0.005).all()
 
 
 def test_with_no_memory_the_scores_and_transforms_are_those_of_a_sum_of_two_stable_terms():
