@@ -35,7 +35,7 @@ class Components(NamedTuple):
 
 
 def location_mixture(alpha: float, beta: float, reach: float) -> Components:
-    """The law in S0, as far as `reach` from its centre."""
+    """The law in S0, as far as `reach` from its centre. Alpha is below 2."""
     centre = -beta * math.tan(math.pi * alpha / 2) if alpha < _SPIKED else 0.0
     unit = math.exp((gammaln(1 / alpha) - gammaln(3 / alpha)) / 2)  # the peak's width, if symmetric
     unit *= 0.01 if alpha < _SPIKED else 1.0
@@ -50,7 +50,10 @@ def location_mixture(alpha: float, beta: float, reach: float) -> Components:
     probes, stretch = probes[is_kept], unit * np.cosh(probes[is_kept])
     slope = slope[is_kept] * stretch  # in the probes' own coordinate, where nothing underflows
     bend = np.gradient(slope, probes) - slope * np.tanh(probes)
-    gaps, cone = _GAP * stretch / np.sqrt(np.hypot(slope**2, bend)), _GROWTH * unit * np.sinh(probes)
+    gaps, cone = (
+        _GAP * stretch / np.sqrt(np.hypot(slope**2, bend)),
+        _GROWTH * unit * np.sinh(probes),
+    )
     gaps = np.minimum.accumulate(gaps - cone) + cone
     gaps = np.minimum.accumulate((gaps + cone)[::-1])[::-1] - cone
     number = cumulative_trapezoid(stretch / gaps, probes, initial=0)

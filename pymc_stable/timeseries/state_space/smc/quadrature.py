@@ -11,6 +11,7 @@ from pymc_stable._types import Array
 from pymc_stable.timeseries.state_space.limits import MOST_BYTES
 from pymc_stable.timeseries.state_space.mixing.locations import Components, location_mixture
 from pymc_stable.timeseries.state_space.mixing.model import Term
+from pymc_stable.timeseries.state_space.mixing.skewed import LARGEST_ALPHA
 from pymc_stable.timeseries.state_space.smc.candidates import (
     Candidates,
     Pilot,
@@ -32,6 +33,8 @@ _LOG_FARTHEST = 340.0  # the square of that distance is a float
 def quadrature(found: Pilot) -> Candidates:
     """Tabulate the stable terms as far out as the series needs."""
     terms = [each.term for each in found.stable_terms]
+    if not all(term.alpha.max() <= 2 and np.abs(term.beta).max() <= 1 for term in terms):
+        raise ValueError("A draw has an alpha or a beta that is out of range, or is NaN")
     if (least := min(term.alpha.min() for term in terms)) < _LEAST_ALPHA:
         raise ValueError(
             f"A draw has alpha = {least:.2g}, and the scores need at least {_LEAST_ALPHA}: below "
@@ -59,7 +62,7 @@ def _fits_the_grid(term: Term) -> bool:
 
 
 def _table_of_locations(term: Term, grid: Array) -> Table:
-    laws = np.column_stack(np.broadcast_arrays(term.alpha, term.beta))
+    laws = np.column_stack(np.broadcast_arrays(term.alpha.clip(max=LARGEST_ALPHA), term.beta))
     laws, rows = np.unique(laws, axis=0, return_inverse=True)
     tables = []
     for alpha, beta in laws:

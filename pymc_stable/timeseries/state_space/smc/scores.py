@@ -36,6 +36,7 @@ from pymc_stable.timeseries.state_space.smc.quadrature import quadrature
 _FEWEST, _MOST, _TRIALS = 500, 200_000, 4  # particles, and the trials of each
 _HARDEST = 200.0  # particles times the squared error. A harder point is not worth the time.
 _AIMED = 0.3  # the share of trials that are drawn given the point
+_LEAK = 7.0  # standard deviations, from a component to a far narrower one in a light tail
 _MOST_BYTES = 3e8
 _MARGIN = 2.0  # times the particles that would just do, so that the next draw seldom runs twice
 _LAG = 5  # a score's error is traced back over this many informative points, or up to twice as many
@@ -101,20 +102,32 @@ def _shuffle(turns: Indices, rng: np.random.Generator) -> None:
 
 
 @inner
+def _is_leak(cloud: Cloud, i: int, m: int) -> bool:
+    """Whether a trial reaches y only by a component's Gaussian tail, which is not the law's."""
+    variance, largest = cloud.particles[i].variance, 0.0
+    for s in range(len(cloud.table)):
+        own = cloud.table[s, cloud.picks[m, s]].variance
+        variance, largest = variance + own, max(largest, own)
+    return cloud.trials[m].residual ** 2 * largest > _LEAK**2 * variance
+
+
+@inner
 def _pit_and_error(
     cloud: Cloud, count: int, lineages: Indices, gains: Array
 ) -> tuple[float, float]:
     """Lineages are nearly independent, so the spread of their gains in weight gives the error."""
-    pit = variance = 0.0
+    pit = variance = leaked = 0.0
     for i in range(count):
         for m in range(i * cloud.each, (i + 1) * cloud.each):
             trial = cloud.trials[m]
             if trial.prior > 0:
                 pit += trial.prior * math.erfc(-trial.residual * math.sqrt(0.5)) / 2
             gains[lineages[i]] += trial.weight - trial.prior
+            if abs(trial.residual) > _LEAK and _is_leak(cloud, i, m):
+                leaked += trial.weight
     for i in range(count):
         variance, gains[lineages[i]] = variance + gains[lineages[i]] ** 2, 0.0
-    return min(pit, 1.0), math.sqrt(variance)
+    return min(pit, 1.0), math.sqrt(variance) + leaked
 
 
 @kernel

@@ -51,10 +51,20 @@ def test_noise_alone_is_scored_by_its_own_law_in_both_tails_and_at_its_mode(alph
 
 
 def test_a_skewed_law_may_change_at_each_time():
-    alpha, beta = np.tile([0.3, 1.9, 1.0], 3), np.repeat([1.0, -0.4, 0.0], 3)
+    alpha, beta = np.tile([0.3, 2.0, 1.0], 3), np.repeat([1.0, -0.4, 0.0], 3)
     y, model = stats.ppf(0.95, alpha, beta), one_state(normal(0), Law(1, 1.0, 1), normal(0), 9)
     got = scores_of(model._replace(noise=model.noise._replace(alpha=alpha, beta=beta)), y)
     np.testing.assert_allclose(got.log_density, stats.logpdf(y, alpha, beta), atol=0.1)
+
+
+@pytest.mark.parametrize("alpha", [0.5, 1.0, 1.5, 1.9])
+def test_far_into_a_light_tail_a_score_is_right_or_has_a_large_error(alpha):
+    y = np.r_[stats.ppf(np.geomspace(1e-6, 1e-30, 13), alpha, 1), -30, -1000]
+    model = one_state(normal(0), Law(alpha, 1.0, 1.0), normal(0), y.size)
+    got = Scorer(y, 0.08, np.random.default_rng(0))(model)
+    is_right = np.abs(got.log_density - stats.logpdf(y, alpha, 1)) < 0.2
+    assert is_right[:3].all()
+    assert (is_right | (got.error > 0.1)).all()
 
 
 def test_too_small_an_alpha_is_refused():
