@@ -33,6 +33,7 @@ from pymc_stable.timeseries.state_space.kalman.filter import (
     PREDICTION_ERRORS,
     SMOOTHED_PATH,
 )
+from pymc_stable.timeseries.state_space.kalman.stationary import STATIONARY_ROOT
 from pymc_stable.timeseries.state_space.mixing.skewed import SERIES_CONSTANT
 from pymc_stable.timeseries.state_space.mixing.symmetric import NORMAL_SCALE
 from pymc_stable.timeseries.state_space.smc.conditional import CONDITIONAL_SMC
@@ -51,7 +52,7 @@ def precompile() -> bool:
         ),
         "MvStable": partial(_compile, EVALUATE_ELLIPTICAL),
         "StateSpace": partial(
-            _compile, LOG_LIKELIHOOD, SMOOTHED_PATH, NORMAL_SCALE, SERIES_CONSTANT
+            _compile, LOG_LIKELIHOOD, SMOOTHED_PATH, NORMAL_SCALE, SERIES_CONSTANT, STATIONARY_ROOT
         ),
         "Its sampling": partial(_compile, PREDICTION_ERRORS, MOVE_JUMPS, CONDITIONAL_SMC, SCORE),
         "ARMA and GARCH": partial(_compile, INNOVATIONS, PULLBACK, SIMULATE),

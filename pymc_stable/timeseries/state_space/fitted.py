@@ -11,6 +11,7 @@ from pytensor.tensor.basic import Alloc
 from pymc_stable._types import Array, Numeric
 from pymc_stable.distributions.graphs.evaluation import shape_of
 from pymc_stable.timeseries.posterior import FittedSeries
+from pymc_stable.timeseries.state_space.limits import check_range, check_size
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term
 
 ARGUMENTS = SHOCKS, NOISE, DESIGN = "the shocks' law", "mu or the noise's law", "design"
@@ -57,8 +58,11 @@ def models(
     series = fitted.series if y is None else pt.constant(y)
     varying = [(_ARGUMENT_OF[i], parts[i]) for i in places]
     draws = fitted.each([series, *graphs.flatten()], varying, horizon, data)
-    for (values, *arrays), longer, _ in draws:
+    for number, ((values, *arrays), longer, _) in enumerate(draws):
         model = Model.from_flat(arrays)
+        if not number:  # these data may have come after the model was built
+            check_size(values.size, *model.selection.shape)
+            check_range(values, noise_is_stable=bool(model.noise.mixing))
         carried = dict(zip(places, longer, strict=True))
         if not varies[_MU]:
             carried[_MU] = np.broadcast_to(model.noise.mu[:1], fitted.length + horizon)

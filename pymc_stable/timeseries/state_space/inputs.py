@@ -17,6 +17,7 @@ from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.parameterizations import translate
 from pymc_stable.timeseries.inputs import SeriesData, as_tensor
+from pymc_stable.timeseries.state_space.limits import check_range, check_size
 from pymc_stable.timeseries.state_space.mixing.model import Term
 
 _TERM_LAWS = {"pymc_stable.Stable": StableRV, "pm.Normal": pm.Normal}
@@ -27,6 +28,9 @@ def read_matrices(
     transition: TensorLike, design: TensorLike, selection: "TensorLike | None", n: int
 ) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
     """With the shapes of a Model's."""
+    for matrix in (transition, selection):  # before anything copies them
+        if isinstance(matrix, np.ndarray | TensorVariable) and matrix.ndim == 2:
+            check_size(n, *(matrix.shape if isinstance(matrix, np.ndarray) else shape_of(matrix)))
     transition = as_tensor("transition", transition)
     d = (1, *shape_of(transition))[-1]
     transition = _with_shape(
@@ -40,6 +44,7 @@ def read_matrices(
         design = _with_shape("design", design, [(d,), (1, d)], rule)
     selection = as_tensor("selection", np.eye(d) if selection is None else selection)
     k = shape_of(selection)[-1] if len(shape_of(selection)) > (d > 1) else 1
+    check_size(n, d, k)
     shapes = [(d, k), (d * k,)] if 1 in (d, k) else [(d, k)]
     selection = _with_shape("selection", selection, shapes, f"have a row for each of {states},")
     check_for_nan("StateSpace", transition=transition, design=design, selection=selection)
@@ -80,6 +85,8 @@ def read_noise(
     _check_length("mu", mu, frame.size(), "time")
     check_for_nan("StateSpace", mu=mu)
     noise = Term(*(pt.atleast_1d(p) for p in _in_s0(argument, dist)))
+    if frame.data is not None:
+        check_range(value_of(frame.data), noise_is_stable=not is_always(noise.alpha, 2))
     return noise._replace(mu=pt.broadcast_to(noise.mu + mu, (frame.length,)))
 
 

@@ -1,4 +1,4 @@
-"""The sizes of model, and of data, past which the filter would fill the memory or lose its digits."""
+"""The sizes past which the filter would fill the memory or lose its digits."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The Ops of a state-space model: the Kalman filter, and the functions of its mixing variables."""
+"""The Ops of a state-space model: the Kalman filter, its mixing variables, and its start."""
 
 from collections.abc import Callable, Sequence
 
@@ -14,6 +14,8 @@ from pymc_stable.distributions.ops.base import KernelOp, Shapes, Tensors
 from pymc_stable.distributions.ops.pointwise import Pointwise
 from pymc_stable.timeseries.state_space.kalman.entry import with_gradient
 from pymc_stable.timeseries.state_space.kalman.filter import LOG_LIKELIHOOD, SHAPE_ERROR
+from pymc_stable.timeseries.state_space.kalman.stationary import STATIONARY_ROOT
+from pymc_stable.timeseries.state_space.limits import MOST_BYTES, TOO_LONG, check_size, tape_bytes
 from pymc_stable.timeseries.state_space.mixing.model import (
     Model,
     gaussian_system,
@@ -72,6 +74,7 @@ class KalmanFilter(KernelOp):
         return Apply(self, inputs, [pt.dscalar(), *(v.type() for v in inputs)])
 
     def on_arrays(self, *inputs: Array) -> Sequence[Array]:
+        check_size(inputs[0].size, *inputs[7].shape)  # pm.set_data may have made it longer
         return with_gradient(inputs)
 
     def output_shapes(self, shapes: Shapes) -> Shapes:
@@ -91,6 +94,8 @@ class KalmanFilter(KernelOp):
             noise, shock = (c(s[0]), c(s[1]), c(s[2])), (c(s[3]), c(s[4]))
             system = noise + shock + (c(s[5]), c(s[6]), c(s[7]), c(s[8]), c(s[9]))
             n, (d, k) = s[0].size, s[7].shape
+            if tape_bytes(n, d, k) > MOST_BYTES:
+                raise ValueError(TOO_LONG)
             in_time = (z(n), z(n), z(n), z((k, n)), z((k, n)))
             partials = in_time + (z((d, d)), z(s[6].size), z((d, k)), z(d), z((d, d)))  # noqa: RUF005
             total = np.empty(1)
@@ -98,3 +103,73 @@ class KalmanFilter(KernelOp):
             return (np.array(total[0]),) + partials  # noqa: RUF005
 
         return kalman_filter
+
+
+class StationaryRoot(KernelOp):
+    """An AR polynomial's p + 1 weights -> a root of its covariance. See `kalman.stationary`."""
+
+    __props__ = ()
+    gufunc_signature = "(m)->(p,p)"
+    derivative = "adjoint"
+
+    def make_node(self, weights: TensorLike) -> Apply:
+        return Apply(self, [pt.as_tensor(weights).astype("float64")], [pt.dmatrix()])
+
+    def on_arrays(self, *inputs: Array) -> Sequence[Array]:
+        return _root_and_gradient(inputs[0], np.zeros((inputs[0].size - 1,) * 2))[:1]
+
+    def output_shapes(self, shapes: Shapes) -> Shapes:
+        return [(shapes[0][0] - 1,) * 2]
+
+    def adjoint(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> tuple:
+        return StationaryRootPullback(), *inputs, *cotangents
+
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
+        return [StationaryRootPullback()(*inputs, *cotangents)]
+
+    def in_numba(self, node: Apply) -> Callable[..., object]:
+        call = by_symbol(STATIONARY_ROOT)
+
+        def stationary_root(weights: Array) -> Array:
+            root = np.zeros((weights.size - 1, weights.size - 1))
+            call(np.ascontiguousarray(weights), np.zeros(root.shape), root, np.zeros(weights.size))
+            return root
+
+        return stationary_root
+
+
+class StationaryRootPullback(KernelOp):
+    """The weights, and the root's cotangent -> the gradient in the weights."""
+
+    __props__ = ()
+    gufunc_signature = "(m),(p,p)->(m)"
+    derivative = None
+
+    def make_node(self, *arguments: TensorLike) -> Apply:
+        inputs = [pt.as_tensor(v).astype("float64") for v in arguments]
+        return Apply(self, inputs, [inputs[0].type()])
+
+    def on_arrays(self, *inputs: Array) -> Sequence[Array]:
+        return _root_and_gradient(*inputs)[1:]
+
+    def output_shapes(self, shapes: Shapes) -> Shapes:
+        return shapes[:1]
+
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
+        raise NotImplementedError(_NO_HESSIAN)
+
+    def in_numba(self, node: Apply) -> Callable[..., object]:
+        call = by_symbol(STATIONARY_ROOT)
+
+        def stationary_root_pullback(weights: Array, cotangent: Array) -> Array:
+            c, gradient = np.ascontiguousarray, np.zeros(weights.size)
+            call(c(weights), c(cotangent), np.zeros(cotangent.shape), gradient)
+            return gradient
+
+        return stationary_root_pullback
+
+
+def _root_and_gradient(weights: Array, cotangent: Array) -> tuple[Array, Array]:
+    results = np.empty(cotangent.shape), np.zeros(weights.size)
+    STATIONARY_ROOT(np.array(weights, order="C"), np.array(cotangent, order="C"), *results)
+    return results

@@ -10,15 +10,16 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import warn
-from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, shape_of, value_of
+from pymc_stable.distributions.graphs.evaluation import is_always, shape_of
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.timeseries.base import Labels
-from pymc_stable.timeseries.inputs import SeriesData, as_tensor, read_series
+from pymc_stable.timeseries.inputs import as_tensor, read_series
 from pymc_stable.timeseries.state_space.distribution import register
 from pymc_stable.timeseries.state_space.inputs import read_noise, read_shocks, read_start
+from pymc_stable.timeseries.state_space.limits import check_size
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term
+from pymc_stable.timeseries.state_space.start import default_start
 
-_WIDE = 10.0  # the default start's standard deviation, in ranges of the data
 _SLOW = 60  # states, with which a gradient takes over 0.1 ms for each point
 _FOURIER = "put a few sines and cosines of that period in mu"
 
@@ -55,7 +56,7 @@ class Structural:
     init_dist : Normal.dist or MvNormal.dist, optional
         The law of the states at the first time. They are "level", "slope", "season_12" and so on,
         "ar", and then the earlier values of each season and of "ar", the latest first. By default
-        each has a standard deviation of ten times the data's range.
+        the AR term is stationary, as far as its coefficients allow, and the rest are diffuse.
     observed, steps, dims
         As in :class:`pymc_stable.StateSpace`.
 
@@ -102,10 +103,17 @@ class Structural:
         weights: dict[str, TensorLike] = {"level": np.ones(1)} if level is not None else {}
         if slope is not None:
             weights = {"level": np.ones(1), "slope": np.ones(1)}
-        for period, dist in _read_seasons(seasons, frame.size()).items():
+        periods, lags = _read_seasons(seasons), 0
+        if ar is not None:
+            coefficients, ar_dist = _read_ar(ar)
+            lags = shape_of(coefficients)[0]
+        count = len(weights) + sum(period - 1 for period in periods) + lags
+        check_size(frame.size(), count, len(weights) + len(periods) + (lags > 0))
+        for period, dist in periods.items():
+            _warn_of_period(period, frame.size())
             weights[f"season_{period}"], dists[f"season_{period}"] = -np.ones(period - 1), dist
         if ar is not None:
-            weights["ar"], dists["ar"] = _read_ar(ar)
+            weights["ar"], dists["ar"] = coefficients, ar_dist
         if not weights:
             raise ValueError(
                 "Structural needs a level, a slope, a season or an AR term. For noise alone, use "
@@ -127,7 +135,8 @@ class Structural:
         design = np.isin(states, [part for part in weights if part != "slope"]).astype(float)
         selection = np.equal.outer(states, shocks).astype(float)
         if init_dist is None:
-            start = _wide_start(states, frame, noise_term.mu)
+            ar_term = None if ar is None else (coefficients, terms["ar"])
+            start = default_start(states, frame.data, noise_term, ar_term)
         else:
             start = read_start(init_dist, len(states), context)
         model = Model(
@@ -137,9 +146,7 @@ class Structural:
         return register(name, model, frame, labels, stable)
 
 
-def _read_seasons(
-    seasons: Mapping[int, TensorVariable] | None, n: int
-) -> dict[int, TensorVariable]:
+def _read_seasons(seasons: Mapping[int, TensorVariable] | None) -> dict[int, TensorVariable]:
     if not isinstance(seasons, Mapping | None):
         raise TypeError(
             "seasons must be a dict from each period to the law of its shocks, as in "
@@ -151,11 +158,14 @@ def _read_seasons(
                 f"A season's period must be a whole number of steps, at least 2, but got "
                 f"{period!r}. For any other, {_FOURIER}"
             )
-        if period > _SLOW:
-            warn(f"A season of period {period} needs as many states, and is slow. Or {_FOURIER}")
-        elif period >= n:
-            warn(f"A season of period {period} does not repeat in {n} points, so it fits any data")
     return {int(period): dist for period, dist in (seasons or {}).items()}
+
+
+def _warn_of_period(period: int, n: int) -> None:
+    if period > _SLOW:
+        warn(f"A season of period {period} needs as many states, and is slow. Or {_FOURIER}")
+    elif period >= n:
+        warn(f"A season of period {period} does not repeat in {n} points, so it fits any data")
 
 
 def _read_ar(ar: object) -> tuple[TensorVariable, TensorVariable]:
@@ -192,20 +202,3 @@ def _transition(weights: dict[str, TensorLike]) -> tuple[list[str], TensorVariab
     if "ar" in weights:
         transition = transition[places["ar"][0], places["ar"]].set(weights["ar"])
     return states, pt.specify_shape(transition, matrix.shape)
-
-
-def _wide_start(
-    states: list[str], frame: SeriesData, mu: TensorVariable
-) -> tuple[TensorVariable, TensorVariable]:
-    """Its width depends on no parameter, or it would tilt their posterior."""
-    if frame.data is None:
-        raise ValueError("With no observed data to take its units from, Structural needs init_dist")
-    y, is_level = frame.data.astype("float64"), np.equal(states, "level")
-    y = y[~pt.isnan(y)]
-    # With no level, the other parts must reach the data from zero.
-    span = pt.ptp(y) if is_level.any() else pt.ptp(y) + pt.abs(y).max()
-    span = pt.switch(span > 0, span, pt.switch(pt.neq(y[0], 0), pt.abs(y[0]), 1))
-    middle = y.mean()
-    if is_fixed(frame.data):
-        middle, span = pt.constant(value_of(middle)), pt.constant(value_of(span))
-    return is_level * (middle - mu.mean()), np.eye(len(states)) * (_WIDE * span)

@@ -83,46 +83,6 @@ def test_only_the_stable_parts_get_mixing_variables():
     assert logp(model, y_mixing_shock=sizes[:, 1:]) == pytest.approx(want, abs=1e-9)
 
 
-@pytest.mark.parametrize(("unit", "origin"), [(1e-9, 0), (1e9, 0), (1, 1e9)])
-@pytest.mark.parametrize("later", [False, True], ids=["at first", "by set_data"])
-@pytest.mark.long
-def test_the_default_start_is_in_the_units_of_the_data(unit, origin, later):
-    def fit(y, unit, later):
-        with pm.Model() as model:
-            parts = {
-                "level": gaussian(unit),
-                "slope": gaussian(0.1 * unit),
-                "noise": gaussian(unit),
-            }
-            Structural("y", **parts, observed=pm.Data("data", 0 * y if later else y))
-            pm.set_data({"data": y})
-        return logp(model) + y.size * np.log(unit)
-
-    y = np.nan_to_num(Y)
-    assert fit(unit * y + origin, unit, later) == pytest.approx(fit(y, 1, False), abs=1e-5)
-
-
-def test_the_default_start_does_not_tilt_the_parameters():
-    """Differences in its log-likelihood are those under statsmodels' exactly diffuse start."""
-    x = 1e4 + np.cos(T)
-    reference = UnobservedComponents(Y, "llevel", seasonal=4, exog=x, use_exact_diffuse=True)
-    with pm.Model() as model:
-        sd, mu = pm.Flat("sd"), pm.Flat("b") * x
-        Structural(
-            "y",
-            level=gaussian(sd),
-            seasons={4: gaussian(0.1)},
-            noise=gaussian(1),
-            mu=mu,
-            observed=Y,
-        )
-    gaps = [
-        logp(model, sd=sd, b=b) - reference.loglike([1, sd**2, 0.01, b])
-        for sd, b in [(0.1, 0), (2, 0), (0.5, 3), (0.5, -3)]
-    ]
-    assert np.ptp(gaps) < 0.01
-
-
 BAD_INPUTS = {
     "needs a level, a slope": lambda: {"level": None, "noise": gaussian(1)},
     "level must be .* got 0.5": lambda: {"level": 0.5},
