@@ -72,7 +72,8 @@ class KernelCache(NullCache):
             beside = Path(inspect.getfile(function)).parent / "__pycache__"
             folders = [beside, Path(user_cache_dir("numba", appauthor=False), "pymc_stable")]
         tools = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
-        key = function.__module__, function.__qualname__, signature, tools, codegen.magic_tuple()
+        target = codegen.magic_tuple(), bool(numba.config.BOUNDSCHECK)
+        key = function.__module__, function.__qualname__, signature, tools, target
         name = f"{function.__name__}.{hashlib.sha256(str(key).encode()).hexdigest()[:20]}.nbc"
         return [folder / name for folder in folders]
 

@@ -11,6 +11,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import config, types
+from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.codegen import get_host_cpu_features
 from numba.core.typing import Context, Signature
@@ -71,7 +72,12 @@ def _address(
     index: ir.Value,
     width: int,
 ) -> ir.Value:
-    start = builder.gep(target.data_model_manager[kind].get(builder, array, "data"), [index])
+    model = target.data_model_manager[kind]
+    if config.BOUNDSCHECK:
+        size = model.get(builder, array, "nitems")
+        for end in (index, builder.add(index, index.type(width - 1))):
+            cgutils.do_boundscheck(target, builder, end, size)
+    start = builder.gep(model.get(builder, array, "data"), [index])
     return builder.bitcast(start, ir.VectorType(DOUBLE, width).as_pointer())
 
 
@@ -88,7 +94,7 @@ def _loader(width: int) -> Callable:
     return load
 
 
-# Indices count doubles from the start of a contiguous array, and are not checked.
+# Indices count doubles from the start of a contiguous array. Only NUMBA_BOUNDSCHECK checks them.
 load4, load8 = _loader(4), _loader(8)
 load = load8 if WIDTH == 8 else load4
 

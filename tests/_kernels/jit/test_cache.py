@@ -84,6 +84,8 @@ def test_it_follows_the_source_and_the_compiler_but_not_the_files_date(folder, m
     assert compiles(folder)
     monkeypatch.setattr(numba, "__version__", "another")
     assert compiles(folder)
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", not numba.config.BOUNDSCHECK)
+    assert compiles(folder)
 
 
 def test_the_key_follows_a_kernels_callees(monkeypatch):

@@ -1,0 +1,66 @@
+"""A program that feeds the kernels wild numbers. It prints how many calls of each returned."""
+
+import contextlib
+import json
+from collections import Counter
+
+import numpy as np
+
+from pymc_stable.timeseries.state_space.jump_times import move_jumps
+from pymc_stable.timeseries.state_space.kalman.entry import draw_path, with_gradient
+from pymc_stable.timeseries.state_space.mixing.model import Model, Term, gaussian_system
+from pymc_stable.timeseries.state_space.ops import StationaryRootPullback
+from pymc_stable.timeseries.state_space.smc.conditional import WindowRates, conditional_smc_update
+from pymc_stable.timeseries.state_space.smc.scores import Scorer
+
+WILD = [np.nan, np.inf, -np.inf, 0.0, -1.0, 5e-324, 1e-300, 1e-30, 700, 1e19, 1e150, 1e300, -1e300]
+
+
+def random_term(shape, rng):
+    law = (*shape[:-1], rng.choice([1, 1, shape[-1]]))
+    count = rng.choice([0, 1, 1, 3])
+    alpha = rng.uniform(0.3, 2, law) if count else np.full(law, 2.0)
+    beta = rng.uniform(-1, 1, law) * (count == 3)
+    mixing = tuple(3 * rng.logistic(size=shape) for _ in range(count))
+    return Term(alpha, beta, rng.normal(size=shape), rng.exponential(size=law), mixing)
+
+
+def spoiled(rng):
+    """A model and a series, with some elements or whole arrays made wild."""
+    n, d, k = rng.choice([1, 2, 9, 30]), rng.integers(1, 5), rng.integers(1, 3)
+    shapes = [(d, d), (n, d) if rng.random() < 0.3 else d, (d, k), d, (d, d)]
+    matrices = [rng.normal(0, 0.7, shape) for shape in shapes]
+    model = Model(*matrices, random_term((k, n), rng), random_term((n,), rng))
+    arrays = [y := np.where(rng.random(n) < 0.2, np.nan, rng.standard_cauchy(n)), *model.flatten()]
+    for i in rng.integers(len(arrays), size=rng.integers(1, 4)):
+        if rng.random() < 0.3:
+            arrays[i] *= rng.choice(WILD)
+        else:
+            arrays[i].flat[rng.integers(arrays[i].size)] = rng.choice(WILD)
+    return model, y
+
+
+CALLS = {
+    "gradient": lambda model, y, rng: with_gradient(gaussian_system(model, y, np)),
+    "path": lambda model, y, rng: draw_path(
+        gaussian_system(model, y, np), model.selection[:0], rng
+    ),
+    "jumps": lambda model, y, rng: move_jumps(model, y, 5, rng),
+    "windows": lambda model, y, rng: conditional_smc_update(model, y, WindowRates(7.0, 1.0), rng),
+    "scores": lambda model, y, rng: Scorer(y, 0.5, rng)(model),
+    "start": lambda model, y, rng: StationaryRootPullback().on_arrays(
+        np.r_[y[0], model.transition[0]], model.start_root
+    ),
+}
+
+
+@np.errstate(all="ignore")
+def main(cases, seed=0):
+    rng, returned = np.random.default_rng(seed), Counter()
+    for _ in range(cases):
+        model, y = spoiled(rng)
+        for name, call in CALLS.items():
+            with contextlib.suppress(ValueError):  # a refusal. An index out of bounds is not one.
+                call(model, y, rng)
+                returned[name] += 1
+    print(json.dumps(returned))
