@@ -85,10 +85,10 @@ def new_cloud(
     height = work.columns.shape[1]
     beliefs = np.empty((2, most, 2 + system.start_mean.size, height))
     records = np.empty(most, _PARTICLE), np.empty(most * each, _TRIAL)
-    choices = np.arange(most), np.empty((most * each, s), np.int64), np.empty((s, cells), _CELL)
+    choices = np.empty((most * each, s), np.int64), np.empty((s, cells), _CELL)
     spare = np.zeros(height), np.empty(2 * (_FIRST_NEEDED + s * len(_NEEDED)))
     cells_of = cell_of(candidates, 0.0), cell_of(candidates, LARGE)
-    return Cloud(work, beliefs, *records, *choices, *spare, each, *cells_of, aimed)
+    return Cloud(work, beliefs, *records, np.arange(most), *choices, *spare, each, *cells_of, aimed)
 
 
 @inner
