@@ -40,7 +40,7 @@ def _search(call: SampleCall) -> bool:
     )
     start = start_at(call.seed)
     split = ModelSplit(model, None, _NAME, start, call.compile_kwargs, takes_temper=True)
-    posterior = Posterior(split, has_likelihood=True, sweeps_often=False)
+    posterior = Posterior(split, has_likelihood=False, sweeps_often=False)  # the least to compile
     position, size = split.enter(start), split.searched_size
     blocks = [split.places([vector]) for vector in split.blocking.vectors]
     sweeps = [Sweep(posterior.summands_at, position, block, block[:0]) for block in blocks]
