@@ -49,7 +49,8 @@ class Structural:
     seasons : dict, optional
         A dist for each period, which is a whole number of steps: ``{12: dist}``.
     ar : (coefficients, dist), optional
-        The coefficients begin with that of the last value.
+        The coefficients begin with that of the last value. For more than one, take them from
+        :func:`pymc_stable.stationary_ar`.
     noise : dist, optional
     mu : tensor_like, default 0
         A scalar, or an element for each time, such as a regression.
