@@ -92,10 +92,8 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
             entry.compiled  # noqa: B018 - once, and not in each process
         start = kwargs["initial_point"] = kwargs.get("initial_point") or model.initial_point()
         own = get_value_vars_from_user_vars(vars or model.continuous_value_vars, model)
-        coordinates, sizes = (
-            Coordinates(model, own, start),
-            {n for s in self._series for n in s.sizes},
-        )
+        coordinates = Coordinates(model, own, start)
+        sizes = [name for series in self._series for name in series.sizes]
         is_size = coordinates.marks(v for v in own if v.name in sizes)
         self._variances = np.where(is_size, _LOGISTIC_VARIANCE, 1.0)
         if kwargs.get("potential") is None and kwargs.get("scaling") is None:
