@@ -10,7 +10,9 @@ from pymc_stable.timeseries.state_space.jump_times import move_jumps
 from pymc_stable.timeseries.state_space.kalman.entry import draw_path, with_gradient
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term, gaussian_system
 from pymc_stable.timeseries.state_space.ops import StationaryRootPullback
+from pymc_stable.timeseries.state_space.smc.candidates import pilot_filter
 from pymc_stable.timeseries.state_space.smc.conditional import WindowRates, conditional_smc_update
+from pymc_stable.timeseries.state_space.smc.marginal import marginal_likelihood, whole_grid
 from pymc_stable.timeseries.state_space.smc.scores import Scorer
 
 WILD = [np.nan, np.inf, -np.inf, 0.0, -1.0, 5e-324, 1e-300, 1e-30, 700, 1e19, 1e150, 1e300, -1e300]
@@ -40,7 +42,14 @@ def spoiled(rng):
     return model, y
 
 
+def whole_series(model, y, rng):
+    if found := pilot_filter(model, y):
+        grid = whole_grid(model, found.top, rng)
+        marginal_likelihood(model, y, found, grid, 4, rng, is_conditional=rng.random() < 0.5)
+
+
 CALLS = {
+    "likelihood": whole_series,
     "gradient": lambda model, y, rng: with_gradient(gaussian_system(model, y, np)),
     "path": lambda model, y, rng: draw_path(
         gaussian_system(model, y, np), model.selection[:0], rng
