@@ -121,6 +121,14 @@ def groups(is_split):
     Stable("y", pm.Uniform("alpha", 1, 2), 0, mu, pm.HalfNormal("sigma"), observed=y)
 
 
+def offsets():
+    """An intercept, a scale and its offsets make a thin, curved ridge."""
+    group = np.arange(300) % 10
+    y = stats.rvs(1.4, 0, 5 + np.cos(np.arange(10))[group], 0.1, rng=0)
+    mu = pm.Normal("a", 0, 10) + pm.HalfNormal("spread", 5) * pm.Normal("z", shape=10)[group]
+    Stable("y", pm.Uniform("alpha", 1, 2), 0, mu, pm.HalfNormal("sigma"), observed=y)
+
+
 @pytest.mark.parametrize(
     ("build", "wanted"),
     [
@@ -129,8 +137,21 @@ def groups(is_split):
         (lambda: regression(X + np.sin(9 * X)), "NUTS"),
         (lambda: groups(is_split=True), "MarginalStep"),
         (lambda: groups(is_split=False), "NUTS"),
+        (offsets, "NUTS"),
+        (
+            lambda: Stable("y", 1.5, 0, pm.Normal("root", 0.5) ** 2, observed=4 + X[:30]),
+            "MarginalStep",
+        ),
     ],
-    ids=["leverage", "tempered", "a clean line", "a group in two clusters", "clean groups"],
+    ids=[
+        "leverage",
+        "tempered",
+        "a clean line",
+        "a group in two clusters",
+        "clean groups",
+        "a ridge",
+        "either sign",
+    ],
 )
 @pytest.mark.long
 def test_an_observed_stable_gets_the_marginal_step_if_it_has_several_peaks(steps_of, build, wanted):

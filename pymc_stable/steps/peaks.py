@@ -56,7 +56,9 @@ def _search(call: SampleCall) -> bool:
         fit_vectors()
     has_several = False
     if size:
-        found = find_modes(posterior.target(position), position[:size].copy(), rng)
+        found = find_modes(
+            posterior.target(position), position[:size].copy(), rng, joins_ridges=True
+        )
         has_several, position[:size] = not found.has_one_peak, found.modes[0].position
     fit_vectors()
     if has_several := has_several or any(s.has_several_peaks(position, rng) for s in sweeps):

@@ -6,6 +6,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize
 
 from pymc_stable._types import Array, Indices
 from pymc_stable.steps.model.target import LogDensity, Roles
@@ -23,6 +24,8 @@ _DIFFERENCE_STEP = 0.5
 _MIN_CURVATURE = 1 / 16
 # Where to look for a valley on the way to a mode: closest at first, since a basin may be narrow.
 _WAYPOINTS = (0.03, 0.12, 0.3, 0.55, 0.8, 1.0)
+_FINE_STEP, _LEVEL = 1e-5, 1e-3  # On a ridge: a difference, and a slope, in standard deviations.
+_MAX_RIDGE_STEPS, _WALL = 300, 1e4
 _SHALLOW = 0.1  # A rise or fall in the log-density that is not worth a step.
 
 
@@ -98,6 +101,37 @@ def climb_to_new_mode(
         if leads_to_any(log_density, position, height, known):
             return None
     return Mode(position, axes @ axes.T, height + np.linalg.slogdet(axes)[1])
+
+
+def follow_ridge(log_density: LogDensity, mode: Mode, roles: Roles, known: Sequence[Mode]) -> Mode:
+    """Climb on by quasi-Newton steps, but stop on the way up to a `known` mode.
+
+    `climb` differences over half a standard deviation, and so stalls on a thin, curved ridge, such
+    as that of a scale and its offsets. This needs an exact density.
+    """
+    block, height = np.flatnonzero(~roles.is_hyper), log_density(mode.position)
+    if not (block.size and math.isfinite(height)):
+        return mode
+    units = mode.spreads[block]
+    variances, axes = np.linalg.eigh(mode.conditional_covariance(block) / np.outer(units, units))
+
+    def moved(shift: Array) -> Array:
+        position = mode.position.copy()
+        position[block] += units * (axes @ (np.sqrt(np.abs(variances)) * shift))
+        return position
+
+    def cost(shift: Array) -> float:
+        return min(height - log_density(moved(shift)), _WALL)
+
+    def stop_if_known(shift: Array) -> None:
+        if leads_to_any(log_density, moved(shift), height - cost(shift), known):
+            raise StopIteration
+
+    options = {"eps": _FINE_STEP, "maxiter": _MAX_RIDGE_STEPS, "ftol": 0, "gtol": _LEVEL}
+    best = minimize(
+        cost, np.zeros(block.size), callback=stop_if_known, method="L-BFGS-B", options=options
+    )
+    return mode._replace(position=moved(best.x))
 
 
 def leads_to_any(

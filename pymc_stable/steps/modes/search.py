@@ -9,7 +9,13 @@ import numpy as np
 
 from pymc_stable._types import Array
 from pymc_stable.steps.model.target import Target
-from pymc_stable.steps.modes.climb import Mode, climb, climb_to_new_mode, share_a_basin
+from pymc_stable.steps.modes.climb import (
+    Mode,
+    climb,
+    climb_to_new_mode,
+    follow_ridge,
+    share_a_basin,
+)
 from pymc_stable.steps.modes.starts import dispersed, either_side, mirror_images, subset_fits
 
 _NEGLIGIBLE_LOG_MASS = 12.0  # Generous, since Laplace's approximation is rough on a curved ridge.
@@ -34,10 +40,19 @@ class FoundModes(NamedTuple):
 
 
 def find_modes(
-    target: Target, position: Array, rng: np.random.Generator, earlier: Sequence[Mode] = ()
+    target: Target,
+    position: Array,
+    rng: np.random.Generator,
+    earlier: Sequence[Mode] = (),
+    *,
+    joins_ridges: bool = False,
 ) -> FoundModes:
-    """Climb from `position` and the `earlier` modes, and then from starts drawn with `rng`."""
-    search = _Search(target, rng)
+    """Climb from `position` and the `earlier` modes, and then from starts drawn with `rng`.
+
+    To a random walk, distant parts of a curved ridge are as good as modes. NUTS can follow one, and
+    with `joins_ridges` it makes one peak.
+    """
+    search = (_RidgeSearch if joins_ridges else _Search)(target, rng)
     with np.errstate(all="ignore"):
         first, *given = either_side(target, position)
         search.add(initial_mode := climb(search.log_density, first, target.roles))
@@ -126,3 +141,13 @@ class _Search:
 
     def _is_within(self, log_mass: float, depth: float) -> bool:
         return bool(log_mass >= self._peaks[0].log_mass - depth)
+
+
+class _RidgeSearch(_Search):
+    def _duplicate_of(self, mode: Mode) -> Mode | None:
+        if (duplicate := super()._duplicate_of(mode)) or len(self._peaks) != 1:
+            return duplicate
+        log_density, roles = self._target.log_posterior, self._target.roles
+        self._peaks = [peak := follow_ridge(log_density, self._peaks[0], roles, [])]
+        top = follow_ridge(log_density, mode, roles, [peak])
+        return peak if share_a_basin(log_density, peak, top) else None
