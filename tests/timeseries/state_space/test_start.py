@@ -156,6 +156,16 @@ def test_the_sunspots_have_statsmodels_coefficients():
     assert np.abs((got - want.params[1:10]) / want.bse[1:10]).max() < 1 / 3
 
 
+def log_density_of_first_two(y, grid, alpha):
+    """Under the stationary stable AR(2) of each row of `grid`, by simulating the earlier lags."""
+    first, second = grid.T[..., None]
+    last = before = 0
+    for shock in stats.rvs(alpha, size=(25, 2000), rng=1):
+        last, before = first * last + second * before + shock, last
+    errors = y[0] - first * last - second * before, y[1] - first * y[0] - second * last
+    return np.log(np.exp(stats.logpdf(errors, alpha).sum(axis=0)).mean(axis=1))
+
+
 @pytest.mark.statistical
 @pytest.mark.parametrize(
     ("alpha", "phi", "wake"),
@@ -163,7 +173,7 @@ def test_the_sunspots_have_statsmodels_coefficients():
     ids=["explosive", "stable", "after a large shock"],
 )
 def test_coefficients_agree_with_a_regression_on_the_lags(alpha, phi, wake):
-    """That conditions on the first two points, so it needs no start."""
+    """That conditions on the first two points. Where their own law is known, it counts too."""
     shocks = stats.rvs(alpha, size=140, rng=0) + wake * (np.arange(140) == 18)
     y = lfilter([1], np.r_[1, -np.array(phi)], shocks)[20:]
     with pm.Model():
@@ -171,10 +181,13 @@ def test_coefficients_agree_with_a_regression_on_the_lags(alpha, phi, wake):
         idata = pm.sample(600, tune=400, **SAMPLING)
         assert np.isfinite(forecast(idata.isel(draw=[0, 1]), "y", 2, random_seed=0)).all()
     draws = idata.posterior["phi"].values.reshape(-1, 2)
-    square = np.stack(np.meshgrid(*2 * [np.linspace(-6, 6, 61)]), axis=-1).reshape(-1, 2)
+    square = np.stack(np.meshgrid(*2 * [np.linspace(-6, 6, 41)]), axis=-1).reshape(-1, 2)
     grid = draws.mean(0) + square @ np.linalg.cholesky(np.cov(draws.T)).T
     errors = y[2:] - grid @ [y[1:-1], y[:-2]]
-    mass = softmax(stats.logpdf(errors, alpha).sum(1) - (grid**2).sum(1) / 2)
+    logs = stats.logpdf(errors, alpha).sum(1) - (grid**2).sum(1) / 2
+    mass = softmax(
+        logs + (log_density_of_first_two(y, grid, alpha) if alpha < 2 and not wake else 0)
+    )
     sd = np.sqrt(mass @ (grid - mass @ grid) ** 2)
     assert np.abs((draws.mean(0) - mass @ grid) / sd).max() < 1 / 3
     np.testing.assert_allclose(draws.std(0), sd, rtol=0.2)
