@@ -122,6 +122,7 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
         return super().step(point)  # last, so that its statistics describe the draw
 
     def _move_mixing(self, point: Point, *, by_smc: bool) -> Point:
+        """Unless `by_smc`, the windows' share goes to the jumps too."""
         for series in self._series:
             smc_share = _SMC_SHARE if series.has_several_terms else _SMC_SHARE_OF_ONE_TERM
             if (uniform := self.rng.random()) < smc_share and by_smc:

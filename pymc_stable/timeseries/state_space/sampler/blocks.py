@@ -45,6 +45,10 @@ class Block(NamedTuple):
         position[self.places] = values
         return self.density.coordinates.leave(point, position)
 
+    def zero_mixing(self, point: Point) -> Point:
+        """This block's mixing variables alone, at their ordinary value."""
+        return {name: np.zeros_like(point[name]) for each in self.series for name in each.names}
+
     def copy(self, source: Point, point: Point) -> Point:
         """`point`, with this block's parameters and mixing variables as in `source`."""
         mixing = {name: source[name] for series in self.series for name in series.names}

@@ -70,14 +70,10 @@ class _Region:
 
     def guide(self) -> Point:
         """The filter's: it is large wherever some of the draws are."""
-        return {
-            name: np.quantile([point[name] for point in self.points], _GUIDE, axis=0).astype(
-                self.points[0][name].dtype
-            )
-            * (name in series.sizes)
-            for series in self.block.series
-            for name in series.names
-        }
+        guide = self.block.zero_mixing(self.points[0])
+        for name in (name for series in self.block.series for name in series.sizes):
+            guide[name][...] = np.quantile([point[name] for point in self.points], _GUIDE, axis=0)
+        return guide
 
     def weigh(self, point: Point, count: int, rng: np.random.Generator) -> None:
         """Set `height` and `noise` from so many estimates, with other blocks as in `point`."""

@@ -21,8 +21,7 @@ _PENALTY = 1e3  # above any finite cost
 
 def without_outliers(block: Block, point: Point, units: Array) -> Point:
     """Every shock and all the noise are ordinary, so the scales must take up the outliers."""
-    ordinary = {name: 0 * point[name] for series in block.series for name in series.names}
-    return _climb(block, point | ordinary, units)
+    return _climb(block, point | block.zero_mixing(point), units)
 
 
 def with_outliers_in(

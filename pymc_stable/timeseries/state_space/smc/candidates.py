@@ -132,21 +132,8 @@ def _gains(model: Model, n: int) -> Array:
     return np.vstack([np.broadcast_to(gains, (len(gains), n)), np.ones(n)])
 
 
-def tabulate(
-    found: Pilot,
-    grids: list[tuple[Array, ...]],
-    times: Indices | slice,
-    lowest: float,
-    spacing: float,
-) -> Candidates:
-    """`grids` has each term's mixing variables, with a row for each of `times`, or one for all."""
-    pairs = zip(found.stable_terms, grids, strict=True)
-    tables = [table_on_grid(each.term, grid, times) for each, grid in pairs]
-    return from_tables(found, tables, lowest, spacing)
-
-
 def table_on_grid(term: Term, grid: tuple[Array, ...], times: Indices | slice) -> Table:
-    """At those values of the term's mixing variables."""
+    """`grid` has the term's mixing variables, with a row for each of `times`, or one for all."""
     alpha, beta = ((p if p.size == 1 else p[times])[:, None] for p in term[:2])
     mean, sd = moments(Term(alpha, beta, 0.0, 1.0, grid), np)
     return mean, sd, softmax(log_prior(grid[0]), axis=-1)

@@ -10,8 +10,9 @@ from pymc_stable.timeseries.state_space.mixing.model import Model
 from pymc_stable.timeseries.state_space.smc.candidates import (
     Candidates,
     Pilot,
+    from_tables,
     non_gaussian_terms,
-    tabulate,
+    table_on_grid,
 )
 
 _LOWEST = -7.0
@@ -28,7 +29,9 @@ class Grid(NamedTuple):
 
     def candidates(self, found: Pilot) -> Candidates:
         """Under the parameters that `found` has."""
-        table = tabulate(found, list(self.values.values()), self.times, _LOWEST, self.spacing)
+        pairs = zip(found.stable_terms, self.values.values(), strict=True)
+        tables = [table_on_grid(each.term, values, self.times) for each, values in pairs]
+        table = from_tables(found, tables, _LOWEST, self.spacing)
         is_present = np.arange(table.prior.shape[2]) == self.present
         table.prior[...] = np.where(self.is_inside, table.prior, is_present)
         return table
