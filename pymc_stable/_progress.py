@@ -5,12 +5,31 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from pymc_stable._pymc import has_progress_bar
+
 _SECONDS, _MOST_SECONDS = 4.0, 60.0  # between reports, which come ever less often
 
 
+class SamplingProgress:
+    """True within a `pm.sample` that has its progress bar. A chain's own process cannot see that
+    call, so the answer is taken when the step is pickled."""
+
+    def __init__(self, is_shown: bool = False) -> None:
+        self._is_shown = is_shown
+
+    def __bool__(self) -> bool:
+        return self._is_shown or has_progress_bar()
+
+    def __reduce__(self) -> tuple[type, tuple[bool]]:
+        return SamplingProgress, (bool(self),)
+
+
 @contextmanager
-def reporting(activity: Callable[[], str]) -> Iterator[None]:
+def reporting(activity: Callable[[], str], is_shown: bool | SamplingProgress) -> Iterator[None]:
     """Log what `activity` says through PyMC from time to time, for as long as the block runs."""
+    if not is_shown:
+        yield
+        return
     done = threading.Event()
 
     def report() -> None:

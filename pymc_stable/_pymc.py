@@ -194,6 +194,11 @@ def model_being_sampled() -> Any:
     return _locals_of("assign_step_methods", ["model"], loss).get("model")
 
 
+def has_progress_bar() -> bool:
+    """Whether a `pm.sample` is under way, and shows one."""
+    return bool(_locals_of("sample", ["progressbar"], "steps log no progress").get("progressbar"))
+
+
 class SampleCall(NamedTuple):
     """The arguments of a `pm.sample`, and how far it has got in assigning steps."""
 

@@ -5,6 +5,7 @@ Import it by name, as `pymc.dims` itself is: ``from pymc_stable import dims``.
 
 from typing import Any, TypeAlias
 
+import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.xtensor.type import XTensorVariable
@@ -13,6 +14,7 @@ from xarray import DataArray
 from pymc_stable._pymc import DimDistribution, as_xrv
 from pymc_stable._validation import refuses_scipy_keywords
 from pymc_stable.distributions.data import check_for_ties, read_observed
+from pymc_stable.distributions.labels import Axis, aligned
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.stable import rv_class
 from pymc_stable.distributions.tempered import TemperedStableRV
@@ -28,9 +30,19 @@ class _BaseStable(DimDistribution):
     def __new__(
         cls, name: str, *args: Named, observed: Named | None = None, **kwargs: Any
     ) -> XTensorVariable:
+        model, axes = pm.modelcontext(None), dict[str, Axis]()
+
+        def in_order(argument: str, value: Any) -> Any:
+            """PyMC would keep a DataArray's dims, and drop its coords."""
+            if not isinstance(value, DataArray):
+                return value
+            own = [axes.setdefault(dim, Axis.of(model, dim)) for dim in value.dims]
+            return aligned(argument, value, own)
+
+        observed = in_order(f"The observed data of {name}", observed)
+        args = tuple(in_order(f"A parameter of {name}", value) for value in args)
+        kwargs = {key: in_order(key, value) for key, value in kwargs.items()}
         data = read_observed(name, observed)
-        if isinstance(observed, DataArray):
-            observed = observed.copy(data=data)
         variable = super().__new__(cls, name, *args, observed=observed, **kwargs)
         check_for_ties(name, data)
         return variable

@@ -25,7 +25,7 @@ LAYERS = [
     {"timeseries"},
     {"steps"},
     {"distributions"},
-    {"stats", "parameterizations", "_validation", "_pymc", "_progress", "_lazy"},
+    {"stats", "parameterizations", "_validation", "_pymc", "_progress", "_lazy", "_dates"},
     {"_kernels", "_types"},
 ]
 LAYER_OF = {part: number for number, layer in enumerate(LAYERS) for part in layer}

@@ -22,11 +22,12 @@ from pymc_stable._pymc import (
     rv_size_is_none,
 )
 from pymc_stable._types import Array, TensorLike
-from pymc_stable.distributions.data import read_observed
+from pymc_stable.distributions.data import read_table
 from pymc_stable.distributions.graphs.evaluation import is_fixed, numbers_in
+from pymc_stable.distributions.labels import Axis, aligned, labelled
 from pymc_stable.distributions.ops.radial import Radial
 from pymc_stable.distributions.ops.whitening import inverse, pivots, whitened
-from pymc_stable.distributions.parameters import as_float64, read_parameters
+from pymc_stable.distributions.parameters import as_float64, check_for_nan
 from pymc_stable.stats.fitting.multivariate import ROW_REMEDIES
 from pymc_stable.stats.fitting.sample import warn_of_ties
 from pymc_stable.stats.multivariate import (
@@ -142,9 +143,14 @@ class MvStable(Continuous):
         **kwargs: Any,
     ) -> TensorVariable:
         form, matrix = _one_of(scale=scale, chol=chol, tau=tau)
-        observed = _checked_observed(name, kwargs.pop("observed", None), matrix)
-        kwargs[form] = matrix
-        return super().__new__(cls, name, alpha, mu=mu, observed=observed, **kwargs)
+        given = {"alpha": alpha, "mu": mu}
+        data, axes = read_table(name, kwargs.pop("observed", None), kwargs.get("dims"), given, 2)
+        mu, kwargs[form] = _in_order(mu, form, matrix, axes)
+        data, alpha = (
+            _checked_observed(name, data, kwargs[form]),
+            aligned("alpha", alpha, axes[:-1]),
+        )
+        return super().__new__(cls, name, alpha, mu=mu, observed=data, **kwargs)
 
     @classmethod
     def dist(
@@ -159,8 +165,9 @@ class MvStable(Continuous):
     ) -> TensorVariable:
         """Return an unnamed variable, for `pm.logp`, `pm.draw`, `pm.Mixture` and so on."""
         form, matrix = _one_of(scale=scale, chol=chol, tau=tau)
-        factor = _cholesky_factor(form, matrix)
-        alpha, centre, _ = read_parameters("MvStable", alpha=alpha, mu=mu, **{form: matrix})
+        mu, matrix = _in_order(mu, form, matrix, [Axis(), Axis()])
+        factor, alpha, centre = _cholesky_factor(form, matrix), as_float64(alpha), as_float64(mu)
+        check_for_nan("MvStable", alpha=alpha, mu=centre, **{form: matrix})
         last = np.atleast_1d(np.array(kwargs.get("shape"), dtype=object))[-1:]
         asked = tuple(int(n) for n in last if isinstance(n, int | np.integer))
         check_widths(centre.type.shape, factor.type.shape, asked)
@@ -177,6 +184,17 @@ def _one_of(**forms: "TensorLike | None") -> tuple[str, TensorVariable]:
     matrix = as_float64(form)
     check_square(name, matrix.type.shape)
     return name, matrix
+
+
+def _in_order(
+    mu: TensorLike, form: str, matrix: TensorVariable, axes: list[Axis]
+) -> tuple[TensorLike, TensorVariable]:
+    """A factor's columns have no meaning. With its rows in another order, it is factorised anew."""
+    mu, given = aligned("mu", mu, axes), labelled(form, matrix)
+    ordered = aligned(form, matrix, [*axes, Axis() if form == "chol" else axes[-1]])
+    if form == "chol" and given is not None and not np.triu(given, 1).any():
+        ordered = ordered.copy(data=np.linalg.qr(ordered.values.mT, mode="r").mT)
+    return mu, as_float64(ordered)
 
 
 def _cholesky_factor(name: str, matrix: TensorVariable) -> TensorVariable:
@@ -196,10 +214,9 @@ def _cholesky_factor(name: str, matrix: TensorVariable) -> TensorVariable:
 
 
 def _checked_observed(
-    name: str, observed: object, matrix: TensorVariable
+    name: str, data: Variable | Array | None, matrix: TensorVariable
 ) -> Variable | Array | None:
     """Check the data, and keep any NaN from PyMC, which would impute it."""
-    data = read_observed(name, observed)
     if (values := numbers_in(data)) is None:
         return data
     if values.ndim == 0:

@@ -13,6 +13,7 @@ from pytensor.tensor import TensorVariable
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import as_floats, warn
 from pymc_stable.distributions.graphs.evaluation import UNCOMPILED, numbers_in
+from pymc_stable.distributions.labels import Axis, aligned, labelled
 
 
 def as_float64(parameter: TensorLike) -> TensorVariable:
@@ -20,10 +21,18 @@ def as_float64(parameter: TensorLike) -> TensorVariable:
         return parameter.astype("float64")
     if isinstance(parameter, list | tuple):  # it may hold variables
         return pt.as_tensor(parameter).astype("float64")
-    return pt.as_tensor(as_floats("A parameter", parameter))  # so that a model prints its value
+    if (array := labelled("A parameter", parameter)) is None:
+        return pt.as_tensor(as_floats("A parameter", parameter))  # so that a model prints its value
+    constant = pt.as_tensor(array.values)
+    constant.tag.labelled = array  # for a series that is given this law
+    return constant
 
 
 def read_parameters(law: str, **given: TensorLike) -> list[TensorVariable]:
+    """Those that have labels are put in the order of the first."""
+    arrays = {key: a for key, p in given.items() if (a := labelled(key, p)) is not None}
+    axes = [Axis() for _ in range(max((array.ndim for array in arrays.values()), default=0))]
+    given |= {key: aligned(key, array, axes) for key, array in arrays.items()}
     parameters = {name: as_float64(parameter) for name, parameter in given.items()}
     check_for_nan(law, **parameters)
     return list(parameters.values())

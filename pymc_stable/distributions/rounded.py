@@ -20,7 +20,7 @@ from pymc_stable._pymc import (
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import checked_width, refuses_scipy_keywords
 from pymc_stable.distributions.bins import SLACK, check_multiples, edge, log_bin, rounded
-from pymc_stable.distributions.data import check_for_stale_values, read_observed
+from pymc_stable.distributions.data import check_for_stale_values, read_arguments
 from pymc_stable.distributions.ops.base import Tensors
 from pymc_stable.distributions.parameters import as_float64, read_parameters
 from pymc_stable.distributions.stable import BaseStableRV, centre_of
@@ -126,7 +126,7 @@ class RoundedStable(Distribution):
     def __new__(
         cls, name: str, *args: TensorLike, observed: object = None, **kwargs: Any
     ) -> TensorVariable:
-        data = read_observed(name, observed)
+        data, args, kwargs = read_arguments(name, observed, args, kwargs)
         variable = super().__new__(cls, name, *args, observed=data, **kwargs)
         check_for_stale_values(name, data, kwargs["width"])
         return variable

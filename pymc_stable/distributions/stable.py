@@ -32,7 +32,7 @@ from pymc_stable._pymc import (
 )
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import refuses_scipy_keywords
-from pymc_stable.distributions.data import check_for_ties, read_observed
+from pymc_stable.distributions.data import check_for_ties, read_arguments
 from pymc_stable.distributions.graphs.evaluation import numbers_in
 from pymc_stable.distributions.ops.base import Tensors
 from pymc_stable.distributions.ops.standard import StandardStable
@@ -185,7 +185,7 @@ class BaseStable(Continuous):
     def __new__(
         cls, name: str, *args: TensorLike, observed: object = None, **kwargs: Any
     ) -> TensorVariable:
-        data = read_observed(name, observed)
+        data, args, kwargs = read_arguments(name, observed, args, kwargs)
         variable = super().__new__(cls, name, *args, observed=data, **kwargs)
         op, values = variable.owner.op, numbers_in(data)
         if values is not None and isinstance(op, BaseStableRV):

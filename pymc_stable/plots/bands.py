@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from pymc_stable._dates import read_times
 from pymc_stable._types import Array
-from pymc_stable.timeseries.calendars import as_times
 
 Positions = NDArray[np.generic]
 _HEIGHT, _MAIN = 1.5, 2.3  # of a lesser panel, in inches; of a main one, in those
@@ -30,7 +30,7 @@ def panels(is_main: list[bool], time_dim: str) -> NDArray[np.object_]:
 
 
 def positions(labels: pd.Index) -> Positions:
-    times, _ = as_times(labels)
+    times = read_times("the series", labels).values
     if isinstance(times, pd.DatetimeIndex):
         return times.tz_localize(None).to_numpy()
     return times.to_numpy() if times.dtype.kind in "iuf" else np.arange(len(times))

@@ -1,10 +1,9 @@
 """`plot_series` for ARMA and GARCH: each point's forecast from the earlier ones, and the scale."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from pymc_stable._types import Array
 from pymc_stable._validation import warn
@@ -19,18 +18,17 @@ _MOST_COLUMNS = 6
 _STRATA, _GOLDEN = 100, (5**0.5 - 1) / 2
 
 
-def plot_recursion(
-    fitted: FittedSeries, horizon: int, data: Mapping[str, ArrayLike] | None, prob: float
-) -> NDArray[np.object_]:
+def plot_recursion(fitted: FittedSeries, prob: float) -> NDArray[np.object_]:
     """For each column, the series and then those of its scale and its mu that vary."""
-    rng, n, shown = np.random.default_rng(0), fitted.length, slice(_MOST_COLUMNS)
+    rng, horizon, shown = np.random.default_rng(0), fitted.horizon, slice(_MOST_COLUMNS)
+    n = fitted.total - horizon
     columns = min(math.prod(fitted.shape[1:]), _MOST_COLUMNS)
-    fitted.check_size(horizon, 3 * columns * (n + horizon))
-    simulator = Simulator(fitted, horizon, data, rng)
+    fitted.check_size(3 * columns * fitted.total)
+    x, simulator = positions(fitted.times()), Simulator(fitted, rng)
     draws: list[Array] = []
     # Each draw takes one rank among many innovations. Evenly spread ranks make a smooth band.
     strata = 1 if any(simulator.innovation.varies) else _STRATA
-    gap_filter, given = GapFilter(simulator, len(fitted), rng), fitted.data()
+    gap_filter, given = GapFilter(simulator, len(fitted), rng), fitted.y
     for draw in simulator:
         y = draw.y if given is None else given.reshape(n, -1)
         imputed, past = (
@@ -55,7 +53,6 @@ def plot_recursion(
     parts = {"scale": scales} if fitted.node.op.order.scaling != UNSCALED else {}
     parts |= {"mu": mus} if np.ptp(mus[:, 0], axis=-1).any() else {}
     axes = panels([True, *[False] * len(parts)] * len(series), fitted.time_dim)
-    x = positions(fitted.times(horizon, data))
     for j, (top, *lower) in enumerate(axes.reshape(len(series), -1)):
         fit, future = series[j, :, :n], series[j, :, n:]
         data_and_forecast(top, x, y[:, j], fit, future, prob, "forecast of one step")

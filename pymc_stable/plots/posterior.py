@@ -1,9 +1,11 @@
 """Read an observed Stable's data, and draws of its parameters, out of a result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
@@ -15,6 +17,7 @@ from pymc_stable._pymc import PartialObservedRV
 from pymc_stable._types import Array, Result
 from pymc_stable._validation import warn
 from pymc_stable.distributions.bins import edge
+from pymc_stable.distributions.fit import Fit
 from pymc_stable.distributions.graphs.draws import at_draws, stacked
 from pymc_stable.distributions.graphs.wrappers import Kind, read_law
 from pymc_stable.distributions.multivariate import MvStableRV
@@ -23,9 +26,9 @@ from pymc_stable.distributions.rounded import RoundedStableRV
 from pymc_stable.distributions.truncated import TruncatedRoundedRV
 from pymc_stable.stats.fitting.result import NAMES, TEMPERED_NAMES
 from pymc_stable.stats.tempered import require_s0
-from pymc_stable.timeseries.posterior import complete_draws
 
 Sources = Mapping[str, str | ArrayLike]  # for each parameter, a variable's name or a value
+Draws = Mapping[str, Callable[[], Array]]  # a variable is read only if it is needed
 _GROUPS = ("posterior", "constant_data", "observed_data")
 
 
@@ -66,13 +69,15 @@ def fitted_stable(
         idata, model = model.predict(idata, inplace=False), model.backend.model
     if model is None and parameters is None:
         model = pm.Model.get_context(error_if_none=False)
-    drawn = complete_draws(idata.posterior, [rv.name for rv in model.free_RVs] if model else ())
-    available = drawn.sizes["chain"] * drawn.sizes["draw"]
+    fit = Fit(idata, model, _sampled_coords(idata, model))
+    available = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
     kept = np.linspace(0, available - 1, min(count, available)).astype(int)
-    posterior = {
-        name: values.values.reshape(available, *values.shape[2:])[kept]
-        for name, values in drawn.data_vars.items()
-    }
+
+    def read(name: str) -> Array:
+        values = fit.draws_of(name)
+        return values.reshape(available, *values.shape[2:])[kept]
+
+    posterior = {str(name): partial(read, name) for name in fit.posterior.data_vars}
 
     if model is None or parameters is not None:
         name = _choose(var_name, list(idata.observed_data.data_vars), "variable")
@@ -93,10 +98,10 @@ def fitted_stable(
         sources = list(model.free_RVs)
         if idata.posterior.attrs.get("modeling_interface") == "bambi":
             sources += _stored_by_bambi(model, law.graphs, posterior)
-        stored = _stored_data(model, idata)
+        stored = _stored_data(model, idata, fit)
         draws = _from_model(model, law.graphs, sources, posterior, stored, kept.size)
 
-    data = np.asarray(idata.observed_data[name].values, dtype=float)
+    data = np.asarray(fit.stored(name), dtype=float)
     finite = np.isfinite(data).ravel()
     draws = [_by_point(d, data.shape) for d in draws]
     draws = [d if d.shape[1] == 1 else d[:, finite] for d in draws]
@@ -159,7 +164,7 @@ def _choose(name: str | None, choices: list[str], kind: str) -> str:
     raise ValueError(f"Set var_name to the observed {kind} to plot, one of {choices}")
 
 
-def _by_name(posterior: dict[str, Array], given: Sources, count: int) -> list[Array]:
+def _by_name(posterior: Draws, given: Sources, count: int) -> list[Array]:
     if unknown := set(given) - set(TEMPERED_NAMES):
         known = ", ".join(TEMPERED_NAMES)
         raise ValueError(f"Unknown names {sorted(unknown)} in parameters: use {known}")
@@ -169,7 +174,7 @@ def _by_name(posterior: dict[str, Array], given: Sources, count: int) -> list[Ar
         if not isinstance(source, str):
             draws.append(np.broadcast_to(source, (count, *np.shape(source))))
         elif source in posterior:
-            draws.append(posterior[source])
+            draws.append(posterior[source]())
         else:
             raise ValueError(
                 f"The posterior has no variable {source!r}. Pass model=, or give {name} a "
@@ -178,10 +183,22 @@ def _by_name(posterior: dict[str, Array], given: Sources, count: int) -> list[Ar
     return draws
 
 
-def _stored_data(model: pm.Model, idata: Result) -> dict[Variable, Array]:
+def _sampled_coords(idata: Result, model: pm.Model | None) -> dict[str, pd.Index]:
+    """`pm.set_data` may have changed those of the data's dims. With no model, the data's hold."""
+    groups = [getattr(idata, name) for name in _GROUPS if hasattr(idata, name)]
+    coords = {dim: labels for group in groups for dim, labels in group.indexes.items()}
+    if model is None:
+        return coords
+    dims = {dim for v in model.data_vars for dim in model.named_vars_to_dims.get(v.name, ())}
+    return {dim: coords[dim] for dim in dims & coords.keys()}
+
+
+def _stored_data(model: pm.Model, idata: Result, fit: Fit) -> dict[Variable, Array]:
     """The model's data as they were when it was sampled: `pm.set_data` may have changed them."""
     groups = [getattr(idata, name) for name in _GROUPS if hasattr(idata, name)]
-    arrays = {name: a.values for group in groups[1:] for name, a in group.data_vars.items()}
+    arrays = {
+        name: np.asarray(fit.stored(name)) for name in fit.records if name in model.named_vars
+    }
     sizes = {dim: np.array(size) for group in groups for dim, size in group.sizes.items()}
     stored = {model.dim_lengths[dim]: sizes[dim] for dim in sizes.keys() & model.dim_lengths.keys()}
     stored |= {v: arrays[v.name] for v in model.data_vars if v.name in arrays}
@@ -195,7 +212,7 @@ def _stored_data(model: pm.Model, idata: Result) -> dict[Variable, Array]:
 
 
 def _stored_by_bambi(
-    model: pm.Model, graphs: Sequence[Variable], posterior: dict[str, Array]
+    model: pm.Model, graphs: Sequence[Variable], posterior: Draws
 ) -> list[Variable]:
     """Deterministics to read in place of the free variables, which Bambi drops or shifts."""
     found = [v for v in model.deterministics if v.name in posterior and v.ndim < 2]
@@ -212,7 +229,7 @@ def _from_model(
     model: pm.Model,
     graphs: Sequence[Variable],
     sources: Sequence[Variable],
-    posterior: dict[str, Array],
+    posterior: Draws,
     stored: dict[Variable, Array],
     count: int,
 ) -> list[Array]:
@@ -224,7 +241,7 @@ def _from_model(
 
     # ArviZ adds an axis to a single number.
     fixed = {v: stored[v] if v.ndim else stored[v].reshape(()) for v in needed if v in stored}
-    return stacked(at_draws(graphs, {rv: posterior[rv.name] for rv in free}, count, fixed))
+    return stacked(at_draws(graphs, {rv: posterior[rv.name]() for rv in free}, count, fixed))
 
 
 def _by_point(draws: Array, shape: tuple[int, ...]) -> Array:

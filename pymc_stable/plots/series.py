@@ -32,6 +32,7 @@ def plot_series(
     data: Mapping[str, ArrayLike] | None = None,
     prob: float = 0.9,
     model: pm.Model | None = None,
+    progressbar: bool = True,
 ) -> NDArray[np.object_]:
     """Plot the data, the fit and a forecast, and below them each part of the series.
 
@@ -56,6 +57,8 @@ def plot_series(
         The probability inside the bands. The forecast's fan has two narrower ones too.
     model : pm.Model, optional
         The model that was sampled, holding the same data. By default, the one in context.
+    progressbar : bool, default True
+        Whether a long call logs how far it has come.
 
     Returns
     -------
@@ -78,19 +81,18 @@ def plot_series(
     if not 0 < prob < 1:
         raise ValueError(f"prob must be between 0 and 1, but got {prob}")
     horizon = checked_count("horizon", horizon, 0)
-    fitted = FittedSeries("plot_series", idata, name, model)
+    fitted = FittedSeries("plot_series", idata, name, model, horizon, data=data)
     fitted.thin(math.ceil(_DRAWS / fitted.chains))
-    with fitted.reporting():
-        return (_plot_states if fitted.has_states else plot_recursion)(fitted, horizon, data, prob)
+    with fitted.reporting(progressbar):
+        return (_plot_states if fitted.has_states else plot_recursion)(fitted, prob)
 
 
-def _plot_states(
-    fitted: FittedSeries, horizon: int, data: Mapping[str, ArrayLike] | None, prob: float
-) -> NDArray[np.object_]:
+def _plot_states(fitted: FittedSeries, prob: float) -> NDArray[np.object_]:
     count = min(len(state_labels(fitted)[1]), _MOST_STATES) + 2
-    fitted.check_size(horizon, count * (fitted.length + horizon))
-    rng, n, shown, draws = np.random.default_rng(0), fitted.length, None, []
-    for path in draw_paths(fitted, horizon, data, rng):
+    fitted.check_size(count * fitted.total)
+    x = positions(fitted.times())
+    rng, n, shown, draws = np.random.default_rng(0), fitted.total - fitted.horizon, None, []
+    for path in draw_paths(fitted, rng):
         shown = _states_to_show(path.model) if shown is None else shown
         curves = np.column_stack([path.signal(), path.states[:, shown], path.model.noise.mu])
         draws.append((curves.T, path.future(rng), *(_sizes(term, n) for term in path.model[-2:])))
@@ -100,7 +102,6 @@ def _plot_states(
     titles += ["mu"] * bool(np.ptp(curves[0, -1]))
 
     top, *lower = axes = panels([True, *[False] * len(titles)], fitted.time_dim)
-    x = positions(fitted.times(horizon, data))
     data_and_forecast(top, x, y, curves[:, 0, :n], future, prob, "fit")
     if outliers.size and (likely := ((outliers > LARGE).mean(axis=0) > 0.5) & ~np.isnan(y)).any():
         top.plot(x[:n][likely], y[likely], "oC3", fillstyle="none", label="likely outlier")

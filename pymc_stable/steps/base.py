@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 import pymc as pm
 
-from pymc_stable._progress import reporting
+from pymc_stable._progress import SamplingProgress, reporting
 from pymc_stable._pymc import (
     BlockedStep,
     SamplerWarning,
@@ -120,7 +120,8 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
         if inner_steps is not None:
             inner_steps = checked_count("inner_steps", inner_steps)
         name, model = type(self).__name__, pm.modelcontext(model)
-        with reporting(lambda: f"{name} is compiling the model"):
+        self._progress = SamplingProgress()
+        with reporting(lambda: f"{name} is compiling the model", self._progress):
             self._split = split = ModelSplit(
                 model,
                 vars,
@@ -151,7 +152,9 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
         if self._started and not self._is_time_to_restart():
             return self._iterate(point, position)
         name = type(self).__name__
-        with reporting(lambda: f"{name} is starting a chain, and searching for modes"):
+        with reporting(
+            lambda: f"{name} is starting a chain, and searching for modes", self._progress
+        ):
             return self._iterate(point, self._start(position))
 
     def reset_tuning(self) -> None:

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from pymc_stable._progress import reporting
+from pymc_stable._progress import SamplingProgress, reporting
 from pymc_stable._pymc import SampleCall, make_initial_point_fns_per_chain
 from pymc_stable.distributions.observed import observed_stables
 from pymc_stable.steps.model.posterior import Posterior
@@ -23,7 +23,7 @@ def has_several_peaks(call: SampleCall) -> bool:
         return False
     try:
         with (
-            reporting(lambda: "Searching the posterior for modes"),
+            reporting(lambda: "Searching the posterior for modes", SamplingProgress()),
             warnings.catch_warnings(action="ignore"),
             np.errstate(all="ignore"),
         ):

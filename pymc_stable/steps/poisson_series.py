@@ -161,7 +161,9 @@ class PoissonSeriesStep(LatentStep[_Memory]):
         self._nuts = None
         self._sampler: pm.NUTS | None = None  # It holds compiled code, which `Chain` must not.
         if left := self._parents_left():
-            with reporting(lambda: "PoissonSeriesStep is compiling its Gaussian model"):
+            with reporting(
+                lambda: "PoissonSeriesStep is compiling its Gaussian model", self._progress
+            ):
                 self._nuts = ConditionalNUTS(split, left)
         self._kept = [var.name for var in split.blocking.own + left]
         self.vars = self.vars + left

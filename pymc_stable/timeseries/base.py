@@ -2,7 +2,7 @@
 
 import types
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import pandas as pd
 import pymc as pm
@@ -10,36 +10,71 @@ from pymc import SymbolicRandomVariable
 from pytensor.graph.basic import Apply, Variable
 from pytensor.tensor import TensorVariable
 
-from pymc_stable._pymc import PartialObservedRV, str_for_dist
-from pymc_stable.timeseries.calendars import warn_of_bad_times
-from pymc_stable.timeseries.inputs import SeriesData
-from pymc_stable.timeseries.staleness import coords_of, warn_if_drawn_on_new_data
+from pymc_stable._dates import Times, read_times
+from pymc_stable._pymc import PartialObservedRV, model_being_sampled, predictive_call, str_for_dist
+from pymc_stable._types import Array
+from pymc_stable._validation import warn
+from pymc_stable.distributions.fit import Fit, data_in
+from pymc_stable.distributions.graphs.evaluation import value_of
+from pymc_stable.distributions.labels import Axis, counts, same_labels
+from pymc_stable.timeseries.calendars import check_steps
+from pymc_stable.timeseries.inputs import SeriesData, read_values
 
 
 class Labels(NamedTuple):
     """What a series' results need that a model's dims cannot hold."""
 
-    times: pd.Index | None  # the index of the observed pandas object
-    second_dim: str | None  # of the states, or of a table's columns
-    second: tuple[object, ...] | None = None
+    time: Axis
+    second: Axis  # of the states, or of a table's columns
+    time_dim: str | None
+    second_dim: str | None
+    may_be_uneven: bool | None = None  # None for a kind of model that never allows for that
+    periods: tuple[float, ...] = ()  # of its seasons
+    states: tuple[str, ...] = ()  # the names of a `Structural`'s, in the filter's order
+
+    @classmethod
+    def of(cls, frame: SeriesData) -> Self:
+        return cls(frame.time, frame.second, frame.time_dim, frame.second_dim)
+
+    def now(self, model: pm.Model) -> Self:
+        """A model's coords come first, and pm.set_data may change them."""
+        time = Axis.of(model, self.time.name if self.time.has_coords else self.time_dim)
+        if time.labels is None or time.labels.equals(self.time.labels):
+            time = self.time  # which may know its frequency
+        second = Axis.of(model, self.second_dim)
+        return self._replace(time=time, second=self.second if second.labels is None else second)
+
+    def check(self, name: str, times: Times | None = None, new: int = 0) -> None:
+        """Refuse times that the model cannot take. By default they are its own."""
+        if times is None and not counts(self.time.labels):
+            times = read_times(repr(name), self.time.labels)
+        if times is not None:
+            check_steps(repr(name), times, self.periods, self.may_be_uneven, new)
 
 
 class SeriesRV(SymbolicRandomVariable):
     """Its first input is a generator."""
 
-    labels = Labels(None, None)
+    labels: Labels
     has_states = False  # hidden ones, which a filter integrates out
 
     def update(self, node: Apply) -> dict[Variable, Variable]:
-        """PyMC calls this whenever it compiles a draw."""
-        warn_if_drawn_on_new_data(
-            lambda model: {y: its for y, its in series_in(model).items() if its.op is self}
-        )
+        """PyMC calls this whenever it compiles a draw, but tells an Op nothing of its caller."""
+        scope = predictive_call()
+        for series, own in self._variables(scope.get("model")).items():
+            _warn_of_predictive_draw(series, own, scope)
         return super().update(node)
 
-    def has_uneven_steps(self, node: Apply) -> bool | None:
-        """Whether the model allows for times that are not evenly spaced. None if it never can."""
-        return None
+    def check_model(self) -> None:
+        """Before sampling, since pm.set_data may have given it other data or times."""
+        model = model_being_sampled() or pm.Model.get_context(error_if_none=False)
+        for series, node in self._variables(model).items():
+            data_of(model, series, node)
+            if (labels := self.labels.now(model)).time is not self.labels.time:
+                labels.check(series.name)
+
+    def _variables(self, model: pm.Model | None) -> dict[TensorVariable, Apply]:
+        return {y: node for y, node in series_in(model).items() if node.op is self} if model else {}
 
     def data_with_gaps(self, node: Apply) -> TensorVariable:
         """The observed values, with NaN, of a kind of series whose gaps PyMC imputes."""
@@ -53,19 +88,34 @@ def series_in(model: pm.Model) -> dict[TensorVariable, Apply]:
         node, name = rv.owner, rv.name
         if isinstance(node.op, PartialObservedRV):
             node, name = node.inputs[0].owner, name.rpartition("_")[0]
-        if isinstance(node.op, SeriesRV):
+        if isinstance(node.op, SeriesRV) and name in model.named_vars:
             found[model.named_vars[name]] = node
     return found
 
 
-def checked_times(
-    name: str, frame: SeriesData, *, has_uneven_steps: bool | None
-) -> pd.Index | None:
-    """The labels, if there are any, after a warning if they are not one step apart."""
-    both = coords_of(pm.modelcontext(None), frame.time_dim), frame.times
-    indexes = [index for index in both if index is not None]
-    any(warn_of_bad_times(name, index, may_be_uneven=has_uneven_steps) for index in indexes)
-    return indexes[0] if indexes else None
+def series_named(
+    caller: str, name: str, model: pm.Model | None
+) -> tuple[pm.Model, TensorVariable, Apply]:
+    """The model, which may be frozen or in context; its variable of that name; and its node."""
+    model = pm.Model.get_context(error_if_none=False) if model is None else model
+    if not hasattr(model, "named_vars"):
+        raise TypeError(f"{caller} needs the model: pass model=, or call it inside its `with`")
+    found = {series.name: (model, series, node) for series, node in series_in(model).items()}
+    if (named := found.get(name, found.get(f"{model.prefix}::{name}"))) is None:
+        raise ValueError(
+            f"The model has no StateSpace named {name!r}, nor a Structural, ARMA or GARCH. It "
+            f"has these: {list(found)}"
+        )
+    return named
+
+
+def data_of(model: pm.Model, series: TensorVariable, node: Apply) -> Array | None:
+    """Its observed values, with NaN in their gaps."""
+    if series in model.free_RVs:
+        return None
+    is_whole = series in model.observed_RVs
+    data = model.rvs_to_values[series] if is_whole else node.op.data_with_gaps(node)
+    return read_values(value_of(data), is_table=data.ndim > 1)
 
 
 def add_to_model(
@@ -78,3 +128,28 @@ def add_to_model(
         series.str_repr = types.MethodType(str_for_dist, series)
         series._repr_latex_ = types.MethodType(partial(str_for_dist, formatting="latex"), series)
     return series
+
+
+def _warn_of_predictive_draw(series: TensorVariable, node: Apply, scope: dict) -> None:
+    """With other laws, a draw on new data is how one forecasts."""
+    model, name, time = scope["model"], series.name, node.op.labels.time
+    gaps, asked = f"{name}_unobserved", scope.get("var_names") or [name]
+    if (
+        gaps in model.named_vars
+        and name in asked
+        and gaps not in [*asked, *(scope.get("sample_vars") or ())]
+    ):
+        warn(
+            f"A predictive draw of {name!r} is a new series, but PyMC fills its gaps from the "
+            f"fitted one, so it may leap there. Use '{name}_observed'"
+        )
+    fit, data = Fit(scope.get("idata"), model), data_in(model, [series, *node.inputs])
+    before, now = scope.get("trace_coords", {}).get(time.name), Axis.of(model, time.name).labels
+    has_moved = before is not None and now is not None and not same_labels(pd.Index(before), now)
+    if has_moved or any(fit.differs(key, value_of(variable)) for key, variable in data.items()):
+        warn(
+            f"The data or the times of {name!r} have changed since sampling. A posterior "
+            "predictive draw is a new series from the start: whatever its labels, it does not "
+            "carry on from the data. To forecast, set the data back and call "
+            f"pymc_stable.forecast(idata, {name!r}, horizon, data=...)"
+        )

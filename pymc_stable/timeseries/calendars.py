@@ -1,135 +1,146 @@
-"""The calendar of a series' labels: whether they keep to it, and how they go on."""
+"""The calendar of a series' times: whether they keep to it, and how they go on."""
 
-import re
-from collections.abc import Callable
-from contextlib import suppress
-from datetime import datetime
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pymc_stable._types import Mask
+from pymc_stable._dates import OR_DROP, Times, in_terms_of
+from pymc_stable._types import Array, Mask
 from pymc_stable._validation import warn
 
-_LONGEST_HOLIDAY = 7  # working days; exchanges close for about that long at the lunar new year
+# In working days. Exchanges close for about a week at the lunar new year, and longer in a crisis.
+_LONGEST_HOLIDAY, _LONGEST_CLOSURE = 7, 30
 _HOLIDAYS = 0.12  # the largest share of the working days that are holidays
 _WOBBLE = 6  # days by which a monthly date may stray, to keep to a working day
-_DAY = pd.Timedelta(days=1)
-_DATES = ("%Y-%m-%d", "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y%m%d")
-_SPELLINGS = (
-    *("%Y-%m", "%Y%m", "%b %Y", "%b-%Y"),
-    *(date + time for date in _DATES for time in ("", " %H:%M", " %H:%M:%S", "T%H:%M:%S")),
-)
-_DIGITS = r"(18|19|20)\d{4}(\d\d)?"  # a number is a month or a date only if it looks like this
+_DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 
 
 class _Calendar(NamedTuple):
-    holes: Mask  # for each step from a label to the next
+    skipped: Array  # steps, between each label and the next
     ahead: Callable[[int], pd.Index]  # gives that many labels after the last
+    rule: str | None = None  # with which pandas resamples to it
+    is_holiday: Mask | bool = False
+    may_be_closure: Mask | bool = False
+    clocks_change: Mask | bool = False
 
 
-def warn_of_bad_times(name: str, index: pd.Index, *, may_be_uneven: bool | None) -> bool:
-    """Warn if the labels are not one time step apart, in order. Returns whether it did.
+def check_order(what: str, times: Times, *, may_repeat: bool = True) -> None:
+    """Nothing is sorted, since the user's other arrays have no labels to follow."""
+    values, y = times.values, times.code()
+    is_sorted = values.is_monotonic_increasing
+    if values.has_duplicates and not (may_repeat and is_sorted):
+        raise ValueError(
+            f"The times of {what} repeat {values[values.duplicated()][0]}. If several series are "
+            'stacked, give each a column, as by `.pivot(columns="ticker")`. Otherwise keep one row '
+            f"for each time, in order, as by `{y}.groupby(level=0).mean()`. {OR_DROP}"
+        )
+    if not is_sorted:
+        at = int(np.argmax(values[1:] < values[:-1]))
+        raise ValueError(
+            f"The times of {what} run backwards, from {values[at]} to {values[at + 1]}. Sort them, "
+            f"oldest first, as by `{y}.sort_index()`, and any regressors with them. {OR_DROP}"
+        )
+
+
+def check_steps(
+    what: str, times: Times, periods: Sequence[float], may_be_uneven: bool | None, new: int = 0
+) -> None:
+    """Each time must be one step after the last. Those from `new` on came after the fit.
 
     `may_be_uneven` is None for a kind of model that has no way to allow for uneven steps.
     """
-    times, _ = as_times(index.to_flat_index())
-    is_ordered = times.dtype.kind in "iufmM"
-    if times.hasnans:
-        fault, remedy = "has a label that is missing", "Give that row its time, or drop it"
-    elif is_ordered and not times.is_monotonic_increasing:
-        at = int(np.argmax(times[1:] < times[:-1]))
-        fault = f"runs backwards, from {index[at]} to {index[at + 1]}"
-        remedy = "Sort it, oldest first, as by `.sort_index()`, and any regressors with it"
-    elif may_be_uneven:
-        return False
-    elif times.has_duplicates:
-        fault = f"repeats {index[times.duplicated()][0]}"
-        remedy = "Keep one row for each time, as by `.groupby(level=0).mean()`"
-    elif is_ordered and len(times) > 2 and (holes := _calendar(times).holes).any():
-        at, count = int(holes.argmax()), int(holes.sum())
-        fault = f"has holes or uneven steps ({count}), first from {index[at]} to {index[at + 1]}"
-        remedy = "Reindex it with NaN at the absent times, as by `.asfreq()` or `.reindex()`"
-        remedy += ", or give the shocks a sigma for each step" * (may_be_uneven is not None)
-    else:
-        return False
-    warn(
-        f"The time index of {name!r} {fault}, but the model takes each row to be one step after "
-        f"the row before. {remedy}. If the labels are not times, leave them out"
-    )
-    return True
+    check_order(what, times, may_repeat=bool(may_be_uneven) and not periods)
+    values, y = times.values, times.code()
+    if len(values) < 3 or (may_be_uneven and not periods):
+        return
+    if periods and getattr(getattr(values, "freq", None), "holidays", None):
+        values = pd.DatetimeIndex(values, freq=None)
+    calendar = _calendar(values)
+    fill = f'{y}.resample("{calendar.rule}").mean()' if calendar.rule else f"{y}.reindex(all_times)"
+
+    def place(faults: Mask) -> str:
+        return f"from {values[faults.argmax()]} to {values[faults.argmax() + 1]}"
+
+    for period in periods:
+        if (slips := ~np.isclose(np.cos(2 * np.pi * calendar.skipped / period), 1, 0)).any():
+            raise ValueError(
+                f"A season needs every step, but {what} skips {place(slips)}, as for a holiday, so "
+                f"its season of {period:g} would slip. Put NaN in the holes, as by `{fill}`"
+            )
+        cycle = period * _usual_step(values) if np.any(calendar.clocks_change) else _HOUR
+        if cycle > _HOUR and not (cycle % _DAY and _DAY % cycle):
+            raise ValueError(
+                f"The clocks change {place(np.array(calendar.clocks_change))}, so the season "
+                f"of {period:g} in {what} would slip. If it follows the clock, drop the zone: "
+                f'`{y}.tz_localize(None).resample("{calendar.rule}").mean()`. If it follows '
+                f'the sun, use `{y}.tz_convert("UTC")`'
+            )
+    holes = (calendar.skipped != 0) & ~np.array(calendar.is_holiday) & (not may_be_uneven)
+    refused = holes & ~(calendar.may_be_closure & (np.arange(1, len(values)) < (new or np.inf)))
+    if refused.any():
+        raise ValueError(
+            f"The times of {what} have holes or uneven steps ({refused.sum()}), first "
+            f"{place(refused)}, but the model takes each row to be one step after the last. Put "
+            f"NaN at the absent times, as by `{fill}`"
+            + ", or give the shocks a sigma for each step" * (may_be_uneven is not None)
+            + f". If the clocks changed there, give the times their own zone. {OR_DROP}"
+        )
+    if holes.any() and not new:
+        warn(
+            f"The times of {what} have holes ({holes.sum()}), first {place(holes)}, which count "
+            f"as days when the market was closed. If values are missing, put NaN there: `{fill}`"
+        )
 
 
-def continued(index: pd.Index, horizon: int) -> pd.Index:
-    """Add so many labels: by the calendar if the labels are times, and else by counting."""
-    if horizon == 0:
-        return index
-    times, respell = as_times(index)
-    if times.dtype.kind in "iufmM" and not times.hasnans:
-        times = times.unique().sort_values()
-        if len(times) > 1 or getattr(times, "freq", None):
-            return index.append(respell(_calendar(times).ahead(horizon)))
-    ahead = np.arange(1, horizon + 1)
-    if index.dtype.kind in "iu" or isinstance(index, pd.PeriodIndex):
-        return index.append(pd.Index([index[-1] + int(i) for i in ahead]))
-    return index.astype(object).append(pd.Index([f"{index[-1]}+{i}" for i in ahead], dtype=object))
-
-
-def as_times(index: pd.Index) -> tuple[pd.Index, Callable[[pd.Index], pd.Index]]:
-    """Dates in any spelling as a DatetimeIndex, and the way back. Other labels stay as they are."""
-    if isinstance(index, pd.PeriodIndex):
-        return pd.DatetimeIndex(index.start_time, freq=None), lambda t: t.to_period(index.freq)
-    if index.inferred_type == "date":
-        return pd.DatetimeIndex(index), lambda times: pd.Index(times.date)
-    if index.inferred_type in ("string", "integer") and len(index) and (found := _parsed(index)):
-        times, spelling = found
-        return times, lambda later: later.strftime(spelling).astype(index.dtype)
-    return index, lambda times: times
-
-
-def _parsed(index: pd.Index) -> tuple[pd.DatetimeIndex, str] | None:
-    """Only if one spelling alone fits all the labels: 01/02/2020 may be in either month."""
-    first, fitting = str(index[0]), []
-    if first.isdigit() and not re.fullmatch(_DIGITS, first):
-        return None
-    for spelling in _SPELLINGS:
-        with suppress(ValueError):
-            example = datetime.strptime(first, spelling)
-            if not first.isdigit() or example.strftime(spelling) == first:
-                fitting.append((pd.to_datetime(index.astype(str), format=spelling), spelling))
-    return fitting[0] if len(fitting) == 1 else None
+def continued(times: pd.Index, count: int) -> pd.Index:
+    """Add so many, by their calendar. After a lone date they are days."""
+    if len(distinct := times.unique()) == 1 and not getattr(times, "freq", None):
+        distinct = (distinct - (_DAY if times.dtype.kind in "mM" else 1)).append(distinct)
+    return times.append(_calendar(distinct).ahead(count)) if count else times
 
 
 def _calendar(times: pd.Index) -> _Calendar:
-    """Of increasing times or numbers."""
+    """Of increasing times or numbers. All but a step of under a day follow the wall clock."""
     if not isinstance(times, pd.DatetimeIndex):
         return _even(times)
-    wall = times.tz_localize(None)
-    frequency = times.freq or pd.DatetimeIndex(times.array, freq="infer").freq
-    if not times.freq and (found := _monthly(wall)):  # pandas takes three months for 31 days each
+    wall = _wall_clock(times)
+    by_day = wall if len(wall) < 2 or _usual_step(wall) >= _DAY else times
+    frequency = times.freq or pd.DatetimeIndex(by_day.array, freq="infer").freq
+    if isinstance(frequency, pd.offsets.Tick) and frequency.nanos % _DAY.value:
+        calendar = None
+    elif not times.freq and (found := _monthly(wall)):  # pandas takes three months for 31 days each
         calendar = found
-    elif frequency:  # which pandas may infer in spite of holes
-        places = pd.date_range(times[0], times[-1], freq=frequency).searchsorted(times)
-        return _Calendar(
-            np.diff(places) > 1,
-            lambda count: pd.date_range(times[-1], periods=count + 1, freq=frequency)[1:],
+    elif frequency or (frequency := _twice_a_month(wall)):  # pandas may infer in spite of holes
+        places = pd.date_range(wall[0], wall[-1], freq=frequency).searchsorted(wall)
+        calendar = _Calendar(
+            np.diff(places).clip(1) - 1,
+            lambda count: pd.date_range(wall[-1], periods=count + 1, freq=frequency)[1:],
         )
-    elif _usual_step(times) > 1.5 * _DAY:
-        calendar = _even(wall)
-    elif found := _working_hours(wall):
-        calendar = found
     else:
-        return _even(times)
+        calendar = _even(wall) if _usual_step(wall) > 1.5 * _DAY else _working_hours(wall)
+    if calendar is None:
+        even, on_the_wall = _even(times), wall[1:] - wall[:-1]
+        is_moved = (on_the_wall != times[1:] - times[:-1]) & (on_the_wall != _usual_step(times))
+        return even._replace(clocks_change=is_moved)
+    return calendar._replace(
+        ahead=lambda n: in_terms_of(calendar.ahead(n).as_unit(times.unit), times)
+    )
 
-    def in_zone(count: int) -> pd.Index:
-        future = calendar.ahead(count).as_unit(times.unit)
-        return future.tz_localize(times.tz, np.ones(count, bool), "shift_forward")
 
-    return _Calendar(calendar.holes, in_zone)
+def _wall_clock(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Days keep one hour, though a change of the clocks in another zone may have moved it."""
+    wall = times.tz_localize(None)
+    strays = (wall - wall[-1] + _DAY / 2) % _DAY - _DAY / 2
+    if abs(strays).max() > 4 * _HOUR or (wall - strays).has_duplicates:
+        return wall
+    return wall - strays + strays[-3:].sort_values()[len(strays[-3:]) // 2]
 
 
 def _usual_step(times: pd.Index) -> pd.Timedelta:
+    if isinstance(frequency := getattr(times, "freq", None), pd.offsets.Tick):
+        return pd.Timedelta(frequency)
     return (times[1:] - times[:-1]).sort_values()[(len(times) - 2) // 2]
 
 
@@ -137,9 +148,17 @@ def _even(times: pd.Index) -> _Calendar:
     step = _usual_step(times)
     ratios = np.asarray((times[1:] - times[:-1]) / step)
     return _Calendar(
-        np.abs(ratios - 1) >= 0.5,
-        lambda count: pd.Index([times[-1] + step * i for i in range(1, count + 1)]),
+        np.trunc(ratios - 1 + np.sign(ratios - 1) / 2),
+        lambda count: times[-1] + pd.Index(np.arange(1, count + 1)) * step,
+        pd.tseries.frequencies.to_offset(step).freqstr if times.dtype.kind in "mM" else None,
     )
+
+
+def _twice_a_month(times: pd.DatetimeIndex) -> str | None:
+    """pandas does not infer these."""
+    middle, ends = times.day == 15, {"SMS": times.day == 1, "SME": times.is_month_end}
+    fitting = (rule for rule, end in ends.items() if (middle | end).all() and end.any())
+    return next(fitting, None) if middle.any() and len(times) > 2 else None
 
 
 def _monthly(times: pd.DatetimeIndex) -> _Calendar | None:
@@ -167,7 +186,7 @@ def _monthly(times: pd.DatetimeIndex) -> _Calendar | None:
         roll = working.rollback if usual == 31 else working.rollforward
         return pd.DatetimeIndex([roll(date) if is_working else date for date in dates])
 
-    return _Calendar(np.diff(months) != step, ahead)
+    return _Calendar(np.diff(months) / step - 1, ahead, f"{step}M{'E' if usual == 31 else 'S'}")
 
 
 def _working_hours(times: pd.DatetimeIndex) -> _Calendar | None:
@@ -176,22 +195,29 @@ def _working_hours(times: pd.DatetimeIndex) -> _Calendar | None:
     hours, days = (times - midnights).unique().sort_values(), midnights.unique()
     if len(days) < 2 or len(times) < 1.5 * len(hours):
         return None
-    dates = days.values.astype("datetime64[D]")
+    dates = midnights.values.astype("datetime64[D]")
     week = np.isin(np.arange(7), days.day_of_week)
     if len(days) < 10:  # too few to show the week, unless they are plainly Monday to Friday
         is_plain = not week[5:].any() and np.busday_count(dates[0], dates[-1]) <= len(days)
         week = np.arange(7) < (5 if is_plain else 7)
-    if week.all() and len(hours) > 1 and _usual_step(hours) * len(hours) > 0.9 * _DAY:
+    night = (hours[1:].append(hours[:1] + _DAY) - hours).max()
+    if week.all() and len(hours) > 1 and night < 1.5 * _usual_step(times):
         return None  # round the clock, which a change of the clocks does not interrupt
-    absent = np.busday_count(dates[:-1], dates[1:], weekmask=week) - 1
-    has_holidays = not week.all() and absent.sum() <= _LONGEST_HOLIDAY + _HOLIDAYS * len(days)
+    passed = np.busday_count(dates[:-1], dates[1:], weekmask=week)
     slots = hours.searchsorted(times - midnights)
-    holes = np.diff(slots) > 1
-    is_new_day = midnights[1:] != midnights[:-1]  # one may end early, but not begin late
-    holes[is_new_day] = (absent > _LONGEST_HOLIDAY * has_holidays) | (slots[1:][is_new_day] > 0)
+    is_overnight = (passed > 0) & (slots[1:] == 0)  # a day may end early, but not begin late
+    has_holidays = (passed - 1).clip(0).sum() <= _LONGEST_HOLIDAY + _HOLIDAYS * len(days)
 
     def ahead(count: int) -> pd.Index:
         later, slot = np.divmod(slots[-1] + np.arange(1, count + 1), len(hours))
         return pd.DatetimeIndex(np.busday_offset(dates[-1], later, weekmask=week)) + hours[slot]
 
-    return _Calendar(holes, ahead)
+    return _Calendar(
+        passed * len(hours) + np.diff(slots) - 1,
+        ahead,
+        {"1111100": "B", "1111111": "D"}.get("".join(map(str, 1 * week)))
+        if len(hours) == 1
+        else None,
+        is_overnight & (passed <= 1 + _LONGEST_HOLIDAY * (has_holidays and not week.all())),
+        is_overnight & (passed <= 1 + _LONGEST_CLOSURE) & (not week.all()),
+    )

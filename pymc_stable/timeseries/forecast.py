@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pymc_stable._types import Result, Seed
 from pymc_stable._validation import checked_count
-from pymc_stable.timeseries.garch.fitted import Simulator
+from pymc_stable.timeseries.garch.paths import draw_futures
 from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.state_space.fitted import SHOCKS, state_labels
 from pymc_stable.timeseries.state_space.paths import draw_paths
@@ -24,6 +24,7 @@ def sample_states(
     horizon: int = 0,
     data: Mapping[str, ArrayLike] | None = None,
     random_seed: Seed = None,
+    progressbar: bool = True,
 ) -> xr.DataArray:
     """Draw a whole path of the states, given all the data, for each draw of the posterior.
 
@@ -40,6 +41,8 @@ def sample_states(
     data : dict, optional
         As in :func:`pymc_stable.forecast`. It is needed only if the shocks' law varies in time.
     random_seed : numpy.random.Generator or int, optional
+    progressbar : bool, default True
+        Whether a long call logs how far it has come.
 
     Returns
     -------
@@ -62,7 +65,7 @@ def sample_states(
     {'chain': 1, 'draw': 50, 'time': 6, 'state': 1}
     """
     horizon = checked_count("horizon", horizon, 0)
-    fitted = FittedSeries("sample_states", idata, name, model)
+    fitted = FittedSeries("sample_states", idata, name, model, horizon, data=data)
     rng = np.random.default_rng(random_seed)
     if not fitted.has_states:
         raise ValueError(
@@ -70,12 +73,16 @@ def sample_states(
             "pymc_stable.one_step"
         )
     state_dim, labels = state_labels(fitted)
-    fitted.check_size(horizon, (fitted.length + horizon) * len(labels))
-    states = np.empty((len(fitted), fitted.length + horizon, len(labels)))
-    with fitted.reporting():
-        for i, path in enumerate(draw_paths(fitted, horizon, data, rng, needs=[SHOCKS])):
-            states[i] = path.states
-    coords = {fitted.time_dim: fitted.times(horizon, data), state_dim: labels}
+    fitted.check_size(fitted.total * len(labels))
+    coords = {
+        fitted.time_dim: fitted.times(),
+        state_dim: fitted.second_axis("state", len(labels))[1],
+    }
+    order = labels.get_indexer(coords[state_dim]) if fitted.labels.states else slice(None)
+    states = np.empty((len(fitted), fitted.total, len(labels)))
+    with fitted.reporting(progressbar):
+        for i, path in enumerate(draw_paths(fitted, rng, needs=[SHOCKS])):
+            states[i] = path.states[:, order]
     return fitted.labelled(states, f"{fitted.series.name}_states", coords)
 
 
@@ -84,9 +91,11 @@ def forecast(
     name: str,
     horizon: int,
     *,
+    observed: ArrayLike | None = None,
     data: Mapping[str, ArrayLike] | None = None,
     model: pm.Model | None = None,
     random_seed: Seed = None,
+    progressbar: bool = True,
 ) -> xr.DataArray:
     """Draw the series' future, given all its past, for each draw of the posterior.
 
@@ -99,14 +108,19 @@ def forecast(
         The name of a ``StateSpace``, ``Structural``, ``ARMA`` or ``GARCH``.
     horizon : int
         How many times to forecast: at most ten million, and the result may take 16 GB at most.
+    observed : array_like, optional
+        The fitted series followed by new points. The forecast is then from their end, with no
+        refit. If the series has dates, this may begin at any of them, as a rolling window does.
     data : dict, optional
-        By name, the `horizon` future rows of each ``pm.Data`` that varies in time, such as a
-        regressor. Columns go by position, or by name if the ``pm.Data`` has coords for them. The
-        model's own data are left as they are.
+        By name, the rows of each ``pm.Data`` that varies in time, such as a regressor, for any new
+        points and then for the `horizon`. Columns go by name if the ``pm.Data`` has coords for
+        them, and else by position. The model's own data are left as they are.
     model : pm.Model, optional
-        The model that was sampled, holding the same data. By default, the one in context. The data
-        of an ``ARMA`` or a ``GARCH`` may have grown since, and the forecast is then from their end.
+        The model that was sampled, holding the same data. By default, the one in context. If
+        ``pm.set_data`` has added points, they count as if they came by `observed`.
     random_seed : numpy.random.Generator or int, optional
+    progressbar : bool, default True
+        Whether a long call logs how far it has come.
 
     Returns
     -------
@@ -129,19 +143,19 @@ def forecast(
     array([4, 5])
     """
     horizon = checked_count("horizon", horizon)
-    fitted, rng = FittedSeries("forecast", idata, name, model), np.random.default_rng(random_seed)
-    shape = horizon, *fitted.shape[1:]
+    fitted = FittedSeries("forecast", idata, name, model, horizon, observed=observed, data=data)
+    shape, rng = (horizon, *fitted.shape[1:]), np.random.default_rng(random_seed)
     states = len(state_labels(fitted)[1]) if fitted.has_states else 0
-    fitted.check_size(horizon, math.prod(shape), working=states * (fitted.length + horizon))
-    values, done = np.empty((len(fitted), *shape)), 0
-    if fitted.has_states:
-        batches = (path.future(rng)[None] for path in draw_paths(fitted, horizon, data, rng))
-    else:
-        simulator = Simulator(fitted, horizon, data, rng)
-        batches = (batch for draw in simulator for batch in simulator.ahead(draw))
-    with fitted.reporting():
+    fitted.check_size(math.prod(shape), working=states * fitted.total)
+    coords, values, done = (
+        fitted.axes(fitted.times()[-horizon:]),
+        np.empty((len(fitted), *shape)),
+        0,
+    )
+    paths = (path.future(rng)[None] for path in draw_paths(fitted, rng))
+    batches = paths if fitted.has_states else draw_futures(fitted, rng)
+    with fitted.reporting(progressbar):
         for batch in batches:
             values[done : done + len(batch)] = batch.reshape(-1, *shape)
             done += len(batch)
-    times = fitted.times(horizon, data)[fitted.length :]
-    return fitted.labelled(values, fitted.series.name, fitted.axes(times))
+    return fitted.labelled(values, fitted.series.name, coords)

@@ -1,159 +1,143 @@
-"""Carry the parts of a model that vary in time past its end, with new rows of its data."""
+"""What comes after the data that were sampled: new observations, their times, and rows of data."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor
 from numpy.typing import ArrayLike
-from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Variable
-from pytensor.graph.replace import clone_replace
-from pytensor.graph.traversal import ancestors
-from pytensor.tensor import TensorVariable
 
+from pymc_stable._dates import Times, in_terms_of, read_times
 from pymc_stable._types import Array
 from pymc_stable._validation import as_floats
 from pymc_stable.distributions.graphs.evaluation import value_of
+from pymc_stable.distributions.labels import Axis, aligned, counts
+from pymc_stable.timeseries.calendars import check_order, continued
+from pymc_stable.timeseries.inputs import read_values
 
-Varying = Sequence[tuple[str, TensorVariable]]  # graphs with time last, each with its user's name
 
-
-class Future:
-    """The graphs are evaluated over past and future together, so that they may hold lags."""
-
-    def __init__(
-        self,
-        varying: Varying,
-        context: pm.Model,
-        time_dim: str | None,
-        length: int,
-        horizon: int,
-        data: Mapping[str, ArrayLike] | None,
-    ) -> None:
-        self._length, self._horizon = length, horizon
-        self._context, self._time_dim = context, time_dim
-        self._arguments = [argument for argument, _ in varying]
-        self.graphs = [graph for _, graph in varying]
-        self._new = self._new_values(self._named(data))
-
-    def _named(self, data: Mapping[str, ArrayLike] | None) -> dict[Variable, ArrayLike]:
-        if not isinstance(data, Mapping | None):
-            raise TypeError(
-                "data must be a dict from the names of pm.Data to their future rows, as in "
-                f"data={{'x': rows}}, but got {type(data).__name__}"
-            )
-        known, given = {v.name: v for v in self._context.data_vars}, {}
-        for name, rows in (data or {}).items():
-            variable = known.get(name, known.get(f"{self._context.prefix}::{name}"))
-            if variable is None:
-                raise ValueError(f"The model has no pm.Data named {name!r}. It has {list(known)}")
-            if max(value_of(variable).shape, default=0) < max(self._length - 1, 1):
-                raise ValueError(f"data gives {name!r}, which does not vary in time")
-            given[variable] = rows
-        if given and not self._horizon:
-            raise ValueError("data gives future rows, but there are no future times to use them")
-        return given
-
-    def _time_axis(self, variable: Variable) -> int | None:
-        """By its dims, or else by its length: that of the series, or of its steps."""
-        dims = self._context.named_vars_to_dims.get(variable.name, ())
-        if self._time_dim and self._time_dim in dims:
-            return dims.index(self._time_dim)
-        fits = [size in (self._length, self._length - 1) for size in value_of(variable).shape]
-        return fits.index(True) if any(fits) else None
-
-    def _new_values(self, given: dict[Variable, ArrayLike]) -> dict[Variable, Array]:
-        context = self._context
-        used = set(ancestors(self.graphs, blockers=context.basic_RVs))
-        in_time = [v for v in context.data_vars if v in given or self._time_axis(v) is not None]
-        in_time = [v for v in in_time if v in used]
-        if missing := [v.name for v in in_time if v not in given]:
-            example = ", ".join(f"{name!r}: ..." for name in missing)
-            raise ValueError(
-                f"The {self._horizon} future rows of {missing} are needed: pass data={{{example}}}"
-            )
-        new = {v: self._lengthened(v, given[v]) for v in in_time}
-        if isinstance(length := context.dim_lengths.get(self._time_dim), SharedVariable):
-            new[length] = np.asarray(self._length + self._horizon)
-        return new
-
-    def _lengthened(self, variable: Variable, rows: ArrayLike) -> Array:
-        """The rows may be the future's alone, or the past's too."""
-        name, past, axis = variable.name, value_of(variable), self._time_axis(variable) or 0
-        columns = self._context.coords.get(
-            (*self._context.named_vars_to_dims.get(name, ()), None, None)[1]
-        )
-        if columns and isinstance(rows, pd.DataFrame) and rows.columns.inferred_type == "string":
-            if missing := [column for column in columns if column not in rows]:
-                raise ValueError(f"data[{name!r}] lacks the columns {missing}")
-            rows = rows[list(columns)]
-        values = as_floats(f"data[{name!r}]", rows)
-        if past.ndim == 1 and values.shape[1:] == (1,):
-            values = values[:, 0]
-        wanted, whole = (
-            (*past.shape[:axis], length, *past.shape[axis + 1 :])
-            for length in (self._horizon, past.shape[axis] + self._horizon)
-        )
-        if values.shape not in (wanted, whole):
-            raise ValueError(
-                f"data[{name!r}] must have shape {wanted}, a row for each future time, but has "
-                f"shape {values.shape}"
-            )
-        if not np.isfinite(values).all():
-            raise ValueError(f"data[{name!r}] must be finite, but has missing or infinite values")
-        if past.dtype.kind != "f" and (values.astype(past.dtype) != values).any():
-            raise ValueError(
-                f"data[{name!r}] has values that the model's {past.dtype} cannot hold. Give "
-                "pm.Data floats"
-            )
-        return values if values.shape == whole else np.concatenate([past, values], axis)
-
-    def with_new_rows(self, graphs: list[TensorVariable]) -> list[TensorVariable]:
-        """`self.graphs`, once they are free of random variables, with the longer data."""
-        shared = {}
-        for old, values in self._new.items():  # a frozen model's data have a fixed length
-            shape = [
-                n if n == m else None for n, m in zip(old.type.shape, values.shape, strict=True)
-            ]
-            shared[old] = pytensor.shared(values.astype(old.dtype), shape=shape)
-        with self.explaining():
-            return clone_replace(graphs, shared, rebuild_strict=False)
-
-    @contextmanager
-    def explaining(self) -> Iterator[None]:
-        """Say why shapes may have clashed."""
-        try:
-            yield
-        except (ValueError, IndexError, AssertionError) as error:
-            if not self.graphs:
-                raise
-            advice = _cannot_go_on(set(self._arguments))
-            cause = str(error).partition("\n")[0]
-            raise ValueError(f"{advice}. Or the rows do not suit the model: {cause}") from error
-
-    def check(self, longer: Sequence[Array], fitted: Sequence[Array] | None = None) -> None:
-        """Of the graphs' values with the new rows and, if they are given, without."""
-        for i, (argument, values) in enumerate(zip(self._arguments, longer, strict=True)):
-            if values.shape[-1] != self._length + self._horizon:
-                raise ValueError(_cannot_go_on({argument}))
-            if fitted is not None and not np.allclose(
-                values[..., : self._length], fitted[i], 1e-9, 1e-9 * np.abs(fitted[i]).max()
-            ):
+def with_observed(
+    past: Array, times: Times, axes: Sequence[Axis], observed: ArrayLike
+) -> tuple[Array, Times]:
+    """The whole series, and its times as far as they are known. `past` has NaN where it may."""
+    own, start = Axis(axes[0].name), 0
+    given = aligned("observed", observed, [own, replace(axes[1])], from_first=True)
+    new = read_values(given, is_table=past.ndim > 1)
+    if own.labels is not None and not counts(own.labels):
+        check_order("observed", reading := read_times("observed", own.labels, times))
+        later = in_terms_of(reading.values, times.values)
+        is_whole = own.labels.dtype.kind in "iu" and _begins_with(new, past)  # whatever its numbers
+        if counts(times.values) and (is_whole or later is None):
+            times = reading
+        elif later is not None and (not is_whole or later[0] == times.values[0]):
+            start = int((times.values < later[0]).sum())
+            shared = continued(times.values, int(start == len(past)))[start:]
+            if not later[: len(shared)].equals(shared):
                 raise ValueError(
-                    f"The future rows change the past of {argument}. If the model centres or "
-                    "scales its data, do that with fixed numbers"
+                    f"observed runs from {later[0]} to {later[-1]}, and the fitted times from "
+                    f"{times.values[0]} to {times.values[-1]}. It must begin among those or just "
+                    "after them, and have every one from there on. Slice it to begin on the last"
                 )
-            if not np.isfinite(values).all():
-                raise ValueError(f"The future rows put {argument} out of range: it is not finite")
+            times = times._replace(values=times.values[:start].append(later))
+    if not _begins_with(new, past[start:]):
+        raise ValueError(
+            f"observed must begin with the {len(past) - start} values that were fitted, and go on "
+            "with the new ones. Join the two, as by pd.concat, or give both their dates. If the "
+            "past has changed, sample again"
+        )
+    return np.concatenate([past[:start], new]), times
 
 
-def _cannot_go_on(arguments: set[str]) -> str:
-    return (
-        f"The future of {' or '.join(sorted(arguments))} is unknown. All that varies in time must "
-        "come from pm.Data, whose future rows go in data=, and not from a plain array or from a "
-        "free variable with an element for each time. Build the model again with pm.Data: there "
-        "is no need to sample again"
-    )
+def _begins_with(new: Array, past: Array) -> bool:
+    """To the digits that a file may keep."""
+    is_known, head = ~np.isnan(past), new[: len(past)]
+    return head.shape == past.shape and np.allclose(head[is_known], past[is_known], 1e-6, 0)
+
+
+def time_axis(
+    model: pm.Model, name: str, shape: tuple[int, ...], time_dim: str | None, length: int
+) -> int | None:
+    """That of some data: by their dims, or else by the length of the series or of its steps."""
+    if time_dim and time_dim in (dims := model.named_vars_to_dims.get(name, ())):
+        return dims.index(time_dim)
+    return next((axis for axis, size in enumerate(shape) if size in (length, length - 1)), None)
+
+
+def with_rows(
+    model: pm.Model,
+    data: Mapping[str, ArrayLike] | None,
+    times: Times,
+    time_dim: str | None,
+    lengths: tuple[int, int],
+) -> tuple[dict[Variable, Array], Times]:
+    """Each pm.Data in `data`, from the model's length to the whole, and any dates that it adds."""
+    if not isinstance(data, Mapping | None):
+        raise TypeError(
+            "data must be a dict from the names of pm.Data to their future rows, as in "
+            f"data={{'x': rows}}, but got {type(data).__name__}"
+        )
+    (length, total), known, read = lengths, {v.name: v for v in model.data_vars}, {}
+    for name, rows in (data or {}).items():
+        if (variable := known.get(name, known.get(f"{model.prefix}::{name}"))) is None:
+            raise ValueError(f"The model has no pm.Data named {name!r}. It has {list(known)}")
+        if max(shape := value_of(variable).shape or (0,)) < max(length - 1, 1):
+            raise ValueError(f"data gives {name!r}, which does not vary in time")
+        if total == length:
+            raise ValueError("data gives future rows, but there are no future times to use them")
+        axis = time_axis(model, variable.name, shape, time_dim, length) or 0
+        dims = model.named_vars_to_dims.get(variable.name) or [None] * len(shape)
+        axes = [Axis(dim) if i == axis else Axis.of(model, dim) for i, dim in enumerate(dims)]
+        argument = f"data[{name!r}]"
+        rows = aligned(argument, rows, [*axes, Axis()][: max(len(axes), 2)], from_first=True)
+        read[variable] = argument, as_floats(argument, rows), axis, axes[axis].labels
+
+    whole, may_sort = {}, not any(counts(labels) for *_, labels in read.values())
+    for variable, (argument, rows, axis, labels) in read.items():
+        if not counts(labels):
+            reading = read_times(argument, labels, times)
+            later = None if counts(times.values) else in_terms_of(reading.values, times.values)
+            if later is None or not may_sort:
+                check_order(argument, reading)
+            if later is not None:
+                rows = rows.take(order := np.argsort(later, kind="stable"), axis)
+                times = _with_times_of_rows(argument, times, later[order], total)
+        whole[variable] = _lengthened(argument, value_of(variable), rows, axis, total - length)
+    return whole, times
+
+
+def _with_times_of_rows(argument: str, times: Times, later: pd.Index, total: int) -> Times:
+    known, count = times.values, total - len(times.values)
+    joined = known.append(later[-count:]) if count else known
+    is_next = len(joined) == total and (not count or joined[len(known)] > known[-1])
+    if not (is_next and joined[-len(later) :].equals(later)):
+        raise ValueError(
+            f"The {len(later)} times of {argument} run from {later[0]} to {later[-1]}, but must "
+            + (f"be the next {count} after" if count else "be the series' own, up to")
+            + f" {known[-1]}. Pick those rows by date, or to go by position, pass `.to_numpy()`"
+        )
+    return times._replace(values=joined)
+
+
+def _lengthened(argument: str, past: Array, rows: Array, axis: int, count: int) -> Array:
+    """The rows may begin with some of the past's."""
+    rows = rows[:, 0] if past.ndim == 1 and rows.shape[1:] == (1,) else rows
+    wanted = (*past.shape[:axis], count, *past.shape[axis + 1 :])
+    shared = rows.shape[axis] - count if rows.ndim == past.ndim else 0
+    if shared > 0 and _begins_with(rows.swapaxes(0, axis), past.swapaxes(0, axis)[-shared:]):
+        rows = (
+            rows.take(range(shared, shared + count), axis) if shared <= past.shape[axis] else rows
+        )
+    if rows.shape != wanted:
+        raise ValueError(
+            f"{argument} must have shape {wanted}, a row for each future time, but has shape "
+            f"{rows.shape}. Any rows before those must be the model's own: the past cannot change"
+        )
+    if not np.isfinite(rows).all():
+        raise ValueError(f"{argument} must be finite, but has missing or infinite values")
+    if past.dtype.kind != "f" and (rows.astype(past.dtype) != rows).any():
+        raise ValueError(
+            f"{argument} has values that the model's {past.dtype} cannot hold. Give pm.Data floats"
+        )
+    return np.concatenate([past, rows], axis)

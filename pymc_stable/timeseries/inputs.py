@@ -1,20 +1,30 @@
 """Read and check the data, the length and the dims of any series."""
 
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-import xarray as xr
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
+from pymc_stable._dates import read_times
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import as_floats, checked_count
 from pymc_stable.distributions.graphs.evaluation import is_fixed, numbers_in, shape_of, value_of
+from pymc_stable.distributions.labels import (
+    Axis,
+    aligned,
+    aligned_data,
+    counts,
+    named_dims,
+    same_labels,
+)
 from pymc_stable.distributions.observed import as_plain_tensor
+from pymc_stable.distributions.stable import BaseStableRV
+from pymc_stable.timeseries.calendars import check_order
 
 
 class SeriesData(NamedTuple):
@@ -22,9 +32,10 @@ class SeriesData(NamedTuple):
 
     data: TensorVariable | None  # in which PyMC does not impute NaN
     length: "int | TensorVariable"
-    times: pd.Index | None  # the index of the observed pandas object
-    time_dim: str | None
-    second_dim: str | None  # of the states, or of a table's columns
+    time: Axis
+    second: Axis  # of the states, or of a table's columns
+    time_dim: str | None  # these two are as the user named them
+    second_dim: str | None
 
     def dims(self) -> tuple[str, ...]:
         return tuple(dim for dim in (self.time_dim, self.second_dim) if dim)
@@ -49,9 +60,17 @@ def read_series(
         raise TypeError(f"The first argument of {kind} is its name, but got {name!r}")
     names = [] if dims is None else [dims] if isinstance(dims, str) else list(dims)
     if len(names) > 2 or not all(isinstance(name, str) for name in names):
-        second = "columns" if may_be_table else "states"
-        raise ValueError(f"dims must name the time, or the time and the {second}, but got {dims!r}")
+        other = "columns" if may_be_table else "states"
+        raise ValueError(f"dims must name the time, or the time and the {other}, but got {dims!r}")
     time_dim, second_dim, *_ = *names, None, None
+
+    own = (*named_dims(observed)[: 1 + may_be_table], None, None)
+    time, second = Axis.of(context, time_dim or own[0]), Axis.of(context, second_dim or own[1])
+    rows, columns = Axis(time.name), second if may_be_table else Axis()
+    observed = aligned("observed", observed, [rows, columns], from_first=True)
+    if not counts(time.labels) and same_labels(rows.labels, time.labels):
+        check_order(repr(name), read_times(repr(name), rows.labels))
+    observed = aligned_data("observed", observed, [time, columns], from_first=True)
 
     def is_table(values: Array) -> bool:
         """A lone column is one series, unless it has a dimension."""
@@ -84,14 +103,16 @@ def read_series(
     if len(set(found.values())) > 1:
         sizes = ", but ".join(f"{source} gives {length}" for source, length in found.items())
         raise ValueError(f"The series must have one length: {sizes}")
-    return SeriesData(data, next(iter(lengths.values())), index_of(observed), time_dim, second_dim)
+    return SeriesData(data, next(iter(lengths.values())), time, second, time_dim, second_dim)
 
 
-def index_of(observed: object) -> pd.Index | None:
-    """The labels of the rows of a pandas or an xarray object."""
-    if isinstance(observed, xr.DataArray) and observed.ndim:
-        return observed.indexes.get(observed.dims[0])
-    return observed.index if isinstance(observed, pd.Series | pd.DataFrame) else None
+def aligned_law(argument: str, dist: TensorVariable, axes: Sequence[Axis]) -> TensorVariable:
+    """A stable law's parameters keep their labels. PyMC's own laws have dropped theirs."""
+    if not isinstance(op := dist.owner.op, BaseStableRV):
+        return aligned(argument, dist, axes)
+    given = dist.owner.inputs[2:]
+    parameters = [aligned(f"a parameter of {argument}", p, axes) for p in given]
+    return dist if all(map(operator.is_, parameters, given)) else op.rv_op(*parameters)
 
 
 def read_values(observed: object, *, is_table: bool = False) -> Array:

@@ -14,7 +14,6 @@ from pymc_stable._validation import checked_count, warn
 from pymc_stable.timeseries.garch.fitted import Simulator
 from pymc_stable.timeseries.garch.gaps import GapFilter
 from pymc_stable.timeseries.garch.innovations import LARGEST_Z
-from pymc_stable.timeseries.inputs import index_of, read_values
 from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.state_space.fitted import graphs_of, models
 from pymc_stable.timeseries.state_space.smc.scores import Scorer
@@ -34,6 +33,7 @@ def one_step(
     draws: int | None = None,
     model: pm.Model | None = None,
     random_seed: Seed = None,
+    progressbar: bool = True,
 ) -> xr.Dataset:
     """Judge each point's forecast from the earlier points, under each draw of the parameters.
 
@@ -51,7 +51,8 @@ def one_step(
         The name of a ``StateSpace``, ``Structural``, ``ARMA`` or ``GARCH``.
     observed : array_like, optional
         The fitted series followed by new points, which are then scored with no refit. It may also
-        fill in values that were missing.
+        fill in values that were missing. If the series has dates, this may begin at any of them,
+        as a rolling window does. The result still begins where the fitted series does.
     data : dict, optional
         The rows for those new points, as in :func:`pymc_stable.forecast`.
     draws : int, optional
@@ -60,6 +61,8 @@ def one_step(
     model : pm.Model, optional
         The model that was sampled, holding the same data. By default, the one in context.
     random_seed : numpy.random.Generator or int, optional
+    progressbar : bool, default True
+        Whether a long call logs how far it has come.
 
     Returns
     -------
@@ -86,22 +89,18 @@ def one_step(
     >>> bool(scores["pit"].sel(time=3).mean() > 0.99)
     True
     """
-    fitted, rng = FittedSeries("one_step", idata, name, model), np.random.default_rng(random_seed)
-    y = _series_to_score(fitted, fitted.data(), observed)
+    fitted = FittedSeries("one_step", idata, name, model, observed=observed, data=data)
+    if (y := fitted.y) is None:
+        raise ValueError(f"{fitted.series.name!r} has no data to score: pass observed=")
     if draws is not None:
         fitted.thin(checked_count("draws", draws))
     elif fitted.has_states and any(term.mixing for term in graphs_of(fitted)[-2:]):
         fitted.thin(math.ceil(_DRAWS / fitted.chains))
-    horizon, times = len(y) - fitted.length, index_of(observed)
-    fitted.check_size(horizon, (2 if fitted.has_states else 4) * y.size, "Pass a smaller draws=")
-    if times is None:
-        times = fitted.times(horizon, data)
-    elif horizon:
-        fitted.check_times(times)
-
-    with fitted.reporting():
-        scores = (_by_filter if fitted.has_states else _by_recursion)(fitted, y, data, times, rng)
-    coords = fitted.axes(times.to_flat_index().rename(None))
+    fitted.check_size((2 if fitted.has_states else 4) * y.size, "Pass a smaller draws=")
+    times, rng = fitted.times(), np.random.default_rng(random_seed)
+    with fitted.reporting(progressbar):
+        scores = (_by_filter if fitted.has_states else _by_recursion)(fitted, y, times, rng)
+    coords = fitted.axes(times)
     kinds = zip(("log_likelihood", "pit", "location", "scale"), scores, strict=False)
     return xr.Dataset({kind: fitted.labelled(values, kind, coords) for kind, values in kinds})
 
@@ -109,13 +108,12 @@ def one_step(
 def _by_filter(
     fitted: FittedSeries,
     y: Array,
-    data: Mapping[str, ArrayLike] | None,
     times: pd.Index,
     rng: np.random.Generator,
 ) -> Array:
     scorer = Scorer(y, float(np.clip(_TIGHT * math.sqrt(len(fitted) / 8), _TIGHT, _LOOSE)), rng)
     scores, variance = np.empty((2, len(fitted), y.size)), np.zeros(y.size)
-    for i, (_, _, longer) in enumerate(models(fitted, y.size - fitted.length, data, y=y)):
+    for i, (_, longer) in enumerate(models(fitted, reads_mixing=False)):
         scores[0, i], scores[1, i], error = scorer(longer)
         variance += error**2 / len(fitted)
     _warn_of_errors(fitted, times, np.where(np.isnan(y), 0, variance))
@@ -125,13 +123,10 @@ def _by_filter(
 def _by_recursion(
     fitted: FittedSeries,
     y: Array,
-    data: Mapping[str, ArrayLike] | None,
     times: pd.Index,
     rng: np.random.Generator,
 ) -> Array:
-    table, past = y.reshape(len(y), -1), fitted.data()
-    past = y[: fitted.length] if past is None else past
-    simulator = Simulator(fitted, len(y) - fitted.length, data, rng, past)
+    table, simulator = y.reshape(len(y), -1), Simulator(fitted, rng, imputing=False)
     gap_filter, law = GapFilter(simulator, len(fitted), rng), simulator.innovation
     scores, variance, done = np.empty((4, len(fitted), *table.shape)), np.zeros(table.shape), 0
     for draw in simulator:
@@ -160,20 +155,3 @@ def _warn_of_errors(fitted: FittedSeries, times: pd.Index, variance: Array) -> N
             "particles seldom foresee those points. Either the model finds them nearly impossible, "
             "or a jump lay hidden for very long. Check the data there, or leave those scores out"
         )
-
-
-def _series_to_score(fitted: FittedSeries, past: Array | None, observed: ArrayLike | None) -> Array:
-    if observed is None:
-        if past is None:
-            raise ValueError(f"{fitted.series.name!r} has no data to score: pass observed=")
-        return past
-    y = read_values(observed, is_table=len(fitted.shape) > 1)
-    if y[: fitted.length].shape != fitted.shape or (
-        past is not None
-        and not np.allclose(y[: len(past)][~np.isnan(past)], past[~np.isnan(past)], 1e-6, 0)
-    ):
-        raise ValueError(
-            f"observed must begin with the {fitted.length} values that were fitted, and go on with "
-            "the new ones. Join the two, as by pd.concat or np.concatenate"
-        )
-    return y

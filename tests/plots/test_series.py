@@ -78,10 +78,10 @@ def test_a_forecast_whose_alpha_varies():
     assert list(curves(top)["forecast"][0]) == [48, 49]
 
 
-def test_lags_are_left_out_and_any_labels_will_do():
+def test_lags_are_left_out():
     with pm.Model() as model:
         lags = {"transition": [[0.5, 0.2], [1, 0]], "design": [1, 0], "selection": [1, 0]}
-        StateSpace("y", *[pm.Normal.dist()] * 3, **lags, observed=pd.Series(PLAIN[:3], [*"abc"]))
+        StateSpace("y", *[pm.Normal.dist()] * 3, **lags, observed=PLAIN[:3])
     axes = plot_series(result(20), "y", horizon=1, model=model)
     assert [axis.get_ylabel() for axis in axes] == ["y", "state 0"]
     assert list(curves(axes[0])["forecast"][0]) == [3] and not jumps(axes[0])

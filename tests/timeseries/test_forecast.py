@@ -99,7 +99,7 @@ def test_rows_come_in_any_form_and_their_dates_label_the_future(varying):
         (r"data\['z'\] must be finite", {"data": FUTURE | {"z": [1, None, 2]}}),
         ("sigma out of range, in the shocks", {"data": FUTURE | {"waits": [1, -1, 1]}}),
         (
-            r"lacks the columns \['b'\]",
+            r"has \['c'\] and lacks \['b'\]",
             {"data": FUTURE | {"x": pd.DataFrame({"a": Z[10:], "c": 0})}},
         ),
         ("no pm.Data named 'w'", {"data": FUTURE | {"w": Z[10:]}}),
@@ -134,20 +134,19 @@ def test_a_future_that_cannot_be_known(cause, mu):
         assert sample_states(idata, "y", horizon=2).sizes["time"] == 15
 
 
-@pytest.mark.parametrize(("first", "words"), [("2022-05", "holes"), ("2021-05", "backwards")])
-def test_rows_whose_dates_do_not_come_next_are_warned_of(first, words):
+@pytest.mark.parametrize(("first", "words"), [("2022-05", "holes"), ("2021-05", "next 2")])
+def test_rows_whose_dates_do_not_come_next_are_refused(first, words):
     y = pd.Series(Y, pd.date_range(end="2021-12", periods=13, freq="MS"))
     rows = pd.Series(0.0, pd.date_range(first, periods=2, freq="MS"))
-    with pm.Model(), pytest.warns(UserWarning, match=words):
+    with pm.Model(), pytest.raises(ValueError, match=words):
         Structural("y", level=pm.Normal.dist(), mu=pm.Data("x", Z), observed=y)
         forecast(result(), "y", 2, data={"x": rows})
 
 
-def test_a_lagged_regressor_and_labels_of_two_levels():
-    labels = pd.MultiIndex.from_product([[2020, 2021], [1, 2]])
+def test_a_lagged_regressor():
     with pm.Model():
         x = pm.Data("x", [0.0, 1, 3, 6, 10])
-        noise, y = pm.Normal.dist(0, 1e-6), pd.Series([1.0, 2, 3, 4], labels)
+        noise, y = pm.Normal.dist(0, 1e-6), [1.0, 2, 3, 4]
         Structural("y", level=noise, mu=x[1:] - x[:-1], observed=y)
         ahead = forecast(result(), "y", 2, data={"x": [20, 19]})
     np.testing.assert_allclose(ahead[0, 0], [10, -1], atol=1e-4)

@@ -33,6 +33,15 @@ def on_free_variables(
     return free, clone_replace(list(graphs), free | data, rebuild_strict=False)
 
 
+def with_values(graphs: Sequence[Variable], values: Values) -> list[Variable]:
+    """The graphs with other values for some data. A frozen model's have a fixed length."""
+    shared = {}
+    for old, new in values.items():
+        shape = [n if n == m else None for n, m in zip(old.type.shape, new.shape, strict=True)]
+        shared[old] = pytensor.shared(new.astype(old.dtype), shape=shape)
+    return clone_replace(list(graphs), shared, rebuild_strict=False) if shared else list(graphs)
+
+
 def at_draws(
     graphs: Sequence[Variable], drawn: Values, count: int, fixed: Values | None = None
 ) -> Iterator[list[Array]]:

@@ -3,16 +3,22 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._pymc import change_dist_size
 from pymc_stable._types import TensorLike
-from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, value_of
-from pymc_stable.timeseries.base import Labels, add_to_model, checked_times
-from pymc_stable.timeseries.garch.inputs import Layout, check_gaps, read_innovation
+from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, shape_of, value_of
+from pymc_stable.distributions.labels import aligned
+from pymc_stable.timeseries.base import Labels, add_to_model
+from pymc_stable.timeseries.garch.inputs import (
+    Layout,
+    check_gaps,
+    read_innovation,
+    read_lags,
+    warn_of_prices,
+)
 from pymc_stable.timeseries.garch.order import ANY_POWER, POWER_ONE, POWER_TWO, UNSCALED, Order
 from pymc_stable.timeseries.garch.random_variable import (
     ARMARV,
@@ -21,7 +27,7 @@ from pymc_stable.timeseries.garch.random_variable import (
     baseline_scale,
     check_data,
 )
-from pymc_stable.timeseries.inputs import read_series
+from pymc_stable.timeseries.inputs import aligned_law, read_series
 
 _NO_SCALE = {"floor": 1.0, "reaction": 0.0, "memory": 0.0, "asymmetry": 0.0, "power": 1.0}
 
@@ -179,15 +185,20 @@ def _add(
 ) -> TensorVariable:
     kind, context = "GARCH" if scale else "ARMA", pm.modelcontext(None)
     frame = read_series(kind, name, observed, steps, dims, context, may_be_table=True)
-    innovation = read_innovation(innovation, context)
-    by_point, by_lag = {"innovation_dist": innovation, "mu": mu}, {"ar": ar, "ma": ma}
+    is_table = frame.second_dim if frame.data is None else frame.data.ndim > 1
+    axes = [frame.time, frame.second] if is_table else [frame.time]
+    innovation = aligned_law("innovation_dist", read_innovation(innovation, context), axes)
+    by_point = {"innovation_dist": innovation, "mu": aligned("mu", mu, axes)}
+    by_lag = {"ar": read_lags("ar", ar, frame), "ma": read_lags("ma", ma, frame)}
     by_column = {**(scale or _NO_SCALE), "first_scale": 1.0 if first_scale is None else first_scale}
+    by_column = {key: aligned(key, value, [frame.second]) for key, value in by_column.items()}
     layout = Layout(kind, frame, by_point, by_lag, by_column)
     (_, mu), (ar, ma) = map(layout.by_point, by_point), map(layout.by_lag, by_lag)
     *scales, first = map(layout.by_column, by_column)
     order = Order(ar.type.shape[0], ma.type.shape[0], _scaling(scales[-1]) if scale else UNSCALED)
     layout.check_length(order)
-    times, shape = checked_times(name, frame, has_uneven_steps=None), layout.shape()
+    labels, shape = Labels.of(frame), layout.shape()
+    labels.check(name)
 
     stacked = pt.concatenate(pt.broadcast_arrays(*scales))
     takes_first_scale, data = bool(scale) and first_scale is None, frame.data
@@ -207,14 +218,14 @@ def _add(
         values, is_gaussian = value_of(parts.data), isinstance(innovation.owner.op, pm.Normal)
         if np.isnan(values).any() and not is_fixed(data):
             raise ValueError("PyMC cannot impute shared data: pass observed as a plain array")
-        check_gaps(name, values, order, times, is_gaussian=is_gaussian)
+        check_gaps(name, values, order, frame.time.labels, is_gaussian=is_gaussian)
+        if scale and not order.ar_lags and shape_of(mu)[0] == 1:
+            warn_of_prices(name, values)
         check_data(name, parts.innovation, values)
         parts = parts.starting_from(data, order.ar_lags, with_scale=takes_first_scale)
         data = values if is_fixed(data) else data  # PyMC imputes only in an array
 
     series = (GARCHRV if scale else ARMARV).build(name, parts, order, takes_first_scale)
-    columns = tuple(observed.columns) if isinstance(observed, pd.DataFrame) else None
-    labels = Labels(frame.times, frame.second_dim, columns)
     return add_to_model(name, series, labels, data, frame.dims())
 
 

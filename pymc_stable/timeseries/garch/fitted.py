@@ -1,11 +1,10 @@
 """A sampled `ARMA` or `GARCH`, run through its data and on, at each draw of the posterior."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import ArrayLike
 
 from pymc_stable._types import Array
 from pymc_stable.distributions.graphs.evaluation import shape_of
@@ -16,13 +15,11 @@ from pymc_stable.timeseries.garch.simulation import simulate
 from pymc_stable.timeseries.garch.start import EARLY
 from pymc_stable.timeseries.posterior import FittedSeries
 
-_MOST_VALUES = 2**20  # in the innovations that are drawn at once
-
 
 class Draw(NamedTuple):
     """Its arrays are tables, with time first. It stands for `repeats` equal draws in a row."""
 
-    y: Array  # the past, with its imputed values unless the Simulator was given its own
+    y: Array  # all that is observed, with any imputed values
     mu: Array  # at every time
     weights: Array
     law: list[Array]  # the parameters of the innovations
@@ -30,45 +27,53 @@ class Draw(NamedTuple):
 
 
 class Simulator:
-    """Iterating gives each Draw. `y` takes the place of the fitted series, and may have gaps."""
+    """Iterating gives each Draw. Unless it is `imputing`, the fitted series keeps its gaps."""
 
     def __init__(
-        self,
-        fitted: FittedSeries,
-        horizon: int,
-        data: Mapping[str, ArrayLike] | None,
-        rng: np.random.Generator,
-        y: Array | None = None,
+        self, fitted: FittedSeries, rng: np.random.Generator, *, imputing: bool = True
     ) -> None:
-        self._fitted, self._horizon, self._data = fitted, horizon, data
-        self._series = fitted.series if y is None else pt.constant(y)
-        op, inputs, model = fitted.node.op, fitted.node.inputs, fitted.model
-        self._parts = op.parts_for(inputs, model.rvs_to_values.get(self._series, self._series))
-        self.order, self._total = op.order, fitted.length + horizon
-        self.innovation = Innovation(self._parts.innovation, horizon, rng)
+        self._fitted, op, y = fitted, fitted.node.op, fitted.y
+        past = y[: fitted.length] if fitted.past is None and y is not None else fitted.past
+        is_drawn = past is None or (imputing and fitted.past is not None and np.isnan(past).any())
+        self._series = fitted.series if is_drawn else pt.constant(past)
+        self._parts = op.parts_for(fitted.node.inputs, self._series)
+        self.order = op.order
+        self.innovation = Innovation(self._parts.innovation, fitted.total, rng)
 
     def __iter__(self) -> Iterator[Draw]:
         parts, fitted, law = self._parts, self._fitted, self.innovation
         graphs = [parts.mu, *law.parameters]
         varies = [shape_of(parts.mu)[0] > 1, *law.varies]
-        places = [i for i in range(len(graphs)) if varies[i] and self._horizon]
+        places = [i for i in range(len(graphs)) if varies[i] and fitted.total > fitted.length]
         varying = [("innovation_dist" if i else "mu", graphs[i].T) for i in places]
         graphs = [self._series, parts.weights(self._series), *graphs]
-        for values, longer, repeats in fitted.each(graphs, varying, self._horizon, self._data):
+        for values, longer, repeats in fitted.each(graphs, varying):
             if not repeats:
                 continue
             y, weights, *arrays = values
             for i, array in zip(places, longer, strict=True):
                 arrays[i] = array.T
             y = y.reshape(fitted.length, -1)
-            mu = np.broadcast_to(arrays[0].reshape(len(arrays[0]), -1), (self._total, y.shape[1]))
-            yield Draw(y, mu, self._with_first_scale(weights, y, mu), arrays[1:], repeats)
+            mu = np.broadcast_to(arrays[0].reshape(len(arrays[0]), -1), (fitted.total, y.shape[1]))
+            weights = self._with_first_scale(weights, y, mu)
+            yield Draw(self._with_new_points(y), mu, weights, arrays[1:], repeats)
+
+    def _with_new_points(self, drawn: Array) -> Array:
+        """Values that were imputed after the last fitted point have not seen those that follow."""
+        if (given := self._fitted.y) is None:
+            return drawn
+        y, n = given.reshape(len(given), -1).copy(), len(drawn)
+        is_missing = np.isnan(y[:n])
+        if is_missing.any():
+            is_last = np.logical_and.accumulate(is_missing[::-1])[::-1] & (len(y) > n)
+            np.copyto(y[:n], drawn, where=is_missing & ~is_last)
+        return y
 
     def _with_first_scale(self, weights: Array, y: Array, mu: Array) -> Array:
         """The likelihood's, which no point added since the fit may change. A gap has no shock."""
         if not (weights[:, FIRST_SCALE] == FROM_SHOCKS).any():
             return weights
-        n = min(self._fitted.sampled_length, self._parts.flags.type.shape[0] + EARLY)
+        n = min(len(y), self._parts.flags.type.shape[0] + EARLY)
         d, weights = (y[:n] - mu[:n]).T, weights.copy()
         if np.isnan(d).any():
             d = simulate(self.order, d, weights, np.zeros((1, *d.shape)))[0, 0]
@@ -82,12 +87,3 @@ class Simulator:
             z[:, gaps[0] :] = self.innovation.draw(draw.law, 1, gaps[0])
         d, location, scale = simulate(self.order, (y - draw.mu).T, draw.weights, z.swapaxes(1, 2))
         return draw.mu + d[0].T, draw.mu + location[0].T, scale[0].T
-
-    def ahead(self, draw: Draw) -> Iterator[Array]:
-        """The series at the future times: a path for each repeat, in batches."""
-        n, law = len(draw.y), self.innovation
-        past = (draw.y - draw.mu[:n]).T
-        batch = max(1, _MOST_VALUES // (draw.mu if any(law.varies) else draw.mu[n:]).size)
-        for done in range(0, draw.repeats, batch):
-            z = law.draw(draw.law, min(batch, draw.repeats - done), n).swapaxes(1, 2)
-            yield draw.mu[n:] + simulate(self.order, past, draw.weights, z, n)[0].swapaxes(1, 2)

@@ -61,7 +61,7 @@ class GapFilter:
             if columns.size < y.shape[1]:
                 _, results[LOCATION], results[SCALE] = self._simulator.through(draw, y)
             for j in columns.tolist():
-                results[..., j] = self._run(draw.weights[j], y[:, j] - draw.mu[:, j], tables, j)
+                results[..., j], _ = self._run(draw.weights[j], y[:, j] - draw.mu[:, j], tables, j)
                 results[LOCATION, :, j] += draw.mu[:, j]
             yield results, share
 
@@ -86,7 +86,17 @@ class GapFilter:
 
         return between
 
-    def _run(self, weights: Array, d: Array, tables: Tables, column: int) -> Array:
+    def last_particles(self, draw: Draw, ends: dict[int, int]) -> dict[int, Array]:
+        """For each of some columns, those that stand before a time."""
+        y = np.pad(draw.y, [(0, len(draw.mu) - len(draw.y)), (0, 0)], constant_values=np.nan)
+        d, tables = y - draw.mu, self._tables(draw, y)
+        return {
+            j: self._run(draw.weights[j], d[:end, j].copy(), tables, j)[1]
+            for j, end in ends.items()
+        }
+
+    def _run(self, weights: Array, d: Array, tables: Tables, column: int) -> tuple[Array, Array]:
+        """The results, and the last particles."""
         (ar, ma, scaling), n, weights = self._order, d.size, np.array(weights, np.float64)
         out, is_missing = np.full((VARIANCE + 1, n), np.nan), np.isnan(d)
         starts, ends = (np.append(np.flatnonzero(kind), n) for kind in (is_missing, ~is_missing))
@@ -106,7 +116,7 @@ class GapFilter:
                 out[VARIANCE, end:stop] += lost.max() ** 2
                 particles = _merged(particles, out[SCALE, stop - 1] * table[-1, 0, WIDTH])
             t = stop
-        return out
+        return out, particles
 
     def _carry(
         self,

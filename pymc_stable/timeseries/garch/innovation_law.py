@@ -27,9 +27,9 @@ _LOST = 1e-3  # the most probability that the grid may miss
 class Innovation:
     """Its functions take the values of `parameters`, and tables with time first."""
 
-    def __init__(self, dist: TensorVariable, horizon: int, rng: np.random.Generator) -> None:
+    def __init__(self, dist: TensorVariable, total: int, rng: np.random.Generator) -> None:
         (n, *self._columns), self._rng = shape_of(dist), rng
-        self._total, self._has_warned = n + horizon, False
+        self._total, self._has_warned = total, False
 
         def varies(p: TensorVariable) -> bool:
             return p.ndim >= dist.ndim and shape_of(p)[0] == n > 1

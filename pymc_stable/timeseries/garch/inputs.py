@@ -10,11 +10,13 @@ from pymc import SymbolicRandomVariable
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
+from scipy.stats import rankdata
 
 from pymc_stable._pymc import CensoredRV, is_a, title_of
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import require, warn
 from pymc_stable.distributions.graphs.evaluation import is_fixed, shape_of, value_of
+from pymc_stable.distributions.labels import Axis, aligned, labelled, named_dims
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.rounded import RoundedStableRV
 from pymc_stable.distributions.truncated import TruncatedRoundedRV
@@ -25,7 +27,7 @@ from pymc_stable.timeseries.inputs import SeriesData, as_tensor
 _LONG_GAP, _LONG_GAP_WITH_NO_LAGS = 10, 100
 _JUMP = 10  # median steps, across a gap
 _MOST_LAGS = 10_000  # a year of hours has 8,760
-_FEW = 5  # times
+_FEW, _FEW_PRICES = 5, 20  # times
 _WIDE = 20  # columns for each row, past which a table is probably on its side
 _RANGES = {
     "asymmetry": ("in [-1, 1]", lambda v: np.abs(v) <= 1),
@@ -86,16 +88,13 @@ class Layout:
         by_lag: Mapping[str, TensorLike],
         by_column: Mapping[str, TensorLike],
     ) -> None:
-        self._frame, self._context = frame, pm.modelcontext(None)
-        self._given = {**by_point, **by_lag, **by_column}
-        self._tensors = {
-            name: as_tensor(name, _lags_alike(name, value) if name in by_lag else value)
-            for name, value in self._given.items()
-        }
+        self._frame = frame
+        given = {**by_point, **by_lag, **by_column}
+        self._tensors = {name: as_tensor(name, value) for name, value in given.items()}
         check_for_nan(kind, **{k: v for k, v in self._tensors.items() if k != "innovation_dist"})
         shapes = {name: shape_of(tensor) for name, tensor in self._tensors.items()}
         self._shapes, self._n, self._columns = shapes, frame.size(), None
-        named = self._context.dim_lengths.get(frame.second_dim)
+        named = pm.modelcontext(None).dim_lengths.get(frame.second_dim)
         if frame.data is not None:
             self._columns = frame.data.shape[1] if frame.data.ndim > 1 else None
         elif named is not None:
@@ -171,16 +170,7 @@ class Layout:
 
     def by_lag(self, name: str) -> TensorVariable:
         """With a row for each lag."""
-        given, tensor, shape = self._given[name], self._tensors[name], self._shapes[name]
-        dims = self._context.named_vars_to_dims.get(getattr(given, "name", None)) or ()
-        if dims and dims[0] is not None and dims[0] == self._frame.second_dim:
-            tensor = pt.atleast_2d(tensor.T)  # its dims say that the columns come first
-            shape = shape_of(tensor)
-        elif not (dims or isinstance(given, list | tuple)) and shape[:1] == (self._m,) != (1,):
-            warn(
-                f"{name} has shape {shape}, which is read as {self._m} lags. For a coefficient for "
-                f"each column, write {name}=[phi]. If they are lags, pass them as a list"
-            )
+        tensor, shape = self._tensors[name], self._shapes[name]
         if len(shape) > 2 or shape[1:] not in ((), (1,), (self._m,)):
             each = f", which may have an element for each of the {self._m} columns" * bool(self._m)
             raise ValueError(
@@ -198,15 +188,39 @@ class Layout:
         return pt.specify_broadcastable(tensor, *ones)
 
 
-def _lags_alike(name: str, lags: TensorLike) -> TensorLike:
+def read_lags(name: str, lags: TensorLike, frame: SeriesData) -> TensorLike:
     """In a list, one lag may be shared by the columns and another not."""
-    if lags is None:
-        return ()
-    if not isinstance(lags, list | tuple) or all(map(np.isscalar, lags)):
-        return lags
-    tensors = [as_tensor(name, lag) for lag in lags]
-    shapes = set(map(shape_of, tensors))
-    return list(pt.broadcast_arrays(*tensors)) if len(shapes) == 2 and () in shapes else lags
+    if isinstance(lags, list | tuple | None):
+        if all(map(np.isscalar, lags or ())):
+            return lags or ()
+        tensors = [as_tensor(name, aligned(name, lag, [frame.second])) for lag in lags or ()]
+        shapes = set(map(shape_of, tensors))
+        return list(pt.broadcast_arrays(*tensors)) if len(shapes) == 2 and () in shapes else tensors
+    tensor = as_tensor(name, aligned(name, lags, [Axis(), frame.second], from_first=True))
+    columns, shape = () if frame.data is None else shape_of(frame.data)[1:], shape_of(tensor)
+    if not named_dims(lags) and labelled(name, lags) is None and shape[:1] == columns > (1,):
+        warn(
+            f"{name} has shape {shape}, which is read as {shape[0]} lags. For a coefficient for "
+            f"each column, write {name}=[phi]. If they are lags, pass them as a list"
+        )
+    return tensor
+
+
+def warn_of_prices(name: str, values: Array) -> None:
+    """Returns hardly depend on the last one's sign. Ranks keep a few jumps from hiding that."""
+    for column in values.reshape(len(values), -1).T:
+        y = column[~np.isnan(column)]
+        if y.size >= _FEW_PRICES and np.ptp(y):
+            ranks = (ranks := rankdata(y)) - ranks.mean()
+            memory = ranks[1:] @ ranks[:-1] / (ranks @ ranks)
+            if memory > (0.5 if y.min() > 0 else 0.8):
+                return warn(
+                    f"{name!r} looks like prices or levels, and not returns: each value is near "
+                    f"the last (rank correlation {memory:.2f}). GARCH takes each for a fresh "
+                    "shock, so its forecast would be far too wide. Take differences, as by "
+                    "`np.log(prices).diff().dropna()`, or give it `ar`"
+                )
+    return None
 
 
 def check_gaps(

@@ -181,6 +181,7 @@ def _logp(
     op: ArmaGarchRV, values: Sequence[TensorVariable], *inputs: Variable, **kwargs: object
 ) -> TensorVariable:
     (y,) = values
+    op.check_model()
     if y.ndim != SeriesInputs(*inputs[1:]).innovation.ndim:
         raise ValueError(f"The value of {op.series_name!r} must have as many axes as the series")
     if (numbers := numbers_in(y)) is not None:

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
@@ -19,9 +20,10 @@ from pymc_stable._pymc import (
     printed_as,
 )
 from pymc_stable._types import TensorLike
-from pymc_stable.distributions.graphs.evaluation import shape_of, value_of
+from pymc_stable.distributions.graphs.evaluation import is_fixed, shape_of, value_of
+from pymc_stable.distributions.labels import Axis
 from pymc_stable.distributions.stable import StableRV
-from pymc_stable.timeseries.base import Labels, SeriesRV, add_to_model, checked_times
+from pymc_stable.timeseries.base import Labels, SeriesRV, add_to_model
 from pymc_stable.timeseries.inputs import SeriesData, read_series
 from pymc_stable.timeseries.state_space.inputs import (
     read_matrices,
@@ -85,9 +87,6 @@ class StateSpaceRV(NeedsDefaultSteps, SeriesRV):
         """PyTensor 3 would compile the graph above, and never call `perform`."""
         return self.make_py_thunk(node, storage_map, compute_map, no_recycling)
 
-    def has_uneven_steps(self, node: Apply) -> bool:
-        return _shocks_vary(Model.from_flat(node.inputs[1:]))
-
 
 def _draw(
     term: Term, size: tuple[TensorVariable, ...], rng: Variable
@@ -112,6 +111,7 @@ def _state_space_logp(
     *parameters: TensorVariable,
     **kwargs: object,
 ) -> TensorVariable:
+    op.check_model()
     model = Model.from_flat(parameters)
     conditions = [pt.diagonal(model.start_root) >= 0]
     for alpha, beta, _, sigma, _ in (model.shock, model.noise):
@@ -200,12 +200,21 @@ class StateSpace:
         """Add the series, and its mixing variables, to the model on the context stack."""
         context = pm.modelcontext(None)
         frame = read_series("StateSpace", name, observed, steps, dims, context)
-        matrices = read_matrices(transition, design, selection, frame.size())
+        shocks = frame.second if selection is None else Axis()
+        matrices = read_matrices(transition, design, selection, frame, shocks)
         d, k = shape_of(matrices[2])
-        shock = read_shocks("innovation_dist", innovation_dist, k, frame.size(), context)
+        shock = read_shocks("innovation_dist", innovation_dist, k, shocks, frame, context)
         noise = read_noise("noise_dist", noise_dist, mu, frame, context)
         model = Model(*matrices, *read_start(init_dist, d, context), shock, noise)
-        return register(name, model, frame, Labels(frame.times, frame.second_dim), range(k))
+        labels = Labels.of(frame)._replace(periods=_periods(model.transition))
+        return register(name, model, frame, labels, range(k))
+
+
+def _periods(transition: TensorVariable) -> tuple[float, ...]:
+    """Those of the cycles that a fixed matrix repeats for ever, as a season's does."""
+    roots = np.linalg.eigvals(value_of(transition)) if is_fixed(transition) else np.ones(0)
+    angles = np.abs(np.angle(roots[np.isclose(np.abs(roots), 1)]))
+    return tuple(np.unique(np.round(2 * np.pi / angles[angles > 1e-3], 6))[::-1].tolist())
 
 
 def register(
@@ -220,13 +229,10 @@ def register(
         raise ValueError(
             f"The dimension {frame.second_dim!r} must match the {d} state(s) in length"
         )
-    checked_times(name, frame, has_uneven_steps=_shocks_vary(model))
+    # The shocks' law must vary in time, if the times are not evenly spaced.
+    labels = labels._replace(may_be_uneven=any(shape_of(p)[1] > 1 for p in model.shock[:4]))
+    labels.check(name)
     if time_dim is not None and time_dim not in context.dim_lengths:
         context.add_coord(time_dim, length=frame.length)
     series = StateSpaceRV.rv_op(*with_mixing(model, name, frame, stable_shocks).flatten())
     return add_to_model(name, series, labels, frame.data, frame.dims()[:1])
-
-
-def _shocks_vary(model: Model) -> bool:
-    """Whether the shocks' law varies in time, as it must for times that are not evenly spaced."""
-    return any(shape_of(p)[1] > 1 for p in model.shock[:4])

@@ -1,11 +1,10 @@
 """A sampled `StateSpace`: its model at each draw, carried on past its end if need be."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
-from numpy.typing import ArrayLike
 from pytensor.tensor.basic import Alloc
 
 from pymc_stable._types import Array, Numeric
@@ -26,25 +25,22 @@ def graphs_of(fitted: FittedSeries) -> Model:
 
 
 def state_labels(fitted: FittedSeries) -> tuple[str, pd.Index]:
-    """The name of their dimension, and the states' labels."""
-    return fitted.second_axis("state", shape_of(graphs_of(fitted).transition)[0])
+    """The name of their dimension, and the states' labels in the filter's order."""
+    dim, labels = fitted.second_axis("state", shape_of(graphs_of(fitted).transition)[0])
+    names = fitted.labels.states
+    return dim, pd.Index(names) if labels.isin(names).all() else labels
 
 
 def models(
-    fitted: FittedSeries,
-    horizon: int = 0,
-    data: Mapping[str, ArrayLike] | None = None,
-    *,
-    needs: Collection[str] = ARGUMENTS,
-    y: Array | None = None,
-) -> Iterator[tuple[Array, Model, Model]]:
-    """The series, its model, and that over `horizon` more times, chain by chain.
+    fitted: FittedSeries, *, needs: Collection[str] = ARGUMENTS, reads_mixing: bool = True
+) -> Iterator[tuple[Array, Model]]:
+    """The series, and its model at all the times, chain by chain.
 
-    In the last, only the arguments that it `needs` are carried on. If `y` is given, it takes
-    the series' place, and the mixing variables are not read: only their number is right.
+    The mixing variables are those that were sampled. Unless it `reads_mixing`, only their number
+    is right. An argument goes past the data's end if the caller `needs` it, or it has rows.
     """
     graphs = graphs_of(fitted)
-    if y is not None:
+    if not reads_mixing:
         shock, noise = (
             [pt.zeros((*shape_of(v)[:-1], 1)) for v in term.mixing] for term in graphs[-2:]
         )
@@ -54,19 +50,30 @@ def models(
         mu = mu.owner.inputs[0]  # as it was before it was stretched to the series' length
     parts = _in_time(graphs._replace(noise=graphs.noise._replace(mu=mu)))
     varies = [shape_of(part)[-1] > 1 for part in parts]
-    places = [i for i, name in enumerate(_ARGUMENT_OF) if name in needs and varies[i] and horizon]
-    series = fitted.series if y is None else pt.constant(y)
-    varying = [(_ARGUMENT_OF[i], parts[i]) for i in places]
-    draws = fitted.each([series, *graphs.flatten()], varying, horizon, data)
-    for number, ((values, *arrays), longer, _) in enumerate(draws):
+    needs = ARGUMENTS if fitted.total - fitted.horizon > fitted.length else needs
+    places = [
+        i
+        for i, name in enumerate(_ARGUMENT_OF)
+        if varies[i]
+        and fitted.total > fitted.length
+        and (name in needs or fitted.has_rows_for(parts[i]))
+    ]
+    series = fitted.series if fitted.y is None else pt.constant(fitted.y)
+    draws = fitted.each([series, *graphs.flatten()], [(_ARGUMENT_OF[i], parts[i]) for i in places])
+    for number, ((y, *arrays), longer, _) in enumerate(draws):
         model = Model.from_flat(arrays)
         if not number:  # these data may have come after the model was built
-            check_size(values.size, *model.selection.shape)
-            check_range(values, noise_is_stable=bool(model.noise.mixing))
+            check_size(y.size, *model.selection.shape)
+            check_range(y, noise_is_stable=bool(model.noise.mixing))
         carried = dict(zip(places, longer, strict=True))
         if not varies[_MU]:
-            carried[_MU] = np.broadcast_to(model.noise.mu[:1], fitted.length + horizon)
-        yield values, model, _with_parts(model, carried, places)
+            carried[_MU] = np.broadcast_to(model.noise.mu[:1], fitted.total)
+        yield y, _with_parts(model, carried, places)
+
+
+def up_to(model: Model, n: int) -> Model:
+    """At its first n times."""
+    return _with_parts(model, {i: part[..., :n] for i, part in enumerate(_in_time(model))}, [])
 
 
 def _in_time(model: Model) -> list[Numeric]:

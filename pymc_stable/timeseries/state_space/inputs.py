@@ -13,10 +13,11 @@ from pymc_stable._pymc import title_of
 from pymc_stable._types import TensorLike
 from pymc_stable._validation import checked_parameters
 from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, shape_of, value_of
+from pymc_stable.distributions.labels import Axis, aligned
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.parameterizations import translate
-from pymc_stable.timeseries.inputs import SeriesData, as_tensor
+from pymc_stable.timeseries.inputs import SeriesData, aligned_law, as_tensor
 from pymc_stable.timeseries.state_space.limits import check_range, check_size
 from pymc_stable.timeseries.state_space.mixing.model import Term
 
@@ -25,23 +26,30 @@ _START_LAWS = {"pm.Normal": pm.Normal, "pm.MvNormal": pm.MvNormal}
 
 
 def read_matrices(
-    transition: TensorLike, design: TensorLike, selection: "TensorLike | None", n: int
+    transition: TensorLike,
+    design: TensorLike,
+    selection: "TensorLike | None",
+    frame: SeriesData,
+    shocks: Axis,
 ) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
     """With the shapes of a Model's."""
+    n, state = frame.size(), frame.second
     for matrix in (transition, selection):  # before anything copies them
         if isinstance(matrix, np.ndarray | TensorVariable) and matrix.ndim == 2:
             check_size(n, *(matrix.shape if isinstance(matrix, np.ndarray) else shape_of(matrix)))
-    transition = as_tensor("transition", transition)
+    transition = as_tensor("transition", aligned("transition", transition, [state, state]))
     d = (1, *shape_of(transition))[-1]
     transition = _with_shape(
         "transition", transition, [(d, d)], "be square, and the same at all times,"
     )
+    design = aligned("design", design, [frame.time, state if d > 1 else Axis()], from_first=d == 1)
     states, design = _states(d), as_tensor("design", design)
     if n > 1 and shape_of(design) in ((n, d), (n,) * (d == 1) or None):
         design = pt.specify_shape(design if design.ndim > 1 else design[:, None], (None, d))
     else:
         rule = f"weigh {states}, with shape {(n, d)} if it varies in time, or else"
         design = _with_shape("design", design, [(d,), (1, d)], rule)
+    selection = aligned("selection", selection, [state, shocks], from_first=d > 1)
     selection = as_tensor("selection", np.eye(d) if selection is None else selection)
     k = shape_of(selection)[-1] if len(shape_of(selection)) > (d > 1) else 1
     check_size(n, d, k)
@@ -51,9 +59,15 @@ def read_matrices(
     return transition, design, selection
 
 
-def read_shocks(argument: str, dist: TensorVariable, k: int, n: int, context: pm.Model) -> Term:
+def read_shocks(
+    argument: str, dist: TensorVariable, k: int, shocks: Axis, frame: SeriesData, context: pm.Model
+) -> Term:
     """The law of k shocks. There are n - 1 steps, so a law for each time has one that is unused."""
     _check_dist(argument, dist, _TERM_LAWS, context)
+    n, steps = frame.size(), frame.time
+    if steps.labels is not None and shape_of(dist)[:1] == (n - 1,):
+        steps = Axis(labels=steps.labels[1:])  # a step has the label of the time at which it ends
+    dist = aligned_law(argument, dist, [steps, shocks][: 2 if k > 1 else dist.ndim])
     shape = shape_of(dist)
     is_constant = shape in ((), (1,), (k,), (1, 1), (1, k))
     if not is_constant and (
@@ -80,7 +94,8 @@ def read_noise(
 ) -> Term:
     """The law of the noise, with the series' `mu` added to its own."""
     _check_dist(argument, dist, _TERM_LAWS, context)
-    mu = as_tensor("mu", mu)
+    dist = aligned_law(argument, dist, [frame.time])
+    mu = as_tensor("mu", aligned("mu", mu, [frame.time]))
     _check_length(argument, dist, frame.size(), "time")
     _check_length("mu", mu, frame.size(), "time")
     check_for_nan("StateSpace", mu=mu)

@@ -10,6 +10,7 @@ from scipy.ndimage import median_filter
 
 from pymc_stable._types import Array
 
+LONGEST_RUNS = (1, 5)  # of outliers that a chain starts by taking for noise
 _ORDINARY = 3.0  # in median steps; nothing smaller is marked
 
 

@@ -1,22 +1,23 @@
 """Draws of a series' whole path, past and future."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pymc_stable._types import Array
 from pymc_stable.timeseries.posterior import FittedSeries
-from pymc_stable.timeseries.state_space.fitted import ARGUMENTS, models
+from pymc_stable.timeseries.state_space.fitted import ARGUMENTS, models, up_to
 from pymc_stable.timeseries.state_space.jump_times import move_jumps
 from pymc_stable.timeseries.state_space.kalman.entry import draw_path
 from pymc_stable.timeseries.state_space.mixing.model import Model, gaussian_system
+from pymc_stable.timeseries.state_space.outliers import LONGEST_RUNS, log_sizes
 from pymc_stable.timeseries.state_space.simulation import draw_term
 from pymc_stable.timeseries.state_space.smc.conditional import WindowRates, conditional_smc_update
 
 # Each draw may come with a jump at the wrong time, or split in two, and must forget that.
 _TRIES, _RATES = 40, WindowRates(threshold=7.0, base_rate=0.05)
+_SWEEPS = 3  # over the points that came after the fit
 
 
 class Path(NamedTuple):
@@ -35,15 +36,39 @@ class Path(NamedTuple):
 
 
 def draw_paths(
-    fitted: FittedSeries,
-    horizon: int,
-    data: Mapping[str, ArrayLike] | None,
-    rng: np.random.Generator,
-    needs: Collection[str] = ARGUMENTS,
+    fitted: FittedSeries, rng: np.random.Generator, needs: Collection[str] = ARGUMENTS
 ) -> Iterator[Path]:
     """One for each draw."""
-    for y, model, longer in models(fitted, horizon, data, needs=needs):
+    first_new = _first_new(fitted)
+    for y, longer in models(fitted, needs=needs):
+        model = up_to(longer, y.size)
+        if first_new < y.size and (model.shock.mixing or model.noise.mixing):
+            model = _with_new_mixing(model, y, first_new, rng)
         model = move_jumps(conditional_smc_update(model, y, _RATES, rng), y, _TRIES, rng)
-        shocks = draw_term(longer.shock, y.size, (model.selection.shape[1], horizon), rng)
+        shocks = draw_term(longer.shock, y.size, (model.selection.shape[1], fitted.horizon), rng)
         states = draw_path(gaussian_system(model, y, np), shocks.T, rng)
         yield Path(y, longer.with_mixing(model.shock.mixing, model.noise.mixing), states)
+
+
+def _first_new(fitted: FittedSeries) -> int:
+    """The first time whose value the sampler did not see."""
+    if fitted.y is None or fitted.past is None:
+        return fitted.length if fitted.y is None else 0
+    is_filled = np.isnan(fitted.past) & ~np.isnan(fitted.y[: fitted.length])
+    return int(np.append(is_filled, True).argmax())
+
+
+def _with_new_mixing(model: Model, y: Array, first: int, rng: np.random.Generator) -> Model:
+    """They start as a chain's would, high at the outliers, and are then drawn given the data."""
+    longest_run = int(rng.choice(LONGEST_RUNS)) if model.noise.mixing else 0
+    mixing: list[list[Array]] = [[], []]
+    for term, sizes, variables in zip(model[-2:], log_sizes(y, longest_run), mixing, strict=True):
+        for v, draw in zip(term.mixing, (rng.logistic, rng.logistic, rng.normal), strict=False):
+            new = draw(size=(*v.shape[:-1], y.size - first))
+            if not variables:
+                new = np.where(sizes[first:] > 0, term.alpha.min() * sizes[first:], new)
+            variables.append(np.concatenate([v[..., :first], new], axis=-1))
+    model = model.with_mixing(*mixing)
+    for _ in range(_SWEEPS):
+        model = conditional_smc_update(model, y, _RATES, rng, all_from=first)
+    return model

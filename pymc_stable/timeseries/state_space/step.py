@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
-from pymc_stable._progress import reporting
+from pymc_stable._progress import SamplingProgress, reporting
 from pymc_stable._pymc import get_value_vars_from_user_vars, logp_function_of
 from pymc_stable.steps.bare_class import BareStepClass
 from pymc_stable.steps.metric import TrajectoryMetric, TrajectoryNUTS
@@ -100,6 +100,7 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
             kwargs["potential"] = TrajectoryMetric(self._variances, kwargs.get("dtype"))
         super().__init__(vars, **kwargs)
         self._density = Density(coordinates, logp_function_of(self))
+        self._progress = SamplingProgress()
         self.reset_tuning()
 
     def reset_tuning(self, start: object = None) -> None:
@@ -113,7 +114,7 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
             point = self._jittered(point)
         is_due = self.iter_count >= (_SEARCH_AT if self.tune else _EARLIEST_SEARCH)
         if self._series and self._joint_moves is None and is_due:
-            with reporting(lambda: "StateSpaceStep is searching for other modes"):
+            with reporting(lambda: "StateSpaceStep is searching for other modes", self._progress):
                 blocks = find_blocks(self._series, self._density, point)
                 self._joint_moves, point = plan_joint_moves(blocks, point, self._pilot, self.rng)
         for joint in self._joint_moves or ():

@@ -4,6 +4,7 @@ import numbers
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
@@ -11,6 +12,7 @@ from pytensor.tensor import TensorVariable
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import warn
 from pymc_stable.distributions.graphs.evaluation import is_always, shape_of
+from pymc_stable.distributions.labels import Axis, counts
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.timeseries.base import Labels
 from pymc_stable.timeseries.inputs import as_tensor, read_series
@@ -121,7 +123,7 @@ class Structural:
                 "Stable or pm.Normal"
             )
         terms = {
-            part: read_shocks(part, dist, 1, frame.size(), context)
+            part: read_shocks(part, dist, 1, Axis(), frame, context)
             for part, dist in dists.items()
             if dist is not None or part not in ("level", "slope")
         }
@@ -143,8 +145,25 @@ class Structural:
         model = Model(
             transition, pt.constant(design), pt.constant(selection), *start, shock, noise_term
         )
-        labels = Labels(frame.times, frame.second_dim, tuple(states))
+        _label_states(frame.second, states, init_dist)
+        labels = Labels.of(frame)._replace(periods=tuple(periods), states=tuple(states))
         return register(name, model, frame, labels, stable)
+
+
+def _label_states(axis: Axis, states: list[str], init_dist: TensorVariable | None) -> None:
+    """Coords may have the states in any order."""
+    coords = states if axis.labels is None or counts(axis.labels) else list(axis.labels)
+    if sorted(map(str, coords)) != sorted(states) and len(coords) == len(states):
+        raise ValueError(
+            f"The coords of {axis.name!r} are {coords}, but the states' labels are {states}. Use "
+            "those, and rename them in the result of sample_states"
+        )
+    if coords != states and init_dist is not None and init_dist.ndim:
+        raise ValueError(
+            f"init_dist could be in the order of the coords of {axis.name!r}, or in the states' "
+            f"own. Give both in the order {states}"
+        )
+    axis.labels = pd.Index(coords)
 
 
 def _read_seasons(seasons: Mapping[int, TensorVariable] | None) -> dict[int, TensorVariable]:

@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.basic import LogisticRV
 
@@ -16,16 +17,15 @@ from pymc_stable._types import Array, Numeric, TensorLike
 from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, shape_of, value_of
 from pymc_stable.timeseries.inputs import SeriesData
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term
-from pymc_stable.timeseries.state_space.outliers import log_sizes
+from pymc_stable.timeseries.state_space.outliers import LONGEST_RUNS, log_sizes
 
 _USUAL_ALPHA = 1.5  # for the start, if alpha is free
-_LONGEST_RUNS = (1, 5)  # of outliers that a chain starts by taking for noise
+_OF_DATA = "zeros like the data"
 
 
 class _Guess(NamedTuple):
     """A term of size s has a mixing variable near alpha log(s)."""
 
-    data: TensorVariable
     log_sizes: Callable[[Array], Numeric]
     alpha: float
 
@@ -34,6 +34,7 @@ class _MixingRV(LogisticRV):
     """A standard logistic variable that starts high where the data have outliers.
 
     An `initval` would do that too, but neither survives pm.set_data nor lets a model be copied.
+    Its location is a 0 that is made from the data, so that a copy of the model finds its own.
     """
 
     guess: _Guess | None = None
@@ -42,7 +43,8 @@ class _MixingRV(LogisticRV):
 @_support_point.register(_MixingRV)
 def _size_support_point(op: _MixingRV, rv: TensorVariable, *inputs: Variable) -> TensorVariable:
     start = pt.zeros(inputs[1], dtype=rv.dtype)
-    if op.guess is None or len(y := value_of(op.guess.data)) != shape_of(rv)[0]:
+    data = next((v.owner.inputs[0] for v in ancestors(inputs[2:3]) if v.name == _OF_DATA), None)
+    if op.guess is None or data is None or len(y := value_of(data)) != shape_of(rv)[0]:
         return start
     return (start.T + op.guess.alpha * op.guess.log_sizes(y)).T.astype(rv.dtype)
 
@@ -51,7 +53,7 @@ def _log_sizes(coin: TensorVariable | None, term: int, y: Array) -> Numeric:
     """PyMC tosses the coin anew for each chain, so chains explain a short run differently."""
     if coin is None:
         return log_sizes(y, 0)[term]
-    return pt.switch(coin < 0.5, *(log_sizes(y, run)[term] for run in _LONGEST_RUNS))
+    return pt.switch(coin < 0.5, *(log_sizes(y, run)[term] for run in LONGEST_RUNS))
 
 
 def with_mixing(model: Model, name: str, frame: SeriesData, shocks: Sequence[object]) -> Model:
@@ -88,10 +90,14 @@ def _add(
         return []
     shape, names = zip(*axes, strict=True)
     dims = names if all(names) else None
-    _, size = draw_with_next_rng(_MixingRV(), 0.0, 1.0, size=shape, rng=normalize_rng_param(None))
+    zeros = pt.zeros(1) if data is None else pt.zeros_like(data)
+    zeros.name = None if data is None else _OF_DATA
+    _, size = draw_with_next_rng(
+        _MixingRV(), zeros[0], 1.0, size=shape, rng=normalize_rng_param(None)
+    )
     if data is not None:
         alpha = np.min(value_of(term.alpha)) if is_fixed(term.alpha) else _USUAL_ALPHA
-        size.owner.op.guess = _Guess(data, log_sizes_of, alpha)
+        size.owner.op.guess = _Guess(log_sizes_of, alpha)
     variables = [pm.modelcontext(None).register_rv(size, name, dims=dims)]
     if not is_always(term.beta, 0):
         variables.append(pm.Logistic(f"{name}_second", shape=shape, dims=dims))

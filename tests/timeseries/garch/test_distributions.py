@@ -408,7 +408,7 @@ DOUBTFUL = {
         "observed": np.c_[Y, np.r_[Y[:30], np.nan, 40 + Y[31:]]],
         "ar": 0.5,
     },
-    "runs backwards": {"observed": pd.Series(Y, pd.date_range("2020", periods=60)[::-1])},
+    "looks like prices.*diff": {"observed": 100 + np.cumsum(Y)},
     "90 series of 3 times": {"observed": np.resize(Y, (3, 90)) + np.arange(90)},
 }
 

@@ -223,7 +223,7 @@ def test_bad_calls_name_their_cause():
         with pytest.raises(ValueError, match=r"2 future rows of \['w', 'x'\] are needed"):
             forecast(idata, "y", 2)
         with pytest.raises(ValueError, match="must begin with the 60 values"):
-            one_step(idata, "y", observed=Y[60:])
+            one_step(idata, "y", observed=Y[60:].to_numpy())
         with pytest.raises(ValueError, match=r"no hidden states.*one_step"):
             sample_states(idata, "y")
     for message, given in {

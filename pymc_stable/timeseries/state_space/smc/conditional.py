@@ -61,9 +61,13 @@ class WindowRates(NamedTuple):
 
 
 def conditional_smc_update(
-    model: Model, y: Array, rates: WindowRates, rng: np.random.Generator
+    model: Model,
+    y: Array,
+    rates: WindowRates,
+    rng: np.random.Generator,
+    all_from: int | None = None,
 ) -> Model:
-    """Return the model after one pass along the series."""
+    """Return the model after one pass along the series, or over every window from a time on."""
     seen = np.flatnonzero(~np.isnan(y))
     edges = np.unique(np.r_[0, seen[rng.integers(_WINDOW) :: _WINDOW] + 1, y.size])
     if not (terms := non_gaussian_terms(model)):
@@ -71,11 +75,16 @@ def conditional_smc_update(
     sizes = np.array([term.mixing[0] for term in terms.values()])
     is_outlier = np.maximum.reduceat(sizes.max(axis=0), edges[:-1]) >= rates.threshold
     visited = is_outlier | (rng.random(is_outlier.size) < rates.base_rate)
+    if all_from is not None:
+        visited = edges[1:] > all_from
     if not (visited.any() or len(terms) > 1) or not (found := pilot_filter(model, y)):
         return model
     outliers = np.add.reduceat(found.is_outlier, edges[:-1], dtype=np.int64) * (len(terms) > 1)
     particles = (_FOR_EACH * outliers).clip(_FEWEST, _MOST)
-    visited |= particles >= _A_RUN
+    if all_from is None:
+        visited |= particles >= _A_RUN
+    else:
+        particles = particles.clip(_A_RUN)
     if not visited.any():
         return model
     windows = np.column_stack([edges[:-1], edges[1:], particles])[visited]
