@@ -80,25 +80,23 @@ def _readings(text: pd.Index) -> list[Times]:
     if len(found) == 2 and found[0].values.equals(found[1].values):
         return found[:1]
     if len(found) == 2 and found[0].spell is pd.Index:
-        steps = (np.sign(np.diff(each.values.asi8)) for each in found)
-        return [
-            t for t, signs in zip(found, steps, strict=True) if np.ptp([0, *signs]) < 2
-        ] or found
+        ordered = [each for each in found if np.ptp([0, *np.sign(np.diff(each.values.asi8))]) < 2]
+        return ordered or found
     return found
 
 
 def _parsed(labels: pd.Index, spelling: str) -> Times:
     """Offsets from UTC name no zone, so such labels are read by their own clock."""
-    text, options = labels.astype(str), f'format="{spelling}"'
+    text = labels.astype(str)
     if spelling.endswith("%z"):
-        times = pd.to_datetime(text, format=spelling[:-2].rstrip(), exact=False)
-        return Times(times, options=f"{options}, utc=True")
+        times = pd.to_datetime(text, format=(clock := spelling[:-2].rstrip()), exact=False)
+        return Times(times, options=f'format="{clock}", exact=False')
     times = pd.to_datetime(text, format=spelling)
 
     def spell(longer: pd.Index) -> pd.Index:
         return labels.append(longer[len(labels) :].strftime(spelling).astype(labels.dtype))
 
-    return Times(times, spell, options)
+    return Times(times, spell, f'format="{spelling}"')
 
 
 def in_terms_of(times: pd.Index, other: pd.Index) -> pd.Index | None:
@@ -107,10 +105,7 @@ def in_terms_of(times: pd.Index, other: pd.Index) -> pd.Index | None:
         if times.tz and other.tz:
             return times.tz_convert(other.tz)
         is_first = ~times.duplicated()  # of an hour that comes twice
-        return (
-            times.tz_localize(other.tz, is_first, "shift_forward")
-            if times.tz != other.tz
-            else times
-        )
+        has_zone = times.tz or other.tz
+        return times.tz_localize(other.tz, is_first, "shift_forward") if has_zone else times
     kinds = {times.dtype.kind, other.dtype.kind}
     return times if len(kinds) == 1 or kinds <= {*"iuf"} else None

@@ -56,7 +56,8 @@ def _read(value: object) -> Array:
     if _holds_times(value, array):
         raise TypeError(
             "got dates or times. Divide a duration by a unit, as in "
-            "waits / np.timedelta64(1, 's'); from a date, first subtract an origin"
+            "waits / np.timedelta64(1, 's'); from a date, first subtract an origin. "
+            "Dates that label a frame's rows go in its index"
         )
     if array.dtype.kind == "c":
         raise TypeError("got complex numbers")

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -25,9 +26,7 @@ class Axis:
     name: str | None = None
     labels: pd.Index | None = None
     has_coords: bool = False
-    has_bare_data: bool = (
-        False  # which have no labels along it, so that only one order can be theirs
-    )
+    has_bare_data: bool = False  # observed data with no labels along it
 
     @classmethod
     def of(cls, model: pm.Model, dim: str | None) -> Self:
@@ -57,7 +56,8 @@ def labelled(argument: str, value: Any) -> xr.DataArray | None:
         axes = {dim: value.indexes.get(dim) for dim in value.dims}
     elif isinstance(value, pd.Series | pd.DataFrame):
         is_numbered = value.index.dtype.kind in "iu" and value.index.name is None
-        axes = dict(zip((_ROW_NUMBERS if is_numbered else "dim_0", "dim_1"), value.axes))  # noqa: B905
+        dims = _ROW_NUMBERS if is_numbered else "dim_0", "dim_1"
+        axes = dict(zip(dims, value.axes, strict=False))
     elif type(value).__module__.startswith("polars") and hasattr(value, "columns"):
         dated = [name for name, kind in value.schema.items() if kind.is_temporal()][:1]
         times, value = value[dated[0]] if dated else None, value.drop(dated)
@@ -73,8 +73,9 @@ def named_dims(value: object) -> tuple[str | None, ...]:
     if not isinstance(value, Variable):
         return ()
     model = pm.Model.get_context(error_if_none=False)
-    is_own = model and model.named_vars.get(value.name) is value
-    return tuple(getattr(value, "dims", is_own and model.named_vars_to_dims.get(value.name)) or ())
+    if model and model.named_vars.get(value.name) is value:
+        return tuple(model.named_vars_to_dims.get(value.name, ()))
+    return getattr(value, "dims", ())
 
 
 def aligned(argument: str, value: Any, axes: Sequence[Axis], *, from_first: bool = False) -> Any:
@@ -154,9 +155,8 @@ def _reindexed(argument: str, array: xr.DataArray, dim: str, axis: Axis) -> xr.D
         return array
     own, theirs = _comparable(given, wanted)
     if own.equals(theirs):
-        axis.labels = (
-            given.rename(None) if getattr(given, "freq", 0) and given.equals(wanted) else wanted
-        )
+        if getattr(given, "freq", None) and given.equals(wanted):  # which coords do not keep
+            axis.labels = given.rename(None)
         return array
     is_shuffled = len(own) == len(theirs) and own.is_unique and own.isin(theirs).all()
     is_ambiguous = (is_numbered and counts(given)) or (axis.has_bare_data and not counts(wanted))
@@ -172,7 +172,7 @@ def _reindexed(argument: str, array: xr.DataArray, dim: str, axis: Axis) -> xr.D
     ]
     source = f"the coords of {axis.name!r}" if axis.has_coords else "the other inputs"
     raise ValueError(
-        f"The labels of {argument} are not those of {source}: its index or its columns' index "
+        f"The labels of {argument} are not those of {source}: its index (or columns) "
         f"{' and '.join(faults) or 'is in another order, and the data do not say which holds'}. "
         "Give it the same ones, as by `.reindex()`, or to go by position, pass `.to_numpy()`"
     )
@@ -185,15 +185,13 @@ def _check_coords(argument: str, graph: Variable, axes: Sequence[Axis]) -> None:
     parts = list(ancestors([graph])) if model and axes else []
     if any(v.owner and "AdvancedSubtensor" in type(v.owner.op).__name__ for v in parts):
         return
-    for dim in {dim for v in parts for dim in named_dims(v)}:
-        for axis in axes:
-            coords = None if axis.has_coords and dim == axis.name else Axis.of(model, dim).labels
-            if (
-                not counts(coords)
-                and same_labels(coords, axis.labels)
-                and not pd.Index.equals(*_comparable(coords, axis.labels))
-            ):
-                raise ValueError(
-                    f"{argument} follows the coords of {dim!r}, but the data have those labels in "
-                    f"another order. Name {dim!r} in dims, and the data are put in its order"
-                )
+    orders = {dim: Axis.of(model, dim).labels for dim in {d for v in parts for d in named_dims(v)}}
+    for array in (array for v in parts if (array := labelled(argument, v)) is not None):
+        orders |= {f"a part's {dim}": labels for dim, labels in array.indexes.items()}
+    for (dim, own), axis in product(orders.items(), axes):
+        is_same = not counts(own) and same_labels(own, axis.labels)
+        if is_same and not pd.Index.equals(*_comparable(own, axis.labels)):
+            raise ValueError(
+                f"{argument} follows the coords of {dim!r}, but the data have those labels in "
+                "another order. Name that dimension in dims, or give the data its order"
+            )

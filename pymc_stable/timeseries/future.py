@@ -13,7 +13,7 @@ from pymc_stable._dates import Times, in_terms_of, read_times
 from pymc_stable._types import Array
 from pymc_stable._validation import as_floats
 from pymc_stable.distributions.graphs.evaluation import value_of
-from pymc_stable.distributions.labels import Axis, aligned, counts
+from pymc_stable.distributions.labels import Axis, aligned, counts, same_labels
 from pymc_stable.timeseries.calendars import check_order, continued
 from pymc_stable.timeseries.inputs import read_values
 
@@ -23,7 +23,8 @@ def with_observed(
 ) -> tuple[Array, Times]:
     """The whole series, and its times as far as they are known. `past` has NaN where it may."""
     own, start = Axis(axes[0].name), 0
-    given = aligned("observed", observed, [own, replace(axes[1])], from_first=True)
+    columns = replace(axes[1], has_bare_data=False) if past.ndim > 1 else Axis()
+    given = aligned("observed", observed, [own, columns], from_first=True)
     new = read_values(given, is_table=past.ndim > 1)
     if own.labels is not None and not counts(own.labels):
         check_order("observed", reading := read_times("observed", own.labels, times))
@@ -69,7 +70,7 @@ def with_rows(
     model: pm.Model,
     data: Mapping[str, ArrayLike] | None,
     times: Times,
-    time_dim: str | None,
+    own: Sequence[Axis],
     lengths: tuple[int, int],
 ) -> tuple[dict[Variable, Array], Times]:
     """Each pm.Data in `data`, from the model's length to the whole, and any dates that it adds."""
@@ -86,11 +87,13 @@ def with_rows(
             raise ValueError(f"data gives {name!r}, which does not vary in time")
         if total == length:
             raise ValueError("data gives future rows, but there are no future times to use them")
-        axis = time_axis(model, variable.name, shape, time_dim, length) or 0
+        axis = time_axis(model, variable.name, shape, own[0].name, length) or 0
         dims = model.named_vars_to_dims.get(variable.name) or [None] * len(shape)
         axes = [Axis(dim) if i == axis else Axis.of(model, dim) for i, dim in enumerate(dims)]
         argument = f"data[{name!r}]"
         rows = aligned(argument, rows, [*axes, Axis()][: max(len(axes), 2)], from_first=True)
+        if len(axes) > 1 and not axes[1].has_coords and same_labels(axes[1].labels, own[1].labels):
+            rows = aligned(argument, rows, [Axis(), Axis(labels=own[1].labels)])  # the table's
         read[variable] = argument, as_floats(argument, rows), axis, axes[axis].labels
 
     whole, may_sort = {}, not any(counts(labels) for *_, labels in read.values())

@@ -75,7 +75,7 @@ class FittedSeries:
         if observed is None and isinstance(data, Mapping) and (keys := own.keys() & data.keys()):
             raise ValueError(f"data gives {keys}, which is the series itself. Pass it as observed=")
         lengths = self._present, self.total
-        self._longer, self._times = with_rows(self.model, data, times, time.name, lengths)
+        self._longer, self._times = with_rows(self.model, data, times, self.labels[:2], lengths)
         self.labels.check(name, self._times, new=self.length)
         self.time_dim = (self.model.named_vars_to_dims.get(name) or [None])[0] or "time"
         self.chains = self._fit.posterior.sizes["chain"]

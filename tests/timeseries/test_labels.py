@@ -113,6 +113,26 @@ def test_data_with_no_labels_cannot_say_which_of_two_orders_is_theirs():
         garch(TABLE.values, MU, EACH[OTHER], ())
 
 
+def test_a_law_inside_another_cannot_be_reordered():
+    law = pm.Truncated.dist(Stable.dist(1.5, sigma=EACH[OTHER]), -99, 99)
+    with pm.Model(), pytest.raises(ValueError, match=r"innovation_dist follows.*another order"):
+        ARMA("y", law, observed=TABLE)
+
+
+def test_rows_of_data_with_no_dims_follow_the_columns_of_the_table():
+    with pm.Model():
+        ARMA("y", N(0, 1e-9), mu=pm.Data("x", MU[:30]), observed=TABLE[:30])
+        ahead = forecast(result(), "y", 3, data={"x": MU[OTHER][30:]})
+    np.testing.assert_allclose(ahead[0, 0], MU[30:], atol=1e-7)
+
+
+def test_the_name_of_a_lone_column_does_not_matter():
+    with pm.Model():
+        Structural("y", level=N(), noise=N(), observed=Y[:30].to_frame())
+        got = one_step(result(), "y", observed=Y.to_frame("other"))
+        xr.testing.assert_equal(got, one_step(result(), "y", observed=Y))
+
+
 def test_coords_date_rows_whose_numbers_run_backwards():
     """As after sorting a file that had its newest row first."""
     want = logp(lambda: ARMA("y", N(), ar=0.5, observed=Y.values))
