@@ -1,12 +1,11 @@
 """The speed and the calibration of ARMA and GARCH.
 
-python -m benchmarks.garch [cost] [length] [sampling] [backtest] [gaps] [calibration]
+python -m benchmarks.garch [cost] [length] [sampling] [gaps] [calibration]
 
 Times are CPU times, without the compilation. Sampling is 2 chains of 1,000 draws by default NUTS.
 """
 
 import sys
-import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
@@ -137,20 +136,6 @@ def sampling() -> None:
     print(f"arch's maximum likelihood under Student-t: {seconds:.3f} s")
 
 
-def backtest() -> None:
-    y = returns("sp500")
-    for name in ("Stable", "TemperedStable", "StudentT"):
-        model = garch(name, y[:-1000])
-        idata = nutpie.sample(nutpie.compile_pymc_model(model), chains=2, progress_bar=False)
-        for call in (
-            partial(pm_stable.one_step, observed=y),
-            partial(pm_stable.forecast, horizon=10),
-        ):
-            start = time.process_time()
-            call(idata, "y", model=model)
-            print(f"{name:16}{call.func.__name__:10}{time.process_time() - start:5.1f} s")
-
-
 def gaps() -> None:
     print("The least ESS with one gap, which may hide a jump of so many scales")
     signal = np.convolve(stats.rvs(1.5, size=500, rng=0), 0.8 ** np.arange(99))[:500]
@@ -186,6 +171,6 @@ def calibration() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (cost, length, sampling, backtest, gaps, calibration)}
+    parts = {part.__name__: part for part in (cost, length, sampling, gaps, calibration)}
     for name in sys.argv[1:] or parts:
         parts[name]()

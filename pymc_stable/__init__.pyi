@@ -20,6 +20,8 @@ from .timeseries.forecast import forecast as forecast
 from .timeseries.forecast import sample_states as sample_states
 from .timeseries.garch.distributions import ARMA as ARMA
 from .timeseries.garch.distributions import GARCH as GARCH
+from .timeseries.risk.calls import backtest as backtest
+from .timeseries.risk.calls import risk as risk
 from .timeseries.scores import one_step as one_step
 from .timeseries.state_space.distribution import StateSpace as StateSpace
 from .timeseries.state_space.step import StateSpaceStep as StateSpaceStep

@@ -26,8 +26,10 @@ from pymc_stable.steps.poisson.series import CONDITIONAL, pointwise_log_density
 from pymc_stable.steps.poisson_series import PoissonSeriesStep
 from pymc_stable.steps.pseudo_marginal import PseudoMarginalStep
 from pymc_stable.timeseries.garch.innovations import INNOVATIONS, PULLBACK
+from pymc_stable.timeseries.garch.joint_particles import ADVANCE_ROWS
 from pymc_stable.timeseries.garch.particles import ADVANCE
-from pymc_stable.timeseries.garch.simulation import SIMULATE
+from pymc_stable.timeseries.garch.simulation import RUN_ON, SIMULATE
+from pymc_stable.timeseries.risk.mixture import SOLVE
 from pymc_stable.timeseries.state_space.jump_times import MOVE_JUMPS
 from pymc_stable.timeseries.state_space.kalman.filter import (
     LOG_LIKELIHOOD,
@@ -59,7 +61,8 @@ def precompile() -> bool:
         "Its sampling": partial(
             _compile, PREDICTION_ERRORS, MOVE_JUMPS, CONDITIONAL_SMC, MARGINAL_LIKELIHOOD, SCORE
         ),
-        "ARMA and GARCH": partial(_compile, INNOVATIONS, PULLBACK, SIMULATE, ADVANCE),
+        "ARMA and GARCH": partial(_compile, INNOVATIONS, PULLBACK, SIMULATE, RUN_ON),
+        "Their gaps and their risk": partial(_compile, ADVANCE, ADVANCE_ROWS, SOLVE),
         "PseudoMarginalStep": partial(_run, PseudoMarginalStep, estimator=EnvelopeEstimator()),
         "BuckleGibbsStep": partial(_run, BuckleGibbsStep, latent="y"),
         "PoissonSeriesStep": partial(_run, PoissonSeriesStep, latent_update="rejection"),

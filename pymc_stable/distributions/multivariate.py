@@ -165,7 +165,7 @@ class MvStable(Continuous):
     ) -> TensorVariable:
         """Return an unnamed variable, for `pm.logp`, `pm.draw`, `pm.Mixture` and so on."""
         form, matrix = _one_of(scale=scale, chol=chol, tau=tau)
-        mu, matrix = _in_order(mu, form, matrix, [Axis(), Axis()])
+        mu, matrix = _in_order(mu, form, matrix, axes := [Axis(), Axis()])
         factor, alpha, centre = _cholesky_factor(form, matrix), as_float64(alpha), as_float64(mu)
         check_for_nan("MvStable", alpha=alpha, mu=centre, **{form: matrix})
         last = np.atleast_1d(np.array(kwargs.get("shape"), dtype=object))[-1:]
@@ -173,7 +173,9 @@ class MvStable(Continuous):
         check_widths(centre.type.shape, factor.type.shape, asked)
         if centre.type.shape[-1:] in ((), (1,)):
             centre = centre + pt.zeros(factor.shape[-1:])
-        return super().dist([alpha, centre, factor], **kwargs)
+        law = super().dist([alpha, centre, factor], **kwargs)
+        law.tag.columns = axes[-1].labels  # for a series that is given it
+        return law
 
 
 def _one_of(**forms: "TensorLike | None") -> tuple[str, TensorVariable]:

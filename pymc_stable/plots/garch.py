@@ -9,7 +9,7 @@ from pymc_stable._types import Array
 from pymc_stable._validation import warn
 from pymc_stable.plots.bands import data_and_forecast, legend_above, panels, part, positions
 from pymc_stable.timeseries.garch.fitted import Simulator
-from pymc_stable.timeseries.garch.gaps import GapFilter
+from pymc_stable.timeseries.garch.joint_gaps import gap_filter_for
 from pymc_stable.timeseries.garch.order import UNSCALED
 from pymc_stable.timeseries.garch.particles import LOCATION, SCALE
 from pymc_stable.timeseries.posterior import FittedSeries
@@ -28,13 +28,13 @@ def plot_recursion(fitted: FittedSeries, prob: float) -> NDArray[np.object_]:
     draws: list[Array] = []
     # Each draw takes one rank among many innovations. Evenly spread ranks make a smooth band.
     strata = 1 if any(simulator.innovation.varies) else _STRATA
-    gap_filter, given = GapFilter(simulator, len(fitted), rng), fitted.y
+    gap_filter, given = gap_filter_for(simulator, len(fitted), rng), fitted.y
     for draw in simulator:
         y = draw.y if given is None else given.reshape(n, -1)
         imputed, past = (
             np.pad(v, [(0, horizon), (0, 0)], constant_values=np.nan) for v in (draw.y, y)
         )
-        for forecasts, share in gap_filter(draw, past):
+        for forecasts, share in gap_filter(draw, past, pit=False):
             for _ in range(share):
                 series, _, scale = simulator.through(draw, imputed)
                 z = simulator.innovation.draw(draw.law, strata, 0 if strata == 1 else len(past) - 1)

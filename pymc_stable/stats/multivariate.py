@@ -49,7 +49,7 @@ def mv_logpdf(
     seen, infinite = ~np.isnan(z), np.isinf(z).any(axis=-1)
     z, log_size = np.where(np.isfinite(z), z, 0.0), (seen * log_size).sum(axis=-1)
     if matrix is not None:
-        z, log_determinant = _whitened_margins(z, seen, correlation)
+        z, log_determinant = whitened_margins(z, seen, correlation)
         log_size = log_size + log_determinant
     dimensions = np.array(shape[-1]) if seen.all() else seen.sum(axis=-1)
     return np.where(infinite, -np.inf, with_gradient(z, index, dimensions)[0] - log_size)[()]
@@ -266,7 +266,7 @@ def _standardised(matrix: Array) -> tuple[Array, Array]:
     return sizes, matrix / sizes[..., None] / sizes[..., None, :]
 
 
-def _whitened_margins(z: Array, seen: Mask, matrix: Array) -> tuple[Array, Array]:
+def whitened_margins(z: Array, seen: Mask, matrix: Array) -> tuple[Array, Array]:
     if seen.all():
         inverse, log_determinant = whitener(matrix)
         return times(inverse, z), log_determinant

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from pymc_stable._validation import checked_count
 from pymc_stable.timeseries.garch.paths import draw_futures
 from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.state_space.fitted import SHOCKS, state_labels
-from pymc_stable.timeseries.state_space.paths import draw_paths
+from pymc_stable.timeseries.state_space.paths import draw_ends, draw_paths
 
 
 def sample_states(
@@ -91,6 +92,7 @@ def forecast(
     name: str,
     horizon: int,
     *,
+    paths: int | None = None,
     observed: ArrayLike | None = None,
     data: Mapping[str, ArrayLike] | None = None,
     model: pm.Model | None = None,
@@ -102,12 +104,14 @@ def forecast(
     Parameters
     ----------
     idata : InferenceData or DataTree
-        What ``pm.sample`` returned, with all the free variables in it. For several paths from one
-        draw, repeat it, as by ``idata.isel(draw=np.repeat(range(100), 1000))``.
+        What ``pm.sample`` returned, with all the free variables in it.
     name : str
         The name of a ``StateSpace``, ``Structural``, ``ARMA`` or ``GARCH``.
     horizon : int
         How many times to forecast: at most ten million, and the result may take 16 GB at most.
+    paths : int, optional
+        So many paths from each draw, along a dimension "path" after "draw". By default one, and no
+        such dimension. For a far quantile of the future, see :func:`pymc_stable.risk`.
     observed : array_like, optional
         The fitted series followed by new points. The forecast is then from their end, with no
         refit. If the series has dates, this may begin at any of them, as a rolling window does.
@@ -145,17 +149,15 @@ def forecast(
     horizon = checked_count("horizon", horizon)
     fitted = FittedSeries("forecast", idata, name, model, horizon, observed=observed, data=data)
     shape, rng = (horizon, *fitted.shape[1:]), np.random.default_rng(random_seed)
+    count = 1 if paths is None else checked_count("paths", paths)
     states = len(state_labels(fitted)[1]) if fitted.has_states else 0
-    fitted.check_size(math.prod(shape), working=states * fitted.total)
-    coords, values, done = (
-        fitted.axes(fitted.times()[-horizon:]),
-        np.empty((len(fitted), *shape)),
-        0,
-    )
-    paths = (path.future(rng)[None] for path in draw_paths(fitted, rng))
-    batches = paths if fitted.has_states else draw_futures(fitted, rng)
+    remedy = {} if paths is None else {"remedy": "Ask for fewer paths"}
+    fitted.check_size(count * math.prod(shape), **remedy, working=states * fitted.total)
+    coords = {"path": pd.RangeIndex(count)} | fitted.axes(fitted.times()[-horizon:])
+    values, done = np.empty((len(fitted) * count, *shape)), 0
     with fitted.reporting(progressbar):
-        for batch in batches:
+        for batch in (draw_ends if fitted.has_states else draw_futures)(fitted, count, rng):
             values[done : done + len(batch)] = batch.reshape(-1, *shape)
             done += len(batch)
-    return fitted.labelled(values, fitted.series.name, coords)
+    ahead = fitted.labelled(values.reshape(-1, count, *shape), fitted.series.name, coords)
+    return ahead.squeeze("path", drop=True) if paths is None else ahead

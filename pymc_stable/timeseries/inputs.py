@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
@@ -108,6 +109,11 @@ def read_series(
 
 def aligned_law(argument: str, dist: TensorVariable, axes: Sequence[Axis]) -> TensorVariable:
     """A stable law's parameters keep their labels. PyMC's own laws have dropped theirs."""
+    if (own := getattr(dist.tag, "columns", None)) is not None:  # of an MvStable
+        order = np.asarray(aligned(argument, pd.Series(range(len(own)), own), axes[-1:]), int)
+        alpha, mu, factor = dist.owner.inputs[2:]
+        rows = factor[..., order, :]
+        return dist.owner.op.rv_op(alpha, mu[..., order], pt.linalg.cholesky(rows @ rows.mT))
     if not isinstance(op := dist.owner.op, BaseStableRV):
         return aligned(argument, dist, axes)
     given = dist.owner.inputs[2:]

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from pymc_stable._types import Array, Result, Seed
 from pymc_stable._validation import checked_count, warn
 from pymc_stable.timeseries.garch.fitted import Simulator
-from pymc_stable.timeseries.garch.gaps import GapFilter
 from pymc_stable.timeseries.garch.innovations import LARGEST_Z
+from pymc_stable.timeseries.garch.joint_gaps import gap_filter_for
 from pymc_stable.timeseries.posterior import FittedSeries
-from pymc_stable.timeseries.state_space.fitted import graphs_of, models
+from pymc_stable.timeseries.state_space.fitted import has_stable_terms, models
 from pymc_stable.timeseries.state_space.smc.scores import Scorer
 
-_DRAWS = 200  # in all, when each needs a particle filter
+PARTICLE_DRAWS = 200  # in all, when each needs a particle filter
 # The standard error of one draw's score: for up to 8 draws, and for many, which average it away.
 _TIGHT, _LOOSE = 0.035, 0.08
 _DOUBTFUL = 0.1
@@ -57,7 +57,7 @@ def one_step(
         The rows for those new points, as in :func:`pymc_stable.forecast`.
     draws : int, optional
         How many of each chain's draws to use, evenly spaced. By default every one, but about
-        200 in all for a ``StateSpace`` with stable terms.
+        200 in all for a ``StateSpace`` with stable terms, or for joint shocks with gaps.
     model : pm.Model, optional
         The model that was sampled, holding the same data. By default, the one in context.
     random_seed : numpy.random.Generator or int, optional
@@ -70,7 +70,8 @@ def one_step(
         ``log_likelihood`` is the log-density of each point. ``pit`` is the probability of a value
         below it, which is uniform if the model is right. Their dims are chain, draw, time and a
         table's columns. They are NaN where the series is, and at the first points, on which `ar`
-        is conditioned.
+        is conditioned. Under joint shocks ``log_likelihood`` is that of a whole row, and has no
+        columns.
 
         ``ARMA`` and ``GARCH`` also give ``location`` and ``scale``: a point is ``location + scale *
         z``, where z has `innovation_dist`. For tomorrow's, end `observed` with a NaN. After a gap
@@ -94,15 +95,27 @@ def one_step(
         raise ValueError(f"{fitted.series.name!r} has no data to score: pass observed=")
     if draws is not None:
         fitted.thin(checked_count("draws", draws))
-    elif fitted.has_states and any(term.mixing for term in graphs_of(fitted)[-2:]):
-        fitted.thin(math.ceil(_DRAWS / fitted.chains))
+    elif _needs_particles(fitted, y):
+        fitted.thin(math.ceil(PARTICLE_DRAWS / fitted.chains))
     fitted.check_size((2 if fitted.has_states else 4) * y.size, "Pass a smaller draws=")
     times, rng = fitted.times(), np.random.default_rng(random_seed)
     with fitted.reporting(progressbar):
         scores = (_by_filter if fitted.has_states else _by_recursion)(fitted, y, times, rng)
-    coords = fitted.axes(times)
+    coords = list(fitted.axes(times).items())
     kinds = zip(("log_likelihood", "pit", "location", "scale"), scores, strict=False)
-    return xr.Dataset({kind: fitted.labelled(values, kind, coords) for kind, values in kinds})
+    return xr.Dataset(
+        {
+            kind: fitted.labelled(values, kind, dict(coords[: values.ndim - 1]))
+            for kind, values in kinds
+        }
+    )
+
+
+def _needs_particles(fitted: FittedSeries, y: Array) -> bool:
+    """All along the series, so that a few hundred draws must do."""
+    if fitted.has_states:
+        return has_stable_terms(fitted)
+    return bool(fitted.node.op.ndim_supp and np.isnan(y[:-1]).any())
 
 
 def _by_filter(
@@ -121,29 +134,37 @@ def _by_filter(
 
 
 def _by_recursion(
-    fitted: FittedSeries,
-    y: Array,
-    times: pd.Index,
-    rng: np.random.Generator,
-) -> Array:
+    fitted: FittedSeries, y: Array, times: pd.Index, rng: np.random.Generator
+) -> list[Array]:
     table, simulator = y.reshape(len(y), -1), Simulator(fitted, rng, imputing=False)
-    gap_filter, law = GapFilter(simulator, len(fitted), rng), simulator.innovation
-    scores, variance, done = np.empty((4, len(fitted), *table.shape)), np.zeros(table.shape), 0
+    gap_filter, law = gap_filter_for(simulator, len(fitted), rng), simulator.innovation
+    is_joint, done = bool(fitted.node.op.ndim_supp), 0
+    terms = table[:, :1].shape if is_joint else table.shape
+    scores, variance = (
+        [np.empty((len(fitted), *s)) for s in (terms, *[table.shape] * 3)],
+        np.zeros(terms),
+    )
     for draw in simulator:
         for (logp, pit, location, scale, errors), share in gap_filter(draw, table):
-            is_blank, is_exact = np.isnan(table) | np.isnan(location), np.isnan(logp)
+            is_blank, logp = np.isnan(table) | np.isnan(location), logp[:, : terms[1]]
             with np.errstate(all="ignore"):
                 z = np.clip(np.nan_to_num((table - location) / scale), -LARGEST_Z, LARGEST_Z)
-                np.copyto(logp, law.log_density(draw.law, z) - np.log(scale), where=is_exact)
-                np.copyto(pit, law.cdf(draw.law, z), where=is_exact)
-            logp[is_exact & (np.abs(z) == LARGEST_Z)] = -np.inf
-            logp[is_blank] = pit[is_blank] = np.nan
-            for kind, values in enumerate((logp, pit, location, scale)):
-                scores[kind, done : done + share] = values
-            variance += np.where(is_exact, 0, errors) * share / len(fitted)
+                logs = np.where(np.abs(z) == LARGEST_Z, np.inf, np.log(scale))
+                np.copyto(pit, law.cdf(draw.law, z), where=np.isnan(pit))
+                pit[is_blank] = np.nan
+                if is_joint:
+                    z[is_blank], logs[is_blank] = np.nan, 0
+                    logs, is_blank = logs.sum(axis=1)[:, None], is_blank.all(axis=1)[:, None]
+                is_exact = np.isnan(logp)
+                np.copyto(logp, law.log_density(draw.law, z) - logs, where=is_exact)
+            logp[is_blank] = np.nan
+            for kept, values in zip(scores, (logp, pit, location, scale), strict=True):
+                kept[done : done + share] = values
+            variance += np.where(is_exact, 0, errors[:, : terms[1]]) * share / len(fitted)
             done += share
     _warn_of_errors(fitted, times, variance.max(axis=1))
-    return scores.reshape(4, len(fitted), *y.shape)
+    shapes = y.shape[: y.ndim - is_joint], *[y.shape] * 3
+    return [kept.reshape(-1, *shape) for kept, shape in zip(scores, shapes, strict=True)]
 
 
 def _warn_of_errors(fitted: FittedSeries, times: pd.Index, variance: Array) -> None:

@@ -8,12 +8,13 @@ def recursion(y, *, ar=(), ma=(), mu=0.0, z=None, conditioned=None, **scale):
     scale = {"floor": 1, "reaction": 0, "memory": 0, "asymmetry": 0, "power": 1} | scale
     floor, reaction, memory, asymmetry, power = list(scale.values())[:5]
     y, mu, n = np.array(y, float), np.broadcast_to(mu, len(y)), len(y)
+    floor = np.broadcast_to(floor, n)
     location, s, e = np.zeros(n), np.zeros(n), np.zeros(n)
     s[:1] = scale.get("first_scale", 1)
     for t in range(n):
         if t:
             push = (abs(e[t - 1]) - asymmetry * e[t - 1]) ** power
-            s[t] = (floor + reaction * push + memory * s[t - 1] ** power) ** (1 / power)
+            s[t] = (floor[t] + reaction * push + memory * s[t - 1] ** power) ** (1 / power)
         location[t] = mu[t]
         location[t] += sum(a * (y[t - i] - mu[t - i]) for i, a in enumerate(ar, 1) if i <= t)
         location[t] += sum(b * e[t - j] for j, b in enumerate(ma, 1) if j <= t)

@@ -11,7 +11,10 @@ from pymc_stable._pymc import change_dist_size
 from pymc_stable._types import TensorLike
 from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, shape_of, value_of
 from pymc_stable.distributions.labels import aligned
+from pymc_stable.stats.fitting.multivariate import ROW_REMEDIES
+from pymc_stable.stats.fitting.sample import warn_of_ties
 from pymc_stable.timeseries.base import Labels, add_to_model
+from pymc_stable.timeseries.garch.elliptical import STABLE, family_of
 from pymc_stable.timeseries.garch.inputs import (
     Layout,
     check_gaps,
@@ -48,9 +51,11 @@ class ARMA:
     Parameters
     ----------
     name : str
-    innovation_dist : a continuous, scalar ``.dist()``
+    innovation_dist : a continuous ``.dist()``
         The law of the shocks, such as ``Stable.dist(alpha, sigma=sigma)``. Its parameters may vary
-        by time and by column.
+        by time and by column. Under a scalar law a table's columns are independent. For shocks
+        that come together, give ``MvStable``, ``pm.MvStudentT`` or ``pm.MvNormal``. The likelihood
+        then has a term for each row.
     ar, ma : sequence of tensor_like, optional
         A coefficient for each lag, the latest first. For a table, each may be a vector with an
         element for each column, as in ``ar=[phi]``. For more than one lag, take them from
@@ -113,10 +118,12 @@ class GARCH:
     Parameters
     ----------
     name : str
-    innovation_dist : a continuous, scalar ``.dist()``
-        Such as ``Stable.dist(alpha, beta)``. Leave its scale fixed, since :math:`s_t` sets that.
+    innovation_dist : a continuous ``.dist()``
+        Such as ``Stable.dist(alpha, beta)``, or for a table a joint law, as in ``ARMA``. Leave its
+        scale fixed, since :math:`s_t` sets that: a joint law's should be a correlation matrix.
     floor, reaction, memory : tensor_like
-        None may be negative. `floor` is in the data's unit, raised to `power`.
+        None may be negative. `floor` is in the data's unit, raised to `power`. It may vary in
+        time, as `mu` may, so that a regressor can drive the scale.
     asymmetry : tensor_like, default 0
         In [-1, 1]. If it is positive, a fall raises the scale more than a rise does.
     power : tensor_like, default 1
@@ -188,12 +195,16 @@ def _add(
     is_table = frame.second_dim if frame.data is None else frame.data.ndim > 1
     axes = [frame.time, frame.second] if is_table else [frame.time]
     innovation = aligned_law("innovation_dist", read_innovation(innovation, context), axes)
-    by_point = {"innovation_dist": innovation, "mu": aligned("mu", mu, axes)}
+    mu = aligned("mu", mu, axes)
     by_lag = {"ar": read_lags("ar", ar, frame), "ma": read_lags("ma", ma, frame)}
     by_column = {**(scale or _NO_SCALE), "first_scale": 1.0 if first_scale is None else first_scale}
-    by_column = {key: aligned(key, value, [frame.second]) for key, value in by_column.items()}
-    layout = Layout(kind, frame, by_point, by_lag, by_column)
-    (_, mu), (ar, ma) = map(layout.by_point, by_point), map(layout.by_lag, by_lag)
+    by_column = {
+        key: aligned(key, value, axes if key == "floor" else [frame.second])
+        for key, value in by_column.items()
+    }
+    layout = Layout(kind, frame, innovation, mu, by_lag, by_column)
+    (_, mu), (ar, ma) = map(layout.by_point, ("innovation_dist", "mu")), map(layout.by_lag, by_lag)
+    floors = layout.floors()
     *scales, first = map(layout.by_column, by_column)
     order = Order(ar.type.shape[0], ma.type.shape[0], _scaling(scales[-1]) if scale else UNSCALED)
     layout.check_length(order)
@@ -203,7 +214,9 @@ def _add(
     stacked = pt.concatenate(pt.broadcast_arrays(*scales))
     takes_first_scale, data = bool(scale) and first_scale is None, frame.data
     parts = SeriesInputs(
-        innovation=change_dist_size(innovation, shape),
+        innovation=change_dist_size(
+            innovation, shape[: len(shape) - innovation.owner.op.ndim_supp]
+        ),
         mu=mu,
         data=pt.constant(np.zeros((0, 1)[: len(shape)]))
         if data is None
@@ -213,15 +226,21 @@ def _add(
         scale=stacked,
         first_scale=baseline_scale(stacked) if takes_first_scale else first,
         flags=pt.constant(np.zeros((0, 1))),
+        floors=floors,
     )
     if data is not None:
-        values, is_gaussian = value_of(parts.data), isinstance(innovation.owner.op, pm.Normal)
+        values, is_gaussian = (
+            value_of(parts.data),
+            isinstance(innovation.owner.op, (pm.Normal, pm.MvNormal)),
+        )
         if np.isnan(values).any() and not is_fixed(data):
             raise ValueError("PyMC cannot impute shared data: pass observed as a plain array")
         check_gaps(name, values, order, frame.time.labels, is_gaussian=is_gaussian)
         if scale and not order.ar_lags and shape_of(mu)[0] == 1:
             warn_of_prices(name, values)
         check_data(name, parts.innovation, values)
+        if family_of(innovation.owner.op) == STABLE:
+            warn_of_ties(name, values[~np.isnan(values).any(axis=1)], ROW_REMEDIES)
         parts = parts.starting_from(data, order.ar_lags, with_scale=takes_first_scale)
         data = values if is_fixed(data) else data  # PyMC imputes only in an array
 

@@ -12,25 +12,19 @@ import numpy as np
 
 from pymc_stable._types import Array
 from pymc_stable.timeseries.garch.fitted import Draw, Simulator
+from pymc_stable.timeseries.garch.innovation_law import Innovation
 from pymc_stable.timeseries.garch.law_table import LEAST_SIZE, WIDTH, tabulate
 from pymc_stable.timeseries.garch.order import FIRST_SCALE, POWER, UNSCALED
-from pymc_stable.timeseries.garch.particles import (
-    ADVANCE,
-    LEVEL,
-    LOCATION,
-    LOG_WEIGHT,
-    PAST,
-    SCALE,
-    VARIANCE,
-)
+from pymc_stable.timeseries.garch.particles import ADVANCE, LOCATION, SCALE, VARIANCE
 from pymc_stable.timeseries.garch.simulation import simulate
+from pymc_stable.timeseries.garch.state import LEVEL, LOG_WEIGHT, PAST
 
 # The standard error of one draw's score: for a few draws, and for many, which average it away
 _TIGHT, _LOOSE = 0.01, 0.08
-_GROWTH, _MOST_GROWTH = 4, 256  # in the number of particles, where a gap needs more
+GROWTH, _MOST_GROWTH = 4, 256  # in the number of particles, where a gap needs more
 _MOST_PARTICLES, _MOST_VALUES = 2**16, 2**23  # the second, in them and their paths across a gap
 _STRETCH = 32  # points past the lags, after which the particles may have come to agree
-_AGREED = 1e-3  # their mean distance from the likeliest, as a share of its level or of a width
+AGREED = 1e-3  # their mean distance from the likeliest, as a share of its level or of a width
 _POINTS, _POINTS_AT_EACH_TIME = 2801, 701  # in a table of the law
 _KEPT_TABLES = 64  # stretches of them, for a draw's repeats and other columns
 _NO_TABLE = np.zeros((1, 2, LEAST_SIZE))
@@ -48,29 +42,58 @@ class GapFilter:
         self._simulator, self._order, self._rng = simulator, simulator.order, rng
         self._variance = float(np.clip(_TIGHT * math.sqrt(draws / 4), _TIGHT, _LOOSE)) ** 2
         self._count = 4 * math.ceil(0.1 / self._variance)
+        self._has_past = self._order != (0, 0, UNSCALED)
 
-    def __call__(self, draw: Draw, y: Array) -> Iterator[tuple[Array, int]]:
+    def leaves_doubt(self, y: Array) -> bool:
+        """Whether a gap leaves the next location or scale uncertain."""
+        return self._has_past and bool(np.isnan(y).any())
+
+    def __call__(self, draw: Draw, y: Array, *, pit: bool = True) -> Iterator[tuple[Array, int]]:
         """Results, each with the number of the draw's repeats for which it stands."""
         is_missing = np.isnan(y)
-        has_past = self._order != (0, 0, UNSCALED)
-        columns = np.flatnonzero((is_missing[:-1] & ~is_missing[1:]).any(axis=0) & has_past)
+        columns = np.flatnonzero((is_missing[:-1] & ~is_missing[1:]).any(axis=0) & self._has_past)
         if columns.size:
             tables = self._tables(draw, y)
-        for share in [1] * draw.repeats if has_past and is_missing[:-1].any() else [draw.repeats]:
+        for share in [1] * draw.repeats if self.leaves_doubt(y[:-1]) else [draw.repeats]:
             results = np.full((VARIANCE + 1, *y.shape), np.nan)
             if columns.size < y.shape[1]:
                 _, results[LOCATION], results[SCALE] = self._simulator.through(draw, y)
             for j in columns.tolist():
-                results[..., j], _ = self._run(draw.weights[j], y[:, j] - draw.mu[:, j], tables, j)
+                results[..., j], _ = self._run(draw, y[:, j] - draw.mu[:, j], tables, j)
                 results[LOCATION, :, j] += draw.mu[:, j]
             yield results, share
+
+    def last_states(self, draw: Draw, y: Array, count: int) -> Array:
+        """Each column's after `y`, on a second axis. If they are in doubt, draw so many."""
+        (ar, ma, _), (n, m) = self._order, y.shape
+        d = (y - draw.mu[:n]).T
+        run = simulate(self._order, d, draw.weights, draw.floors[:, : n + 1], np.zeros((m, n + 1)))
+        errors = np.nan_to_num(run[0, :, n - 1 :: -1][:, :ma] - run[1, :, n - 1 :: -1][:, :ma])
+        level = run[2, :, n] ** draw.weights[:, POWER]
+        states = np.c_[np.zeros(m), level, run[0, :, n - 1 :: -1][:, :ar], errors][None]
+        if self._has_past and (columns := np.flatnonzero(np.isnan(d).any(axis=1)).tolist()):
+            padded = np.pad(y, [(0, len(draw.mu) - n), (0, 0)], constant_values=np.nan)
+            states, tables = states.repeat(count, axis=0), self._tables(draw, padded)
+            for j in columns:
+                states[:, j] = self._picked(self._run(draw, d[j].copy(), tables, j)[1], count)
+        return states
+
+    def _picked(self, particles: Array, count: int) -> Array:
+        shares = np.exp(particles[:, LOG_WEIGHT])
+        return particles[self._rng.choice(len(shares), count, p=shares / shares.sum())]
+
+    def _first_states(self, draw: Draw) -> Array:
+        states = np.zeros((len(draw.weights), PAST + sum(self._order[:2])))
+        states[:, LEVEL] = draw.weights[:, FIRST_SCALE] ** draw.weights[:, POWER]
+        return states
 
     def _tables(self, draw: Draw, y: Array) -> Tables:
         """They are first guessed to lie where the data's innovations do."""
         law, d = self._simulator.innovation, (y - draw.mu).T
-        _, location, scale = simulate(self._order, d, draw.weights, np.zeros((1, *d.shape)))[:, 0]
+        _, location, scale = simulate(self._order, d, draw.weights, draw.floors, np.zeros(d.shape))
         with np.errstate(all="ignore"):
             z = np.nan_to_num((d - location) / scale, posinf=0, neginf=0)
+        assert isinstance(law, Innovation)
         centre, size = np.median(z, axis=1)[None], np.quantile(np.abs(z), 0.9, axis=1)[None]
         width = np.where(size > 0, size, 1.0) / 32
 
@@ -86,22 +109,13 @@ class GapFilter:
 
         return between
 
-    def last_particles(self, draw: Draw, ends: dict[int, int]) -> dict[int, Array]:
-        """For each of some columns, those that stand before a time."""
-        y = np.pad(draw.y, [(0, len(draw.mu) - len(draw.y)), (0, 0)], constant_values=np.nan)
-        d, tables = y - draw.mu, self._tables(draw, y)
-        return {
-            j: self._run(draw.weights[j], d[:end, j].copy(), tables, j)[1]
-            for j, end in ends.items()
-        }
-
-    def _run(self, weights: Array, d: Array, tables: Tables, column: int) -> tuple[Array, Array]:
+    def _run(self, draw: Draw, d: Array, tables: Tables, column: int) -> tuple[Array, Array]:
         """The results, and the last particles."""
-        (ar, ma, scaling), n, weights = self._order, d.size, np.array(weights, np.float64)
+        (ar, ma, scaling), n = self._order, d.size
+        weights = np.array(draw.weights[column]), np.array(draw.floors[column])
         out, is_missing = np.full((VARIANCE + 1, n), np.nan), np.isnan(d)
         starts, ends = (np.append(np.flatnonzero(kind), n) for kind in (is_missing, ~is_missing))
-        particles, t = np.zeros((1, PAST + ar + ma)), 0
-        particles[0, LEVEL] = 1.0 if scaling == UNSCALED else weights[FIRST_SCALE] ** weights[POWER]
+        particles, t = self._first_states(draw)[[column]], 0
         while t < n:
             end = int(ends[ends.searchsorted(t)])
             stop = int(starts[starts.searchsorted(end)])
@@ -120,7 +134,7 @@ class GapFilter:
 
     def _carry(
         self,
-        weights: Array,
+        weights: tuple[Array, Array],
         d: Array,
         times: tuple[int, int, int],
         tables: Array,
@@ -138,11 +152,11 @@ class GapFilter:
             is_precise = not (out[VARIANCE, end:stop] > self._variance).any()
             if is_precise or end == first or count == most:
                 return particles
-            count *= _GROWTH
+            count *= GROWTH
 
     def _advance(
         self,
-        weights: Array,
+        weights: tuple[Array, Array],
         d: Array,
         times: tuple[int, int, int],
         tables: Array,
@@ -152,7 +166,7 @@ class GapFilter:
     ) -> Array:
         uniforms = self._rng.random((count + 2, times[1] - times[0] + 2))
         particles = np.empty((count, parents.shape[1]))
-        ADVANCE(tuple(self._order), weights, d, times, tables, uniforms, parents, particles, out)
+        ADVANCE(tuple(self._order), *weights, d, times, tables, uniforms, parents, particles, out)
         return particles
 
 
@@ -162,5 +176,5 @@ def _merged(particles: Array, width: float) -> Array:
     best = particles[shares.argmax()]
     with np.errstate(all="ignore"):
         distances = shares @ np.abs(particles - best)[:, LEVEL:]
-    agree = distances[0] <= _AGREED * best[LEVEL] and (distances[1:] <= _AGREED * width).all()
+    agree = distances[0] <= AGREED * best[LEVEL] and (distances[1:] <= AGREED * width).all()
     return best[None].copy() if agree else particles

@@ -16,7 +16,7 @@ from scipy.special import stdtr
 from pymc_stable._pymc import CustomSymbolicDistRV, change_dist_size
 from pymc_stable._types import Array
 from pymc_stable._validation import warn
-from pymc_stable.distributions.graphs.evaluation import UNCOMPILED, is_fixed, shape_of
+from pymc_stable.distributions.graphs.evaluation import UNCOMPILED, is_fixed, shape_of, value_of
 from pymc_stable.timeseries.garch.inputs import is_law, is_part, laws_in
 
 # A law with no cdf is integrated over sinh of these, in units of the innovations' spread.
@@ -28,7 +28,7 @@ class Innovation:
     """Its functions take the values of `parameters`, and tables with time first."""
 
     def __init__(self, dist: TensorVariable, total: int, rng: np.random.Generator) -> None:
-        (n, *self._columns), self._rng = shape_of(dist), rng
+        (n, *self.columns), self._rng, self.op = shape_of(dist), rng, dist.owner.op
         self._total, self._has_warned = total, False
 
         def varies(p: TensorVariable) -> bool:
@@ -41,15 +41,31 @@ class Innovation:
         self._inputs = [p.type() for p in self.parameters]
         self._dist = graph_replace(dist, dict(zip(self.parameters, self._inputs, strict=True)))
 
-    def draw(self, law: list[Array], count: int, first: int) -> Array:
-        """So many tables, from time `first` on."""
-        rows = self._total - first
-        drawn = self._draw(count, self._total if any(self.varies) else rows, *law)
-        return drawn[:, -rows:].reshape(count, rows, -1)
+    @cached_property
+    def _arguments(self) -> list[int | Array]:
+        given = self._dist.owner.inputs[2:]
+        return [self._inputs.index(p) if p in self._inputs else value_of(p) for p in given]
+
+    def arguments(self, law: list[Array]) -> list[Array]:
+        """Those of a plain law, whether or not they are fixed."""
+        return [law[each] if isinstance(each, int) else each for each in self._arguments]
+
+    @property
+    def has_cdf(self) -> bool:
+        return self._logcdf is not None
+
+    def draw(self, law: list[Array], count: int, first: int, rows: int | None = None) -> Array:
+        """So many tables, from time `first` on: by default, to the end."""
+        rows = rows or self._total - first
+        if any(self.varies):
+            return self._draw(count, self._total, *law)[:, first : first + rows].reshape(
+                count, rows, -1
+            )
+        return self._draw(count, rows, *law).reshape(count, rows, -1)
 
     def log_density(self, law: list[Array], z: Array) -> Array:
         """At every time."""
-        return self._logp(z.reshape(-1, *self._columns), *law).reshape(z.shape)
+        return self._logp(z.reshape(-1, *self.columns), *law).reshape(z.shape)
 
     def log_density_from(self, law: list[Array], first: int, z: Array) -> Array:
         """Of a stack of tables that start at time `first`."""
@@ -66,7 +82,7 @@ class Innovation:
         """At every time."""
         if self._logcdf is None:
             return self._integrated(law, z)
-        found = self._logcdf(z.reshape(-1, *self._columns), *law)
+        found = self._logcdf(z.reshape(-1, *self.columns), *law)
         return (stdtr(*found) if isinstance(found, list) else np.exp(found)).reshape(z.shape)
 
     def _integrated(self, law: list[Array], z: Array) -> Array:
@@ -90,7 +106,7 @@ class Innovation:
     @cached_property
     def _draw(self) -> Callable[..., Array]:
         sizes = pt.lscalars(2)
-        return self._compile(sizes, _resized(self._dist, (*sizes, *self._columns)))
+        return self._compile(sizes, _resized(self._dist, (*sizes, *self.columns)))
 
     @cached_property
     def _logp(self) -> Callable[..., Array]:
@@ -111,8 +127,8 @@ class Innovation:
             return None
 
     def _with_value(self) -> tuple[TensorVariable, TensorVariable]:
-        z = pt.tensor(dtype="float64", shape=(None, *self._columns))
-        return _resized(self._dist, (z.shape[0], *self._columns)), z
+        z = pt.tensor(dtype="float64", shape=(None, *self.columns))
+        return _resized(self._dist, (z.shape[0], *self.columns)), z
 
     def _compile(self, inputs: list[TensorVariable], outputs: object) -> Callable[..., Array]:
         return pm.compile(

@@ -61,9 +61,11 @@ def _inverse_scale(scaling: int, level: Vec8, tape: Array, t: int) -> Vec8:
 
 
 @inner
-def _record_impacts(scaling: int, weights: Array, first: float, errors: Array, tape: Array) -> None:
+def _record_impacts(
+    scaling: int, weights: Array, floors: Array, first: float, errors: Array, tape: Array
+) -> None:
     """Leaves the levels with no memory of each other."""
-    floor, reaction = weights[FLOOR], weights[REACTION]
+    floor, reaction = 0.0 if floors.size else weights[FLOOR], weights[REACTION]
     asymmetry, power, n = weights[ASYMMETRY], weights[POWER], errors.size
     if scaling == ANY_POWER:
         logs, impacts = tape[_LOG_BASE], tape[_IMPACT]
@@ -79,6 +81,8 @@ def _record_impacts(scaling: int, weights: Array, first: float, errors: Array, t
         error = take(errors, t, 0.0)
         base = magnitude(error) - asymmetry * error
         put(later, t, floor + reaction * _impact(scaling, base, tape, t))
+    if floors.size:
+        add_multiple(1.0, floors[1:], later)
 
 
 @inline
@@ -116,12 +120,18 @@ def _standardise(
 
 @kernel
 def innovations(
-    order: tuple[int, int, int], d: Array, weights: Array, z: Array, log_scale: Array, tapes: Array
+    order: tuple[int, int, int],
+    d: Array,
+    weights: Array,
+    floors: Array,
+    z: Array,
+    log_scale: Array,
+    tapes: Array,
 ) -> int:
     """From an explosion on, or up to 7 points before it, the log scale is infinite."""
     (count, n), scaling = d.shape, order[2]
     has_room = d.shape == z.shape == log_scale.shape and tapes.shape == (count, tape_rows(order), n)
-    if not (has_room and shapes_agree(order, weights, count, n)):
+    if not (has_room and shapes_agree(order, weights, floors, count, n)):
         return BAD_SHAPES
     for i in range(count):
         tape, errors, (ar, ma, flags) = tapes[i], d[i], lags_of(order, weights[i])
@@ -136,7 +146,7 @@ def innovations(
             first = weights[i, FIRST_SCALE] ** weights[i, POWER]
             if weights[i, FIRST_SCALE] == FROM_SHOCKS:
                 first = first_level(scaling, weights[i], early_shocks(flags, errors)[1])
-            _record_impacts(scaling, weights[i], first, errors, tape)
+            _record_impacts(scaling, weights[i], floors[i], first, errors, tape)
             recursive_filter(weights[i, MEMORY : MEMORY + 1], 1.0, flags[:0], tape[_LEVEL], True)
         finite = _standardise(scaling, weights[i, POWER], errors, tape, z[i], log_scale[i])
         for t in range(finite, n):
@@ -203,18 +213,21 @@ def pullback(
     order: tuple[int, int, int],
     d: Array,
     weights: Array,
+    floors: Array,
     log_scale: Array,
     tapes: Array,
     z_bar: Array,
     log_scale_bar: Array,
     d_bar: Array,
     weights_bar: Array,
+    floors_bar: Array,
 ) -> int:
     """A bar is the slope of some total in that array. An exploded series has no slopes."""
     (count, n), scaling = d.shape, order[2]
     has_slopes = d.shape == log_scale.shape == z_bar.shape == log_scale_bar.shape == d_bar.shape
     has_room = tapes.shape == (count, tape_rows(order), n) and weights.shape == weights_bar.shape
-    if not (has_slopes and has_room and shapes_agree(order, weights, count, n)):
+    has_room &= floors.shape == floors_bar.shape
+    if not (has_slopes and has_room and shapes_agree(order, weights, floors, count, n)):
         return BAD_SHAPES
     for i in range(count):
         tape, bar, slopes = tapes[i], d_bar[i], weights_bar[i]
@@ -223,6 +236,8 @@ def pullback(
         has_exploded = log_scale[i, -1] == math.inf
         for place in range(slopes.size):
             slopes[place] = 0.0
+        for t in range(floors.shape[1]):
+            floors_bar[i, t] = 0.0
         if has_exploded or scaling == UNSCALED:
             for t in range(n):
                 bar[t] = 0.0 if has_exploded else z_bar[i, t]
@@ -231,7 +246,9 @@ def pullback(
             slopes[POWER] = _to_levels(scaling, weights[i, POWER], series, bar)
             recursive_filter(weights[i, MEMORY : MEMORY + 1], 1.0, flags[:0], bar, False)
             first, level, level_bar = weights[i, FIRST_SCALE], tape[_LEVEL, 0], bar[0]
+            add_multiple(1.0, bar[1:], floors_bar[i, 1:])
             _to_errors(scaling, weights[i], series, bar, slopes)
+            slopes[FLOOR] = 0.0 if floors.shape[1] else slopes[FLOOR]
             if first == FROM_SHOCKS:
                 times, shocks = early_shocks(flags, errors)
                 shocks_bar = pull_back_first_level(scaling, weights[i], shocks, level_bar, slopes)
@@ -253,6 +270,6 @@ def pullback(
     return DONE
 
 
-_FORWARDS, _BACKWARDS = (ORDER, *[MATRIX] * 4, CUBE), (ORDER, *[MATRIX] * 3, CUBE, *[MATRIX] * 4)
+_FORWARDS, _BACKWARDS = (ORDER, *[MATRIX] * 5, CUBE), (ORDER, *[MATRIX] * 4, CUBE, *[MATRIX] * 5)
 INNOVATIONS = Entry(f"{__name__}:INNOVATIONS", innovations, _FORWARDS, SHAPE_ERROR)
 PULLBACK = Entry(f"{__name__}:PULLBACK", pullback, _BACKWARDS, SHAPE_ERROR)

@@ -20,7 +20,9 @@ from pymc_stable.distributions.labels import Axis, aligned, labelled, named_dims
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.rounded import RoundedStableRV
 from pymc_stable.distributions.truncated import TruncatedRoundedRV
+from pymc_stable.timeseries.garch.elliptical import family_of
 from pymc_stable.timeseries.garch.order import Order
+from pymc_stable.timeseries.garch.start import EARLY
 from pymc_stable.timeseries.inputs import SeriesData, as_tensor
 
 # Where the imputed values' ESS can fall to a sixth of the draws or less:
@@ -66,10 +68,15 @@ def read_innovation(dist: TensorVariable, context: pm.Model) -> TensorVariable:
         raise TypeError(f"innovation_dist must be {wanted}, but got {got}")
     op = dist.owner.op
     has_atoms = isinstance(op, CensoredRV | RoundedStableRV | TruncatedRoundedRV)
-    if has_atoms or is_a(op, "_HurdleRV") or not dist.dtype.startswith("float") or op.ndim_supp > 0:
+    if (
+        has_atoms
+        or is_a(op, "_HurdleRV")
+        or not dist.dtype.startswith("float")
+        or (op.ndim_supp and not family_of(op))
+    ):
         raise TypeError(
-            f"innovation_dist must be continuous and scalar, but {title_of(op)} is not. For "
-            "several series, pass a table and a scalar law, whose parameters may vary by column"
+            f"innovation_dist must be continuous and scalar, but {title_of(op)} is not. For a "
+            "table it may also be MvStable, pm.MvStudentT or pm.MvNormal"
         )
     if not isinstance(op, RandomVariable):
         return dist
@@ -84,16 +91,18 @@ class Layout:
         self,
         kind: str,
         frame: SeriesData,
-        by_point: Mapping[str, TensorLike],
+        innovation: TensorVariable,
+        mu: TensorLike,
         by_lag: Mapping[str, TensorLike],
         by_column: Mapping[str, TensorLike],
     ) -> None:
-        self._frame = frame
+        self._frame, by_point = frame, {"innovation_dist": innovation, "mu": mu}
         given = {**by_point, **by_lag, **by_column}
         self._tensors = {name: as_tensor(name, value) for name, value in given.items()}
         check_for_nan(kind, **{k: v for k, v in self._tensors.items() if k != "innovation_dist"})
         shapes = {name: shape_of(tensor) for name, tensor in self._tensors.items()}
         self._shapes, self._n, self._columns = shapes, frame.size(), None
+        is_joint = bool(innovation.owner.op.ndim_supp)
         named = pm.modelcontext(None).dim_lengths.get(frame.second_dim)
         if frame.data is not None:
             self._columns = frame.data.shape[1] if frame.data.ndim > 1 else None
@@ -101,11 +110,18 @@ class Layout:
             self._columns = named
         else:
             widths = [shapes[name][-1:] for name in by_point if not self._is_time(shapes[name])]
-            widths += [shapes[name][1:] for name in by_lag] + [shapes[name] for name in by_column]
+            widths += [shapes[name][1:] for name in by_lag]
+            widths += [shapes[name][-1:] for name in by_column if not self._is_time(shapes[name])]
+            widths += [shapes["innovation_dist"][-1:]] * is_joint
             most = max((width[-1] for width in widths if width), default=1)
             self._columns = most if most > 1 or frame.second_dim else None
         self._m = None if self._columns is None else int(value_of(self._columns))
         self._check_columns(None if named is None else int(value_of(named)))
+        if is_joint and (size := shapes["innovation_dist"][-1]) != self._m:
+            raise ValueError(
+                f"innovation_dist is a law of size {size}, so observed must be a table with {size} "
+                f"columns, but its shape is {self._size}. Give the law an element for each column"
+            )
 
     def _check_columns(self, named: int | None) -> None:
         frame = self._frame
@@ -157,16 +173,34 @@ class Layout:
             )
         return self._padded(self._tensors[name], len(size))
 
-    def by_column(self, name: str) -> TensorVariable:
-        """As a row."""
-        tensor, shape = self._tensors[name], self._shapes[name]
-        if shape not in ((), (1,), (self._m,), (1, self._m)):
-            each = f", or have shape ({self._m},) with an element for each column" * bool(self._m)
-            raise ValueError(f"{name} must be a scalar{each}, but has shape {shape}")
+    def floors(self) -> TensorVariable:
+        """A row for each time, if the floor varies, and else none."""
+        if self._shapes["floor"] in self._rows:
+            return pt.constant(np.zeros((0, 1)))
+        floors = self._in_range("floor", self.by_point("floor"))
+        floors = floors if floors.ndim > 1 else floors[:, None]
+        self._tensors["floor"] = floors[:EARLY].mean(axis=0)  # for the first scale
+        self._shapes["floor"] = shape_of(floors)[1:]
+        return floors
+
+    @property
+    def _rows(self) -> list[tuple[int | None, ...]]:
+        return [(), (1,), (1, 1), (self._m,), (1, self._m)]
+
+    @staticmethod
+    def _in_range(name: str, tensor: TensorVariable) -> TensorVariable:
         if is_fixed(tensor):
             rule, holds = _RANGES[name]
             require(name, rule, values := np.atleast_1d(value_of(tensor)), holds(values))
-        return self._padded(tensor, 2)
+        return tensor
+
+    def by_column(self, name: str) -> TensorVariable:
+        """As a row."""
+        tensor, shape = self._tensors[name], self._shapes[name]
+        if shape not in self._rows:
+            each = f", or have shape ({self._m},) with an element for each column" * bool(self._m)
+            raise ValueError(f"{name} must be a scalar{each}, but has shape {shape}")
+        return self._padded(self._in_range(name, tensor), 2)
 
     def by_lag(self, name: str) -> TensorVariable:
         """With a row for each lag."""

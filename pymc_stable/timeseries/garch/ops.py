@@ -20,7 +20,8 @@ from pymc_stable.timeseries.garch.simulation import SIMULATE, simulate
 
 
 class Recursion(KernelOp):
-    """Its first inputs are a matrix with a row for each series, and the weights of `order.py`."""
+    """Its first inputs are a matrix with a row for each series, and the weights and floors of
+    `order.py`."""
 
     __props__ = ("order",)
     entry: ClassVar[Entry]
@@ -56,9 +57,9 @@ class Recursion(KernelOp):
 
 
 class Innovations(Recursion):
-    """(d, weights) -> (z, log s, a tape for the adjoint)."""
+    """(d, weights, floors) -> (z, log s, a tape for the adjoint)."""
 
-    entry, gufunc_signature = INNOVATIONS, "(m,n),(m,w)->(m,n),(m,n),(m,r,n)"
+    entry, gufunc_signature = INNOVATIONS, "(m,n),(m,w),(m,f)->(m,n),(m,n),(m,r,n)"
     derivative = "adjoint"
 
     def output_shapes(self, shapes: Shapes) -> Shapes:
@@ -71,53 +72,53 @@ class Innovations(Recursion):
     def in_numba(self, node: Apply) -> Callable[..., object]:
         call, order, rows = by_symbol(self.entry), tuple(self.order), tape_rows(self.order)
 
-        def innovations(d: Array, weights: Array) -> tuple[Array, ...]:
+        def innovations(d: Array, weights: Array, floors: Array) -> tuple[Array, ...]:
             c, z, log_scale = np.ascontiguousarray, np.empty(d.shape), np.empty(d.shape)
             tape = np.empty((d.shape[0], rows, d.shape[1]))
-            call(order, c(d), c(weights), z, log_scale, tape)
+            call(order, c(d), c(weights), c(floors), z, log_scale, tape)
             return z, log_scale, tape
 
         return innovations
 
 
 class Pullback(Recursion):
-    """(d, weights, log s, the tape, the slopes in z and log s) -> those in d and the weights."""
+    """(d, weights, floors, log s, the tape, the slopes in z and log s) -> those in the three."""
 
-    entry, gufunc_signature = PULLBACK, "(m,n),(m,w),(m,n),(m,r,n),(m,n),(m,n)->(m,n),(m,w)"
+    entry = PULLBACK
+    gufunc_signature = "(m,n),(m,w),(m,f),(m,n),(m,r,n),(m,n),(m,n)->(m,n),(m,w),(m,f)"
 
     def output_shapes(self, shapes: Shapes) -> Shapes:
-        return shapes[:2]
+        return shapes[:3]
 
     def in_numba(self, node: Apply) -> Callable[..., object]:
         call, order, c = by_symbol(self.entry), tuple(self.order), np.ascontiguousarray
 
         def pullback(*a: Array) -> tuple[Array, ...]:
-            d_bar, weights_bar = np.empty(a[0].shape), np.empty(a[1].shape)
-            call(order, c(a[0]), c(a[1]), c(a[2]), c(a[3]), c(a[4]), c(a[5]), d_bar, weights_bar)
-            return d_bar, weights_bar
+            bars = np.empty(a[0].shape), np.empty(a[1].shape), np.empty(a[2].shape)
+            given = c(a[0]), c(a[1]), c(a[2]), c(a[3]), c(a[4]), c(a[5]), c(a[6])
+            call(order, *given, *bars)
+            return bars
 
         return pullback
 
 
 class Simulate(Recursion):
-    """(the first few d, with NaN where they are to be drawn; weights; z) -> d."""
+    """(the first few d, with NaN where they are to be drawn; weights; floors; z) -> d."""
 
-    entry, gufunc_signature = SIMULATE, "(m,k),(m,w),(m,n)->(m,n)"
+    entry, gufunc_signature = SIMULATE, "(m,k),(m,w),(m,f),(m,n)->(m,n)"
 
     def output_shapes(self, shapes: Shapes) -> Shapes:
-        return shapes[2:]
+        return shapes[3:]
 
     def on_arrays(self, *inputs: ArrayLike) -> Sequence[Array]:
-        known, weights, z = map(np.asarray, inputs)
-        return [simulate(self.order, known, weights, z[None])[0, 0]]
+        return [simulate(self.order, *map(np.asarray, inputs))[0]]
 
     def in_numba(self, node: Apply) -> Callable[..., object]:
         call, order, c = by_symbol(self.entry), tuple(self.order), np.ascontiguousarray
 
-        def new_series(known: Array, weights: Array, z: Array) -> Array:
-            count, n = z.shape
-            out = np.empty((3, 1, count, n))
-            call(order, c(known), c(weights), c(z).reshape((1, count, n)), np.int64(0), out)
-            return out[0, 0].copy()
+        def new_series(known: Array, weights: Array, floors: Array, z: Array) -> Array:
+            out = np.empty((3, *z.shape))
+            call(order, c(known), c(weights), c(floors), c(z), out)
+            return out[0].copy()
 
         return new_series

@@ -1,12 +1,13 @@
 """How the kernels are told of a model. With d for a series less its mu,
 
     d[t] = sum(ar[i] d[t-1-i]) + sum(ma[j] e[t-1-j]) + e[t],    e[t] = s[t] z[t],
-    s[t]^power = floor + reaction (|e[t-1]| - asymmetry e[t-1])^power + memory s[t-1]^power.
+    s[t]^power = floor[t] + reaction (|e[t-1]| - asymmetry e[t-1])^power + memory s[t-1]^power.
 
 Before the first time, d and e are 0. An array has a row for each series, so time is its last axis.
 A series' row of weights holds the scale's six parameters, then ar, then ma, and then a flag for
 each of the first few times. A point that is GIVEN has no density, and its e is 0. One that is
-IMPUTED is like any other, but has no part in the first scale.
+IMPUTED is like any other, but has no part in the first scale. A series' row of floors is empty
+unless the floor varies in time. The one among its weights then serves only the first scale.
 """
 
 from typing import NamedTuple
@@ -43,8 +44,12 @@ def lags_of(order: tuple[int, int, int], weights: Array) -> tuple[Array, Array, 
 
 
 @inline
-def shapes_agree(order: tuple[int, int, int], weights: Array, count: int, length: int) -> bool:
-    """Whether the weights suit so many series of that length."""
+def shapes_agree(
+    order: tuple[int, int, int], weights: Array, floors: Array, count: int, length: int
+) -> bool:
+    """Whether the weights and the floors suit so many series of that length."""
+    if floors.shape != (count, 0) and floors.shape != (count, length):
+        return False
     flags = weights.shape[1] - LAGS - order[0] - order[1]
     if weights.shape[0] != count or min(order[0], order[1], flags) < 0 or length < max(flags, 1):
         return False

@@ -1,7 +1,7 @@
 """A particle filter's step: across one gap of a series, and through some of the points after it.
 
-A particle is a row: its log weight, s^power, the last few d, and the last few e. Paths drawn from
-the model seldom foresee an unlikely point, so a quarter of the paths are of each of these kinds:
+A particle is a state, as `state.py` lays it out. Paths drawn from the model seldom foresee an
+unlikely point, so a quarter of the paths are of each of these kinds:
 
 - the model's own;
 - a bridge to the next point, which is exact for a Gaussian ARMA;
@@ -26,58 +26,29 @@ from pymc_stable.timeseries.garch.law_table import (
     place_of,
     quantile,
 )
-from pymc_stable.timeseries.garch.order import CUBE, GIVEN, LAGS, ORDER, SHAPE_ERROR, lags_of
-from pymc_stable.timeseries.garch.simulation import clipped, next_level, scale_of, unclipped
+from pymc_stable.timeseries.garch.order import CUBE, LAGS, ORDER, SHAPE_ERROR
+from pymc_stable.timeseries.garch.state import (
+    LEVEL,
+    LOG_WEIGHT,
+    PAST,
+    Recursion,
+    copy_state,
+    is_given,
+    location_of,
+    push,
+    scale_of,
+    unclipped,
+)
 
-LOG_WEIGHT, LEVEL, PAST = range(3)  # places in a particle
 LOG_DENSITY, PIT, LOCATION, SCALE, VARIANCE = range(5)  # rows of the results
 _OWN, _BRIDGE, _AIMED, _WIDE = range(4)
 _WIDEST = 16.0  # a jump of any size is sinh of a uniform up to this, in spreads of the law
 _EVEN = 0.2  # of the offspring go to all alike: a later point may yet bear out an unlikely parent
 
-Recursion = tuple[tuple[int, int, int], Array]  # the order, and one series' weights
 # What an e in the gap adds to each next point's location; its sums from there on; their squares'
 Responses = tuple[Array, Array, Array]
 # The tables; each one's median and spread; the gap's first time
 Gap = tuple[Array, Array, int]
-
-
-@inline
-def _location(recursion: Recursion, particle: Array) -> float:
-    order, weights = recursion
-    location = 0.0
-    for lag in range(order[0] + order[1]):
-        location += weights[LAGS + lag] * particle[PAST + lag]
-    return location
-
-
-@inline
-def _scale(recursion: Recursion, particle: Array) -> float:
-    return scale_of(recursion[0][2], recursion[1], particle[LEVEL])
-
-
-@inline
-def _is_given(recursion: Recursion, t: int) -> bool:
-    flags = lags_of(recursion[0], recursion[1])[2]
-    return t < flags.size and flags[t] == GIVEN
-
-
-@inline
-def _push(recursion: Recursion, particle: Array, d: float, error: float) -> None:
-    (ar, ma, scaling), weights = recursion
-    for place in range(PAST + ar + ma - 1, PAST, -1):
-        particle[place] = particle[place - 1]
-    if ar:
-        particle[PAST] = clipped(d)
-    if ma:
-        particle[PAST + ar] = clipped(error)
-    particle[LEVEL] = next_level(scaling, weights, particle[LEVEL], clipped(error))
-
-
-@inline
-def _copy(source: Array, target: Array) -> None:
-    for place in range(target.size):
-        target[place] = source[place]
 
 
 @inline
@@ -92,11 +63,11 @@ def _look_ahead(
 ) -> None:
     """The errors from `end` on, if no missing point has one. The data are times `gain`."""
     for t in range(first, end + out.size):
-        location, error = _location(recursion, particle), 0.0
+        location, error = location_of(recursion, particle), 0.0
         value = location if math.isnan(d[t]) else gain * d[t]
-        if not _is_given(recursion, t):
+        if not is_given(recursion, t):
             error = value - location
-        _push(recursion, particle, value, error)
+        push(recursion, t, particle, value, error)
         if t >= end:
             out[t - end] = error
 
@@ -109,7 +80,7 @@ def _responses(recursion: Recursion, d: Array, first: int, end: int, targets: in
     for j in range(length - 1 if targets else -1, -1, -1):
         for place in range(particle.size):
             particle[place] = 0.0
-        _push(recursion, particle, -1.0, -1.0)
+        push(recursion, first + j, particle, -1.0, -1.0)
         _look_ahead(recursion, particle, d, first + j + 1, end, 0.0, each[j])
         for m in range(targets):
             sums[j, m] = sums[j + 1, m] + each[j, m]
@@ -137,7 +108,7 @@ def _cross(
     for j in range(length):
         row, u = min(j, len(tables) - 1), uniforms[2 + j]
         table, median, spread = tables[row], shapes[row, 0], shapes[row, 1]
-        location, scale = _location(recursion, particle), _scale(recursion, particle)
+        location, scale = location_of(recursion, particle), scale_of(recursion, particle[LEVEL])
         if len(shown):
             shown[LOCATION, first + j] = unclipped(location)
             shown[SCALE, first + j] = unclipped(scale)
@@ -178,7 +149,7 @@ def _cross(
             log_jumps = _log_sum(log_jumps, math.log((aimed + wide) / length) - own)
         for m in range(errors.size):
             errors[m] -= each[j, m] * scale * z
-        _push(recursion, particle, location + scale * z, scale * z)
+        push(recursion, first + j, particle, location + scale * z, scale * z)
     particle[LOG_WEIGHT] -= _log_sum(_log_sum(0.0, log_bridge), log_jumps)
 
 
@@ -191,7 +162,7 @@ def _aim(responses: Responses, j: int, m: int, error: float, median: float) -> t
 
 
 @inner
-def _normalise(particles: Array, shares: Array) -> float:
+def normalise(particles: Array, shares: Array) -> float:
     """Returns the log of the weights' total. If none has any weight, all get the same."""
     most, total = -math.inf, 0.0
     for k in range(shares.size):
@@ -210,7 +181,7 @@ def _normalise(particles: Array, shares: Array) -> float:
 
 
 @inner
-def _pick(shares: Array, u: float) -> int:
+def pick(shares: Array, u: float) -> int:
     for k in range(shares.size):
         u -= shares[k]
         if u < 0:
@@ -219,14 +190,14 @@ def _pick(shares: Array, u: float) -> int:
 
 
 @inner
-def _resample(parents: Array, shares: Array, u: float, particles: Array) -> None:
+def resample(parents: Array, shares: Array, u: float, particles: Array) -> None:
     """Systematically."""
     i, passed, even = -1, 0.0, _EVEN / shares.size
     for k in range(len(particles)):
         while i < 0 or (passed <= (k + u) / len(particles) and i < shares.size - 1):
             i += 1
             passed += (1 - _EVEN) * shares[i] + even
-        _copy(parents[i], particles[k])
+        copy_state(parents[i], particles[k])
         particles[k, LOG_WEIGHT] -= math.log((1 - _EVEN) * shares[i] + even)
 
 
@@ -236,19 +207,19 @@ def _observe(
 ) -> tuple[float, float, float]:
     """The point's log-density, its pit, and the first one's variance. `shares` has two rows."""
     pit = variance = 0.0
-    is_given = _is_given(recursion, t)
+    is_fixed = is_given(recursion, t)
     for k in range(len(particles)):
         particle = particles[k]
-        error = 0.0 if is_given else d - _location(recursion, particle)
-        if not is_given and len(particles) > 1:
-            scale = _scale(recursion, particle)
+        error = 0.0 if is_fixed else d - location_of(recursion, particle)
+        if not is_fixed and len(particles) > 1:
+            scale = scale_of(recursion, particle[LEVEL])
             place = place_of(table, error / scale)
             particle[LOG_WEIGHT] += log_density_at(table, place) - math.log(scale)
             pit += shares[0, k] * cdf_at(table, place)
-        _push(recursion, particle, d, error)
-    if is_given or len(particles) == 1:
+        push(recursion, t, particle, d, error)
+    if is_fixed or len(particles) == 1:
         return math.nan, math.nan, 0.0
-    log_density = _normalise(particles, shares[1])
+    log_density = normalise(particles, shares[1])
     for k in range(len(particles)):
         variance += (shares[1, k] - shares[0, k]) ** 2
         shares[0, k] = shares[1, k]
@@ -259,6 +230,7 @@ def _observe(
 def advance(
     order: tuple[int, int, int],
     weights: Array,
+    floors: Array,
     d: Array,
     times: tuple[int, int, int],
     tables: Array,
@@ -273,7 +245,7 @@ def advance(
     and two more, each two longer than the gap. A lone particle gives a location and a scale, but no
     scores. Otherwise those two are of one particle, drawn by its weight.
     """
-    (first, end, stop), (count, width), recursion = times, particles.shape, (order, weights)
+    (first, end, stop), (count, width), recursion = times, particles.shape, (order, weights, floors)
     if not (
         min(order[0], order[1]) >= 0
         and PAST + order[0] + order[1] == width == parents.shape[1]
@@ -287,8 +259,8 @@ def advance(
     ):
         return BAD_SHAPES
     inherited, shares = np.empty(len(parents)), np.empty((2, count))
-    _normalise(parents, inherited)
-    _resample(parents, inherited, uniforms[count, 0], particles)
+    normalise(parents, inherited)
+    resample(parents, inherited, uniforms[count, 0], particles)
     if end > first:
         shapes = np.empty((min(len(tables), end - first), 2))
         for row in range(len(shapes)):
@@ -300,20 +272,20 @@ def advance(
         turn = (uniforms[count, 1] > 0.5) * 2 + (uniforms[count + 1, 1] > 0.5)
         for k in range(count + 1):  # the last is the one to show, and then it is dropped
             is_shown = k == count
-            source = parents[_pick(inherited, uniforms[-1, 0])] if is_shown else particles[k]
-            _copy(source, spare)
+            source = parents[pick(inherited, uniforms[-1, 0])] if is_shown else particles[k]
+            copy_state(source, spare)
             _look_ahead(recursion, spare, d, first, end, 1.0, errors)
-            _copy(source, spare)
+            copy_state(source, spare)
             kind, shown = (_OWN, out) if is_shown else ((k + turn) % 4, out[:0])
             particle = spare if is_shown else source
             _cross(recursion, gap, responses, kind, uniforms[k], errors, particle, shown)
-    _normalise(particles, shares[0])
+    normalise(particles, shares[0])
     for t in range(end, stop):
-        particle = particles[_pick(shares[0], uniforms[-1, 0])]
-        location = math.nan if _is_given(recursion, t) else _location(recursion, particle)
+        particle = particles[pick(shares[0], uniforms[-1, 0])]
+        location = math.nan if is_given(recursion, t) else location_of(recursion, particle)
         out[LOCATION, t], out[SCALE, t] = (
             unclipped(location),
-            unclipped(_scale(recursion, particle)),
+            unclipped(scale_of(recursion, particle[LEVEL])),
         )
         table = tables[min(t - first, len(tables) - 1)]
         scores = _observe(recursion, table, d[t], t, particles, shares)
@@ -322,5 +294,5 @@ def advance(
 
 
 _TIMES = types.UniTuple(types.int64, 3)
-_ARGUMENT_TYPES = (ORDER, VECTOR, VECTOR, _TIMES, CUBE, *[MATRIX] * 4)
+_ARGUMENT_TYPES = (ORDER, VECTOR, VECTOR, VECTOR, _TIMES, CUBE, *[MATRIX] * 4)
 ADVANCE = Entry(f"{__name__}:ADVANCE", advance, _ARGUMENT_TYPES, SHAPE_ERROR)

@@ -22,10 +22,11 @@ from pymc_stable._pymc import (
     printed_as,
     support_point,
 )
-from pymc_stable._types import Array
-from pymc_stable.distributions.graphs.evaluation import is_fixed, numbers_in, value_of
+from pymc_stable._types import Array, Mask
+from pymc_stable.distributions.graphs.evaluation import is_fixed, numbers_in, shape_of, value_of
 from pymc_stable.distributions.stable import UNIFORM, BaseStableRV
 from pymc_stable.timeseries.base import SeriesRV
+from pymc_stable.timeseries.garch.elliptical import row_logp
 from pymc_stable.timeseries.garch.inputs import laws_in
 from pymc_stable.timeseries.garch.ops import Innovations, Simulate
 from pymc_stable.timeseries.garch.order import (
@@ -60,6 +61,14 @@ class SeriesInputs(NamedTuple):
     scale: TensorVariable  # floor, reaction, memory, asymmetry and power
     first_scale: TensorVariable
     flags: TensorVariable  # for each of the first few times
+    floors: TensorVariable  # for each time, if the floor varies; and else it has no rows
+
+    def floor_rows(self, series: TensorVariable) -> TensorVariable:
+        """As `order.py` lays them out."""
+        columns = series.shape[1] if series.ndim > 1 else 1
+        if self.floors.type.shape[0] == 0:
+            return pt.zeros((columns, 0))
+        return pt.broadcast_to(self.floors[: series.shape[0]], (series.shape[0], columns)).T
 
     def weights(self, series: TensorVariable) -> TensorVariable:
         """As `order.py` lays them out, for a series of that shape."""
@@ -101,14 +110,15 @@ def _first_scale(parts: SeriesInputs, mu: TensorVariable, order: Order) -> Tenso
     """That which the likelihood takes from the data's shocks, as a row. A gap is put at mu."""
     count = pt.minimum(parts.flags.shape[0] + EARLY, pt.minimum(parts.data.shape[0], mu.shape[0]))
     d = as_rows(parts.data[:count] - mu[:count])
-    log_scale = Innovations(order)(pt.where(pt.isnan(d), 0.0, d), parts.weights(mu))[1][:, 0]
-    return pt.exp(log_scale)[None]
+    arguments = pt.where(pt.isnan(d), 0.0, d), parts.weights(mu), parts.floor_rows(mu[:count])
+    return pt.exp(Innovations(order)(*arguments)[1][:, 0])[None]
 
 
 class ArmaGarchRV(SeriesRV):
     """Its inputs are a generator and the Parts.
 
-    PyMC is told that each point is a variable, so that it keeps their log-densities apart.
+    PyMC is told that each point is a variable, or under a joint law each row, so that it keeps
+    their log-densities apart.
     """
 
     order: Order
@@ -127,10 +137,12 @@ class ArmaGarchRV(SeriesRV):
         started = inner
         if takes_first_scale and parts.data.type.shape[0] != 0:
             started = inner._replace(first_scale=_first_scale(inner, mu, order))
-        d = Simulate(order)(known, started.weights(mu), as_rows(inner.innovation))
+        d = Simulate(order)(
+            known, started.weights(mu), inner.floor_rows(mu), as_rows(inner.innovation)
+        )
         series = (mu + _as_series(d, mu.ndim)).astype(pytensor.config.floatX)
         series = pt.specify_shape(series, parts.innovation.type.shape)
-        op = cls([rng, *inner], [next_rng, series], ndim_supp=0)
+        op = cls([rng, *inner], [next_rng, series], ndim_supp=parts.innovation.owner.op.ndim_supp)
         op.order, op.takes_first_scale, op.series_name = order, takes_first_scale, name
         return op(rng, *parts)[1]
 
@@ -172,7 +184,7 @@ def _start(op: ArmaGarchRV, rv: TensorVariable, *inputs: Variable) -> TensorVari
         return pt.constant(filled.reshape(data.shape).astype(rv.dtype))
     z = support_point(parts.innovation)
     known, weights = as_rows(z)[:, :0], parts._replace(flags=pt.zeros((0, 1))).weights(z)
-    d = Simulate(op.order)(known, weights, as_rows(z))
+    d = Simulate(op.order)(known, weights, parts.floor_rows(z), as_rows(z))
     return (parts.mu + _as_series(d, z.ndim)).astype(rv.dtype)
 
 
@@ -192,15 +204,30 @@ def _logp(
             )
         check_data(op.series_name, inputs[1], numbers)
     parts = op.parts_for(inputs, y)
-    z, log_scale, _ = Innovations(op.order)(as_rows(y - parts.mu), parts.weights(y))
-    logp = pm.logp(parts.innovation, _as_series(z, y.ndim)) - _as_series(log_scale, y.ndim)
+    arguments = as_rows(y - parts.mu), parts.weights(y), parts.floor_rows(y)
+    z, log_scale, _ = Innovations(op.order)(*arguments)
+    if op.ndim_supp:
+        seen = _not_given(parts)
+        log_scale = log_scale if seen is None else pt.where(seen.T, log_scale, 0.0)
+        logp = row_logp(parts.innovation, z, seen) - log_scale.sum(axis=0)
+    else:
+        logp = pm.logp(parts.innovation, _as_series(z, y.ndim)) - _as_series(log_scale, y.ndim)
     logp = _with_first_terms(logp, parts, op).astype(pytensor.config.floatX)
     if op.order.scaling == UNSCALED:
         return logp
     floor, reaction, memory, asymmetry, power = (parts.scale[i] for i in range(POWER + 1))
+    floor = parts.floors if parts.floors.type.shape[0] != 0 else floor
     rules = floor >= 0, reaction >= 0, memory >= 0, pt.abs(asymmetry) <= 1, power > 0
     has_start = parts.first_scale >= 0 if op.takes_first_scale else parts.first_scale > 0
     return check_parameters(logp, *rules, has_start, msg=SCALE_RULES)
+
+
+def _not_given(parts: SeriesInputs) -> Mask | None:
+    """Only if gaps have left some row with given points and others."""
+    is_given = value_of(parts.flags) == GIVEN
+    if (is_given.any(axis=1) == is_given.all(axis=1)).all():
+        return None
+    return ~np.pad(is_given, [(0, shape_of(parts.data)[0] - len(is_given)), (0, 0)])
 
 
 def _with_first_terms(logp: TensorVariable, parts: SeriesInputs, op: ArmaGarchRV) -> TensorVariable:
@@ -210,9 +237,8 @@ def _with_first_terms(logp: TensorVariable, parts: SeriesInputs, op: ArmaGarchRV
     """
     jitter = disconnected_grad(_JITTER * pt.sin(100 * pt.clip(logp[-1], -1e6, 1e6)))
     if op.order.ar_lags and (count := parts.flags.type.shape[0]):
-        return logp[:count].set(
-            pt.where(_as_series(parts.flags.T, logp.ndim) > 0, jitter, logp[:count])
-        )
+        is_given = parts.flags > 0 if logp.ndim > 1 else (parts.flags > 0).all(axis=1)
+        return logp[:count].set(pt.where(is_given, jitter, logp[:count]))
     first = [parts.scale if op.takes_first_scale else parts.first_scale]
     first += parts.innovation.owner.inputs[1:]
     first += [parts.mu] * parts.mu.broadcastable[0]  # a regression may be 0 at the start

@@ -1,110 +1,122 @@
-"""Run a series on: through its known values, and by given innovations where it has none."""
+"""Run a series by given innovations: from its start and through its known values, or onwards."""
 
 import math
 
 import numpy as np
-from numba import types
 
-from pymc_stable._kernels.jit.decorators import inline, kernel
+from pymc_stable._kernels.jit.decorators import kernel
 from pymc_stable._kernels.jit.entry import BAD_SHAPES, DONE, MATRIX, Entry
 from pymc_stable._types import Array
 from pymc_stable.timeseries.garch.order import (
-    ANY_POWER,
     CUBE,
     FIRST_SCALE,
-    FLOOR,
-    GIVEN,
-    MEMORY,
+    LAGS,
     ORDER,
     POWER,
-    POWER_TWO,
-    REACTION,
     SHAPE_ERROR,
     UNSCALED,
     Order,
-    impact_of,
     lags_of,
     shapes_agree,
 )
-
-_LARGEST = 1e300  # an exploding path is held here, so that inf - inf cannot turn it into NaN
-
-
-@inline
-def clipped(value: float) -> float:
-    return math.copysign(_LARGEST, value) if abs(value) > _LARGEST else value
-
-
-@inline
-def unclipped(value: float) -> float:
-    return math.copysign(math.inf, value) if abs(value) >= _LARGEST else value
-
-
-@inline
-def next_level(scaling: int, weights: Array, level: float, error: float) -> float:
-    if scaling == UNSCALED:
-        return 1.0
-    impact = clipped(impact_of(scaling, weights, error))
-    return clipped(weights[FLOOR] + weights[REACTION] * impact + weights[MEMORY] * level)
-
-
-@inline
-def scale_of(scaling: int, weights: Array, level: float) -> float:
-    if scaling == ANY_POWER:
-        return clipped(level ** (1 / weights[POWER]))
-    return math.sqrt(level) if scaling == POWER_TWO and level < _LARGEST else level
+from pymc_stable.timeseries.garch.state import (
+    LEVEL,
+    PAST,
+    clipped,
+    copy_state,
+    is_given,
+    location_of,
+    next_level,
+    push,
+    scale_of,
+    unclipped,
+)
 
 
 @kernel
 def run(
-    order: tuple[int, int, int], known: Array, weights: Array, z: Array, first: int, out: Array
+    order: tuple[int, int, int], known: Array, weights: Array, floors: Array, z: Array, out: Array
 ) -> int:
-    """See `simulate`. The times before `first` are run only once."""
-    (paths, count, length), scaling = z.shape, order[2]
-    n = first + length
-    fits = len(known) == count and 0 <= first <= known.shape[1]
-    if not (fits and out.shape == (3, paths, count, length)):
+    """See `simulate`."""
+    count, n = z.shape
+    if not (len(known) == count and out.shape == (3, count, n)):
         return BAD_SHAPES
-    if not shapes_agree(order, weights, count, n):
+    if not shapes_agree(order, weights, floors, count, n):
         return BAD_SHAPES
-    d, errors, levels = np.empty(n), np.empty(n), np.empty(n + 1)
+    d, errors = np.empty(n), np.empty(n)
     for i in range(count):
-        w, (ar, ma, flags) = weights[i], lags_of(order, weights[i])
-        levels[0] = 1.0 if scaling == UNSCALED else clipped(w[FIRST_SCALE] ** w[POWER])
-        for path in range(paths):
-            for t in range(first if path else 0, n):
-                location = 0.0
-                for lag in range(min(ar.size, t)):
-                    location += ar[lag] * d[t - 1 - lag]
-                for lag in range(min(ma.size, t)):
-                    location += ma[lag] * errors[t - 1 - lag]
-                scale = scale_of(scaling, w, levels[t])
-                if t < first or (t < known.shape[1] and not math.isnan(known[i, t])):
-                    d[t], error = known[i, t], clipped(known[i, t] - location)
-                else:
-                    error = clipped(scale * z[path, i, t - first])
-                    d[t] = clipped(location + error)
-                if t < flags.size and flags[t] == GIVEN:
-                    error, location = 0.0, math.nan
-                errors[t], levels[t + 1] = error, next_level(scaling, w, levels[t], error)
-                if t >= first:
-                    out[0, path, i, t - first] = unclipped(d[t])
-                    out[1, path, i, t - first] = unclipped(location)
-                    out[2, path, i, t - first] = unclipped(scale)
+        w, (ar, ma, _) = weights[i], lags_of(order, weights[i])
+        recursion = order, w, floors[i]
+        level = 1.0 if order[2] == UNSCALED else clipped(w[FIRST_SCALE] ** w[POWER])
+        for t in range(n):
+            location = 0.0
+            for lag in range(min(ar.size, t)):
+                location += ar[lag] * d[t - 1 - lag]
+            for lag in range(min(ma.size, t)):
+                location += ma[lag] * errors[t - 1 - lag]
+            scale = scale_of(recursion, level)
+            if t < known.shape[1] and not math.isnan(known[i, t]):
+                d[t], error = known[i, t], clipped(known[i, t] - location)
+            else:
+                error = clipped(scale * z[i, t])
+                d[t] = clipped(location + error)
+            if is_given(recursion, t):
+                error, location = 0.0, math.nan
+            errors[t], level = error, next_level(recursion, t, level, error)
+            out[0, i, t], out[1, i, t] = unclipped(d[t]), unclipped(location)
+            out[2, i, t] = unclipped(scale)
     return DONE
 
 
-_ARGUMENT_TYPES = (ORDER, MATRIX, MATRIX, CUBE, types.int64, types.float64[:, :, :, ::1])
-SIMULATE = Entry(f"{__name__}:SIMULATE", run, _ARGUMENT_TYPES, SHAPE_ERROR)
+@kernel
+def run_on(
+    order: tuple[int, int, int], states: Array, weights: Array, floors: Array, z: Array
+) -> int:
+    """See `go_on`. It writes over z."""
+    (count, paths, length), width = z.shape, PAST + order[0] + order[1]
+    fits = states.shape == (count, width) and weights.shape == (count, LAGS + width - PAST)
+    if not (fits and shapes_agree(order, weights, floors, count, length)):
+        return BAD_SHAPES
+    state = np.empty(width)
+    for i in range(count):
+        recursion = order, weights[i], floors[i]
+        for path in range(paths):
+            copy_state(states[i], state)
+            for t in range(length):
+                error = clipped(scale_of(recursion, state[LEVEL]) * z[i, path, t])
+                d = clipped(location_of(recursion, state) + error)
+                push(recursion, t, state, d, error)
+                z[i, path, t] = unclipped(d)
+    return DONE
 
 
-def simulate(order: Order, known: Array, weights: Array, z: Array, first: int = 0) -> Array:
-    """d, its location and its scale, stacked, from time `first` on. A given point has no location.
+SIMULATE = Entry(f"{__name__}:SIMULATE", run, (ORDER, *[MATRIX] * 4, CUBE), SHAPE_ERROR)
+RUN_ON = Entry(f"{__name__}:RUN_ON", run_on, (ORDER, *[MATRIX] * 3, CUBE), SHAPE_ERROR)
 
-    `z` has a matrix of innovations for each path. They are used where `known` is NaN or has ended.
-    The weights must hold the first scale itself.
+
+def simulate(order: Order, known: Array, weights: Array, floors: Array, z: Array) -> Array:
+    """d, its location and its scale, stacked. A given point has no location.
+
+    `z` is used where `known` is NaN or has ended. The weights must hold the first scale itself.
     """
-    arrays = [np.ascontiguousarray(array, np.float64) for array in (known, weights, z)]
+    arrays = [np.ascontiguousarray(array, np.float64) for array in (known, weights, floors, z)]
     out = np.empty((3, *z.shape))
-    SIMULATE(tuple(order), *arrays, first, out)
+    SIMULATE(tuple(order), *arrays, out)
     return out
+
+
+def go_on(order: Order, states: Array, weights: Array, floors: Array, z: Array) -> Array:
+    """d along some paths from each state. The last two axes of `z` are of paths and of times.
+
+    The other arrays have one last axis, and broadcast to the rest. The floors are the future's.
+    """
+    d, lead = np.array(z, np.float64, order="C"), z.shape[:-2]
+    arrays = states, weights[..., : LAGS + order.ar_lags + order.ma_lags], floors
+    rows = [np.array(np.broadcast_to(a, (*lead, a.shape[-1])), order="C") for a in arrays]
+    count = math.prod(lead)
+    RUN_ON(
+        tuple(order),
+        *(a.reshape(count, a.shape[-1]) for a in rows),
+        d.reshape(count, *z.shape[-2:]),
+    )
+    return d

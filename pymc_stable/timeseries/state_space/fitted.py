@@ -24,6 +24,10 @@ def graphs_of(fitted: FittedSeries) -> Model:
     return Model.from_flat(fitted.node.inputs[1:])
 
 
+def has_stable_terms(fitted: FittedSeries) -> bool:
+    return any(term.mixing for term in graphs_of(fitted)[-2:])
+
+
 def state_labels(fitted: FittedSeries) -> tuple[str, pd.Index]:
     """The name of their dimension, and the states' labels in the filter's order."""
     dim, labels = fitted.second_axis("state", shape_of(graphs_of(fitted).transition)[0])

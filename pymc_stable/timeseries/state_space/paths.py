@@ -9,7 +9,7 @@ from pymc_stable._types import Array
 from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.state_space.fitted import ARGUMENTS, models, up_to
 from pymc_stable.timeseries.state_space.jump_times import move_jumps
-from pymc_stable.timeseries.state_space.kalman.entry import draw_path
+from pymc_stable.timeseries.state_space.kalman.entry import draw_path, last_state, propagate
 from pymc_stable.timeseries.state_space.mixing.model import Model, gaussian_system
 from pymc_stable.timeseries.state_space.outliers import LONGEST_RUNS, log_sizes
 from pymc_stable.timeseries.state_space.simulation import draw_term
@@ -17,6 +17,7 @@ from pymc_stable.timeseries.state_space.smc.conditional import WindowRates, cond
 
 # Each draw may come with a jump at the wrong time, or split in two, and must forget that.
 _TRIES, _RATES = 40, WindowRates(threshold=7.0, base_rate=0.05)
+_MOST_VALUES = 2**20  # in the future states that are drawn at once
 _SWEEPS = 3  # over the points that came after the fit
 
 
@@ -35,19 +36,41 @@ class Path(NamedTuple):
         return self.signal()[past:] + draw_term(noise, past, (len(self.states) - past,), rng)
 
 
-def draw_paths(
+def given_the_data(
     fitted: FittedSeries, rng: np.random.Generator, needs: Collection[str] = ARGUMENTS
-) -> Iterator[Path]:
-    """One for each draw."""
+) -> Iterator[tuple[Array, Model, Model]]:
+    """For each draw: the series; its model, with mixing variables; and that at all the times."""
     first_new = _first_new(fitted)
     for y, longer in models(fitted, needs=needs):
         model = up_to(longer, y.size)
         if first_new < y.size and (model.shock.mixing or model.noise.mixing):
             model = _with_new_mixing(model, y, first_new, rng)
         model = move_jumps(conditional_smc_update(model, y, _RATES, rng), y, _TRIES, rng)
+        yield y, model, longer.with_mixing(model.shock.mixing, model.noise.mixing)
+
+
+def draw_paths(
+    fitted: FittedSeries, rng: np.random.Generator, needs: Collection[str] = ARGUMENTS
+) -> Iterator[Path]:
+    """One for each draw."""
+    for y, model, longer in given_the_data(fitted, rng, needs):
         shocks = draw_term(longer.shock, y.size, (model.selection.shape[1], fitted.horizon), rng)
-        states = draw_path(gaussian_system(model, y, np), shocks.T, rng)
-        yield Path(y, longer.with_mixing(model.shock.mixing, model.noise.mixing), states)
+        yield Path(y, longer, draw_path(gaussian_system(model, y, np), shocks.T, rng))
+
+
+def draw_ends(fitted: FittedSeries, paths: int, rng: np.random.Generator) -> Iterator[Array]:
+    """The series at the future times: so many paths for each draw, in batches."""
+    for y, model, longer in given_the_data(fitted, rng):
+        (mean, root), (d, k) = last_state(gaussian_system(model, y, np)), model.selection.shape
+        design = longer.design[y.size :] if longer.design.ndim > 1 else longer.design
+        for done in range(0, paths, batch := max(1, _MOST_VALUES // (fitted.horizon * max(d, k)))):
+            count = min(batch, paths - done)
+            last = mean + rng.standard_normal((count, d)) @ root.T
+            shocks = draw_term(longer.shock, y.size, (count, k, fitted.horizon), rng)
+            increments = shocks.transpose(2, 0, 1) @ model.selection.T
+            states = propagate(last[None], model.transition, increments)[1:].swapaxes(0, 1)
+            noise = draw_term(longer.noise, y.size, (count, fitted.horizon), rng)
+            yield (states * design).sum(axis=-1) + noise
 
 
 def _first_new(fitted: FittedSeries) -> int:

@@ -4,7 +4,7 @@ import numpy as np
 import nutpie
 import pymc as pm
 
-from pymc_stable import ARMA, GARCH, Stable
+from pymc_stable import ARMA, GARCH, MvStable, Stable
 
 KEPT, _THINNING = 49, 6
 
@@ -36,7 +36,25 @@ def garch():
     return model
 
 
-DESIGNS = arma, garch
+def joint():
+    with pm.Model() as model:
+        rho = pm.Uniform("rho", -0.5, 0.9)
+        z = MvStable.dist(pm.Uniform("alpha", 1.5, 2), scale=rho + (1 - rho) * np.eye(2))
+        GARCH(
+            "y",
+            z,
+            floor=pm.LogNormal("floor", -1.5, 0.5)
+            + pm.Uniform("even", 0, 0.5) * (np.arange(100) % 2)[:, None],
+            reaction=pm.Uniform("reaction", 0.05, 0.25),
+            memory=[pm.Uniform(name, 0.2, 0.7) for name in ("first", "second")],
+            first_scale=1.0,
+            ar=pm.Uniform("ar", -0.5, 0.5),
+            observed=pm.Data("data", np.sin(np.arange(200.0)).reshape(100, 2)),
+        )
+    return model
+
+
+DESIGNS = arma, garch, joint
 
 
 def ranks(design, replications, seed):

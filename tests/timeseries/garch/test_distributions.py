@@ -363,7 +363,15 @@ BAD = {
     "unnamed distribution.* but got <class": lambda: {"innovation_dist": Stable},
     "continuous and scalar, but Poisson": lambda: {"innovation_dist": pm.Poisson.dist(1)},
     "but RoundedStable is not": lambda: {"innovation_dist": RoundedStable.dist(1.5, width=1)},
-    "but Mul.*Normal is not": lambda: {"innovation_dist": pm.MvNormal.dist([0, 0], np.eye(2))},
+    "but Dirichlet is not.*MvStable": lambda: {"innovation_dist": pm.Dirichlet.dist([1, 1])},
+    r"size 2, so observed must be a table.*\(60,\)": lambda: {
+        "innovation_dist": pm.MvNormal.dist([0, 0], np.eye(2))
+    },
+    r"size 1, so .*\(40, 3\)": lambda: {
+        "innovation_dist": pm.MvNormal.dist(0, np.eye(1)),
+        "observed": TABLE,
+    },
+    "floor must be at least 0": lambda: {"floor": Y},
     "2 points, but must be longer than its 2 lags": lambda: {"observed": Y[:2]},
     "3 points, but must be longer than its 4 lags": lambda: {"observed": Y[:3], "ma": [0.1] * 4},
     "has 2 values that are not missing": lambda: {"observed": [1, np.nan, np.nan, 2]},
@@ -375,8 +383,9 @@ BAD = {
     r"mu must broadcast to .*\(60,\).*\(59,\)": lambda: {"mu": np.ones(59)},
     r"mu must broadcast .*\[:, None\]": lambda: {"observed": TABLE, "mu": np.ones(40)},
     r"innovation_dist must broadcast .*\(2,\)": lambda: {"innovation_dist": Stable.dist([1, 2])},
-    r"floor must be a scalar, but .*\(60,\)": lambda: {"floor": np.ones(60)},
-    r"floor must be .*\(3,\) with an element": lambda: {"observed": TABLE, "floor": [1, 2]},
+    r"memory must be a scalar, but .*\(60,\)": lambda: {"memory": np.ones(60)},
+    r"power must be .*\(3,\) with an element": lambda: {"observed": TABLE, "power": [1, 2]},
+    r"floor must broadcast.*\[:, None\]": lambda: {"observed": TABLE, "floor": np.ones(40)},
     "lags are its first axis": lambda: {"observed": TABLE, "ar": pm.Normal("a", shape=(4, 2))},
     "ar must be finite": lambda: {"ar": [np.inf]},
     "table's time and its columns": lambda: {"observed": TABLE, "dims": "t"},

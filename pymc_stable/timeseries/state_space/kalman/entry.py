@@ -35,15 +35,22 @@ def propagate(path: Array, transition: Array, increments: Array) -> Array:
     """The states, with a further row for each row of `increments`."""
     states = np.concatenate([path, increments])
     for t in range(len(path), len(states)):
-        states[t] += transition @ states[t - 1]
+        states[t] += states[t - 1] @ transition.T
     return states
 
 
 def prediction_errors(system: System) -> Array:
     """Two rows: each y's error in standard deviations, given the earlier ones, and those."""
     out = np.empty((2, system.y.size))
-    PREDICTION_ERRORS(contiguous(system), out)
+    PREDICTION_ERRORS(contiguous(system), out, np.empty((0, 0)))
     return out
+
+
+def last_state(system: System) -> tuple[Array, Array]:
+    """Its mean given all the data, and a square root of its covariance."""
+    last = np.empty((system.start_mean.size + 1, system.start_mean.size))
+    PREDICTION_ERRORS(contiguous(system), np.empty((2, system.y.size)), last)
+    return last[-1], last[:-1].T
 
 
 def contiguous(system: Iterable[ArrayLike], *, copy: bool = False) -> System:

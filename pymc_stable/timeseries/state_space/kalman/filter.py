@@ -196,14 +196,20 @@ def smoothed_path(system: System, last: Array, fresh: Array, path: Array) -> int
 
 
 @kernel
-def prediction_errors(system: System, out: Array) -> int:
-    """Fill `out`, of shape (2, n), with each y's residual, and its sd given the earlier ones."""
+def prediction_errors(system: System, out: Array, last: Array) -> int:
+    """Fill `out`, of shape (2, n), with each y's residual, and its sd given the earlier ones.
+
+    `last`, of shape (d + 1, d), gets the columns of the last state's root, and then its mean.
+    """
     if not shapes_agree(system):
         return BAD_SHAPES
     tape = _blank_tape(system)
     _filter(system, tape, new_workspace(system))
     for t in range(system.y.size):
         out[0, t], out[1, t] = tape.residual[t], tape.beliefs[1 + t, 0, 0]
+    for j in range(last.shape[0]):
+        for i in range(last.shape[1]):
+            last[j, i] = tape.beliefs[system.y.size, 1 + j, 1 + i]
     return DONE
 
 
@@ -214,4 +220,6 @@ SHAPE_ERROR = (
 _entry = partial(Entry, shape_error=SHAPE_ERROR)
 LOG_LIKELIHOOD = _entry(f"{__name__}:LOG_LIKELIHOOD", log_likelihood, (SYSTEM, SYSTEM, VECTOR))
 SMOOTHED_PATH = _entry(f"{__name__}:SMOOTHED_PATH", smoothed_path, (SYSTEM, VECTOR, MATRIX, MATRIX))
-PREDICTION_ERRORS = _entry(f"{__name__}:PREDICTION_ERRORS", prediction_errors, (SYSTEM, MATRIX))
+PREDICTION_ERRORS = _entry(
+    f"{__name__}:PREDICTION_ERRORS", prediction_errors, (SYSTEM, MATRIX, MATRIX)
+)

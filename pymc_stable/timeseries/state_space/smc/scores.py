@@ -64,20 +64,31 @@ class Scorer:
         """Only the number of the model's mixing variables matters, not their values or length."""
         system = contiguous(gaussian_approximation(model, self._y), copy=True)
         if found := pilot_filter(model, self._y):
-            scores = self._by_particles(system, quadrature(found))
+            scores = self._by_particles(system, quadrature(found), np.empty((0, 2, 0)))
         else:
             residual, sd = prediction_errors(system)
             scores = np.array([-np.log(sd) - residual**2 / 2, ndtr(residual), 0 * sd])
         scores[0] -= LOG_ROOT_TWO_PI
         return Scores(*np.where(np.isnan(self._y), np.nan, scores))
 
-    def _by_particles(self, system: System, candidates: Candidates) -> Array:
+    def forecasts(self, model: Model, count: int) -> Array:
+        """For so many particles: each point's mean and sd, but for its own stable terms."""
+        system = contiguous(gaussian_approximation(model, self._y), copy=True)
+        shown = np.empty((count, 2, self._y.size))
+        if found := pilot_filter(model, self._y):
+            self._by_particles(system, quadrature(found), shown)
+        else:
+            residual, sd = prediction_errors(system)
+            shown[:] = self._y - residual * sd, sd
+        return shown
+
+    def _by_particles(self, system: System, candidates: Candidates, shown: Array) -> Array:
         room = _MOST_BYTES / (16 * (4 + system.start_mean.size) ** 2)
         most = min(_MOST, _HARDEST / self._tolerance**2, room)
         self._counts = np.maximum(0.9 * self._counts, _FEWEST)
         scores = np.empty((3, self._y.size))
         while True:
-            SCORE(system, candidates, self._counts.astype(np.int64), scores, self._rng)
+            SCORE(system, candidates, self._counts.astype(np.int64), scores, shown, self._rng)
             excess = (scores[2] / self._tolerance) ** 2
             hard = np.flatnonzero((excess > 1) & (self._counts < most))
             if not hard.size:
@@ -130,11 +141,33 @@ def _pit_and_error(
     return min(pit, 1.0), math.sqrt(variance) + leaked
 
 
+@inner
+def _show(cloud: Cloud, count: int, y: float, uniform: float, shown: Array, t: int) -> None:
+    total, i = 0.0, 0
+    for particle in cloud.particles[:count]:
+        total += particle.weight
+    passed = cloud.particles[0].weight
+    for k in range(len(shown)):
+        while passed * len(shown) < total * (k + uniform) and i + 1 < count:
+            i += 1
+            passed += cloud.particles[i].weight
+        shown[k, 0, t] = y - cloud.particles[i].error
+        shown[k, 1, t] = math.sqrt(cloud.particles[i].variance)
+
+
 @kernel
 def score_by_particles(
-    system: System, candidates: Candidates, counts: Indices, out: Array, rng: np.random.Generator
+    system: System,
+    candidates: Candidates,
+    counts: Indices,
+    out: Array,
+    shown: Array,
+    rng: np.random.Generator,
 ) -> int:
-    """Fill `out` with the rows of a `Scores`, with `counts[t]` particles before time t."""
+    """Fill `out` with the rows of a `Scores`, with `counts[t]` particles before time t.
+
+    `shown` gets the forecasts of a few particles, picked by weight, if it has room for any.
+    """
     n, most, informative = counts.size, counts.max(), 0
     cloud = new_cloud(system, candidates, most, _TRIALS, _AIMED)
     start_particles(cloud, 0, new_beliefs(system, 1)[0], counts[0])
@@ -150,6 +183,8 @@ def score_by_particles(
         _shuffle(cloud.turns[: counts[t]], rng)
         out[0, t] = make_trials(system, candidates, cloud, t, row, counts[t], uniforms, -1, counts)
         out[1, t] = out[2, t] = math.nan
+        if len(shown):
+            _show(cloud, counts[t], system.y[t], rng.random(), shown, t)
         if not math.isnan(system.y[t]):
             out[1, t], out[2, t] = _pit_and_error(cloud, counts[t], lineages[t % 2, older], gains)
         informative += candidates.is_informative[t]
@@ -167,5 +202,5 @@ def score_by_particles(
 SCORE = Entry(
     f"{__name__}:SCORE",
     score_by_particles,
-    (SYSTEM, CANDIDATES, types.int64[::1], MATRIX, types.npy_rng),
+    (SYSTEM, CANDIDATES, types.int64[::1], MATRIX, types.float64[:, :, ::1], types.npy_rng),
 )

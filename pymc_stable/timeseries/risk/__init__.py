@@ -1,0 +1,1 @@
+"""`risk` and `backtest`. Read `calls.py` first."""

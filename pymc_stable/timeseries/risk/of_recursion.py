@@ -1,0 +1,164 @@
+"""The tails of an `ARMA` or a `GARCH`: over some steps from its end, or at each of its new times.
+
+A portfolio is a row of weights. The results are as `simulated_tails` gives them, with a last axis
+of portfolios.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from pymc_stable._types import Array
+from pymc_stable.timeseries.garch.elliptical import NORMAL
+from pymc_stable.timeseries.garch.fitted import Draw, Simulator
+from pymc_stable.timeseries.garch.joint_gaps import gap_filter_for
+from pymc_stable.timeseries.garch.order import LAGS, POWER
+from pymc_stable.timeseries.garch.particles import LOCATION, SCALE
+from pymc_stable.timeseries.garch.simulation import go_on
+from pymc_stable.timeseries.garch.state import LEVEL
+from pymc_stable.timeseries.posterior import FittedSeries
+from pymc_stable.timeseries.risk.laws import KnownLaws
+from pymc_stable.timeseries.risk.linear import Linear
+from pymc_stable.timeseries.risk.shocks import Shocks, shocks_of
+from pymc_stable.timeseries.risk.simulation import simulated_tails
+
+# If new points have gaps: the draws that are filtered through them, and the states kept in all
+_GAP_DRAWS, _GAP_STATES = 400, 20_000
+_CHANCE, _SLIGHT = 1e-4, 0.1  # of a false alarm; a correlation that does not matter
+
+
+def tails_ahead(
+    fitted: FittedSeries,
+    portfolios: Array,
+    horizons: Sequence[int],
+    probs: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """With an axis of horizons before that of the portfolios."""
+    simulator = _simulator(fitted, rng)
+    gap_filter, order = gap_filter_for(simulator, len(fitted), rng), simulator.order
+    drawn, parts = [], []
+    for draw in simulator:
+        first, n, share = draw.end(), len(draw.y), draw.repeats / len(fitted)
+        states = gap_filter.last_states(draw, draw.y[:first], math.ceil(_GAP_STATES * share))
+        weights = draw.weights[:, : LAGS + order.ar_lags + order.ma_lags]
+        is_certain = first == n and not gap_filter.leaves_doubt(draw.y)
+        for state in states:
+            drawn.append(draw.law)
+            parts.append(
+                (state, weights, draw.floors[:, first:], draw.mu[first:], share / len(states))
+            )
+    states, weights, floors, mu, shares = (np.array(each) for each in zip(*parts, strict=True))
+    shocks = shocks_of(simulator.innovation, drawn, range(first, fitted.total))
+    _check_dependence(simulator, draw, shocks, portfolios)
+    tails = np.empty((4, probs.size, len(horizons), len(portfolios)))
+    is_one_step = np.equal(horizons, 1) & is_certain
+    if is_one_step.any():
+        zeros = np.zeros((*states.shape[:2], 1, 1))
+        location = mu[:, :1] + go_on(order, states, weights, floors[..., :1], zeros)[..., 0].mT
+        scale = (states[..., LEVEL] ** (1 / weights[..., POWER]))[:, None]
+        now = shocks_of(simulator.innovation, drawn, range(n, n + 1))
+        tails[:, :, is_one_step] = _of_portfolios(
+            location, scale, now, shares, portfolios, probs, rng
+        )
+    if (ends := np.array(horizons)[~is_one_step] - 1).size:
+
+        def sample(count: int) -> tuple[Array, Array]:
+            z, chances = shocks.draw((len(mu), count, *mu.shape[1:]), rng)
+            d = go_on(order, states, weights, floors, z.transpose(0, 3, 1, 2)).clip(-1e300, 1e300)
+            sums = (d + mu.mT[:, :, None])[..., n - first :].cumsum(axis=-1)[..., ends]
+            return (np.moveaxis(sums, 1, -1) @ portfolios.T).reshape(len(mu), count, -1), chances
+
+        held = np.flatnonzero(portfolios.any(axis=0))
+        each = [shocks.laws.of_shocks(held[[j]]).sides_with_no_mean() for j in range(held.size)]
+        sides = np.max(np.transpose(each)[:, None] * (portfolios[:, held] != 0), axis=-1)
+        found = simulated_tails(sample, mu[0].size, shares, np.tile(sides, ends.size), probs)
+        tails[:, :, ~is_one_step] = found.reshape(4, probs.size, ends.size, -1)
+    return tails
+
+
+def tails_of_new_times(
+    fitted: FittedSeries, portfolios: Array, probs: Array, rng: np.random.Generator
+) -> Array:
+    """With an axis of times before that of the portfolios."""
+    simulator, new = _simulator(fitted, rng), slice(fitted.length, None)
+    gap_filter, drawn, shares, forecasts = gap_filter_for(simulator, _GAP_DRAWS, rng), [], [], []
+    for draw in simulator:
+        repeats = draw.repeats * math.ceil(_GAP_DRAWS / len(fitted))
+        for results, share in gap_filter(draw._replace(repeats=repeats), draw.y, pit=False):
+            drawn.append(draw.law)
+            shares.append(share)
+            forecasts.append(results[[LOCATION, SCALE], new])
+    shocks = shocks_of(simulator.innovation, drawn, range(fitted.length, fitted.total))
+    _check_dependence(simulator, draw, shocks, portfolios)
+    location, scale = np.stack(forecasts, axis=1)
+    return _of_portfolios(
+        location, scale, shocks, np.divide(shares, sum(shares)), portfolios, probs, rng
+    )
+
+
+def _simulator(fitted: FittedSeries, rng: np.random.Generator) -> Simulator:
+    if fitted.y is not None and np.isnan(fitted.y[fitted.length :]).any():
+        fitted.thin(math.ceil(_GAP_DRAWS / fitted.chains))
+    return Simulator(fitted, rng)
+
+
+def _of_portfolios(
+    location: Array,
+    scale: Array,
+    shocks: Shocks,
+    shares: Array,
+    portfolios: Array,
+    probs: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """One step ahead, from each column's location and scale at each draw and time."""
+    location, tails = location + scale * shocks.centre if shocks.centre.any() else location, []
+    for weights in portfolios:
+        held = np.flatnonzero(weights)
+        scales = scale[..., held] * weights[held]
+        if shocks.factor is None:
+            scales *= np.broadcast_to(shocks.width, scale.shape)[..., held]
+        else:
+            factor = shocks.factor[..., held, :]
+            parts = (
+                scales @ factor[:, 0]
+                if factor.shape[1] == 1
+                else (scales[..., None, :] @ factor)[..., 0, :]
+            )
+            scales = np.sqrt(np.einsum("...j,...j", parts, parts))[..., None]
+        law = Linear(location @ weights, scales, shocks.laws.of_shocks(held), shares)
+        tails.append(law.tails(probs, rng))
+    return np.stack(tails, axis=-1)
+
+
+def _check_dependence(simulator: Simulator, draw: Draw, shocks: Shocks, portfolios: Array) -> None:
+    """Refuse to add up columns that the model takes for independent, if they plainly are not."""
+    held = np.flatnonzero(portfolios[0])
+    is_normal = isinstance(shocks.laws, KnownLaws) and shocks.laws.family == NORMAL
+    if held.size < 2 or (shocks.factor is not None and np.tril(shocks.factor, -1).any()):
+        return
+    z = simulator.residuals(draw)[:, held] * np.sign(portfolios[0, held])
+    kinds = {"residuals": z}
+    if shocks.factor is None or is_normal:  # any other joint law has its extremes together
+        kinds["residuals' sizes"] = np.abs(z - np.nanmedian(z, axis=0))
+    for kind, values in kinds.items():
+        ranks, is_seen = rankdata(values, axis=0, nan_policy="omit"), 1.0 * ~np.isnan(values)
+        ranks = np.nan_to_num((ranks - np.nanmean(ranks, axis=0)) / np.nanstd(ranks, axis=0))
+        pairs = np.triu_indices(held.size, 1)
+        counts = (is_seen.T @ is_seen)[pairs].clip(1)
+        each = (ranks.T @ ranks)[pairs] / counts
+        # Many slight correlations add up, so their sum is tested too, as one more pair.
+        together = each.sum() * 2 / held.size, each @ np.sqrt(counts) / math.sqrt(each.size)
+        sizes, scores = np.r_[each, together[0]], np.r_[each * np.sqrt(counts), together[1]]
+        if ((np.abs(sizes) > _SLIGHT) & (np.abs(scores) > -ndtri(_CHANCE / scores.size))).any():
+            raise ValueError(
+                "weights cannot be used: the model takes its columns to be independent, but their "
+                f"{kind} have a rank correlation of up to {np.abs(each).max():.2f}, so "
+                "the portfolio's risk would be wrong. Give innovation_dist a joint law, such as "
+                "MvStable.dist(alpha, chol=chol) or pm.MvStudentT.dist(nu, chol=chol) with free "
+                "correlations, and sample again"
+            )
