@@ -20,7 +20,7 @@ from arch import arch_model
 
 import pymc_stable as pm_stable
 from benchmarks.calibration import uniformity
-from benchmarks.state_space import effective_rate
+from benchmarks.state_space import effective_rates
 from benchmarks.timing import best_times
 from pymc_stable import ARMA, GARCH, stats
 from tests.reference.markets import returns
@@ -122,6 +122,10 @@ def length() -> None:
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         print(f"{n:8}{1e9 * seconds / n:6.0f} ns{seconds / base:6.2f} times{size / n:6.0f} bytes")
+
+
+def effective_rate(label: str, model: pm.Model, seeds: int) -> float:
+    return effective_rates(label, model, seeds, None)[0]
 
 
 def sampling() -> None:

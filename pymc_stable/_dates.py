@@ -17,12 +17,12 @@ _DIGITS = r"(18|19|20)\d{4}(\d\d)?"  # a number is a month or a date only if it 
 class Times(NamedTuple):
     values: pd.Index  # dates, durations or numbers
     spell: Callable[[pd.Index], pd.Index] = pd.Index  # writes those, and later ones, as labels
-    options: str | None = None  # those with which `pd.to_datetime` reads the labels
+    code: str = "y"  # a series `y` with `values` for its labels, as a user would write that
+    wall: "Times | None" = None  # the same by the clock, if that has jumped between two labels
 
-    def code(self) -> str:
-        """A series `y`, with these values for its labels, as a user would write that."""
-        parsed = f"y.set_axis(pd.to_datetime(y.index, {self.options}))"
-        return "y" if self.options is None else parsed
+
+def _parsing(options: str) -> str:
+    return f"y.set_axis(pd.to_datetime(y.index{options}))"
 
 
 def read_times(what: str, labels: pd.Index, like: Times | None = None) -> Times:
@@ -40,9 +40,11 @@ def read_times(what: str, labels: pd.Index, like: Times | None = None) -> Times:
         raise ValueError(f"A time label of {what} is missing. Give that row its time, or drop it")
     if isinstance(labels, pd.PeriodIndex):
         starts = pd.DatetimeIndex(labels.start_time, freq=None)
-        return Times(starts, lambda times: times.to_period(labels.freq))
+        if len(labels) == 1:  # whose start does not show its length
+            return Times(starts, lambda times: pd.period_range(labels[0], periods=len(times)))
+        return Times(starts, lambda times: times.to_period(labels.freq), "y.to_timestamp()")
     if labels.inferred_type == "date":
-        return Times(pd.DatetimeIndex(labels), lambda times: pd.Index(times.date), "utc=False")
+        return Times(pd.DatetimeIndex(labels), lambda times: pd.Index(times.date), _parsing(""))
     if labels.inferred_type in ("string", "integer") and re.fullmatch(_DIGITS, str(labels[0])):
         with suppress(ValueError):
             return _parsed(labels, "%Y%m%d"[: len(str(labels[0])) - 2])
@@ -53,9 +55,13 @@ def read_times(what: str, labels: pd.Index, like: Times | None = None) -> Times:
     with warnings.catch_warnings(action="ignore"):  # that pandas had to guess
         readings = _readings(labels.astype(str))
     if len(readings) > 1:
-        readings = [each for each in readings if like and each.options == like.options] or readings
+        readings = [each for each in readings if like and each.code == like.code] or readings
     if len(readings) != 1:
-        cause = "could have the day or the month first" if readings else "are no dates to pandas"
+        cause = (
+            "could have the day or the month first, or the year"
+            if readings
+            else "are no dates to pandas"
+        )
         raise ValueError(
             f"The times of {what}, such as {labels[0]!r}, {cause}. Parse them with their format, "
             f'as by `y.set_axis(pd.to_datetime(y.index, format="%d/%m/%Y"))`. {OR_DROP}'
@@ -72,40 +78,58 @@ def _readings(text: pd.Index) -> list[Times]:
             found += [_parsed(text, spelling)] if spelling else []
         if "%Y" in spelling[:3]:  # nobody puts the day between the year and the month
             break
-    for dayfirst in () if found else (False, True):
+    if found:
+        return found[:1] if found[0].values.equals(found[-1].values) else found
+    for first in (None, "dayfirst", "yearfirst")[: 2 if re.search("[a-z]", text[0]) else 3]:
         with suppress(ValueError):
-            times = pd.to_datetime(text, format="mixed", dayfirst=dayfirst)
-            if times.year.min() > 1:  # which pandas gives to text with no year
-                found.append(Times(times, options=f'format="mixed", dayfirst={dayfirst}'))
-    if len(found) == 2 and found[0].values.equals(found[1].values):
-        return found[:1]
-    if len(found) == 2 and found[0].spell is pd.Index:
-        ordered = [each for each in found if np.ptp([0, *np.sign(np.diff(each.values.asi8))]) < 2]
-        return ordered or found
-    return found
+            times = pd.to_datetime(text, format="mixed", **{first: True} if first else {})
+            is_dated = times.year.min() > 1  # which pandas gives to text with no year
+            if is_dated and not any(times.equals(each.values) for each in found):
+                found.append(
+                    Times(
+                        times, code=_parsing(', format="mixed"' + f", {first}=True" * bool(first))
+                    )
+                )
+    return [each for each in found if np.ptp([0, *np.sign(np.diff(each.values.asi8))]) < 2] or found
 
 
 def _parsed(labels: pd.Index, spelling: str) -> Times:
-    """Offsets from UTC name no zone, so such labels are read by their own clock."""
+    """Offsets from UTC name no zone. Their own clock serves, unless it jumps between two labels."""
     text = labels.astype(str)
     if spelling.endswith("%z"):
-        times = pd.to_datetime(text, format=(clock := spelling[:-2].rstrip()), exact=False)
-        return Times(times, options=f'format="{clock}", exact=False')
+        wall = pd.to_datetime(text, format=(clock := spelling[:-2].rstrip()), exact=False)
+        utc, code = (
+            pd.to_datetime(text, format=spelling, utc=True),
+            _parsing(f', format="{clock}", exact=False'),
+        )
+        steps = abs(utc[1:] - utc[:-1])
+        is_broken = ((steps != abs(wall[1:] - wall[:-1])) & (steps < pd.Timedelta(hours=12))).any()
+        return (
+            Times(utc, code=_parsing(", utc=True"), wall=Times(wall, code=code))
+            if is_broken
+            else Times(wall, code=code)
+        )
     times = pd.to_datetime(text, format=spelling)
 
     def spell(longer: pd.Index) -> pd.Index:
         return labels.append(longer[len(labels) :].strftime(spelling).astype(labels.dtype))
 
-    return Times(times, spell, f'format="{spelling}"')
+    return Times(times, spell, _parsing(f', format="{spelling}"'))
 
 
 def in_terms_of(times: pd.Index, other: pd.Index) -> pd.Index | None:
-    """In the other's zone, by the clock if only one has a zone. None if their kinds differ."""
+    """In the other's zone, or None if their kinds differ. With none, they may be local or UTC."""
     if isinstance(times, pd.DatetimeIndex) and isinstance(other, pd.DatetimeIndex):
         if times.tz and other.tz:
             return times.tz_convert(other.tz)
+        if not (times.tz or other.tz):
+            return times
         is_first = ~times.duplicated()  # of an hour that comes twice
-        has_zone = times.tz or other.tz
-        return times.tz_localize(other.tz, is_first, "shift_forward") if has_zone else times
+        by_clock = times.tz_localize(other.tz, is_first, "shift_forward")
+        in_utc = (times if times.tz else times.tz_localize("UTC")).tz_convert(other.tz)
+        fits = [
+            each.isin(other).sum() + each.hour.isin(other.hour).sum() for each in (by_clock, in_utc)
+        ]
+        return in_utc if fits[1] > fits[0] else by_clock
     kinds = {times.dtype.kind, other.dtype.kind}
     return times if len(kinds) == 1 or kinds <= {*"iuf"} else None

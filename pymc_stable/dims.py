@@ -26,22 +26,23 @@ __all__ = ["Stable", "TemperedStable"]
 Named: TypeAlias = Variable | DataArray | float  # with named dims, or a scalar
 
 
+def _in_order(argument: str, value: Any, axes: dict[str, Axis]) -> Any:
+    """PyMC would keep a DataArray's dims, and drop its coords."""
+    if not isinstance(value, DataArray):
+        return value
+    model = pm.Model.get_context(error_if_none=False)
+    own = [axes.setdefault(dim, Axis.of(model, dim) if model else Axis(dim)) for dim in value.dims]
+    return aligned(argument, value, own)
+
+
 class _BaseStable(DimDistribution):
     def __new__(
         cls, name: str, *args: Named, observed: Named | None = None, **kwargs: Any
     ) -> XTensorVariable:
-        model, axes = pm.modelcontext(None), dict[str, Axis]()
-
-        def in_order(argument: str, value: Any) -> Any:
-            """PyMC would keep a DataArray's dims, and drop its coords."""
-            if not isinstance(value, DataArray):
-                return value
-            own = [axes.setdefault(dim, Axis.of(model, dim)) for dim in value.dims]
-            return aligned(argument, value, own)
-
-        observed = in_order(f"The observed data of {name}", observed)
-        args = tuple(in_order(f"A parameter of {name}", value) for value in args)
-        kwargs = {key: in_order(key, value) for key, value in kwargs.items()}
+        axes: dict[str, Axis] = {}
+        observed = _in_order(f"The observed data of {name}", observed, axes)
+        args = tuple(_in_order(f"A parameter of {name}", value, axes) for value in args)
+        kwargs = {key: _in_order(key, value, axes) for key, value in kwargs.items()}
         data = read_observed(name, observed)
         variable = super().__new__(cls, name, *args, observed=observed, **kwargs)
         check_for_ties(name, data)
@@ -49,7 +50,10 @@ class _BaseStable(DimDistribution):
 
     @classmethod
     def _read(cls, *given: Named) -> list[XTensorVariable]:
-        parameters = [cls._as_xtensor(p).astype("float64") for p in given]
+        axes: dict[str, Axis] = {}
+        parameters = [
+            cls._as_xtensor(_in_order("A parameter", p, axes)).astype("float64") for p in given
+        ]
         check_for_nan(cls.__name__, **dict(zip(TEMPERED_NAMES, parameters, strict=False)))
         return parameters
 

@@ -9,7 +9,15 @@ DAYS = pd.bdate_range("2021-05-03", periods=300)
 MONTHS = pd.date_range("2019-01-01", periods=12, freq="MS")
 SPELLINGS = [
     *("%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%d %B %Y"),
-    *("%d/%m/%y", "%m/%d/%y", "%d-%b-%y", "%b %d, %Y", "%A, %B %d, %Y", "%m/%d/%Y %I:%M %p"),
+    *(
+        "%d/%m/%y",
+        "%m/%d/%y",
+        "%y-%m-%d",
+        "%d-%b-%y",
+        "%b %d, %Y",
+        "%A, %B %d, %Y",
+        "%m/%d/%Y %I:%M %p",
+    ),
     *("%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S.%f", "%d/%m/%Y %H:%M"),
 ]
 
@@ -31,6 +39,19 @@ def test_offsets_that_differ_are_read_by_the_clock():
     assert list(read_times("y", text).values) == list(DAYS)
 
 
+def test_hours_whose_offsets_differ_keep_their_steps():
+    hours = pd.date_range("2020-10-24", periods=50, freq="h", tz="Europe/Berlin")
+    times = read_times("y", hours.astype(str))
+    assert list(times.values) == list(hours) and list(times.wall.values) == list(
+        hours.tz_localize(None)
+    )
+
+
+def test_a_lone_period_goes_on():
+    times = read_times("y", pd.period_range("2021-01", periods=1, freq="M"))
+    assert list(times.spell(DAYS[:3]).astype(str)) == ["2021-01", "2021-02", "2021-03"]
+
+
 def test_a_level_that_never_changes_is_dropped():
     labels = pd.MultiIndex.from_product([["gold"], DAYS]).to_flat_index()
     assert list(read_times("y", labels).values) == list(DAYS)
@@ -47,6 +68,7 @@ def test_years_as_text_are_numbers_and_stay_text():
         (MONTHS.strftime("%d/%m/%Y"), "day or the month first"),
         (MONTHS.strftime("%d/%m/%y"), "day or the month first"),
         (DAYS[:5].strftime("%m.%d.%Y"), "day or the month first"),
+        (DAYS[:15].strftime("%y-%m-%d"), "or the year"),
         (MONTHS.strftime("%b-%y"), "no dates"),
         (pd.Index(["4 janv. 2021", "5 janv. 2021"]), "no dates"),
         (pd.Index(["2021-01-04", "Total"]), "no dates"),
@@ -61,5 +83,5 @@ def test_text_with_no_reading_or_two_is_refused(labels, cause):
 @pytest.mark.parametrize("spelling", ["%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y"])
 def test_a_few_later_dates_are_read_as_the_earlier_ones_were(spelling):
     text = DAYS.strftime(spelling)
-    later = read_times("x", text[21:24], like=read_times("y", text[:21]))
-    assert list(later.values) == list(DAYS[21:24])
+    later = read_times("x", text[43:46], like=read_times("y", text[:43]))
+    assert list(later.values) == list(DAYS[43:46])

@@ -9,9 +9,8 @@ from pytensor.graph.basic import Variable
 
 from pymc_stable._types import Array
 from pymc_stable._validation import as_floats
-from pymc_stable.distributions.graphs.evaluation import numbers_in, shape_of
+from pymc_stable.distributions.graphs.evaluation import numbers_in
 from pymc_stable.distributions.labels import Axis, aligned, aligned_data, labelled, named_dims
-from pymc_stable.distributions.parameters import as_float64
 from pymc_stable.stats.fitting.sample import warn_of_stale_values, warn_of_ties
 
 _SHORTEST_SERIES = 100
@@ -41,18 +40,7 @@ def read_table(
     count = len(names) or max(least, *(getattr(each, "ndim", 0) for each in arrays))
     axes = [Axis.of(model, dim) for dim in names or [None] * count]
     data = aligned_data(f"the observed data of {name}", data, axes)
-    if array is None:
-        return data, axes
-    rows = data.dims[0] if data.ndim >= least else None
-    if rows in data.indexes and not data.indexes[rows].equals(array.indexes[rows]):
-        for key, value in given.items():
-            is_named = named_dims(value) or labelled(key, value) is not None
-            if not is_named and len(data) in shape_of(as_float64(value))[:1]:
-                raise ValueError(
-                    f"The rows of {name} are not in the order of their coords, and {key} has no "
-                    "labels to say which order it is in. Give the coords the data's order"
-                )
-    return data.values, axes
+    return data if array is None else data.values, axes
 
 
 def read_arguments(

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
+from numpy.typing import ArrayLike
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
 from pymc_stable._types import Array, Result
-from pymc_stable._validation import warn
+from pymc_stable._validation import as_floats, warn
 from pymc_stable.distributions.labels import Axis, aligned
 
 _DRAWS = ("chain", "draw")
@@ -74,6 +75,12 @@ class Fit:
             Axis.of(model, dim) if model and dim not in coords else Axis(dim, coords.get(dim), True)
             for dim in dims
         ]
+
+    def like(self, name: str, argument: str, value: ArrayLike) -> Array:
+        """Numbers that go with some stored data, in the order in which `stored` gives those."""
+        return as_floats(
+            argument, aligned(argument, value, self._axes(name, self.records[name].dims))
+        )
 
     def differs(self, name: str, values: Array) -> bool:
         """From the record, if there is one. PyMC renames observed data that have gaps."""

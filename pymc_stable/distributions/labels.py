@@ -15,7 +15,9 @@ from pytensor.graph.traversal import ancestors
 
 from pymc_stable._dates import in_terms_of, read_times
 from pymc_stable._validation import as_floats
+from pymc_stable.distributions.graphs.evaluation import is_data, value_of
 
+_LOW = 1000  # row numbers begin below this, and years do not
 _ROW_NUMBERS = "dim_rows"  # like xarray's own "dim_0", such a name says nothing of the axis
 
 
@@ -26,7 +28,12 @@ class Axis:
     name: str | None = None
     labels: pd.Index | None = None
     has_coords: bool = False
-    has_bare_data: bool = False  # observed data with no labels along it
+    has_bare_data: bool = False  # observed data with no labels along it, as a pm.Data has none
+    is_fixed: bool = False  # whether some constant has been laid along its labels
+    has_moved: bool = False  # whether that took a change of order
+    are_numbers: bool = False  # whether its labels are a frame's row numbers
+    numbers: "Axis | None" = None  # those of the inputs that have them, if it has other labels
+    moved_shape: tuple[int, ...] = ()  # how an array begins that may be in the data's old order
 
     @classmethod
     def of(cls, model: pm.Model, dim: str | None) -> Self:
@@ -84,8 +91,15 @@ def aligned(argument: str, value: Any, axes: Sequence[Axis], *, from_first: bool
     An axis is known by its name, or else by its labels, or else by its place among the last ones.
     """
     array = labelled(argument, value)
+    if array is not None and array.ndim == len(axes) + 1 and array.shape[-1] == 1:
+        value = array = array.squeeze(array.dims[-1], drop=True)  # a frame of one column
+    if array is not None and array.ndim == 2 and len(axes) > 1 and axes[-1] is axes[-2]:
+        rows, columns = (array.indexes.get(dim) for dim in array.dims)
+        if counts(rows) and not counts(columns) and len(array) == len(columns):
+            array = array.assign_coords({array.dims[0]: columns.rename(None)})
+    if array is None:
+        _check_unlabelled(argument, value, axes)
     if array is None and isinstance(value, Variable):
-        _check_coords(argument, value, axes)
         dims, indexes = named_dims(value), {}
         value = value.values if hasattr(value, "dims") else value
     else:
@@ -104,6 +118,8 @@ def aligned(argument: str, value: Any, axes: Sequence[Axis], *, from_first: bool
         places[next(j for j in (usual[i], *usual, *range(len(axes))) if j not in places)] = i
     span = range(max(places) + 1) if from_first else range(min(places), len(axes))
     if array is None:
+        for j, i in places.items():
+            _check_dim(argument, dims[i], axes[j], is_own=True)
         pattern = [places.get(j, "x") for j in span]
         return value if pattern == list(range(value.ndim)) else value.dimshuffle(pattern)
     for j, i in sorted(places.items()):
@@ -117,8 +133,11 @@ def aligned_data(
 ) -> Any:
     """The same for observed data, which come before the parameters."""
     result = aligned(argument, data, axes, from_first=from_first)
-    for axis in axes:
-        axis.has_bare_data = data is not None and counts(axis.labels)
+    for i, axis in enumerate(axes):
+        axis.has_bare_data = isinstance(data, Variable) or (
+            data is not None and counts(axis.labels)
+        )
+        axis.moved_shape = result.shape[: i + 1] if axis.has_moved else ()
     return result
 
 
@@ -146,23 +165,38 @@ def _reindexed(argument: str, array: xr.DataArray, dim: str, axis: Axis) -> xr.D
     axis.name = axis.name or (None if dim.startswith("dim_") else dim)
     if given is None:
         return array
-    if wanted is not None and len(given) == 1 < len(wanted) and given[0] not in wanted:
-        return array.drop_vars(dim)  # a lone column, which stands for all
-    # Shuffled rows keep their numbers, and coords that only count do not ask to undo that.
-    is_open = counts(wanted) and (given.dtype.kind not in "iu" or (is_numbered and axis.has_coords))
+    is_lone = array.ndim > 1 and len(given) == 1
+    if is_lone and wanted is not None and len(wanted) > 1 and given[0] not in wanted:
+        return array.drop_vars(dim)  # one column, which stands for all
+    # The data's rows keep their numbers when shuffled. Coords that count do not ask to undo that.
+    is_first = not (axis.is_fixed or axis.has_bare_data)
+    is_open = counts(wanted) and (given.dtype.kind not in "iu" or (is_numbered and is_first))
     if wanted is None or is_open or len(wanted) == 1 < len(given):
         axis.labels, axis.has_coords = given.rename(None), False
+        axis.is_fixed, axis.are_numbers = True, is_numbered and given.min() < _LOW
         return array
     own, theirs = _comparable(given, wanted)
-    if own.equals(theirs):
+    is_shuffled = len(own) == len(theirs) and own.is_unique and own.isin(theirs).all()
+    is_ambiguous = (is_numbered and counts(given)) or (
+        axis.has_bare_data and (not counts(wanted) or (is_numbered and not axis.is_fixed))
+    )
+    if own.equals(theirs) or (is_shuffled and not is_ambiguous):
+        axis.is_fixed, axis.has_moved = True, axis.has_moved or not own.equals(theirs)
         if getattr(given, "freq", None) and given.equals(wanted):  # which coords do not keep
             axis.labels = given.rename(None)
-        return array
-    is_shuffled = len(own) == len(theirs) and own.is_unique and own.isin(theirs).all()
-    is_ambiguous = (is_numbered and counts(given)) or (axis.has_bare_data and not counts(wanted))
-    if is_shuffled and not is_ambiguous:
+        if own.equals(theirs):
+            return array
         return array.assign_coords({dim: own}).reindex({dim: theirs}).assign_coords({dim: wanted})
-    if not is_shuffled and (counts(given) or (is_numbered and not own.isin(theirs).any())):
+    if is_numbered and not is_shuffled:
+        is_unrelated = (
+            axis.has_coords
+            and not axis.is_fixed
+            and (given.min() < _LOW or not own.isin(theirs).any())
+        )
+        if is_unrelated or wanted.dtype.kind not in "iu":
+            axis.numbers = axis.numbers or Axis()
+            return _reindexed(argument, array, dim, axis.numbers).drop_vars(dim, errors="ignore")
+    if counts(given) and not is_shuffled:
         return array.drop_vars(dim)
     extra, lacking = given[~own.isin(theirs)], wanted[~theirs.isin(own)]
     faults = [
@@ -178,20 +212,49 @@ def _reindexed(argument: str, array: xr.DataArray, dim: str, axis: Axis) -> xr.D
     )
 
 
-def _check_coords(argument: str, graph: Variable, axes: Sequence[Axis]) -> None:
-    """An expression has no dims, so it cannot be reordered. One that indexes has its own order."""
-    model = pm.Model.get_context(error_if_none=False)
-    axes = [axis for axis in axes if not counts(axis.labels)]
-    parts = list(ancestors([graph])) if model and axes else []
-    if any(v.owner and "AdvancedSubtensor" in type(v.owner.op).__name__ for v in parts):
+def _check_unlabelled(argument: str, value: Any, axes: Sequence[Axis]) -> None:
+    """Neither an expression nor an array can be reordered, so it must not seem to need that."""
+    if all(counts(axis.labels) for axis in axes):
         return
-    orders = {dim: Axis.of(model, dim).labels for dim in {d for v in parts for d in named_dims(v)}}
-    for array in (array for v in parts if (array := labelled(argument, v)) is not None):
-        orders |= {f"a part's {dim}": labels for dim, labels in array.indexes.items()}
-    for (dim, own), axis in product(orders.items(), axes):
-        is_same = not counts(own) and same_labels(own, axis.labels)
-        if is_same and not pd.Index.equals(*_comparable(own, axis.labels)):
+    parts = []
+    if isinstance(value, Variable):  # what is indexed by an array has an order of its own
+        picked = (
+            v
+            for v in ancestors([value])
+            if "AdvancedSubtensor" in type(v.owner and v.owner.op).__name__
+        )
+        parts = list(ancestors([value], blockers=list(picked)))
+    arrays = [value] if isinstance(value, np.ndarray) else []
+    for v, axis in product(parts, axes):
+        for dim in named_dims(v):
+            _check_dim(argument, dim, axis)
+        for labels in getattr(labelled(argument, v), "indexes", {}).values():
+            _check_order(f"A part of {argument}", labels, axis)
+    arrays += [value_of(v) for v in parts if is_data(v) and labelled(argument, v) is None]
+    for array, shape in product(arrays, (axis.moved_shape for axis in axes if axis.moved_shape)):
+        if array.shape[: len(shape)] == shape:
             raise ValueError(
-                f"{argument} follows the coords of {dim!r}, but the data have those labels in "
-                "another order. Name that dimension in dims, or give the data its order"
+                f"The data are not in the order of their coords, and {argument} holds an array "
+                "with no labels to say which order it is in. Give the coords the data's order"
             )
+
+
+def _check_dim(argument: str, dim: str | None, axis: Axis, *, is_own: bool = False) -> None:
+    """`is_own` if the dimension is known to lie along that axis."""
+    model = pm.Model.get_context(error_if_none=False)
+    if not model or counts(axis.labels) or (axis.has_coords and dim == axis.name):
+        return
+    coords, what = Axis.of(model, dim).labels, f"{argument} follows the coords of {dim!r}, and so"
+    _check_order(what, coords, axis)
+    is_named = is_own and not (counts(coords) or axis.are_numbers)
+    if is_named and not same_labels(coords, axis.labels):
+        raise ValueError(f"{what} has other labels than the data. Give it the data's dimension")
+
+
+def _check_order(what: str, labels: pd.Index | None, axis: Axis) -> None:
+    is_same = not counts(labels) and same_labels(labels, axis.labels)
+    if is_same and not pd.Index.equals(*_comparable(labels, axis.labels)):
+        raise ValueError(
+            f"{what} has the data's labels in another order. Name its dimension in dims, or give "
+            "the data its order"
+        )

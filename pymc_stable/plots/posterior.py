@@ -81,7 +81,11 @@ def fitted_stable(
 
     if model is None or parameters is not None:
         name = _choose(var_name, list(idata.observed_data.data_vars), "variable")
-        draws = _by_name(posterior, parameters or {}, kept.size)
+        given = {
+            k: v if isinstance(v, str) else fit.like(name, k, v)
+            for k, v in (parameters or {}).items()
+        }
+        draws = _by_name(posterior, given, kept.size)
         law = _Graphs(parameterization or "S0", "plain", (), is_tempered=len(draws) > len(NAMES))
         if law.is_tempered and draws[-1].any():
             require_s0(law.parameterization)

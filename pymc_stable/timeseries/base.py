@@ -38,11 +38,10 @@ class Labels(NamedTuple):
 
     def now(self, model: pm.Model) -> Self:
         """A model's coords come first, and pm.set_data may change them."""
-        time = Axis.of(model, self.time.name if self.time.has_coords else self.time_dim)
-        if time.labels is None or time.labels.equals(self.time.labels):
-            time = self.time  # which may know its frequency
-        second = Axis.of(model, self.second_dim)
-        return self._replace(time=time, second=self.second if second.labels is None else second)
+        time = self.time.name if self.time.has_coords else self.time_dim
+        return self._replace(
+            time=_now(model, time, self.time), second=_now(model, self.second_dim, self.second)
+        )
 
     def check(self, name: str, times: Times | None = None, new: int = 0) -> None:
         """Refuse times that the model cannot take. By default they are its own."""
@@ -50,6 +49,28 @@ class Labels(NamedTuple):
             times = read_times(repr(name), self.time.labels)
         if times is not None:
             check_steps(repr(name), times, self.periods, self.may_be_uneven, new)
+
+
+def _now(model: pm.Model, dim: str | None, built: Axis) -> Axis:
+    """Coords that only count leave the labels that the data had. Those may know their frequency."""
+    axis = Axis.of(model, dim)
+    is_same_size = (
+        axis.labels is not None
+        and built.labels is not None
+        and len(axis.labels) == len(built.labels)
+    )
+    if (
+        axis.labels is None
+        or axis.labels.equals(built.labels)
+        or (is_same_size and counts(axis.labels) and not built.has_coords)
+    ):
+        return built
+    if built.is_fixed and not counts(built.labels):
+        raise ValueError(
+            f"The coords of {dim!r} have changed, but the series was built with an input that has "
+            "the earlier labels. Set them back, or build the model again"
+        )
+    return axis
 
 
 class SeriesRV(SymbolicRandomVariable):

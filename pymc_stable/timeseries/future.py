@@ -25,7 +25,7 @@ def with_observed(
     own, start = Axis(axes[0].name), 0
     columns = replace(axes[1], has_bare_data=False) if past.ndim > 1 else Axis()
     given = aligned("observed", observed, [own, columns], from_first=True)
-    new = read_values(given, is_table=past.ndim > 1)
+    new = read_values(given, is_table=past.ndim > 1, may_be_blank=True)
     if own.labels is not None and not counts(own.labels):
         check_order("observed", reading := read_times("observed", own.labels, times))
         later = in_terms_of(reading.values, times.values)
@@ -34,12 +34,14 @@ def with_observed(
             times = reading
         elif later is not None and (not is_whole or later[0] == times.values[0]):
             start = int((times.values < later[0]).sum())
-            shared = continued(times.values, int(start == len(past)))[start:]
-            if not later[: len(shared)].equals(shared):
+            if not (
+                later[: len(past) - start].equals(times.values[start:])
+                and _joins_on(later, times.values)
+            ):
                 raise ValueError(
                     f"observed runs from {later[0]} to {later[-1]}, and the fitted times from "
                     f"{times.values[0]} to {times.values[-1]}. It must begin among those or just "
-                    "after them, and have every one from there on. Slice it to begin on the last"
+                    "after them, and have every one from there on. Pass a window that does"
                 )
             times = times._replace(values=times.values[:start].append(later))
     if not _begins_with(new, past[start:]):
@@ -49,6 +51,14 @@ def with_observed(
             "past has changed, sample again"
         )
     return np.concatenate([past[:start], new]), times
+
+
+def _joins_on(later: pd.Index, known: pd.Index) -> bool:
+    """With no overlap, a longer wait than any before it may hide points that are left out."""
+    longest = (known[1:] - known[:-1]).max() if len(known) > 1 else None
+    return later[0] <= continued(known, 1)[-1] or (
+        longest is not None and later[0] - known[-1] <= longest
+    )
 
 
 def _begins_with(new: Array, past: Array) -> bool:
@@ -61,9 +71,15 @@ def time_axis(
     model: pm.Model, name: str, shape: tuple[int, ...], time_dim: str | None, length: int
 ) -> int | None:
     """That of some data: by their dims, or else by the length of the series or of its steps."""
-    if time_dim and time_dim in (dims := model.named_vars_to_dims.get(name, ())):
+    dims = model.named_vars_to_dims.get(name) or [None] * len(shape)
+    if time_dim and time_dim in dims:
         return dims.index(time_dim)
-    return next((axis for axis, size in enumerate(shape) if size in (length, length - 1)), None)
+    is_other = [bool(model.coords.get(time_dim) and model.coords.get(dim)) for dim in dims]
+    fits = [
+        size == length - 1 or (size == length and not other)
+        for size, other in zip(shape, is_other, strict=False)
+    ]
+    return fits.index(True) if any(fits) else None
 
 
 def with_rows(
@@ -94,13 +110,18 @@ def with_rows(
         rows = aligned(argument, rows, [*axes, Axis()][: max(len(axes), 2)], from_first=True)
         if len(axes) > 1 and not axes[1].has_coords and same_labels(axes[1].labels, own[1].labels):
             rows = aligned(argument, rows, [Axis(), Axis(labels=own[1].labels)])  # the table's
-        read[variable] = argument, as_floats(argument, rows), axis, axes[axis].labels
+        read[variable] = argument, as_floats(argument, rows), axis, axes[axis]
 
-    whole, may_sort = {}, not any(counts(labels) for *_, labels in read.values())
-    for variable, (argument, rows, axis, labels) in read.items():
-        if not counts(labels):
-            reading = read_times(argument, labels, times)
-            later = None if counts(times.values) else in_terms_of(reading.values, times.values)
+    whole, may_sort = {}, not any(counts(along.labels) for *_, along in read.values())
+    for variable, (argument, rows, axis, along) in read.items():
+        if not counts(along.labels):
+            reading = read_times(argument, along.labels, times)
+            is_unrelated = own[0].labels is None or (along.are_numbers and own[0].has_coords)
+            later = (
+                None
+                if is_unrelated and (along.are_numbers or counts(times.values))
+                else in_terms_of(reading.values, times.values)
+            )
             if later is None or not may_sort:
                 check_order(argument, reading)
             if later is not None:

@@ -121,7 +121,7 @@ def aligned_law(argument: str, dist: TensorVariable, axes: Sequence[Axis]) -> Te
     return dist if all(map(operator.is_, parameters, given)) else op.rv_op(*parameters)
 
 
-def read_values(observed: object, *, is_table: bool = False) -> Array:
+def read_values(observed: object, *, is_table: bool = False, may_be_blank: bool = False) -> Array:
     """A table with a series in each column, or else one series, which may come as a column."""
     values = as_floats("observed", observed)
     if is_table and values.ndim != 2:
@@ -138,7 +138,7 @@ def read_values(observed: object, *, is_table: bool = False) -> Array:
     if np.isinf(values).any():
         place = ", ".join(map(str, np.argwhere(np.isinf(values))[0]))
         raise ValueError(f"observed is infinite at position {place}. Write NaN for a missing value")
-    if np.isnan(values).all():
+    if np.isnan(values).all() and not (may_be_blank and values.size):
         raise ValueError(
             "observed is empty, or all its values are missing (NaN). "
             "To draw from the prior, leave it out and give steps"

@@ -18,6 +18,7 @@ from pymc_stable._validation import warn
 from pymc_stable.distributions.fit import Fit, data_in
 from pymc_stable.distributions.graphs.draws import at_draws, on_free_variables, with_values
 from pymc_stable.distributions.graphs.evaluation import shape_of, value_of
+from pymc_stable.distributions.labels import Axis, counts, labelled
 from pymc_stable.timeseries.base import data_of, series_named
 from pymc_stable.timeseries.calendars import continued
 from pymc_stable.timeseries.future import time_axis, with_observed, with_rows
@@ -62,11 +63,18 @@ class FittedSeries:
         self.shape = (self.length, *columns)
         labels = pd.RangeIndex(self._present) if time.labels is None else time.labels
         self._fit = Fit(
-            idata, self.model, {time.name: labels[: self.length]} if time.has_coords else {}
+            idata,
+            self.model,
+            {time.name: labels[: self.length]} if self.model.coords.get(time.name) else {},
         )
         self._sampled = self._sampled_data()
         self.past = None if self.y is None else self.y[: self.length]
-        times = read_times(repr(name), labels)
+        times, coords = (
+            read_times(repr(name), labels),
+            Axis.of(self.model, self.labels.time_dim).labels,
+        )
+        if coords is not None and counts(coords) and labelled("observed", observed) is None:
+            times = times._replace(spell=lambda values: pd.RangeIndex(len(values)))
         if observed is not None:
             past = np.full(self.shape, np.nan) if self.y is None else self.y
             self.y, times = with_observed(past, times, self.labels[:2], observed)
@@ -223,7 +231,11 @@ class FittedSeries:
 
     def second_axis(self, default: str, size: int) -> tuple[str, pd.Index]:
         """The name and the labels of the states, or of a table's columns."""
-        named, coords = self.labels.second.labels, self.model.coords.get(default) or ()
+        named, coords = (
+            Axis.of(self.model, self.labels.second_dim).labels,
+            self.model.coords.get(default) or (),
+        )
+        named = self.labels.second.labels if named is None else named
         labels = pd.Index(coords, tupleize_cols=False) if named is None else named
         return self.labels.second_dim or default, labels if len(labels) == size else pd.RangeIndex(
             size

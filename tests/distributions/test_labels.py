@@ -54,7 +54,8 @@ def test_a_table_in_any_form(form, argument):
     def build():
         tables = {"observed": TABLE, "mu": MU}
         tables[argument] = FORMS[form](tables[argument])
-        Stable("y", 1.7, sigma=SIGMA[OTHER], **tables, dims=DIMS)
+        sigma = SIGMA if form in ("pm.Data", "pymc.dims") else SIGMA[OTHER]
+        Stable("y", 1.7, sigma=sigma, **tables, dims=DIMS)
 
     np.testing.assert_allclose(logp(build), stats.logpdf(TABLE, 1.7, 0, MU, SIGMA))
 
@@ -72,6 +73,32 @@ def test_with_no_dims_the_parameters_follow_the_data(law, options):
 def test_a_series_of_dates_runs_down_even_a_square_table():
     got = logp(lambda: Stable("y", 1.7, mu=MU["coin"][::-1], observed=TABLE))
     np.testing.assert_allclose(got, stats.logpdf(TABLE, 1.7, 0, MU[["coin"]]))
+
+
+def test_columns_that_are_numbered():
+    table, sigma = TABLE.set_axis(range(3), axis=1), pd.Series(SIGMA.values).sort_values()
+    got = logp(
+        lambda: Stable("y", 1.7, sigma=sigma, observed=table, dims=DIMS),
+        COORDS | {"asset": range(3)},
+    )
+    np.testing.assert_allclose(got, stats.logpdf(TABLE, 1.7, 0, 0, SIGMA))
+
+
+def test_frames_of_polars():
+    column, scale = (
+        pl.from_pandas(TABLE[["gold"]].reset_index()),
+        pl.from_pandas(SCALE.loc[OTHER, OTHER]),
+    )
+    got = logp(lambda: Stable("y", 1.7, observed=column, dims="day"))
+    np.testing.assert_allclose(got, stats.logpdf(TABLE["gold"], 1.7))
+    got = logp(lambda: MvStable("y", 1.7, scale=scale, observed=TABLE))
+    np.testing.assert_allclose(got, stats.mv_logpdf(TABLE, 1.7, 0, SCALE))
+
+
+def test_coords_in_utc_suit_data_in_their_zone():
+    y = TABLE["gold"].tz_localize("Asia/Tokyo")
+    got = logp(lambda: Stable("y", 1.7, observed=y[::-1], dims="day"), {"day": y.index.values})
+    np.testing.assert_allclose(got, stats.logpdf(y, 1.7))
 
 
 def test_an_unnamed_law_keeps_to_its_first_labels():
@@ -110,9 +137,19 @@ REFUSED = {
     },
     r"sigma .* lacks \['coin', 'gold'\]": lambda: {"sigma": SIGMA[:1]},
     r"mu .* has \['2020-01-16": lambda: {"mu": MU.shift(1, "D")},
-    "rows of y are not in the order.*mu has no labels": lambda: {
+    "not in the order of their coords, and mu holds an array": lambda: {
         "observed": TABLE[::-1],
         "mu": MU.values[::-1],
+    },
+    "sigma holds an array": lambda: {
+        "observed": TABLE[OTHER],
+        "sigma": pm.HalfNormal("s") * MU[OTHER].values,
+    },
+    r"sigma .* has \['tin'\]": lambda: {"sigma": pd.Series({"tin": 1.0})},
+    "'day', and so has other labels": lambda: {
+        "observed": TABLE["gold"].shift(1, "D"),
+        "mu": pm.Normal("mu", dims="day"),
+        "dims": None,
     },
     "sigma follows the coords of 'asset'.*dims": lambda: {
         "observed": TABLE[OTHER],

@@ -21,6 +21,7 @@ TRADING = pd.bdate_range(
 )
 MONTHS = pd.date_range("2019-01-01", periods=40, freq="MS")
 DAYS = pd.date_range("2020-01-01", periods=400)
+HOURS = pd.date_range("2021-01-04", periods=24 * 26, freq="h")
 SESSIONS = pd.DatetimeIndex(
     [day + pd.Timedelta(hours=h) for day in TRADING[:30] for h in range(10, 16)]
 )
@@ -33,6 +34,11 @@ REGULAR = {
         "2024-01-07", periods=40, freq="C", weekmask="1111001"
     ).delete(9),
     "trading hours": SESSIONS,
+    "hours from Sunday night to Friday night": HOURS[
+        (HOURS + pd.Timedelta(hours=2)).day_of_week < 5
+    ],
+    "one Saturday among trading days": TRADING[:-2].insert(4, pd.Timestamp("2023-01-07")),
+    "weeks in a zone": pd.date_range("2024-01-05", periods=30, freq="W-FRI", tz="Europe/Paris"),
     "weeks": pd.date_range("2024-01-05", periods=30, freq="W-FRI"),
     "every fourth week": pd.date_range("2024-01-05", periods=30, freq="28D"),
     "month starts": MONTHS,
@@ -158,6 +164,13 @@ def test_the_remedy_for_text_dates_that_run_backwards_sorts_them(spelling):
     ("calendar", "period"),
     [
         *(("trading days", 5), ("dates with the day first", 5), ("dates", 5), ("month ends", 12)),
+        *(
+            ("weeks in a zone", 4),
+            ("monthly periods", 12),
+            ("numbers", 4),
+            ("twice a month", 24),
+            ("Sunday to Thursday", 5),
+        ),
         *(("the 15th", 12), ("weeks", 4), ("quarter ends", 4), ("days as the clocks change", 7)),
     ],
 )
@@ -168,6 +181,11 @@ def test_a_season_needs_every_step_and_the_remedy_gives_it_them(calendar, period
     cured = remedied(said, y)
     assert complaint(cured.index, periods=[period]) == ""
     assert cured.sum() == len(y) and np.isnan(cured.iloc[8])
+
+
+def test_the_remedy_for_row_numbers_keeps_the_order():
+    y = pd.Series([1.0, 2, 3], [2, 1, 0])
+    assert list(remedied(complaint(y.index), y)) == [1, 2, 3]
 
 
 def test_a_holiday_does_not_upset_a_season_within_the_day():
@@ -229,7 +247,7 @@ def test_a_day_with_no_midnight_does_not_move_the_later_ones():
         assert list(continued(local[:past], len(days) - past)) == list(local)
 
 
-@pytest.mark.parametrize("frequency", ["BQE", "bh", "2W-MON", "WOM-2TUE", "SME", "ME", "C"])
+@pytest.mark.parametrize("frequency", ["BQE", "bh", "2W-MON", "WOM-2TUE", "SME", "ME", "C", "24h"])
 @pytest.mark.parametrize("zone", [None, "America/Santiago"])
 def test_a_frequency_survives_dims(frequency, zone):
     holidays = {"holidays": ["2023-03-02", "2023-02-01"]} if frequency == "C" else {}

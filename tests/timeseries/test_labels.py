@@ -58,8 +58,8 @@ def garch(observed, mu, each, lags, dims=None):
         lambda: (pl.from_pandas(TABLE[OTHER].reset_index()), MU.T, EACH, EACH.to_frame("L1"), DIMS),
         lambda: (xr.DataArray(TABLE[OTHER], dims=DIMS).T, MU, EACH, [EACH.values], DIMS),
         lambda: (TABLE, pmd.as_xtensor(xr.DataArray(MU, dims=DIMS).T), EACH, EACH, DIMS),
-        lambda: (pm.Data("data", TABLE.T, dims=DIMS[::-1]), MU[OTHER], EACH[OTHER], EACH, DIMS),
-        lambda: (pm.Data("data", TABLE, dims=DIMS), MU[OTHER], EACH[OTHER], EACH[OTHER]),
+        lambda: (pm.Data("data", TABLE.T, dims=DIMS[::-1]), MU.T, EACH, EACH, DIMS),
+        lambda: (pmd.Data("data", TABLE.values, dims=DIMS), MU, EACH, EACH),
         lambda: (TABLE.values, MU, EACH, [EACH]),
     ],
 )
@@ -77,7 +77,7 @@ def test_a_state_space_and_its_matrices_in_any_order():
         shock = Stable.dist(2, sigma=read(waits.set_axis(states, axis=1)))
         noise = Stable.dist(2, sigma=read(Y.abs()))
         matrices = {"transition": read(transition), "design": read(design), "mu": read(MU["gold"])}
-        StateSpace("y", shock, noise, N([0, 5]), **matrices, observed=Y, dims=("day", "state"))
+        StateSpace("y", shock, noise, N(0, 5), **matrices, observed=Y, dims=("day", "state"))
 
     coords = {"day": DAYS, "state": states}
     got = logp(lambda: build(lambda x: x.iloc[::-1, ::-1] if x.ndim > 1 else x[::-1]), coords)
@@ -113,9 +113,50 @@ def test_data_with_no_labels_cannot_say_which_of_two_orders_is_theirs():
         garch(TABLE.values, MU, EACH[OTHER], ())
 
 
+def test_nor_can_a_pm_data_or_the_first_states():
+    with pm.Model(coords={"day": DAYS, "asset": ASSETS}):
+        with pytest.raises(ValueError, match="in another order"):
+            garch(pm.Data("data", TABLE[OTHER], dims=DIMS), 0, EACH[OTHER], ())
+        with pytest.raises(ValueError, match="init_dist has none"):
+            matrices = {"transition": np.eye(3), "design": EACH[OTHER]}
+            StateSpace("y", N(), N(), N(EACH[OTHER]), **matrices, observed=Y, dims=DIMS)
+
+
+def test_a_labelled_parameter_cannot_follow_set_data():
+    with pm.Model(coords={"day": DAYS, "asset": ASSETS}) as model:
+        garch(pm.Data("data", TABLE, dims=DIMS), 0, EACH, (), DIMS)
+        pm.set_data({"data": TABLE[OTHER]}, coords={"asset": OTHER})
+        for call in (model.logp, lambda: one_step(result(), "y")):
+            with pytest.raises(ValueError, match="coords of 'asset' have changed"):
+                call()
+
+
+def test_variables_with_named_dims_serve_after_the_fit():
+    with pm.Model(coords={"day": DAYS[:30], "asset": ASSETS}):
+        mu = pmd.Normal("b", dims="asset") * pmd.Data("x", Y.values[:30], dims="day")
+        ARMA(
+            "y", N(0, 1e-9), mu=mu, observed=pmd.Data("data", MU.values[:30], dims=DIMS), dims=DIMS
+        )
+        ahead = forecast(result(b=EACH.values), "y", 3, data={"x": Y[30:]})
+    np.testing.assert_allclose(ahead[0, 0], np.outer(Y[30:], EACH), atol=1e-7)
+
+
+@pytest.mark.parametrize("coords", [DAYS, range(1990, 2023), range(1, 34), range(33)], ids=str)
+def test_row_numbers_are_compared_with_each_other_and_not_with_coords(coords):
+    y, mu = (each.set_axis(range(5, 38)) for each in (Y, MU["gold"]))
+    want = logp(lambda: ARMA("y", N(), mu=mu.values, observed=y.values))
+    got = logp(lambda: ARMA("y", N(), mu=mu[::-1], observed=y, dims="day"), {"day": coords})
+    assert got == want
+    with pytest.raises(ValueError, match="labels of mu"):
+        logp(
+            lambda: ARMA("y", N(), mu=mu.set_axis(range(6, 39)), observed=y, dims="day"),
+            {"day": coords},
+        )
+
+
 def test_a_law_inside_another_cannot_be_reordered():
     law = pm.Truncated.dist(Stable.dist(1.5, sigma=EACH[OTHER]), -99, 99)
-    with pm.Model(), pytest.raises(ValueError, match=r"innovation_dist follows.*another order"):
+    with pm.Model(), pytest.raises(ValueError, match=r"part of innovation_dist.*another order"):
         ARMA("y", law, observed=TABLE)
 
 

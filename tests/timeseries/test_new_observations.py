@@ -70,7 +70,7 @@ def test_new_points_give_what_a_model_built_on_them_does(kind, way):
 @pytest.mark.parametrize(
     ("cause", "observed"),
     [
-        ("must begin among those", Y[52:60]),
+        ("must begin among those", Y[53:60]),
         ("must begin among those", Y[10:40]),
         ("must begin among those", Y[30:60].drop(DAYS[35])),
         ("must begin among those", Y[:60].shift(-3, "B")),
@@ -104,6 +104,27 @@ def test_data_that_come_by_set_data_are_checked(kind, cause, given):
         one_step(**fit)
     if cause in ("backwards", "holes") or "y" in given:
         with fit["model"] as model, pytest.raises(ValueError, match=cause):
+            model.logp()
+
+
+def test_new_points_may_follow_a_holiday_like_an_earlier_one():
+    y = Y.drop(DAYS[[20, 50]])
+    with pm.Model(coords={"day": range(49)}):
+        ARMA("y", N(), ar=0.5, observed=y[:49], dims="day")
+        xr.testing.assert_equal(*(one_step(result(), "y", observed=v) for v in (y[49:], y)))
+        assert list(forecast(result(), "y", 2)["day"]) == [49, 50]
+        tomorrow = one_step(result(), "y", observed=y[49:50] * np.nan)["location"][0, 0, -1]
+    assert tomorrow == y.iloc[48] / 2
+
+
+def test_prices_are_warned_of_however_they_come():
+    prices = 100 + Y.cumsum()
+    with pm.Model() as model:
+        GARCH("y", N(), floor=1, reaction=0.1, memory=0.5, observed=pm.Data("data", Y[:20]))
+        with pytest.warns(UserWarning, match="looks like prices"):
+            forecast(result(), "y", 1, observed=np.r_[Y[:20], prices])
+        pm.set_data({"data": 2 * prices})
+        with pytest.warns(UserWarning, match="looks like prices"):
             model.logp()
 
 

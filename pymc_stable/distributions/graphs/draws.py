@@ -38,7 +38,11 @@ def with_values(graphs: Sequence[Variable], values: Values) -> list[Variable]:
     shared = {}
     for old, new in values.items():
         shape = [n if n == m else None for n, m in zip(old.type.shape, new.shape, strict=True)]
-        shared[old] = pytensor.shared(new.astype(old.dtype), shape=shape)
+        shared[old] = pytensor.shared(new.astype(old.type.dtype), shape=shape)
+        if hasattr(old, "dims"):
+            from pytensor.xtensor import as_xtensor  # here, since it is slow to import
+
+            shared[old] = as_xtensor(shared[old], dims=old.dims)
     return clone_replace(list(graphs), shared, rebuild_strict=False) if shared else list(graphs)
 
 

@@ -14,16 +14,19 @@ from pymc_stable._types import Array, TensorLike
 UNCOMPILED = Mode("py", "fast_compile")
 
 
+def is_data(variable: Variable) -> bool:
+    """Whether it is a constant or a shared array."""
+    return isinstance(variable, SharedVariable | Constant) and hasattr(variable.type, "ndim")
+
+
 def numbers_in(observed: Variable | Array | None) -> Array | None:
     """The present value of the data, unless they are random, as a minibatch is."""
     if not isinstance(observed, Variable):
         return observed
     if isinstance(observed, Constant):
         return np.asarray(observed.data, dtype=np.float64)
-    for source in graph_inputs([observed]):
-        is_data = isinstance(source, SharedVariable) and hasattr(source.type, "ndim")
-        if not (is_data or isinstance(source, Constant)):
-            return None
+    if not all(is_data(v) or isinstance(v, Constant) for v in graph_inputs([observed])):
+        return None
     return np.asarray(observed.eval(mode=UNCOMPILED), dtype=np.float64)
 
 
@@ -31,12 +34,13 @@ def shape_of(tensor: TensorVariable) -> tuple[int, ...]:
     """The shape that a tensor has with the model's present data and dims."""
     if None not in tensor.type.shape:
         return tensor.type.shape
+    tensor = tensor.values if hasattr(tensor, "dims") else tensor
     return tuple(tensor.shape.eval(mode=UNCOMPILED).tolist())
 
 
 def value_of(graph: TensorLike) -> Array:
     """Its value with the model's present data."""
-    graph = pt.as_tensor(graph)
+    graph = pt.as_tensor(getattr(graph, "values", graph))  # which drops any named dims
     return np.asarray(graph.data if isinstance(graph, Constant) else graph.eval(mode=UNCOMPILED))
 
 

@@ -15,13 +15,7 @@ from pymc_stable.stats.fitting.multivariate import ROW_REMEDIES
 from pymc_stable.stats.fitting.sample import warn_of_ties
 from pymc_stable.timeseries.base import Labels, add_to_model
 from pymc_stable.timeseries.garch.elliptical import STABLE, family_of
-from pymc_stable.timeseries.garch.inputs import (
-    Layout,
-    check_gaps,
-    read_innovation,
-    read_lags,
-    warn_of_prices,
-)
+from pymc_stable.timeseries.garch.inputs import Layout, check_gaps, read_innovation, read_lags
 from pymc_stable.timeseries.garch.order import ANY_POWER, POWER_ONE, POWER_TWO, UNSCALED, Order
 from pymc_stable.timeseries.garch.random_variable import (
     ARMARV,
@@ -236,8 +230,6 @@ def _add(
         if np.isnan(values).any() and not is_fixed(data):
             raise ValueError("PyMC cannot impute shared data: pass observed as a plain array")
         check_gaps(name, values, order, frame.time.labels, is_gaussian=is_gaussian)
-        if scale and not order.ar_lags and shape_of(mu)[0] == 1:
-            warn_of_prices(name, values)
         check_data(name, parts.innovation, values)
         if family_of(innovation.owner.op) == STABLE:
             warn_of_ties(name, values[~np.isnan(values).any(axis=1)], ROW_REMEDIES)
@@ -245,6 +237,9 @@ def _add(
         data = values if is_fixed(data) else data  # PyMC imputes only in an array
 
     series = (GARCHRV if scale else ARMARV).build(name, parts, order, takes_first_scale)
+    series.owner.op.is_for_returns = bool(scale) and not order.ar_lags and shape_of(mu)[0] == 1
+    if data is not None:
+        series.owner.op.check_for_prices(values)
     return add_to_model(name, series, labels, data, frame.dims())
 
 

@@ -44,6 +44,8 @@ class Simulator:
         self._series = fitted.series if is_drawn else pt.constant(past)
         self._parts = op.parts_for(fitted.node.inputs, self._series)
         self.order = op.order
+        if y is not None and len(y) > fitted.length:
+            op.check_for_prices(y[fitted.length :])
         kind = JointInnovation if op.ndim_supp else Innovation
         self.innovation = kind(self._parts.innovation, fitted.total, rng)
 

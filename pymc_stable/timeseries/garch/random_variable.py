@@ -1,5 +1,6 @@
 """The random variable behind `ARMA` and `GARCH`: its draws and its log-density."""
 
+import zlib
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -27,7 +28,7 @@ from pymc_stable.distributions.graphs.evaluation import is_fixed, numbers_in, sh
 from pymc_stable.distributions.stable import UNIFORM, BaseStableRV
 from pymc_stable.timeseries.base import SeriesRV
 from pymc_stable.timeseries.garch.elliptical import row_logp
-from pymc_stable.timeseries.garch.inputs import laws_in
+from pymc_stable.timeseries.garch.inputs import laws_in, warn_of_prices
 from pymc_stable.timeseries.garch.ops import Innovations, Simulate
 from pymc_stable.timeseries.garch.order import (
     FLOOR,
@@ -124,6 +125,8 @@ class ArmaGarchRV(SeriesRV):
     order: Order
     takes_first_scale: bool  # from the shocks, once there are data
     series_name: str
+    is_for_returns = False  # if nothing in it could follow a level
+    _checksum = 0  # of the last data that were checked
 
     @classmethod
     def build(
@@ -145,6 +148,13 @@ class ArmaGarchRV(SeriesRV):
         op = cls([rng, *inner], [next_rng, series], ndim_supp=parts.innovation.owner.op.ndim_supp)
         op.order, op.takes_first_scale, op.series_name = order, takes_first_scale, name
         return op(rng, *parts)[1]
+
+    def check_for_prices(self, values: Array) -> None:
+        """Once for each set of data."""
+        checksum = zlib.crc32(values.astype(pytensor.config.floatX).tobytes())
+        if self.is_for_returns and checksum != self._checksum:
+            warn_of_prices(self.series_name, values)
+        self._checksum = checksum
 
     def data_with_gaps(self, node: Apply) -> TensorVariable:
         return SeriesInputs(*node.inputs[1:]).data
@@ -203,6 +213,7 @@ def _logp(
                 "that is passed as observed when the series is built"
             )
         check_data(op.series_name, inputs[1], numbers)
+        op.check_for_prices(numbers)
     parts = op.parts_for(inputs, y)
     arguments = as_rows(y - parts.mu), parts.weights(y), parts.floor_rows(y)
     z, log_scale, _ = Innovations(op.order)(*arguments)

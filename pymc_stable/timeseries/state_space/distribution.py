@@ -205,6 +205,11 @@ class StateSpace:
         d, k = shape_of(matrices[2])
         shock = read_shocks("innovation_dist", innovation_dist, k, shocks, frame, context)
         noise = read_noise("noise_dist", noise_dist, mu, frame, context)
+        if frame.second.has_moved and isinstance(init_dist, Variable) and init_dist.ndim:
+            raise ValueError(
+                "The states' labels come in two orders, and init_dist has none to say which is its "
+                "own. Give the coords and the matrices one order"
+            )
         model = Model(*matrices, *read_start(init_dist, d, context), shock, noise)
         labels = Labels.of(frame)._replace(periods=_periods(model.transition))
         return register(name, model, frame, labels, range(k))
