@@ -30,7 +30,7 @@ def simulated(days: int, assets: int) -> np.ndarray:
 def model_of(name: str, y: np.ndarray, *, has_recursion: bool = True) -> pm.Model:
     """The manual's. With no recursion, the same law for independent rows."""
     with pm.Model(coords={"asset": range(m := y.shape[1])}) as model:
-        chol, _, sizes = pm.LKJCholeskyCov("chol", n=m, eta=2, sd_dist=pm.LogNormal.dist(0, 0.5))
+        chol = pm.LKJCholeskyCov("chol", n=m, eta=2, sd_dist=pm.LogNormal.dist(0, 0.01))[0]
         mu, kind, index = pm.Normal("mu", 0, 0.5, dims="asset"), pm.MvNormal, []
         if name == "MvStable":
             kind, index = MvStable, [pm.Uniform("alpha", 1.1, 2)]
@@ -41,7 +41,7 @@ def model_of(name: str, y: np.ndarray, *, has_recursion: bool = True) -> pm.Mode
             return model
         memory = pm.Beta("memory", 5, 1, dims="asset")
         floor, reaction = ((1 - memory) * pm.HalfNormal(n, dims="asset") for n in ("calm", "share"))
-        law = kind.dist(*index, chol=chol / sizes[:, None])
+        law = kind.dist(*index, chol=chol)
         GARCH("y", law, floor=floor, reaction=reaction, memory=memory, mu=mu, observed=y)
     return model
 

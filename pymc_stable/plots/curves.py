@@ -1,7 +1,7 @@
 """The data and the fitted laws on one axis, and the curves that those laws give."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,6 +15,15 @@ from pymc_stable.stats.functions import cdf, pdf, sf
 
 _MOST_LAWS = 40  # where parameters vary by point, a curve is the average of this many laws
 _FINE = 1e-3  # rounding to less than this many sigmas does not show
+
+
+class Curves(Protocol):
+    """What a plot needs of the fitted laws."""
+
+    @property
+    def kind(self) -> str: ...
+    def density(self, x: Array) -> Array: ...
+    def beyond(self, x: Array, side: int) -> Array: ...
 
 
 class Laws(NamedTuple):
@@ -73,7 +82,7 @@ class Comparison(NamedTuple):
     data: Array
     for_bars: Array  # without those on a censoring bound, and with rounded ones spread out
     width: float  # of every value's bin; 0 unless they are rounded to one grid
-    laws: Laws
+    laws: Curves
 
 
 def on_one_axis(fitted: FittedStable) -> Comparison:

@@ -13,6 +13,7 @@ from pymc_stable.parameterizations import check_parameterization
 from pymc_stable.plots.bins import edges_for, spread_of
 from pymc_stable.plots.curves import Comparison, on_one_axis
 from pymc_stable.plots.posterior import Sources, fitted_stable
+from pymc_stable.plots.shocks import series_to_plot, standardised_shocks
 
 _DRAWS = 200
 
@@ -37,6 +38,9 @@ def plot_fit(
     `pm.Censored` or `pm.Truncated`. For an `MvStable`, the plot pools the scaled residuals of all
     its margins.
 
+    It may also be an `ARMA` or a `GARCH`, under any law. The plot is then of the standardised
+    shocks: each point less its forecast's location, over that forecast's scale.
+
     Missing values are left out, and the data are those that were sampled with, whatever
     `pm.set_data` has done since. On a grid of ticks, the bars follow the grid.
 
@@ -48,7 +52,7 @@ def plot_fit(
     idata : InferenceData or DataTree
         What `pm.sample` returned.
     var_name : str, optional
-        The observed Stable, if there are several.
+        The observed Stable or the series, if there are several.
     model : pymc.Model or bambi.Model, optional
         The model that was sampled, from which the parameters and their parameterization are read.
         By default, that of the enclosing ``with`` block.
@@ -85,10 +89,16 @@ def plot_fit(
         raise ValueError(f"axes must hold three Axes, but holds {np.asarray(axes).size}")
     if parameterization is not None:
         check_parameterization(parameterization)
-    fitted = fitted_stable(idata, var_name, model, parameters, parameterization, _DRAWS)
-    if np.unique(fitted.data).size < 2:
-        raise ValueError(f"{fitted.name} has too few distinct finite values to plot")
-    shown = on_one_axis(fitted)
+    if model is None and parameters is None:
+        model = pm.Model.get_context(error_if_none=False)
+    if parameters is None and (name := series_to_plot(var_name, model)):
+        shown, title = standardised_shocks(idata, name, model, _DRAWS), "Body"
+    else:
+        fitted = fitted_stable(idata, var_name, model, parameters, parameterization, _DRAWS)
+        if np.unique(fitted.data).size < 2:
+            raise ValueError(f"{fitted.name} has too few distinct finite values to plot")
+        form = f"fitted in {fitted.parameterization}" if fitted.temper is None else "tempered"
+        shown, title = on_one_axis(fitted), f"Body ({form})"
     middle, spread = float(np.median(shown.data)), spread_of(shown.data)
 
     if axes is None:
@@ -97,8 +107,6 @@ def plot_fit(
         axes = pyplot.subplots(1, 3, figsize=(11, 3.5), layout="constrained")[1]
     body, left, right = three = np.asarray(axes).ravel()
     _draw_body(body, shown, prob, middle, spread)
-    form = f"fitted in {fitted.parameterization}" if fitted.temper is None else "tempered"
-    title = f"Body ({form})"
     body.set(title=title, xlabel=shown.label, ylabel="density")
     for axis, side, title in ((left, -1, "Left tail"), (right, 1, "Right tail")):
         _draw_tail(axis, shown, prob, middle, spread, side)

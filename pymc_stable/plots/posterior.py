@@ -67,8 +67,6 @@ def fitted_stable(
     if model is not None and hasattr(model, "backend") and not hasattr(model, "named_vars"):
         # It is Bambi's, which alone can read its own result.
         idata, model = model.predict(idata, inplace=False), model.backend.model
-    if model is None and parameters is None:
-        model = pm.Model.get_context(error_if_none=False)
     fit = Fit(idata, model, _sampled_coords(idata, model))
     available = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
     kept = np.linspace(0, available - 1, min(count, available)).astype(int)
@@ -90,9 +88,7 @@ def fitted_stable(
         if law.is_tempered and draws[-1].any():
             require_s0(law.parameterization)
     else:
-        laws = _observed_laws(model)
-        if var_name is not None or not laws:
-            laws |= _observed_margins(model)
+        laws = observed_laws(model) | (_observed_margins(model) if var_name else {})
         name = _choose(var_name, list(laws), "Stable")
         law = laws[name]
         if parameterization not in (None, law.parameterization):
@@ -117,7 +113,8 @@ def fitted_stable(
     )
 
 
-def _observed_laws(model: pm.Model) -> dict[str, _Graphs]:
+def observed_laws(model: pm.Model) -> dict[str, _Graphs]:
+    """The scalar ones, or if there are none, the multivariate ones."""
     laws = {}
     for found in observed_stables(model):
         graphs = [*found.parameters, *(found.bounds if found.kind != "plain" else [])]
@@ -138,7 +135,7 @@ def _observed_laws(model: pm.Model) -> dict[str, _Graphs]:
             laws[variable.name] = _Graphs(
                 law.op.parameterization, law.kind, graphs, is_rounded=True
             )
-    return laws
+    return laws or _observed_margins(model)
 
 
 def _observed_margins(model: pm.Model) -> dict[str, _Graphs]:
@@ -157,7 +154,7 @@ def _observed_margins(model: pm.Model) -> dict[str, _Graphs]:
 def _choose(name: str | None, choices: list[str], kind: str) -> str:
     if not choices:
         raise ValueError(
-            f"There is no observed {kind} to plot. One inside a mixture or a time series has "
+            f"There is no observed {kind} to plot. One inside a mixture or a state space has "
             "another law, and does not count"
         )
     if name is None and len(choices) == 1:

@@ -9,20 +9,22 @@ from itertools import groupby
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import stats as scipy_stats
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from pymc_stable._types import Array, Indices
+from pymc_stable._types import Array, Indices, Mask
 from pymc_stable.stats import functions
 from pymc_stable.stats.draws import chambers_mallows_stuck
 from pymc_stable.stats.risk import expected_shortfall
 from pymc_stable.timeseries.garch.elliptical import NORMAL, STABLE, STUDENT, spread_of
 from pymc_stable.timeseries.garch.innovation_law import Innovation
 
-# A tilted uniform has a density like u^-0.9, under which a tail's mean has a finite variance for
-# any alpha above 1.06. Below the least, an angle has no digits left, and the tail is a pure power.
-_TILT, _LEAST = 0.9, 1e-12
+# A tilted uniform has a density like u^-0.55, which serves the quantile, or at times like u^-0.9,
+# under which a tail's mean has a finite variance for any alpha above 1.06.
+_NEAR, _FAR, _FAR_SHARE = 0.55, 0.9, 0.2
+_LEAN = 0.8  # how much more often it goes to the side that makes a loss
+_LEAST = 1e-12  # below which an angle has no digits left, and the tail is a pure power
 _STEP = 0.125  # of the rule for a law with no formula for its tail's mean, in log distance
 _LOG_DISTANCES = np.arange(-20, 25, _STEP)
 
@@ -90,14 +92,19 @@ class KnownLaws(NamedTuple):
         sides = (self.tail_index <= 1) * (self.temper == 0) * (1 + (np.abs(self.beta) < 1))
         return sides.max(axis=(1, 2))
 
-    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> tuple[Array, Array]:
-        """For each draw, path, time and shock; and each path's weight, since tails are favoured."""
+    def draw(
+        self, shape: tuple[int, ...], lean: ArrayLike, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """For each draw, path, time and shock; and each path's weight, since tails are favoured.
+
+        A shock whose `lean` is positive makes a loss when it is negative.
+        """
         if self.family == NORMAL:
             return rng.standard_normal(shape), np.ones(shape[:2])
         if self.family == STUDENT:
             spread, weights = self.draw_spread(shape, rng)
             return spread * rng.standard_normal(shape), weights
-        (uniform, weights), is_left = _tilted(shape, rng), rng.random(shape) < 0.5
+        uniform, is_left, weights = _tilted(shape, lean, rng)
         alpha, beta, temper = (p[:, None] for p in self[1:])
         tail = np.maximum(uniform, _LEAST) / 2
         if temper.any():
@@ -112,17 +119,26 @@ class KnownLaws(NamedTuple):
         """The same for the factor that turns Gaussian vectors into elliptical ones."""
         if self.family == NORMAL:
             return np.ones(shape), np.ones(shape[:2])
-        (uniform, weights), index = _tilted(shape, rng), self.tail_index[:, None]
+        (uniform, _, weights), index = _tilted(shape, 0, rng), self.tail_index[:, None]
         spread = spread_of(self.family, index, np.maximum(uniform, _LEAST), rng)
         return spread * _beyond_least(uniform, index), weights
 
 
-def _tilted(shape: tuple[int, ...], rng: np.random.Generator) -> tuple[Array, Array]:
-    """Uniforms, of which about one in each path is moved towards 0; and the paths' weights."""
-    share, uniform = min(0.5, 1 / (shape[2] * shape[3])), 1 - rng.random(shape)
-    is_tilted = rng.random(shape) < share
-    uniform[is_tilted] **= 1 / (1 - _TILT)
-    return uniform, 1 / (1 - share + share * (1 - _TILT) * uniform**-_TILT).prod(axis=(2, 3))
+def _tilted(
+    shape: tuple[int, ...], lean: ArrayLike, rng: np.random.Generator
+) -> tuple[Array, Mask, Array]:
+    """Uniforms, of which about one a path is moved towards 0; their sides; the paths' weights."""
+    share, (choice, side, uniform) = (
+        min(0.5, 1 / (shape[2] * shape[3])),
+        1 - rng.random((3, *shape)),
+    )
+    is_tilted, bias = choice < share, _LEAN * np.sign(lean)
+    uniform[is_tilted] **= 1 / (1 - np.where(choice[is_tilted] < share * _FAR_SHARE, _FAR, _NEAR))
+    is_left, logs = side < (1 + is_tilted * bias) / 2, np.log(uniform)
+    density = (1 - _FAR_SHARE) * (1 - _NEAR) * np.exp(-_NEAR * logs)
+    density += _FAR_SHARE * (1 - _FAR) * np.exp(-_FAR * logs)
+    density *= np.where(is_left, 1 + bias, 1 - bias)
+    return uniform, is_left, 1 / (1 - share + share * density).prod(axis=(2, 3))
 
 
 def _beyond_least(uniform: Array, index: Array) -> Array:
@@ -208,7 +224,9 @@ class OtherLaws(NamedTuple):
         columns = (self.of_shocks(np.array([j])) for j in range(self.shocks.size))
         return np.max([(laws._tail_indices() <= 1).sum(axis=1) for laws in columns], axis=0)
 
-    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> tuple[Array, Array]:
+    def draw(
+        self, shape: tuple[int, ...], lean: ArrayLike, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
         first, draw = self.times.start, self.innovation.draw
         z = np.concatenate([draw(law, shape[1] * n, first, shape[2]) for law, n in self._runs()])
         z = z.reshape(*shape[:3], -1)

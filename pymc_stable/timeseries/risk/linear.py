@@ -41,7 +41,9 @@ class Linear(NamedTuple):
 
     def _sample(self, times: slice, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         scales = self.scales[:, times]
-        z, weights = self.laws.at_times(times).draw((len(scales), count, 1, scales.shape[2]), rng)
+        z, weights = self.laws.at_times(times).draw(
+            (len(scales), count, 1, scales.shape[2]), scales.sum(axis=(0, 1)), rng
+        )
         return self.location[:, None, times] + z[:, :, 0] @ scales.mT, weights
 
     def _with_one_shock(self) -> "Linear | None":

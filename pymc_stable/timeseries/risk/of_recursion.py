@@ -67,7 +67,7 @@ def tails_ahead(
     if (ends := np.array(horizons)[~is_one_step] - 1).size:
 
         def sample(count: int) -> tuple[Array, Array]:
-            z, chances = shocks.draw((len(mu), count, *mu.shape[1:]), rng)
+            z, chances = shocks.draw((len(mu), count, *mu.shape[1:]), portfolios.sum(axis=0), rng)
             d = go_on(order, states, weights, floors, z.transpose(0, 3, 1, 2)).clip(-1e300, 1e300)
             sums = (d + mu.mT[:, :, None])[..., n - first :].cumsum(axis=-1)[..., ends]
             return (np.moveaxis(sums, 1, -1) @ portfolios.T).reshape(len(mu), count, -1), chances

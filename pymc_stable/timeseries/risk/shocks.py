@@ -29,10 +29,12 @@ class Shocks(NamedTuple):
     width: Array  # under a joint law, that of each element alone
     factor: Array | None = None  # of a joint law, with one more axis
 
-    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> tuple[Array, Array]:
+    def draw(
+        self, shape: tuple[int, ...], lean: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
         """For each draw, path, time and column; and each path's weight."""
         if self.factor is None or not isinstance(self.laws, KnownLaws):
-            z, weights = self.laws.draw(shape, rng)
+            z, weights = self.laws.draw(shape, lean, rng)
             return self.centre[:, None] + self.width[:, None] * z, weights
         spread, weights = self.laws.draw_spread((*shape[:3], 1), rng)
         z = correlated(self.factor, rng.standard_normal(shape))

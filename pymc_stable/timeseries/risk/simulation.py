@@ -10,7 +10,7 @@ from pymc_stable._validation import warn
 
 # Given a number of paths for each draw: their values, with a last axis of sums; and their weights.
 Sampler = Callable[[int], tuple[Array, Array]]
-_AIM, _PROMISE = 0.007, 0.01  # the quantile's relative error. Its estimate has an error too.
+_AIM, _PROMISE = 0.008, 0.01  # the quantile's relative error. Its estimate has an error too.
 _FEWEST, _FEWEST_IN_TAIL = 20_000, 50  # paths
 _MOST_KEPT, _MOST_AT_ONCE = 2**25, 2**21  # values
 _ABSURD = 1e6  # spreads
