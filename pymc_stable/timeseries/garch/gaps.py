@@ -32,15 +32,20 @@ _NO_TABLE = np.zeros((1, 2, LEAST_SIZE))
 Tables = Callable[[int, int], tuple[Array, Array]]  # from one time to another
 
 
+def error_for(draws: int) -> float:
+    return float(np.clip(_TIGHT * math.sqrt(draws / 4), _TIGHT, _LOOSE))
+
+
 class GapFilter:
     """Its results have the rows of `particles.py`, each a table with time first.
 
     Where the location and the scale are certain, the scores are NaN: the law itself gives them.
+    It adds particles until a score's standard error is under `error`.
     """
 
-    def __init__(self, simulator: Simulator, draws: int, rng: np.random.Generator) -> None:
+    def __init__(self, simulator: Simulator, error: float, rng: np.random.Generator) -> None:
         self._simulator, self._order, self._rng = simulator, simulator.order, rng
-        self._variance = float(np.clip(_TIGHT * math.sqrt(draws / 4), _TIGHT, _LOOSE)) ** 2
+        self._variance = error**2
         self._count = 4 * math.ceil(0.1 / self._variance)
         self._has_past = self._order != (0, 0, UNSCALED)
 
@@ -73,13 +78,16 @@ class GapFilter:
         states = np.c_[np.zeros(m), level, run[0, :, n - 1 :: -1][:, :ar], errors][None]
         if self._has_past and (columns := np.flatnonzero(np.isnan(d).any(axis=1)).tolist()):
             padded = np.pad(y, [(0, len(draw.mu) - n), (0, 0)], constant_values=np.nan)
-            states, tables = states.repeat(count, axis=0), self._tables(draw, padded)
-            for j in columns:
-                states[:, j] = self._picked(self._run(draw, d[j].copy(), tables, j)[1], count)
+            tables = self._tables(draw, padded)
+            picks = [
+                self._picked(self._run(draw, d[j].copy(), tables, j)[1], count) for j in columns
+            ]
+            states = states.repeat(max(map(len, picks)), axis=0)
+            states[:, columns] = np.stack(np.broadcast_arrays(*picks), axis=1)
         return states
 
     def _picked(self, particles: Array, count: int) -> Array:
-        shares = np.exp(particles[:, LOG_WEIGHT])
+        shares, count = np.exp(particles[:, LOG_WEIGHT]), count if len(particles) > 1 else 1
         return particles[self._rng.choice(len(shares), count, p=shares / shares.sum())]
 
     def _first_states(self, draw: Draw) -> Array:

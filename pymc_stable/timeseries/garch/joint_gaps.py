@@ -8,7 +8,7 @@ import numpy as np
 from pymc_stable._types import Array
 from pymc_stable.timeseries.garch.elliptical import JointInnovation, log_radial
 from pymc_stable.timeseries.garch.fitted import Draw, Simulator
-from pymc_stable.timeseries.garch.gaps import AGREED, GROWTH, GapFilter
+from pymc_stable.timeseries.garch.gaps import AGREED, GROWTH, GapFilter, error_for
 from pymc_stable.timeseries.garch.joint_particles import ADVANCE_ROWS, Rows
 from pymc_stable.timeseries.garch.law_table import REACH, tabulate
 from pymc_stable.timeseries.garch.order import GIVEN, LAGS
@@ -20,16 +20,20 @@ _MOST_VALUES, _MOST_GROWTH = 2**21, 64  # in the particles; in their number, whe
 _POINTS, _WIDTH = 2801, 0.25  # of a table
 
 
-def gap_filter_for(simulator: Simulator, draws: int, rng: np.random.Generator) -> GapFilter:
+def gap_filter_for(
+    simulator: Simulator, draws: int, rng: np.random.Generator, error: float | None = None
+) -> GapFilter:
+    """By default, as precise as the scores of so many draws need."""
     is_joint = isinstance(simulator.innovation, JointInnovation)
-    return (JointGapFilter if is_joint else GapFilter)(simulator, draws, rng)
+    return (JointGapFilter if is_joint else GapFilter)(simulator, error or error_for(draws), rng)
 
 
 class JointGapFilter(GapFilter):
     """A row's log-density and its variance are in the first column of the results."""
 
     def __call__(self, draw: Draw, y: Array, *, pit: bool = True) -> Iterator[tuple[Array, int]]:
-        if not self.leaves_doubt(y[:-1]):
+        is_blank_end = np.logical_and.accumulate(np.isnan(y).all(axis=1)[::-1])[::-1]
+        if not self.leaves_doubt(y[:-1][~is_blank_end[:-1]]):
             yield from super().__call__(draw, y)
             return
         rows = self._rows(draw, y, pit=pit)
@@ -40,7 +44,7 @@ class JointGapFilter(GapFilter):
         if not self.leaves_doubt(y):
             return super().last_states(draw, y, count)
         particles = self._run_rows(draw, self._rows(draw, y, pit=False), len(y))[1]
-        return self._picked(particles, count).reshape(count, y.shape[1], -1)
+        return self._picked(particles, count).reshape(-1, *self._first_states(draw).shape)
 
     def _rows(self, draw: Draw, y: Array, *, pit: bool) -> Rows:
         law, (n, m) = self._simulator.innovation, y.shape

@@ -5,13 +5,14 @@ of portfolios.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from pymc_stable._types import Array
+from pymc_stable.stats.multivariate import times
 from pymc_stable.timeseries.garch.elliptical import NORMAL
 from pymc_stable.timeseries.garch.fitted import Draw, Simulator
 from pymc_stable.timeseries.garch.joint_gaps import gap_filter_for
@@ -27,6 +28,7 @@ from pymc_stable.timeseries.risk.simulation import simulated_tails
 
 # If new points have gaps: the draws that are filtered through them, and the states kept in all
 _GAP_DRAWS, _GAP_STATES = 400, 20_000
+_GAP_ERROR = 0.16  # of a draw's scores, which sets the filter's size. A limit averages over draws.
 _CHANCE, _SLIGHT = 1e-4, 0.1  # of a false alarm; a correlation that does not matter
 
 
@@ -40,12 +42,12 @@ def tails_ahead(
     """With an axis of horizons before that of the portfolios."""
     simulator = _simulator(fitted, rng)
     gap_filter, order = gap_filter_for(simulator, len(fitted), rng), simulator.order
-    drawn, parts = [], []
+    drawn, parts, is_certain = [], [], True
     for draw in simulator:
         first, n, share = draw.end(), len(draw.y), draw.repeats / len(fitted)
         states = gap_filter.last_states(draw, draw.y[:first], math.ceil(_GAP_STATES * share))
         weights = draw.weights[:, : LAGS + order.ar_lags + order.ma_lags]
-        is_certain = first == n and not gap_filter.leaves_doubt(draw.y)
+        is_certain &= first == n and len(states) == 1
         for state in states:
             drawn.append(draw.law)
             parts.append(
@@ -62,7 +64,7 @@ def tails_ahead(
         scale = (states[..., LEVEL] ** (1 / weights[..., POWER]))[:, None]
         now = shocks_of(simulator.innovation, drawn, range(n, n + 1))
         tails[:, :, is_one_step] = _of_portfolios(
-            location, scale, now, shares, portfolios, probs, rng
+            np.stack([location, scale], axis=1), now, shares, portfolios, probs, rng
         )
     if (ends := np.array(horizons)[~is_one_step] - 1).size:
 
@@ -85,7 +87,8 @@ def tails_of_new_times(
 ) -> Array:
     """With an axis of times before that of the portfolios."""
     simulator, new = _simulator(fitted, rng), slice(fitted.length, None)
-    gap_filter, drawn, shares, forecasts = gap_filter_for(simulator, _GAP_DRAWS, rng), [], [], []
+    gap_filter = gap_filter_for(simulator, _GAP_DRAWS, rng, _GAP_ERROR)
+    drawn, shares, forecasts = [], [], []
     for draw in simulator:
         repeats = draw.repeats * math.ceil(_GAP_DRAWS / len(fitted))
         for results, share in gap_filter(draw._replace(repeats=repeats), draw.y, pit=False):
@@ -94,10 +97,7 @@ def tails_of_new_times(
             forecasts.append(results[[LOCATION, SCALE], new])
     shocks = shocks_of(simulator.innovation, drawn, range(fitted.length, fitted.total))
     _check_dependence(simulator, draw, shocks, portfolios)
-    location, scale = np.stack(forecasts, axis=1)
-    return _of_portfolios(
-        location, scale, shocks, np.divide(shares, sum(shares)), portfolios, probs, rng
-    )
+    return _of_portfolios(forecasts, shocks, np.divide(shares, sum(shares)), portfolios, probs, rng)
 
 
 def _simulator(fitted: FittedSeries, rng: np.random.Generator) -> Simulator:
@@ -107,30 +107,26 @@ def _simulator(fitted: FittedSeries, rng: np.random.Generator) -> Simulator:
 
 
 def _of_portfolios(
-    location: Array,
-    scale: Array,
+    forecasts: Iterable[Array],
     shocks: Shocks,
     shares: Array,
     portfolios: Array,
     probs: Array,
     rng: np.random.Generator,
 ) -> Array:
-    """One step ahead, from each column's location and scale at each draw and time."""
-    location, tails = location + scale * shocks.centre if shocks.centre.any() else location, []
+    """One step ahead. For each draw, a forecast is the columns' locations and scales by time."""
+    tails = []
     for weights in portfolios:
-        held = np.flatnonzero(weights)
-        scales = scale[..., held] * weights[held]
-        if shocks.factor is None:
-            scales *= np.broadcast_to(shocks.width, scale.shape)[..., held]
-        else:
-            factor = shocks.factor[..., held, :]
-            parts = (
-                scales @ factor[:, 0]
-                if factor.shape[1] == 1
-                else (scales[..., None, :] @ factor)[..., 0, :]
-            )
-            scales = np.sqrt(np.einsum("...j,...j", parts, parts))[..., None]
-        law = Linear(location @ weights, scales, shocks.laws.of_shocks(held), shares)
+        held, locations, scales = np.flatnonzero(weights), [], []
+        for i, (location, scale) in enumerate(forecasts):
+            locations.append((location + scale * shocks.centre[i])[:, held] @ weights[held])
+            if shocks.factor is None:
+                scales.append((scale * shocks.width[i])[:, held] * weights[held])
+            else:
+                rows = shocks.factor[i][:, held].mT
+                parts = times(rows[0] if len(rows) == 1 else rows, scale[:, held] * weights[held])
+                scales.append(np.sqrt(np.einsum("tj,tj->t", parts, parts))[:, None])
+        law = Linear(np.array(locations), np.array(scales), shocks.laws.of_shocks(held), shares)
         tails.append(law.tails(probs, rng))
     return np.stack(tails, axis=-1)
 
