@@ -25,18 +25,18 @@ def whitened(
         data = value.data if isinstance(value, Constant) else constant_fold([value])[0]
         seen = ~np.isnan(data)
         if not seen.all():
-            return whitened_rows(pt.as_tensor(np.where(seen, data, 0.0)), mu, factor, seen)
-    return whitened_rows(value, mu, factor, None)
+            return whitened_rows(pt.as_tensor(np.where(seen, data, 0.0)) - mu, factor, seen)
+    return whitened_rows(value - mu, factor, None)
 
 
 def whitened_rows(
-    value: TensorVariable, mu: TensorVariable, factor: TensorVariable, seen: Mask | None
+    deviation: TensorVariable, factor: TensorVariable, seen: Mask | None
 ) -> tuple[TensorVariable, TensorVariable, TensorLike]:
     """The same, of the elements that are `seen`, or of all."""
     if seen is not None:
-        return *_whitened_margins(seen * (value - mu), factor, seen), seen.sum(axis=-1)
+        return *_whitened_margins(seen * deviation, factor, seen), seen.sum(axis=-1)
     whitener, log_determinant = _whitener(factor)
-    return times(whitener, value - mu), log_determinant, factor.shape[-1]
+    return times(whitener, deviation), log_determinant, factor.shape[-1]
 
 
 def pivots(factor: TensorVariable) -> TensorVariable:

@@ -61,7 +61,9 @@ def row_logp(dist: TensorVariable, rows: TensorVariable, seen: Mask | None) -> T
     """`rows` has one for each series, as the kernels give them. `seen` marks those that count."""
     family, (index, centre, factor) = str(family_of(dist.owner.op)), parameters_of(dist)
     factor = factor[0] if shape_of(factor)[0] == 1 else factor
-    u, log_determinant, dimensions = whitened_rows(rows.T, centre, factor, seen)
+    is_zero = pt.get_underlying_scalar_constant_value(centre, raise_not_constant=False) == 0
+    deviation = rows.T if is_zero else rows.T - centre  # PyTensor would subtract the zeros
+    u, log_determinant, dimensions = whitened_rows(deviation, factor, seen)
     logp = log_radial(family, u, index, pt.cast(dimensions, "float64"), pt) - log_determinant
     rules = [index > 0, pivots(factor) > 0, *[index <= 2] * (family == STABLE)]
     is_valid = pt.all([rule.all() for rule in rules])

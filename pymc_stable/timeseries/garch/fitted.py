@@ -102,6 +102,13 @@ class Simulator:
         d, location, scale = simulate(self.order, (y - draw.mu).T, draw.weights, draw.floors, z.T)
         return draw.mu + d.T, draw.mu + location.T, scale.T
 
+    def scales(self, draw: Draw, first: int) -> Array:
+        """From a time on, if there are no gaps. The likelihood's kernel is the faster."""
+        d = draw.y.T - draw.mu.T
+        return np.exp(
+            Innovations(self.order).on_arrays(d, draw.weights, draw.floors)[1][:, first:]
+        ).T
+
     def residuals(self, draw: Draw) -> Array:
         """The innovations of all that is observed, with NaN where there is none."""
         n, given = len(draw.y), self._fitted.y

@@ -101,11 +101,11 @@ class KnownLaws(NamedTuple):
         """
         if self.family == NORMAL:
             return rng.standard_normal(shape), np.ones(shape[:2])
-        if self.family == STUDENT:
-            spread, weights = self.draw_spread(shape, rng)
-            return spread * rng.standard_normal(shape), weights
         uniform, is_left, weights = _tilted(shape, lean, rng)
         alpha, beta, temper = (p[:, None] for p in self[1:])
+        if self.family == STUDENT:
+            sizes = spread_of(STUDENT, alpha, uniform, rng) * np.abs(rng.standard_normal(shape))
+            return np.where(is_left, -sizes, sizes), weights
         tail = np.maximum(uniform, _LEAST) / 2
         if temper.any():
             z = functions.ppf(np.where(is_left, tail, 1 - tail), alpha, beta, temper=temper)

@@ -44,7 +44,7 @@ class Linear(NamedTuple):
         z, weights = self.laws.at_times(times).draw(
             (len(scales), count, 1, scales.shape[2]), scales.sum(axis=(0, 1)), rng
         )
-        return self.location[:, None, times] + z[:, :, 0] @ scales.mT, weights
+        return (self.location[:, times, None] + scales @ z[:, :, 0].mT).mT, weights
 
     def _with_one_shock(self) -> "Linear | None":
         """The same, with a positive scale, if the sum has a law with a cdf."""

@@ -91,10 +91,14 @@ def tails_of_new_times(
     drawn, shares, forecasts = [], [], []
     for draw in simulator:
         repeats = draw.repeats * math.ceil(_GAP_DRAWS / len(fitted))
-        for results, share in gap_filter(draw._replace(repeats=repeats), draw.y, pit=False):
-            drawn.append(draw.law)
-            shares.append(share)
-            forecasts.append(results[[LOCATION, SCALE], new])
+        if any(simulator.order[:2]) or np.isnan(draw.y).any():
+            runs = gap_filter(draw._replace(repeats=repeats), draw.y, pit=False)
+            found = [(tuple(results[[LOCATION, SCALE], new]), share) for results, share in runs]
+        else:
+            found = [((draw.mu[new], simulator.scales(draw, fitted.length)), repeats)]
+        drawn += [draw.law] * len(found)
+        forecasts += [forecast for forecast, _ in found]
+        shares += [share for _, share in found]
     shocks = shocks_of(simulator.innovation, drawn, range(fitted.length, fitted.total))
     _check_dependence(simulator, draw, shocks, portfolios)
     return _of_portfolios(forecasts, shocks, np.divide(shares, sum(shares)), portfolios, probs, rng)
@@ -107,7 +111,7 @@ def _simulator(fitted: FittedSeries, rng: np.random.Generator) -> Simulator:
 
 
 def _of_portfolios(
-    forecasts: Iterable[Array],
+    forecasts: Iterable[Iterable[Array]],
     shocks: Shocks,
     shares: Array,
     portfolios: Array,
@@ -115,11 +119,12 @@ def _of_portfolios(
     rng: np.random.Generator,
 ) -> Array:
     """One step ahead. For each draw, a forecast is the columns' locations and scales by time."""
-    tails = []
+    tails, is_shifted = [], shocks.centre.any()
     for weights in portfolios:
         held, locations, scales = np.flatnonzero(weights), [], []
         for i, (location, scale) in enumerate(forecasts):
-            locations.append((location + scale * shocks.centre[i])[:, held] @ weights[held])
+            centre = location + scale * shocks.centre[i] if is_shifted else location
+            locations.append(np.einsum("tj,j->t", centre, weights))
             if shocks.factor is None:
                 scales.append((scale * shocks.width[i])[:, held] * weights[held])
             else:

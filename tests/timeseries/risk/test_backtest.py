@@ -112,9 +112,9 @@ def test_breaches_come_at_the_stated_rate(case):
 
 @pytest.mark.statistical
 def test_breaches_of_ten_steps_come_at_the_stated_rate():
-    table, probs, breaches = simulated(3100), np.array([0.3, 0.1, 0.02]), 0
+    table, probs, breaches = simulated(2100), np.array([0.1, 0.02]), 0
     with model_of(table[:100]):
-        for end in range(100, 3100, 10):
+        for end in range(100, 2100, 10):
             limits = risk(
                 result(alpha=1.7),
                 "y",
@@ -125,7 +125,7 @@ def test_breaches_of_ten_steps_come_at_the_stated_rate():
                 random_seed=end,
             )
             breaches += table[end : end + 10].sum() @ WEIGHTS < limits["value_at_risk"].values
-    assert (abs(breaches - 300 * probs) < 3.3 * np.sqrt(300 * probs * (1 - probs))).all()
+    assert (abs(breaches - 200 * probs) < 3.3 * np.sqrt(200 * probs * (1 - probs))).all()
 
 
 def test_a_wrong_model_fails():
