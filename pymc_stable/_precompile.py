@@ -29,7 +29,7 @@ from pymc_stable.timeseries.garch.innovations import INNOVATIONS, PULLBACK
 from pymc_stable.timeseries.garch.joint_particles import ADVANCE_ROWS
 from pymc_stable.timeseries.garch.particles import ADVANCE
 from pymc_stable.timeseries.garch.simulation import RUN_ON, SIMULATE
-from pymc_stable.timeseries.risk.mixture import SOLVE
+from pymc_stable.timeseries.risk.root import SOLVE
 from pymc_stable.timeseries.state_space.jump_times import MOVE_JUMPS
 from pymc_stable.timeseries.state_space.kalman.filter import (
     LOG_LIKELIHOOD,

@@ -10,7 +10,7 @@ from pymc_stable.timeseries.garch.order import FIRST_SCALE, FROM_SHOCKS, LAGS, O
 from pymc_stable.timeseries.garch.particles import ADVANCE, VARIANCE
 from pymc_stable.timeseries.garch.simulation import SIMULATE, go_on
 from pymc_stable.timeseries.garch.state import PAST
-from pymc_stable.timeseries.risk.mixture import SOLVE
+from pymc_stable.timeseries.risk.root import SOLVE
 
 WILD = [np.nan, np.inf, -np.inf, 0.0, 1e308, -1e308, 1e150, 5e-324, 1e-300, -1.0, 1.0]
 MARGIN, MARK = 16, 12345.0
