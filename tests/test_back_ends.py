@@ -43,6 +43,9 @@ for name, law in {
     "Structural": lambda a, s: Structural(
         "y", level=Stable.dist(a, 0.3, sigma=s), noise=pm.Normal.dist(), observed=y[:, 0].cumsum()
     ),
+    "joint GARCH": lambda a, s: GARCH(
+        "y", MvStable.dist(a, scale=np.eye(2)), floor=s + y**2, reaction=0.1, memory=0.5, observed=y
+    ),
     "MvStable": lambda a, s: MvStable("y", a, chol=s * np.eye(2), observed=y),
 }.items():
     with pm.Model() as model:
