@@ -85,11 +85,8 @@ def _readings(text: pd.Index) -> list[Times]:
             times = pd.to_datetime(text, format="mixed", **{first: True} if first else {})
             is_dated = times.year.min() > 1  # which pandas gives to text with no year
             if is_dated and not any(times.equals(each.values) for each in found):
-                found.append(
-                    Times(
-                        times, code=_parsing(', format="mixed"' + f", {first}=True" * bool(first))
-                    )
-                )
+                options = ', format="mixed"' + f", {first}=True" * bool(first)
+                found.append(Times(times, code=_parsing(options)))
     return [each for each in found if np.ptp([0, *np.sign(np.diff(each.values.asi8))]) < 2] or found
 
 
@@ -98,17 +95,11 @@ def _parsed(labels: pd.Index, spelling: str) -> Times:
     text = labels.astype(str)
     if spelling.endswith("%z"):
         wall = pd.to_datetime(text, format=(clock := spelling[:-2].rstrip()), exact=False)
-        utc, code = (
-            pd.to_datetime(text, format=spelling, utc=True),
-            _parsing(f', format="{clock}", exact=False'),
-        )
+        local = Times(wall, code=_parsing(f', format="{clock}", exact=False'))
+        utc = pd.to_datetime(text, format=spelling, utc=True)
         steps = abs(utc[1:] - utc[:-1])
         is_broken = ((steps != abs(wall[1:] - wall[:-1])) & (steps < pd.Timedelta(hours=12))).any()
-        return (
-            Times(utc, code=_parsing(", utc=True"), wall=Times(wall, code=code))
-            if is_broken
-            else Times(wall, code=code)
-        )
+        return Times(utc, code=_parsing(", utc=True"), wall=local) if is_broken else local
     times = pd.to_datetime(text, format=spelling)
 
     def spell(longer: pd.Index) -> pd.Index:

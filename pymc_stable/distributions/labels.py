@@ -247,8 +247,17 @@ def _check_dim(argument: str, dim: str | None, axis: Axis, *, is_own: bool = Fal
     coords, what = Axis.of(model, dim).labels, f"{argument} follows the coords of {dim!r}, and so"
     _check_order(what, coords, axis)
     is_named = is_own and not (counts(coords) or axis.are_numbers)
-    if is_named and not same_labels(coords, axis.labels):
+    if (
+        is_named
+        and not _differ_in_kind(coords, axis.labels)
+        and not same_labels(coords, axis.labels)
+    ):
         raise ValueError(f"{what} has other labels than the data. Give it the data's dimension")
+
+
+def _differ_in_kind(*labels: Any) -> bool:
+    """Whether only some are whole numbers, which then say nothing of the others."""
+    return len({each.dtype.kind in "iu" for each in labels}) > 1
 
 
 def _check_order(what: str, labels: pd.Index | None, axis: Axis) -> None:

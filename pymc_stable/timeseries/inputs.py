@@ -46,6 +46,11 @@ class SeriesData(NamedTuple):
         return int(value_of(self.length))
 
 
+def check_name(kind: str, name: object) -> None:
+    if not isinstance(name, str):
+        raise TypeError(f"The first argument of {kind} is its name, but got {name!r}")
+
+
 def read_series(
     kind: str,
     name: object,
@@ -55,10 +60,10 @@ def read_series(
     context: pm.Model,
     *,
     may_be_table: bool = False,
+    is_joint: bool = False,
 ) -> SeriesData:
     """Check that `observed`, `steps` and `dims` agree."""
-    if not isinstance(name, str):
-        raise TypeError(f"The first argument of {kind} is its name, but got {name!r}")
+    check_name(kind, name)
     names = [] if dims is None else [dims] if isinstance(dims, str) else list(dims)
     if len(names) > 2 or not all(isinstance(name, str) for name in names):
         other = "columns" if may_be_table else "states"
@@ -74,8 +79,12 @@ def read_series(
     observed = aligned_data("observed", observed, [time, columns], from_first=True)
 
     def is_table(values: Array) -> bool:
-        """A lone column is one series, unless it has a dimension."""
-        return may_be_table and values.ndim > 1 and (values.shape[1] > 1 or bool(second_dim))
+        """A lone column is one series, unless it has a dimension or a joint law."""
+        return (
+            may_be_table
+            and values.ndim > 1
+            and (values.shape[1] > 1 or bool(second_dim) or is_joint)
+        )
 
     lengths: dict[str, int | TensorVariable] = {}  # the first is the one that pm.set_data changes
     if time_dim in context.dim_lengths:

@@ -69,10 +69,8 @@ class FittedSeries:
         )
         self._sampled = self._sampled_data()
         self.past = None if self.y is None else self.y[: self.length]
-        times, coords = (
-            read_times(repr(name), labels),
-            Axis.of(self.model, self.labels.time_dim).labels,
-        )
+        times = read_times(repr(name), labels)
+        coords = Axis.of(self.model, self.labels.time_dim).labels
         if coords is not None and counts(coords) and labelled("observed", observed) is None:
             times = times._replace(spell=lambda values: pd.RangeIndex(len(values)))
         if observed is not None:

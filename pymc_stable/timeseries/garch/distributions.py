@@ -24,7 +24,7 @@ from pymc_stable.timeseries.garch.random_variable import (
     baseline_scale,
     check_data,
 )
-from pymc_stable.timeseries.inputs import aligned_law, read_series
+from pymc_stable.timeseries.inputs import aligned_law, check_name, read_series
 
 _NO_SCALE = {"floor": 1.0, "reaction": 0.0, "memory": 0.0, "asymmetry": 0.0, "power": 1.0}
 
@@ -185,10 +185,13 @@ def _add(
     dims: str | Sequence[str] | None,
 ) -> TensorVariable:
     kind, context = "GARCH" if scale else "ARMA", pm.modelcontext(None)
-    frame = read_series(kind, name, observed, steps, dims, context, may_be_table=True)
+    check_name(kind, name)
+    innovation = read_innovation(innovation, context)
+    options = {"may_be_table": True, "is_joint": innovation.owner.op.ndim_supp > 0}
+    frame = read_series(kind, name, observed, steps, dims, context, **options)
     is_table = frame.second_dim if frame.data is None else frame.data.ndim > 1
     axes = [frame.time, frame.second] if is_table else [frame.time]
-    innovation = aligned_law("innovation_dist", read_innovation(innovation, context), axes)
+    innovation = aligned_law("innovation_dist", innovation, axes)
     mu = aligned("mu", mu, axes)
     by_lag = {"ar": read_lags("ar", ar, frame), "ma": read_lags("ma", ma, frame)}
     by_column = {**(scale or _NO_SCALE), "first_scale": 1.0 if first_scale is None else first_scale}

@@ -70,6 +70,8 @@ class Innovation:
     def log_density_from(self, law: list[Array], first: int, z: Array) -> Array:
         """Of a stack of tables that start at time `first`."""
         rows = z.reshape(-1, z.shape[-1])
+        if not any(self.varies):
+            return self.log_density(law, rows).reshape(z.shape)
         result = np.empty(rows.shape)
         for done in range(0, len(rows), self._total):  # a parameter's length may be fixed
             places = np.arange(done, done + self._total) % len(rows)

@@ -12,7 +12,7 @@ from pymc_stable.timeseries.garch.gaps import AGREED, GROWTH, GapFilter, error_f
 from pymc_stable.timeseries.garch.joint_particles import ADVANCE_ROWS, Rows
 from pymc_stable.timeseries.garch.law_table import REACH, tabulate
 from pymc_stable.timeseries.garch.order import GIVEN, LAGS
-from pymc_stable.timeseries.garch.particles import VARIANCE
+from pymc_stable.timeseries.garch.particles import LOCATION, VARIANCE
 from pymc_stable.timeseries.garch.state import LEVEL, LOG_WEIGHT, PAST
 
 _STRETCH = 32  # rows at most, after which the particles may have come to agree
@@ -38,7 +38,9 @@ class JointGapFilter(GapFilter):
             return
         rows = self._rows(draw, y, pit=pit)
         for _ in range(draw.repeats):
-            yield self._run_rows(draw, rows, len(y))[0], 1
+            results = self._run_rows(draw, rows, len(y))[0]
+            results[LOCATION] += draw.mu
+            yield results, 1
 
     def last_states(self, draw: Draw, y: Array, count: int) -> Array:
         if not self.leaves_doubt(y):

@@ -23,7 +23,7 @@ from pymc_stable.timeseries.risk.coverage import coverage_p, independence_p
 
 _MEASURES = "value_at_risk", "expected_shortfall"
 _LEAST_PROB = 1e-6
-_LONE = "portfolio"  # a dimension that is dropped
+_LONE = "__portfolio"  # a dimension that is dropped
 
 
 def risk(
@@ -197,7 +197,7 @@ def _read_weights(fitted: FittedSeries, weights: object) -> tuple[Array, dict[st
     if weights is None and len(fitted.shape) > 1:
         return np.eye(count), dict([fitted.second_axis("series", count)])
     weights = pd.Series(weights) if isinstance(weights, Mapping) else weights
-    axis = replace(fitted.labels.second, has_bare_data=False) if count > 1 else Axis()
+    axis = replace(fitted.labels.second, has_bare_data=False) if not fitted.has_states else Axis()
     given = aligned(
         "weights", 1.0 if weights is None else weights, [Axis(), columns := replace(axis)]
     )

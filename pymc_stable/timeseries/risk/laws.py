@@ -19,6 +19,7 @@ from pymc_stable.stats.draws import chambers_mallows_stuck
 from pymc_stable.stats.risk import expected_shortfall
 from pymc_stable.timeseries.garch.elliptical import NORMAL, STABLE, STUDENT, spread_of
 from pymc_stable.timeseries.garch.innovation_law import Innovation
+from pymc_stable.timeseries.risk.simulation import NO_VARIANCE
 
 # A tilted uniform has a density like u^-0.55, which serves the quantile, or at times like u^-0.9,
 # under which a tail's mean has a finite variance for any alpha above 1.06.
@@ -209,20 +210,23 @@ class OtherLaws(NamedTuple):
         """The integral of the cdf. Past the last point it is a geometric series."""
         distances = np.hypot(1, z) * np.exp(_LOG_DISTANCES)
         terms = self.cdf(z - distances) * distances * _STEP
-        ratio = np.exp((1 - self._tail_indices()[:, :1]) * _STEP)
+        ratio = np.exp((1 - self._tail_indices()[:, 0]) * _STEP)
         total = terms.sum(axis=1, keepdims=True) + terms[:, -1:] * ratio / (1 - ratio)
         return np.where(ratio < 1, total, np.inf)
 
     def _tail_indices(self) -> Array:
-        """The left and the right, from the density's slope far out."""
-        far = self.pdf(np.array([[-1e8, 1e8, -1e9, 1e9]]))
-        return np.where(far[:, 2:] > 0, np.log10(far[:, :2] / far[:, 2:]) - 1, np.inf).round(6)
+        """Each shock's left and right, from the density's slope far out, at the first time."""
+        z = self.centre + self.width * self.sign * np.reshape([-1e4, 1e4, -1e5, 1e5], (4, 1, 1))
+        laws, counts = zip(*self._runs(), strict=True)
+        logs = [self.innovation.log_density_from(law, self.times.start, z) for law in laws]
+        near, far = np.split(np.repeat(logs, counts, axis=0)[:, :, 0, self.shocks], 2, axis=1)
+        return np.where(far > -np.inf, (near - far) / np.log(10) - 1, np.inf).round(3)
 
     def sides_with_no_mean(self) -> NDArray[Any]:
-        if self.varies():
-            return np.zeros(len(self.parameters))
-        columns = (self.of_shocks(np.array([j])) for j in range(self.shocks.size))
-        return np.max([(laws._tail_indices() <= 1).sum(axis=1) for laws in columns], axis=0)
+        """Its draws do not favour the tails."""
+        indices = self._tail_indices()
+        sides = (indices <= 1).sum(axis=1).max(axis=1)
+        return np.maximum(sides, NO_VARIANCE * (indices <= 2).any(axis=(1, 2)))
 
     def draw(
         self, shape: tuple[int, ...], lean: ArrayLike, rng: np.random.Generator

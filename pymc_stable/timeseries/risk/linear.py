@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_stable._types import Array
+from pymc_stable._types import Array, Indices
 from pymc_stable.parameterizations import tangent
 from pymc_stable.timeseries.garch.elliptical import NORMAL, STABLE
 from pymc_stable.timeseries.risk.laws import KnownLaws, Laws
@@ -22,6 +22,7 @@ class Linear(NamedTuple):
     scales: Array  # with a last axis of shocks. They have signs.
     laws: Laws
     shares: Array  # of the draws
+    runs: Indices | None = None  # as in `simulated_tails`
 
     def tails(self, probs: Array, rng: np.random.Generator, *, may_be_exact: bool = True) -> Array:
         """As `simulated_tails` gives them, for each time. The errors of exact ones are 0."""
@@ -35,7 +36,9 @@ class Linear(NamedTuple):
         for first in range(0, self.location.shape[1], step):
             sample = partial(self._sample, times := slice(first, first + step), rng)
             tails.append(
-                simulated_tails(sample, self.scales[0, times].size, self.shares, sides, probs)
+                simulated_tails(
+                    sample, self.scales[0, times].size, self.shares, sides, probs, self.runs
+                )
             )
         return np.concatenate(tails, axis=-1)
 

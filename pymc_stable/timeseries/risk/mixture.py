@@ -12,6 +12,7 @@ from pymc_stable.timeseries.risk.laws import Laws
 from pymc_stable.timeseries.risk.root import NODES, SOLVE
 
 _FINE = 0.02  # a step in u under which the table's error is below 1e-6
+_MOST_TABLES = 8
 _MARGIN = 0.02  # the share of the bracket that is kept on each side, for a finer table
 
 
@@ -20,13 +21,15 @@ def tail_of_mixture(laws: Laws, location: Array, scale: Array, shares: Array, pr
     scale, (below, above) = np.maximum(scale, 1e-150), laws.bracket(prob)
     low, high = (location + scale * below).min(axis=0), (location + scale * above).max(axis=0)
     out, by_time = np.empty((2, low.size)), [np.ascontiguousarray(a.T) for a in (location, scale)]
-    for is_last in (False, True):
+    for _ in range(_MOST_TABLES):
         first = np.arcsinh(((low - location) / scale).min(axis=1, keepdims=True)) - 1e-6
         last = np.arcsinh(((high - location) / scale).max(axis=1, keepdims=True)) + 1e-6
         step = (last - first) / (NODES - 1)
         tables = _tabulated(laws, first + step * np.arange(NODES), step)
         SOLVE(*by_time, shares, np.c_[first, step], tables, prob, np.c_[low, high], out)
-        if is_last or step.max() < (_FINE if low.size > 1 else _FINE / 10):
+        # Over many times the stretch is wide, however narrow each one's bracket.
+        enough = _FINE if low.size > 1 else _FINE / 10
+        if step.max() < enough or ((high - low) / scale.min(axis=0)).max() < enough * NODES / 2:
             break
         low, high = out[0] - _MARGIN * (high - low), out[0] + _MARGIN * (high - low)
     deficit = out[1] + (shares * laws.deficit(np.sinh(first))[:, 0]) @ scale

@@ -6,6 +6,7 @@ of portfolios.
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -26,8 +27,7 @@ from pymc_stable.timeseries.risk.linear import Linear
 from pymc_stable.timeseries.risk.shocks import Shocks, shocks_of
 from pymc_stable.timeseries.risk.simulation import simulated_tails
 
-# If new points have gaps: the draws that are filtered through them, and the states kept in all
-_GAP_DRAWS, _GAP_STATES = 400, 20_000
+_GAP_DRAWS, _STATES_OF_A_RUN = 400, 50  # runs of the filter, if new points have gaps
 _GAP_ERROR = 0.16  # of a draw's scores, which sets the filter's size. A limit averages over draws.
 _CHANCE, _SLIGHT = 1e-4, 0.1  # of a false alarm; a correlation that does not matter
 
@@ -41,23 +41,25 @@ def tails_ahead(
 ) -> Array:
     """With an axis of horizons before that of the portfolios."""
     simulator = _simulator(fitted, rng)
-    gap_filter, order = gap_filter_for(simulator, len(fitted), rng), simulator.order
-    drawn, parts, is_certain = [], [], True
+    gap_filter, order = gap_filter_for(simulator, _GAP_DRAWS, rng), simulator.order
+    drawn, parts, runs, is_filtered = [], [], list[int](), False
     for draw in simulator:
         first, n, share = draw.end(), len(draw.y), draw.repeats / len(fitted)
-        states = gap_filter.last_states(draw, draw.y[:first], math.ceil(_GAP_STATES * share))
+        run = partial(gap_filter.last_states, draw, draw.y[:first], _STATES_OF_A_RUN)
+        if len((found := [run()])[0]) > 1:
+            found += [run() for _ in range(round(_GAP_DRAWS * share) - 1)]
         weights = draw.weights[:, : LAGS + order.ar_lags + order.ma_lags]
-        is_certain &= first == n and len(states) == 1
-        for state in states:
-            drawn.append(draw.law)
-            parts.append(
-                (state, weights, draw.floors[:, first:], draw.mu[first:], share / len(states))
-            )
+        rest = weights, draw.floors[:, first:], draw.mu[first:]
+        for states in found:
+            drawn += [draw.law] * len(states)
+            parts += [(state, *rest, share / len(found) / len(states)) for state in states]
+            runs += [runs[-1] + 1 if runs else 0] * len(states)
+            is_filtered |= len(states) > 1
     states, weights, floors, mu, shares = (np.array(each) for each in zip(*parts, strict=True))
     shocks = shocks_of(simulator.innovation, drawn, range(first, fitted.total))
     _check_dependence(simulator, draw, shocks, portfolios)
     tails = np.empty((4, probs.size, len(horizons), len(portfolios)))
-    is_one_step = np.equal(horizons, 1) & is_certain
+    is_one_step = np.equal(horizons, 1) & (first == n and not is_filtered)
     if is_one_step.any():
         zeros = np.zeros((*states.shape[:2], 1, 1))
         location = mu[:, :1] + go_on(order, states, weights, floors[..., :1], zeros)[..., 0].mT
@@ -77,8 +79,15 @@ def tails_ahead(
         held = np.flatnonzero(portfolios.any(axis=0))
         each = [shocks.laws.of_shocks(held[[j]]).sides_with_no_mean() for j in range(held.size)]
         sides = np.max(np.transpose(each)[:, None] * (portfolios[:, held] != 0), axis=-1)
-        found = simulated_tails(sample, mu[0].size, shares, np.tile(sides, ends.size), probs)
-        tails[:, :, ~is_one_step] = found.reshape(4, probs.size, ends.size, -1)
+        later = simulated_tails(
+            sample,
+            mu[0].size,
+            shares,
+            np.tile(sides, ends.size),
+            probs,
+            np.array(runs) if is_filtered else None,
+        )
+        tails[:, :, ~is_one_step] = later.reshape(4, probs.size, ends.size, -1)
     return tails
 
 
@@ -140,7 +149,11 @@ def _check_dependence(simulator: Simulator, draw: Draw, shocks: Shocks, portfoli
     """Refuse to add up columns that the model takes for independent, if they plainly are not."""
     held = np.flatnonzero(portfolios[0])
     is_normal = isinstance(shocks.laws, KnownLaws) and shocks.laws.family == NORMAL
-    if held.size < 2 or (shocks.factor is not None and np.tril(shocks.factor, -1).any()):
+    is_apart = np.triu(np.ones((held.size, held.size), bool), 1)
+    if shocks.factor is not None:
+        rows = shocks.factor[:: 1 + len(shocks.factor) // 20, 0][:, held]
+        is_apart &= ~(rows @ rows.mT).any(axis=0)
+    if not is_apart.any():
         return
     z = simulator.residuals(draw)[:, held] * np.sign(portfolios[0, held])
     kinds = {"residuals": z}
@@ -149,9 +162,8 @@ def _check_dependence(simulator: Simulator, draw: Draw, shocks: Shocks, portfoli
     for kind, values in kinds.items():
         ranks, is_seen = rankdata(values, axis=0, nan_policy="omit"), 1.0 * ~np.isnan(values)
         ranks = np.nan_to_num((ranks - np.nanmean(ranks, axis=0)) / np.nanstd(ranks, axis=0))
-        pairs = np.triu_indices(held.size, 1)
-        counts = (is_seen.T @ is_seen)[pairs].clip(1)
-        each = (ranks.T @ ranks)[pairs] / counts
+        counts = (is_seen.T @ is_seen)[is_apart].clip(1)
+        each = (ranks.T @ ranks)[is_apart] / counts
         # Many slight correlations add up, so their sum is tested too, as one more pair.
         together = each.sum() * 2 / held.size, each @ np.sqrt(counts) / math.sqrt(each.size)
         sizes, scores = np.r_[each, together[0]], np.r_[each * np.sqrt(counts), together[1]]

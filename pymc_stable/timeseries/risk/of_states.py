@@ -14,7 +14,7 @@ from pymc_stable.timeseries.scores import PARTICLE_DRAWS
 from pymc_stable.timeseries.state_space.fitted import has_stable_terms, models
 from pymc_stable.timeseries.state_space.kalman.entry import last_state
 from pymc_stable.timeseries.state_space.mixing.model import Model, gaussian_system
-from pymc_stable.timeseries.state_space.paths import given_the_data
+from pymc_stable.timeseries.state_space.paths import first_unseen, given_the_data
 from pymc_stable.timeseries.state_space.smc.candidates import non_gaussian_terms
 from pymc_stable.timeseries.state_space.smc.scores import Scorer
 
@@ -32,13 +32,17 @@ def tails_ahead(
 ) -> Array:
     if has_stable_terms(fitted):
         fitted.thin(math.ceil(_DRAWS / fitted.chains))
+    is_new = has_stable_terms(fitted) and first_unseen(fitted) < fitted.total - fitted.horizon
+    repeats = round(_DRAWS / len(fitted)) if is_new else 1
     sums: list[list[tuple[Array, ...]]] = [[] for _ in horizons]
-    for y, model, longer in given_the_data(fitted, rng):
+    for y, model, longer in given_the_data(fitted, rng, repeats=max(repeats, 1)):
         mean, root = last_state(gaussian_system(model, y, np))
         for horizon, kept in zip(horizons, sums, strict=True):
             kept.append(_sum_ahead(longer, y.size, horizon, mean, root))
     pairs = zip(horizons, sums, strict=True)
-    tails = [_linear(kept, portfolios).tails(probs, rng, may_be_exact=h == 1) for h, kept in pairs]
+    runs = np.arange(len(sums[0])) if is_new else None
+    laws = ((h, _linear(kept, portfolios)._replace(runs=runs)) for h, kept in pairs)
+    tails = [law.tails(probs, rng, may_be_exact=h == 1 and not is_new) for h, law in laws]
     return np.stack(tails, axis=2)
 
 

@@ -18,7 +18,6 @@ from pymc_stable.timeseries.state_space.smc.conditional import WindowRates, cond
 # Each draw may come with a jump at the wrong time, or split in two, and must forget that.
 _TRIES, _RATES = 40, WindowRates(threshold=7.0, base_rate=0.05)
 _MOST_VALUES = 2**20  # in the future states that are drawn at once
-_SWEEPS = 3  # over the points that came after the fit
 
 
 class Path(NamedTuple):
@@ -37,11 +36,14 @@ class Path(NamedTuple):
 
 
 def given_the_data(
-    fitted: FittedSeries, rng: np.random.Generator, needs: Collection[str] = ARGUMENTS
+    fitted: FittedSeries,
+    rng: np.random.Generator,
+    needs: Collection[str] = ARGUMENTS,
+    repeats: int = 1,
 ) -> Iterator[tuple[Array, Model, Model]]:
-    """For each draw: the series; its model, with mixing variables; and that at all the times."""
-    first_new = _first_new(fitted)
-    for y, longer in models(fitted, needs=needs):
+    """So many times for each draw: the series, its model, and that model with its future."""
+    first_new = first_unseen(fitted)
+    for y, longer in (each for each in models(fitted, needs=needs) for _ in range(repeats)):
         model = up_to(longer, y.size)
         if first_new < y.size and (model.shock.mixing or model.noise.mixing):
             model = _with_new_mixing(model, y, first_new, rng)
@@ -73,7 +75,7 @@ def draw_ends(fitted: FittedSeries, paths: int, rng: np.random.Generator) -> Ite
             yield (states * design).sum(axis=-1) + noise
 
 
-def _first_new(fitted: FittedSeries) -> int:
+def first_unseen(fitted: FittedSeries) -> int:
     """The first time whose value the sampler did not see."""
     if fitted.y is None or fitted.past is None:
         return fitted.length if fitted.y is None else 0
@@ -91,7 +93,4 @@ def _with_new_mixing(model: Model, y: Array, first: int, rng: np.random.Generato
             if not variables:
                 new = np.where(sizes[first:] > 0, term.alpha.min() * sizes[first:], new)
             variables.append(np.concatenate([v[..., :first], new], axis=-1))
-    model = model.with_mixing(*mixing)
-    for _ in range(_SWEEPS):
-        model = conditional_smc_update(model, y, _RATES, rng, all_from=first)
-    return model
+    return conditional_smc_update(model.with_mixing(*mixing), y, _RATES, rng, all_from=first)

@@ -172,6 +172,12 @@ def test_scores_and_forecasts(law):
         assert scipy.stats.kstest(sums, cdf).pvalue > 1e-3
 
 
+def test_a_table_of_one_column():
+    with pm.Model() as model:
+        ARMA("y", MvStable.dist(1.7, scale=[[4.0]]), observed=TABLE[:, :1])
+    np.testing.assert_allclose(terms(model), stats.logpdf(TABLE[:, 0], 1.7, sigma=2))
+
+
 def test_a_law_may_vary_in_time():
     stretch = 1 + np.arange(60.0) % 3
     with pm.Model():
@@ -189,11 +195,11 @@ def test_scores_and_forecasts_after_gaps_are_a_kalman_filters():
     )
     y[[5, 12, 12, 20, 20, 20, 21, 30, 31, 32, 39], [0, 1, 2, 0, 1, 2, 1, 2, 2, 2, 0]] = np.nan
     with pm.Model():
-        ARMA("y", pm.MvNormal.dist(0, SIGMA), ar=[0.8], observed=y[:4])
-        scores = one_step(result(2), "y", observed=y, random_seed=0).mean(("chain", "draw"))
-        ahead = forecast(result(), "y", 1, paths=1000, observed=y, random_seed=0).values.reshape(
-            -1, 3
-        )
+        ARMA("y", pm.MvNormal.dist(0, SIGMA), ar=[0.8], mu=5, observed=y[:4] + 5)
+        scores = one_step(result(2), "y", observed=y + 5, random_seed=0).mean(("chain", "draw"))
+        ahead = forecast(
+            result(), "y", 1, paths=1000, observed=y + 5, random_seed=0
+        ).values.reshape(-1, 3)
     root = np.linalg.cholesky(SIGMA)[np.tril_indices(3)]
     want = VARMAX(y, order=(1, 0), trend="n").filter(np.r_[phi.ravel(), root])
     terms = np.where(np.isnan(y).all(axis=1), np.nan, want.llf_obs)
@@ -201,7 +207,7 @@ def test_scores_and_forecasts_after_gaps_are_a_kalman_filters():
     sd = np.sqrt(np.diagonal(want.filter_results.predicted_state_cov))
     pit = scipy.stats.norm.cdf(y, want.filter_results.predicted_state.T[:-1], sd[:-1])
     np.testing.assert_allclose(scores["pit"][1:], pit[1:], atol=0.015)
-    for column in ((ahead - want.forecast(1)) / sd[-1]).T:
+    for column in ((ahead - 5 - want.forecast(1)) / sd[-1]).T:
         assert scipy.stats.kstest(column, "norm").pvalue > 1e-3
 
 

@@ -128,6 +128,17 @@ def test_breaches_of_ten_steps_come_at_the_stated_rate():
     assert (abs(breaches - 200 * probs) < 3.3 * np.sqrt(200 * probs * (1 - probs))).all()
 
 
+def test_a_holiday_moves_no_earlier_limit():
+    table = simulated(120) + 5
+    with pm.Model():
+        GARCH("y", MvStable.dist(1.7, scale=SIGMA), **SCALE, mu=5, observed=table[:100])
+        whole = backtest(result(), "y", table, weights=WEIGHTS)["value_at_risk"]
+        table.iloc[110, 1] = np.nan
+        holed = backtest(result(), "y", table, weights=WEIGHTS, random_seed=0)
+    np.testing.assert_allclose(holed["value_at_risk"][:11], whole[:11], 1e-6)
+    assert abs(holed["value_at_risk"] - whole).max() < 1 and np.isnan(holed["actual"][10])
+
+
 def test_a_wrong_model_fails():
     table = simulated(1100)
     with pm.Model():

@@ -190,6 +190,44 @@ def test_the_stated_errors_are_the_spread_over_seeds():
         assert 0.7 < runs[measure].std() / stated < 1.3
 
 
+@pytest.mark.filterwarnings("ignore:After .* paths")
+@pytest.mark.parametrize("kind", ["gap", "new states"])
+@pytest.mark.statistical
+def test_the_stated_error_includes_that_of_states_in_doubt(kind):
+    with pm.Model():
+        if kind == "gap":
+            GARCH("y", Stable.dist(1.6), **SCALE, ar=[0.5], ma=[0.4], observed=Y)
+            y, idata = np.r_[Y, np.nan, np.nan, 25], result()
+        else:
+            StateSpace("y", Stable.dist(1.6, sigma=0.3), Stable.dist(1.6), N(), observed=Y[:3])
+            y, idata = (
+                np.r_[Y[:5], 12],
+                result(y_mixing_shock=np.zeros(3), y_mixing_noise=np.zeros(3)),
+            )
+        runs = xr.concat(
+            [risk(idata, "y", prob=0.05, observed=y, random_seed=seed) for seed in range(12)],
+            "seed",
+        )
+    assert 0.4 < runs["value_at_risk"].std() / runs["value_at_risk_mcse"].mean() < 1.7
+
+
+def test_a_heavy_tail_of_any_other_law():
+    with pm.Model():
+        ARMA("varies", pm.Cauchy.dist(0, pm.Data("x", np.ones(200))), observed=Y)
+        ARMA("has a mean", pm.SkewStudentT.dist(a=0.7, b=3), observed=Y)
+        assert (
+            risk(result(), "varies", prob=0.1, data={"x": [2.0]})["expected_shortfall"] == -np.inf
+        )
+        found = risk(result(), "has a mean", prob=0.05, horizon=2)
+    assert np.isfinite(found["expected_shortfall"]) and found["expected_shortfall_mcse"] == np.inf
+
+
+def test_one_draw_of_a_huge_scale_costs_no_digits():
+    laws, scale = KnownLaws(STABLE, *np.reshape([2, 2, 0, 0, 0, 0], (3, 2, 1, 1))), np.c_[[1, 1e6]]
+    limit = tail_of_mixture(laws, 0 * scale, scale, np.array([0.999, 0.001]), 0.0123)[0]
+    assert stats.cdf(limit / scale, 2)[:, 0] @ [0.999, 0.001] == pytest.approx(0.0123, rel=1e-7)
+
+
 SIMULATED = {
     "joint": (lambda: pm.MvStudentT.dist(6, scale=SIGMA), TABLE),
     "independent": (lambda: pm.StudentT.dist([5, 6, 9]), APART),
@@ -286,6 +324,11 @@ def test_one_draw_whose_tail_has_no_mean_makes_the_shortfall_infinite(
     [
         (lambda: Stable.dist(1.7), TABLE, "residuals have a rank correlation of up to 0.[56]"),
         (lambda: pm.MvNormal.dist(0, np.eye(3)), TABLE, "residuals have"),
+        (
+            lambda: pm.MvNormal.dist(0, [[1, 0, 0], [0, 1, 0.2], [0, 0.2, 1]]),
+            TABLE,
+            "residuals have",
+        ),
         (lambda: Stable.dist(1.2), stats.mv_rvs(1.2, np.zeros(3), size=1000, rng=0), "sizes have"),
     ],
 )
