@@ -64,9 +64,8 @@ class Simulator:
                 arrays[i] = array.T
             y = y.reshape(fitted.length, -1)
             mu = np.broadcast_to(arrays[0].reshape(len(arrays[0]), -1), (fitted.total, y.shape[1]))
-            if (floors := np.broadcast_to(arrays[1].T, (y.shape[1], len(arrays[1])))).min(
-                initial=0
-            ) < 0:
+            floors = np.broadcast_to(arrays[1].T, (y.shape[1], len(arrays[1])))
+            if (floors < 0).any():
                 raise ValueError("The future rows put floor out of range: it must be at least 0")
             weights = self._with_first_scale(weights, floors, y, mu)
             yield Draw(self._with_new_points(y), mu, weights, floors, arrays[2:], repeats)
@@ -105,9 +104,8 @@ class Simulator:
     def scales(self, draw: Draw, first: int) -> Array:
         """From a time on, if there are no gaps. The likelihood's kernel is the faster."""
         d = draw.y.T - draw.mu.T
-        return np.exp(
-            Innovations(self.order).on_arrays(d, draw.weights, draw.floors)[1][:, first:]
-        ).T
+        log_scale = Innovations(self.order).on_arrays(d, draw.weights, draw.floors)[1]
+        return np.exp(log_scale[:, first:]).T
 
     def residuals(self, draw: Draw) -> Array:
         """The innovations of all that is observed, with NaN where there is none."""

@@ -67,14 +67,15 @@ class JointGapFilter(GapFilter):
         distinct, places = np.unique(laws, axis=0, return_inverse=True)
         places = places.reshape(-1, 3)
         places[:, 2] = places[:, 2] if pit else -1
-        return Rows(
+        arrays = (
             y - draw.mu[:n],
-            np.array(np.broadcast_to(centres, (len(centres), m))),
+            np.broadcast_to(centres, (len(centres), m)),
             numbers.ravel(),
-            np.ascontiguousarray(np.c_[seen, missing, places, columns]),
+            np.c_[seen, missing, places, columns],
             np.linalg.cholesky(ordered @ ordered.mT),
             np.array([_table(law.family, *each) for each in distinct]),
         )
+        return Rows._make(np.array(array, order="C") for array in arrays)
 
     def _run_rows(self, draw: Draw, rows: Rows, n: int) -> tuple[Array, Array]:
         """The results, and the last particles. A stretch begins with a gap where it can."""

@@ -26,7 +26,10 @@ def tail_of_mixture(laws: Laws, location: Array, scale: Array, shares: Array, pr
         last = np.arcsinh(((high - location) / scale).max(axis=1, keepdims=True)) + 1e-6
         step = (last - first) / (NODES - 1)
         tables = _tabulated(laws, first + step * np.arange(NODES), step)
-        SOLVE(*by_time, shares, np.c_[first, step], tables, prob, np.c_[low, high], out)
+        *laid_out, brackets = map(
+            np.ascontiguousarray, (shares, np.c_[first, step], tables, np.c_[low, high])
+        )
+        SOLVE(*by_time, *laid_out, prob, brackets, out)
         # Over many times the stretch is wide, however narrow each one's bracket.
         enough = _FINE if low.size > 1 else _FINE / 10
         if step.max() < enough or ((high - low) / scale.min(axis=0)).max() < enough * NODES / 2:

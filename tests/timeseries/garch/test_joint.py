@@ -231,6 +231,16 @@ def test_a_stable_score_after_a_gap_against_quadrature(jump, seen):
     assert np.isnan(seen) or scores[2] == pytest.approx(own, abs=1e-10)
 
 
+def test_the_layout_of_a_table_in_memory_does_not_matter():
+    table = TABLE.copy()
+    table[55, 1] = np.nan
+    with pm.Model():
+        GARCH("y", LAWS["stable"][0](), **EACH, **COMMON, observed=table[:50])
+        options = {"idata": result(), "name": "y", "random_seed": 0}
+        scores = [one_step(**options, observed=y) for y in (table, np.asfortranarray(table))]
+    np.testing.assert_array_equal(*(each["log_likelihood"] for each in scores))
+
+
 def test_a_regressor_drives_the_floor():
     x, y = 1.0 * (np.arange(62) % 5 == 0), TABLE[:, 0]
     given = {"reaction": 0.2, "memory": 0.5, "first_scale": 1.0}
