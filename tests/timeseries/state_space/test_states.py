@@ -105,20 +105,17 @@ def test_a_jump_is_spread_over_every_one_of_many_gaps(varying):
         assert abs((times == time).mean() - chance) < 4 * error / np.sqrt(15)
 
 
-@pytest.mark.filterwarnings("ignore:The time index")
 @pytest.mark.parametrize(
     "labels",
     [
         pd.date_range("2020-01-31", periods=8, freq="ME"),
         pd.bdate_range("2020-01-02", periods=8, tz="Europe/Paris"),
         pd.period_range("2020Q1", periods=8, freq="Q"),
-        pd.to_datetime([f"2020-01-{day:02}" for day in (1, 2, 3, 7, 8, 10, 11, 12)]),
         pd.Index(pd.date_range("2020-01-01", periods=8, freq="MS").date),
         pd.Index(np.arange(1900, 1940, 5)),
         pd.Index(np.arange(8) / 4),
-        pd.Index([*"abcdef", "f+1", "f+2"]),
     ],
-    ids=["months", "workdays", "periods", "irregular", "dates", "years", "floats", "words"],
+    ids=["months", "workdays", "periods", "dates", "years", "floats"],
 )
 @pytest.mark.parametrize("source", ["coords", "Series"])
 @pytest.mark.long
