@@ -17,8 +17,8 @@ from pymc_stable._pymc import (
 from pymc_stable.steps.marginal import MarginalStep
 from pymc_stable.steps.model.factors import is_continuous
 from pymc_stable.steps.peaks import has_several_peaks
-from pymc_stable.timeseries.state_space.sampler.series import mixing_variables, shared_mixing
 from pymc_stable.timeseries.state_space.step import StateSpaceStep, series_of
+from pymc_stable.timeseries.state_space.variables import mixing_variables, shared_mixing
 
 # With one of these, or with an option that PyMC's NUTS lacks, the user has asked for nutpie.
 _NUTPIE_COMPILE_OPTIONS = {"backend", "gradient_backend", "freeze_model", "initial_points"}

@@ -27,6 +27,7 @@ class Fit:
         self._idata, self._model, self._coords = idata, model, coords or {}
         groups = (getattr(idata, name, {}) for name in ("constant_data", "observed_data"))
         self.records = {name: array for group in groups for name, array in group.items()}
+        self.statistics = set(getattr(idata, "sample_stats", ()))
         self._is_reordered = False  # whether any of those had their labels in another order
 
     @cached_property
@@ -45,7 +46,7 @@ class Fit:
         if name not in self.posterior:
             raise ValueError(
                 f"The posterior lacks {[name]}. Pass the model that was sampled, and keep its "
-                "free variables, and any mixing variables, in the result"
+                "parameters in the result"
             )
         drawn = self.posterior[name].transpose(*_DRAWS, ...)
         drawn = drawn.drop_vars(_DRAWS, errors="ignore")

@@ -1,5 +1,7 @@
 """Panels over a shared time axis, and bands of draws on them."""
 
+from itertools import chain
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -7,6 +9,7 @@ from numpy.typing import NDArray
 
 from pymc_stable._dates import read_times
 from pymc_stable._types import Array
+from pymc_stable.timeseries.posterior import FittedSeries
 
 Positions = NDArray[np.generic]
 _HEIGHT, _MAIN = 1.5, 2.3  # of a lesser panel, in inches; of a main one, in those
@@ -72,5 +75,16 @@ def part(axis: Axes, x: Positions, draws: Array, n: int, prob: float, title: str
     axis.set_ylabel(title)
 
 
-def legend_above(axis: Axes) -> None:
-    axis.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False)
+def title_of(fitted: FittedSeries, j: int) -> str:
+    """That of the j-th column that is shown."""
+    labels = [fitted.second_axis("series", m)[1][fitted.columns[j]] for m in fitted.shape[1:]]
+    return ": ".join(map(str, [fitted.series.name, *labels]))
+
+
+def legend_above(axes: NDArray[np.object_]) -> None:
+    """One for them all, with each label once."""
+    pairs = (zip(*axis.get_legend_handles_labels()[::-1], strict=True) for axis in axes)
+    marks = dict(chain(*pairs))
+    axes[0].legend(
+        marks.values(), marks, loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False
+    )

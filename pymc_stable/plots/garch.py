@@ -1,29 +1,31 @@
 """`plot_series` for ARMA and GARCH: each point's forecast from the earlier ones, and the scale."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
 from pymc_stable._types import Array
-from pymc_stable._validation import warn
-from pymc_stable.plots.bands import data_and_forecast, legend_above, panels, part, positions
+from pymc_stable.plots.bands import (
+    data_and_forecast,
+    legend_above,
+    panels,
+    part,
+    positions,
+    title_of,
+)
 from pymc_stable.timeseries.garch.fitted import Simulator
 from pymc_stable.timeseries.garch.joint_gaps import gap_filter_for
 from pymc_stable.timeseries.garch.order import UNSCALED
 from pymc_stable.timeseries.garch.particles import LOCATION, SCALE
 from pymc_stable.timeseries.posterior import FittedSeries
 
-_MOST_COLUMNS = 6
 _STRATA, _GOLDEN = 100, (5**0.5 - 1) / 2
 
 
 def plot_recursion(fitted: FittedSeries, prob: float) -> NDArray[np.object_]:
     """For each column, the series and then those of its scale and its mu that vary."""
-    rng, horizon, shown = np.random.default_rng(0), fitted.horizon, slice(_MOST_COLUMNS)
+    rng, horizon, shown = np.random.default_rng(0), fitted.horizon, fitted.columns
     n = fitted.total - horizon
-    columns = min(math.prod(fitted.shape[1:]), _MOST_COLUMNS)
-    fitted.check_size(3 * columns * fitted.total)
+    fitted.check_size(3 * shown.size * fitted.total)
     x, simulator = positions(fitted.times()), Simulator(fitted, rng)
     draws: list[Array] = []
     # Each draw takes one rank among many innovations. Evenly spread ranks make a smooth band.
@@ -43,21 +45,14 @@ def plot_recursion(fitted: FittedSeries, prob: float) -> NDArray[np.object_]:
                 draws.append(np.array([series[:, shown], scale[:, shown], draw.mu[:, shown]]))
     series, scales, mus = np.array(draws).transpose(1, 3, 0, 2)  # each by column, draw, time
 
-    name = fitted.series.name
-    labels = fitted.second_axis("series", y.shape[1])[1] if len(fitted.shape) > 1 else None
-    if y.shape[1] > _MOST_COLUMNS:
-        warn(
-            f"plot_series shows the first {_MOST_COLUMNS} of {y.shape[1]} columns. Plot the others "
-            "from what one_step and forecast return"
-        )
     parts = {"scale": scales} if fitted.node.op.order.scaling != UNSCALED else {}
     parts |= {"mu": mus} if np.ptp(mus[:, 0], axis=-1).any() else {}
     axes = panels([True, *[False] * len(parts)] * len(series), fitted.time_dim)
     for j, (top, *lower) in enumerate(axes.reshape(len(series), -1)):
         fit, future = series[j, :, :n], series[j, :, n:]
-        data_and_forecast(top, x, y[:, j], fit, future, prob, "forecast of one step")
-        top.set_ylabel(name if labels is None else f"{name}: {labels[j]}")
+        data_and_forecast(top, x, y[:, shown[j]], fit, future, prob, "forecast of one step")
+        top.set_ylabel(title_of(fitted, j))
         for axis, (title, curves) in zip(lower, parts.items(), strict=True):
             part(axis, x, curves[j], n, prob, title)
-    legend_above(axes[0])
+    legend_above(axes)
     return axes

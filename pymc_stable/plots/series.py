@@ -1,25 +1,35 @@
 """A series, its fit and its forecast, and then each of its parts."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d
 
 from pymc_stable._types import Array, Indices, Result
-from pymc_stable._validation import checked_count
-from pymc_stable.plots.bands import data_and_forecast, legend_above, panels, part, positions
+from pymc_stable._validation import checked_count, warn
+from pymc_stable.plots.bands import (
+    data_and_forecast,
+    legend_above,
+    panels,
+    part,
+    positions,
+    title_of,
+)
 from pymc_stable.plots.garch import plot_recursion
 from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.state_space.fitted import state_labels
 from pymc_stable.timeseries.state_space.jump_times import stretch_edges
 from pymc_stable.timeseries.state_space.mixing.model import LARGE, Model, Term
 from pymc_stable.timeseries.state_space.paths import draw_paths
+from pymc_stable.timeseries.state_space.simulation import draw_values, signal
 
 _DRAWS = 1000
 _MOST_STATES = 8
+_COLUMNS, _MOST_COLUMNS = 6, 30  # by default, and in all
 _NEARBY = 5  # observed points, over which a jump's chance may be spread
 _JUMP = {"color": "C3", "linewidth": 0.8, "linestyle": "--", "zorder": 0}
 
@@ -29,6 +39,7 @@ def plot_series(
     name: str,
     *,
     horizon: int = 0,
+    columns: Hashable | Iterable[Hashable] | None = None,
     data: Mapping[str, ArrayLike] | None = None,
     prob: float = 0.9,
     model: pm.Model | None = None,
@@ -41,16 +52,19 @@ def plot_series(
     have taken one of its rare large values, the top 2% of its scales.
 
     For an ``ARMA`` or a ``GARCH``, the band is each point's forecast from the points before it, and
-    the part below is the scale. A table's first six columns are shown.
+    the part below is the scale.
 
     Parameters
     ----------
     idata : InferenceData or DataTree
-        What ``pm.sample`` returned, with all the free variables in it.
+        What ``pm.sample`` returned. If it lacks the mixing variables, they are drawn again.
     name : str
         The name of a ``StateSpace``, ``Structural``, ``ARMA`` or ``GARCH``.
     horizon : int, default 0
         How many times to forecast.
+    columns : label or list of labels, optional
+        Which of a table's columns to show, up to 30. By default, the first six. If they have no
+        labels, they are numbered from 0.
     data : dict, optional
         The future rows of each ``pm.Data`` that varies in time, as in :func:`pymc_stable.forecast`.
     prob : float, default 0.9
@@ -82,51 +96,83 @@ def plot_series(
         raise ValueError(f"prob must be between 0 and 1, but got {prob}")
     horizon = checked_count("horizon", horizon, 0)
     fitted = FittedSeries("plot_series", idata, name, model, horizon, data=data)
+    fitted.columns = _places_of(fitted, columns)
     fitted.thin(math.ceil(_DRAWS / fitted.chains))
     with fitted.reporting(progressbar):
         return (_plot_states if fitted.has_states else plot_recursion)(fitted, prob)
 
 
+def _places_of(fitted: FittedSeries, columns: object) -> Indices:
+    if len(fitted.shape) == 1:
+        if columns is not None:
+            raise ValueError(
+                f"columns chooses among a table's, but {fitted.series.name!r} is one series"
+            )
+        return fitted.columns
+    labels = fitted.second_axis("series", fitted.shape[1])[1]
+    if columns is None:
+        if len(labels) > _COLUMNS:
+            warn(
+                f"plot_series shows the first {_COLUMNS} of {len(labels)} columns. Choose others "
+                "with columns="
+            )
+        return fitted.columns[:_COLUMNS]
+    is_one = not pd.api.types.is_list_like(columns) or (
+        isinstance(columns, tuple) and columns in labels
+    )
+    wanted = [columns] if is_one else list(columns)  # type: ignore[call-overload]
+    if not 0 < len(wanted) <= _MOST_COLUMNS:
+        raise ValueError(f"columns must name from 1 to {_MOST_COLUMNS} columns, not {len(wanted)}")
+    if unknown := [label for label in wanted if label not in labels]:
+        raise ValueError(
+            f"The table has no columns {unknown}. Choose among its labels, which begin "
+            f"{labels[:_COLUMNS].tolist()}"
+        )
+    return labels.get_indexer_for(pd.Index(wanted, tupleize_cols=False))
+
+
 def _plot_states(fitted: FittedSeries, prob: float) -> NDArray[np.object_]:
-    count = min(len(state_labels(fitted)[1]), _MOST_STATES) + 2
-    fitted.check_size(count * fitted.total)
+    labels, m = state_labels(fitted)[2], fitted.columns.size
+    fitted.check_size(m * (min(len(labels), _MOST_STATES) + 2) * fitted.total)
     x = positions(fitted.times())
     rng, n, shown, draws = np.random.default_rng(0), fitted.total - fitted.horizon, None, []
-    for path in draw_paths(fitted, rng):
-        shown = _states_to_show(path.model) if shown is None else shown
-        curves = np.column_stack([path.signal(), path.states[:, shown], path.model.noise.mu])
-        draws.append((curves.T, path.future(rng), *(_sizes(term, n) for term in path.model[-2:])))
-    curves, future, shocks, outliers = (np.array(each) for each in zip(*draws, strict=True))
-    (_, labels), y = state_labels(fitted), path.y
+    for y, model, states in draw_paths(fitted, rng):
+        shown = _states_to_show(model.members(0)) if shown is None else shown
+        curves = np.dstack(
+            [signal(model, states) + model.noise.mu, states[..., shown], model.noise.mu]
+        )
+        future = draw_values(model, states[:, n:], n, rng)
+        draws.append((curves.mT, future, *(_sizes(term, y.shape) for term in model[-2:])))
+    curves, future, shocks, outliers = map(np.concatenate, zip(*draws, strict=True))
     titles = [label if isinstance(label, str) else f"state {label}" for label in labels[shown]]
-    titles += ["mu"] * bool(np.ptp(curves[0, -1]))
+    titles += ["mu"] * bool(np.ptp(curves[:m, -1], axis=1).any())
 
-    top, *lower = axes = panels([True, *[False] * len(titles)], fitted.time_dim)
-    data_and_forecast(top, x, y, curves[:, 0, :n], future, prob, "fit")
-    if outliers.size and (likely := ((outliers > LARGE).mean(axis=0) > 0.5) & ~np.isnan(y)).any():
-        top.plot(x[:n][likely], y[likely], "oC3", fillstyle="none", label="likely outlier")
-    for i, (axis, title) in enumerate(zip(lower, titles, strict=True), start=1):
-        part(axis, x, curves[:, i], n, prob, title)
-
-    label: str | None = "likely jump"
-    for j in range(shocks.shape[1]):
-        moved = [lower[i] for i in np.flatnonzero(path.model.selection[shown, j])]
-        for t in _likely_jumps(shocks[:, j], y):
-            top.axvline(x[t], label=label, **_JUMP)
-            label = None
-            for axis in moved:
-                axis.axvline(x[t], **_JUMP)
-    top.set_ylabel(fitted.series.name)
-    legend_above(top)
+    axes = panels([True, *[False] * len(titles)] * m, fitted.time_dim)
+    for j, (top, *lower) in enumerate(axes.reshape(m, -1)):
+        data_and_forecast(top, x, y[j], curves[j::m, 0, :n], future[j::m], prob, "fit")
+        likely = ((outliers[j::m] > LARGE).mean(axis=0) > 0.5).any(axis=0) & ~np.isnan(y[j])
+        if likely.any():
+            top.plot(x[:n][likely], y[j, likely], "oC3", fillstyle="none", label="likely outlier")
+        for i, (axis, title) in enumerate(zip(lower, titles, strict=True), start=1):
+            part(axis, x, curves[j::m, i], n, prob, title)
+        for k in range(shocks.shape[1]):
+            moved = [lower[i] for i in np.flatnonzero(model.selection[0, shown, k])]
+            for t in _likely_jumps(shocks[j::m, k], y[j]):
+                top.axvline(x[t], label="likely jump", **_JUMP)
+                for axis in moved:
+                    axis.axvline(x[t], **_JUMP)
+        top.set_ylabel(title_of(fitted, j))
+    legend_above(axes)
     return axes
 
 
-def _sizes(term: Term, n: int) -> Array:
-    """Its first mixing variable, but 0 where alpha is 2."""
+def _sizes(term: Term, shape: tuple[int, ...]) -> Array:
+    """Its first mixing variable, with a row for each shock or the noise, but 0 where alpha is 2."""
+    count, n = shape
     if not term.mixing:
-        return np.zeros((0, n))
-    alpha = term.mixed().alpha if term.alpha.ndim > 1 else term.alpha
-    return term.mixing[0] * (alpha[..., :n] < 2)
+        return np.zeros((count, 0, n))
+    alpha = term.mixed().alpha if term.alpha.ndim > 2 else term.alpha
+    return (term.mixing[0] * (alpha[..., :n] < 2)).reshape(count, -1, n)
 
 
 def _states_to_show(model: Model) -> Indices:

@@ -32,7 +32,7 @@ def sample_states(
     Parameters
     ----------
     idata : InferenceData or DataTree
-        What ``pm.sample`` returned, with the series' mixing variables in it.
+        What ``pm.sample`` returned. If it lacks the mixing variables, they are drawn again.
     name : str
         The name of a :class:`pymc_stable.StateSpace` or :class:`pymc_stable.Structural`.
     model : pm.Model, optional
@@ -48,8 +48,9 @@ def sample_states(
     Returns
     -------
     xarray.DataArray
-        Its dims are chain, draw, time and state, or the series' own names for the last two. Time is
-        labelled by the series' coords, or else by the index of the observed pandas Series, and the
+        Its dims are chain, draw, time and state, or the series' own names for the last two. A table
+        has its columns after the time; if those are called "state", the last is "hidden_state".
+        Time is labelled by the series' coords, or else by the index of the observed data, and the
         forecasts' labels continue them. These are states: they include neither `mu` nor noise.
 
     Examples
@@ -73,17 +74,17 @@ def sample_states(
             f"{name!r} has no hidden states. For its location and scale at each time, call "
             "pymc_stable.one_step"
         )
-    state_dim, labels = state_labels(fitted)
-    fitted.check_size(fitted.total * len(labels))
-    coords = {
-        fitted.time_dim: fitted.times(),
-        state_dim: fitted.second_axis("state", len(labels))[1],
-    }
-    order = labels.get_indexer(coords[state_dim]) if fitted.labels.states else slice(None)
-    states = np.empty((len(fitted), fitted.total, len(labels)))
+    state_dim, labels, own = state_labels(fitted)
+    shape = fitted.total, fitted.columns.size, len(labels)
+    fitted.check_size(math.prod(shape))
+    coords = fitted.axes(fitted.times()) | {state_dim: labels}
+    order = own.get_indexer(labels) if fitted.labels.states else slice(None)
+    states, done = np.empty((len(fitted), *shape)), 0
     with fitted.reporting(progressbar):
-        for i, path in enumerate(draw_paths(fitted, rng, needs=[SHOCKS])):
-            states[i] = path.states[:, order]
+        for paths in draw_paths(fitted, rng, needs=[SHOCKS]):
+            some = paths.states[..., order].reshape(-1, shape[1], shape[0], shape[2])
+            states[done : (done := done + len(some))] = some.swapaxes(1, 2)
+    states = states.reshape(len(fitted), *map(len, coords.values()))
     return fitted.labelled(states, f"{fitted.series.name}_states", coords)
 
 
@@ -104,7 +105,7 @@ def forecast(
     Parameters
     ----------
     idata : InferenceData or DataTree
-        What ``pm.sample`` returned, with all the free variables in it.
+        What ``pm.sample`` returned. If it lacks the mixing variables, they are drawn again.
     name : str
         The name of a ``StateSpace``, ``Structural``, ``ARMA`` or ``GARCH``.
     horizon : int
@@ -152,12 +153,14 @@ def forecast(
     count = 1 if paths is None else checked_count("paths", paths)
     states = len(state_labels(fitted)[1]) if fitted.has_states else 0
     remedy = {} if paths is None else {"remedy": "Ask for fewer paths"}
-    fitted.check_size(count * math.prod(shape), **remedy, working=states * fitted.total)
+    fitted.check_size(
+        count * math.prod(shape), **remedy, working=states * math.prod(shape[1:]) * fitted.total
+    )
     coords = {"path": pd.RangeIndex(count)} | fitted.axes(fitted.times()[-horizon:])
     values, done = np.empty((len(fitted) * count, *shape)), 0
     with fitted.reporting(progressbar):
         for batch in (draw_ends if fitted.has_states else draw_futures)(fitted, count, rng):
-            values[done : done + len(batch)] = batch.reshape(-1, *shape)
-            done += len(batch)
+            some = batch.reshape(-1, *shape)
+            values[done : (done := done + len(some))] = some
     ahead = fitted.labelled(values.reshape(-1, count, *shape), fitted.series.name, coords)
     return ahead.squeeze("path", drop=True) if paths is None else ahead

@@ -13,19 +13,22 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._dates import read_times
 from pymc_stable._types import Array, TensorLike
-from pymc_stable._validation import as_floats, checked_count
+from pymc_stable._validation import as_floats, checked_count, warn
 from pymc_stable.distributions.graphs.evaluation import is_fixed, numbers_in, shape_of, value_of
 from pymc_stable.distributions.labels import (
     Axis,
     aligned,
     aligned_data,
     counts,
+    labelled,
     named_dims,
     same_labels,
 )
 from pymc_stable.distributions.observed import as_plain_tensor
 from pymc_stable.distributions.stable import BaseStableRV
 from pymc_stable.timeseries.calendars import check_order
+
+_WIDE = 20  # columns for each row, past which a table is probably on its side
 
 
 class SeriesData(NamedTuple):
@@ -37,6 +40,7 @@ class SeriesData(NamedTuple):
     second: Axis  # of the states, or of a table's columns
     time_dim: str | None  # these two are as the user named them
     second_dim: str | None
+    columns: "int | TensorVariable | None" = None  # their number, in a table
 
     def dims(self) -> tuple[str, ...]:
         return tuple(dim for dim in (self.time_dim, self.second_dim) if dim)
@@ -44,6 +48,33 @@ class SeriesData(NamedTuple):
     def size(self) -> int:
         """The length, with the model's present data."""
         return int(value_of(self.length))
+
+    def shape(self) -> tuple[int, ...]:
+        return tuple(int(value_of(n)) for n in (self.length, self.columns) if n is not None)
+
+    def check_broadcasts(self, name: str, shape: tuple[int, ...], rows: int | None = None) -> None:
+        """To the series' shape, or to that with so many rows."""
+        size = (rows or self.size(), *self.shape()[1:])
+        pairs = zip(shape[::-1], size[::-1], strict=False)
+        if len(shape) > len(size) or any(given not in (1, wanted) for given, wanted in pairs):
+            hint = ". To vary by time alone, make it a column, as by [:, None]"
+            raise ValueError(
+                f"{name} must broadcast to the series' shape {self.shape()}, but has shape {shape}"
+                + hint * (len(size) > 1 and shape in (size[:1], (size[0] - 1,)))
+                + ". steps is one less than the length" * (self.data is None)
+            )
+
+    def check_columns(self, context: pm.Model) -> None:
+        (n, *columns), named = self.shape(), context.dim_lengths.get(self.second_dim)
+        if columns and len(self.dims()) == 1:
+            raise ValueError(f"dims must name a table's time and its columns, not {self.dims()}")
+        if self.second_dim and not (columns and (named is None or value_of(named) == columns[0])):
+            raise ValueError(
+                f"The dimension {self.second_dim!r} must match the columns of observed, whose "
+                f"shape is {self.shape()}"
+            )
+        if columns and columns[0] > _WIDE * n:
+            warn(f"observed has {columns[0]} series of {n} times. Time runs down: transpose it?")
 
 
 def check_name(kind: str, name: object) -> None:
@@ -113,7 +144,11 @@ def read_series(
     if len(set(found.values())) > 1:
         sizes = ", but ".join(f"{source} gives {length}" for source, length in found.items())
         raise ValueError(f"The series must have one length: {sizes}")
-    return SeriesData(data, next(iter(lengths.values())), time, second, time_dim, second_dim)
+    if data is None:
+        count = context.dim_lengths.get(second_dim) if may_be_table else None
+    else:
+        count = (data.type.shape[1] or data.shape[1]) if data.ndim > 1 else None
+    return SeriesData(data, next(iter(lengths.values())), time, second, time_dim, second_dim, count)
 
 
 def aligned_law(argument: str, dist: TensorVariable, axes: Sequence[Axis]) -> TensorVariable:
@@ -128,6 +163,37 @@ def aligned_law(argument: str, dist: TensorVariable, axes: Sequence[Axis]) -> Te
     given = dist.owner.inputs[2:]
     parameters = [aligned(f"a parameter of {argument}", p, axes) for p in given]
     return dist if all(map(operator.is_, parameters, given)) else op.rv_op(*parameters)
+
+
+def read_lags(name: str, lags: TensorLike, frame: SeriesData) -> TensorLike:
+    """In a list, one lag may be shared by the columns and another not."""
+    if isinstance(lags, list | tuple | None):
+        if all(map(np.isscalar, lags or ())):
+            return lags or ()
+        tensors = [as_tensor(name, aligned(name, lag, [frame.second])) for lag in lags or ()]
+        shapes = set(map(shape_of, tensors))
+        return list(pt.broadcast_arrays(*tensors)) if len(shapes) == 2 and () in shapes else tensors
+    tensor = as_tensor(name, aligned(name, lags, [Axis(), frame.second], from_first=True))
+    columns, shape = () if frame.data is None else shape_of(frame.data)[1:], shape_of(tensor)
+    if not named_dims(lags) and labelled(name, lags) is None and shape[:1] == columns > (1,):
+        warn(
+            f"{name} has shape {shape}, which is read as {shape[0]} lags. For a coefficient for "
+            f"each column, write {name}=[phi]. If they are lags, pass them as a list"
+        )
+    return tensor
+
+
+def by_lag(name: str, tensor: TensorVariable, frame: SeriesData) -> TensorVariable:
+    """With a row for each lag, and a column for each series or one for all."""
+    shape, columns = shape_of(tensor), frame.shape()[1:]
+    if len(shape) > 2 or shape[1:] not in ((), (1,), columns):
+        each = "".join(f", which may have an element for each of the {m} columns" for m in columns)
+        raise ValueError(
+            f"{name} must have a coefficient for each lag{each}, but has shape {shape}. The "
+            "lags are its first axis"
+        )
+    tensor = tensor if tensor.ndim == 2 else pt.atleast_1d(tensor)[:, None]
+    return pt.specify_shape(tensor, ((*shape, 1)[0], 1 if shape[1:] in ((), (1,)) else None))
 
 
 def read_values(observed: object, *, is_table: bool = False, may_be_blank: bool = False) -> Array:
@@ -169,6 +235,13 @@ def as_tensor(argument: str, value: TensorLike) -> TensorVariable:
     if is_fixed(tensor) and not np.isfinite(value_of(tensor)).all():
         raise ValueError(f"{argument} must be finite. Only observed may hold NaN")
     return tensor
+
+
+def with_ndim(tensor: TensorVariable, ndim: int) -> TensorVariable:
+    """PyTensor broadcasts only an axis that it knows to have a length of 1."""
+    tensor = pt.atleast_Nd(tensor, n=ndim)
+    ones = [axis for axis, size in enumerate(shape_of(tensor)) if size == 1]
+    return pt.specify_broadcastable(tensor, *ones)
 
 
 def holds_variables(value: object) -> bool:

@@ -1,5 +1,6 @@
 """A sampled series: its data and times, and its graphs at each draw of the posterior."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 
@@ -34,6 +35,7 @@ class FittedSeries:
 
     `shape` is that which was sampled. `y` has NaN in its gaps, and runs on through any points that
     came since. It is None for a series that was itself sampled. `total` counts the `horizon` too.
+    `columns` are the places of those that the caller wants.
     """
 
     def __init__(
@@ -60,7 +62,7 @@ class FittedSeries:
         stored = getattr(idata, "observed_data", {}).get(name)
         sampled = self._present if stored is None else stored.sizes.get(time.name, len(stored))
         self.length = min(self._present, sampled)
-        self.shape = (self.length, *columns)
+        self.shape, self.columns = (self.length, *columns), np.arange(math.prod(columns))
         labels = pd.RangeIndex(self._present) if time.labels is None else time.labels
         self._fit = Fit(
             idata,
@@ -141,6 +143,12 @@ class FittedSeries:
                 + ", or look less far ahead"
                 * bool(self.horizon)
             )
+
+    def has_draws_of(self, rv: TensorVariable) -> bool:
+        return rv.name in self._fit.posterior
+
+    def has_statistic(self, name: str) -> bool:
+        return name in self._fit.statistics
 
     def has_rows_for(self, graph: TensorVariable) -> bool:
         """Whether `data` gave any of what the graph needs."""

@@ -15,7 +15,7 @@ from pymc_stable.timeseries.garch.fitted import Simulator
 from pymc_stable.timeseries.garch.innovations import LARGEST_Z
 from pymc_stable.timeseries.garch.joint_gaps import gap_filter_for
 from pymc_stable.timeseries.posterior import FittedSeries
-from pymc_stable.timeseries.state_space.fitted import has_stable_terms, models
+from pymc_stable.timeseries.state_space.fitted import batches, has_stable_terms
 from pymc_stable.timeseries.state_space.smc.scores import Scorer
 
 PARTICLE_DRAWS = 200  # in all, when each needs a particle filter
@@ -124,12 +124,16 @@ def _by_filter(
     times: pd.Index,
     rng: np.random.Generator,
 ) -> Array:
-    scorer = Scorer(y, float(np.clip(_TIGHT * math.sqrt(len(fitted) / 8), _TIGHT, _LOOSE)), rng)
-    scores, variance = np.empty((2, len(fitted), y.size)), np.zeros(y.size)
-    for i, (_, longer) in enumerate(models(fitted, reads_mixing=False)):
-        scores[0, i], scores[1, i], error = scorer(longer)
-        variance += error**2 / len(fitted)
-    _warn_of_errors(fitted, times, np.where(np.isnan(y), 0, variance))
+    tolerance = float(np.clip(_TIGHT * math.sqrt(len(fitted) / 8), _TIGHT, _LOOSE))
+    scorer = Scorer(shape := np.atleast_2d(y.T).shape, tolerance, rng)
+    scores, variance, done = np.empty((2, len(fitted), *y.shape)), np.zeros(y.shape), 0
+    for rows, batch in batches(fitted, reads_mixing=False):
+        found = np.reshape(scorer(batch, rows), (3, -1, *shape)).mT.reshape(3, -1, *y.shape)
+        scores[:, done : (done := done + found.shape[1])] = found[:2]
+        variance += (found[2] ** 2).sum(axis=0) / len(fitted)
+    _warn_of_errors(
+        fitted, times, np.where(np.isnan(y), 0, variance).reshape(len(y), -1).max(axis=1)
+    )
     return scores
 
 

@@ -13,7 +13,7 @@ from numba.core.dispatcher import Dispatcher
 
 from pymc_stable._types import Array
 
-VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
+VECTOR, MATRIX, CUBE = types.float64[::1], types.float64[:, ::1], types.float64[:, :, ::1]
 DONE, BAD_SHAPES = 1, 2  # from a kernel that checks the shapes of its arrays
 
 

@@ -100,6 +100,24 @@ load = load8 if WIDTH == 8 else load4
 
 
 @intrinsic
+def gather8(
+    context: Context, array: types.Array, index: types.Integer, places: types.UniTuple
+) -> Typed:
+    """The numbers at eight `places` past `index`."""
+
+    def generate(
+        target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
+        each = (builder.add(values[1], place) for place in cgutils.unpack_tuple(builder, values[2]))
+        ones = (
+            builder.load(_address(target, builder, array, values[0], i, 1), align=8) for i in each
+        )
+        return _gather(*(Traced(builder, builder.extract_element(x, INT32(0))) for x in ones)).re
+
+    return Lanes(8)(array, types.intp, places), generate
+
+
+@intrinsic
 def store(context: Context, array: types.Array, index: types.Integer, lanes: Lanes) -> Typed:
     def generate(
         target: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values

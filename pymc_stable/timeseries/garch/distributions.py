@@ -15,7 +15,7 @@ from pymc_stable.stats.fitting.multivariate import ROW_REMEDIES
 from pymc_stable.stats.fitting.sample import warn_of_ties
 from pymc_stable.timeseries.base import Labels, add_to_model
 from pymc_stable.timeseries.garch.elliptical import STABLE, family_of
-from pymc_stable.timeseries.garch.inputs import Layout, check_gaps, read_innovation, read_lags
+from pymc_stable.timeseries.garch.inputs import Layout, check_gaps, read_innovation
 from pymc_stable.timeseries.garch.order import ANY_POWER, POWER_ONE, POWER_TWO, UNSCALED, Order
 from pymc_stable.timeseries.garch.random_variable import (
     ARMARV,
@@ -24,7 +24,7 @@ from pymc_stable.timeseries.garch.random_variable import (
     baseline_scale,
     check_data,
 )
-from pymc_stable.timeseries.inputs import aligned_law, check_name, read_series
+from pymc_stable.timeseries.inputs import aligned_law, check_name, read_lags, read_series
 
 _NO_SCALE = {"floor": 1.0, "reaction": 0.0, "memory": 0.0, "asymmetry": 0.0, "power": 1.0}
 

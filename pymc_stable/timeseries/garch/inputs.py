@@ -16,21 +16,19 @@ from pymc_stable._pymc import CensoredRV, is_a, title_of
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import require, warn
 from pymc_stable.distributions.graphs.evaluation import is_fixed, shape_of, value_of
-from pymc_stable.distributions.labels import Axis, aligned, labelled, named_dims
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.rounded import RoundedStableRV
 from pymc_stable.distributions.truncated import TruncatedRoundedRV
 from pymc_stable.timeseries.garch.elliptical import family_of
 from pymc_stable.timeseries.garch.order import Order
 from pymc_stable.timeseries.garch.start import EARLY
-from pymc_stable.timeseries.inputs import SeriesData, as_tensor
+from pymc_stable.timeseries.inputs import SeriesData, as_tensor, by_lag, with_ndim
 
 # Where the imputed values' ESS can fall to a sixth of the draws or less:
 _LONG_GAP, _LONG_GAP_WITH_NO_LAGS = 10, 100
 _JUMP = 10  # median steps, across a gap
 _MOST_LAGS = 10_000  # a year of hours has 8,760
 _FEW, _FEW_PRICES = 5, 20  # times
-_WIDE = 20  # columns for each row, past which a table is probably on its side
 _RANGES = {
     "asymmetry": ("in [-1, 1]", lambda v: np.abs(v) <= 1),
     **dict.fromkeys(("floor", "reaction", "memory"), ("at least 0", lambda v: v >= 0)),
@@ -101,53 +99,33 @@ class Layout:
         self._tensors = {name: as_tensor(name, value) for name, value in given.items()}
         check_for_nan(kind, **{k: v for k, v in self._tensors.items() if k != "innovation_dist"})
         shapes = {name: shape_of(tensor) for name, tensor in self._tensors.items()}
-        self._shapes, self._n, self._columns = shapes, frame.size(), None
+        self._shapes, self._n = shapes, frame.size()
         is_joint = bool(innovation.owner.op.ndim_supp)
-        named = pm.modelcontext(None).dim_lengths.get(frame.second_dim)
-        if frame.data is not None:
-            self._columns = frame.data.shape[1] if frame.data.ndim > 1 else None
-        elif named is not None:
-            self._columns = named
-        else:
+        if frame.data is None and frame.columns is None:
             widths = [shapes[name][-1:] for name in by_point if not self._is_time(shapes[name])]
             widths += [shapes[name][1:] for name in by_lag]
             widths += [shapes[name][-1:] for name in by_column if not self._is_time(shapes[name])]
             widths += [shapes["innovation_dist"][-1:]] * is_joint
             most = max((width[-1] for width in widths if width), default=1)
-            self._columns = most if most > 1 or frame.second_dim else None
-        self._m = None if self._columns is None else int(value_of(self._columns))
-        self._check_columns(None if named is None else int(value_of(named)))
+            self._frame = frame._replace(columns=most if most > 1 or frame.second_dim else None)
+        self._size = self._frame.shape()
+        self._m = self._size[1] if len(self._size) > 1 else None
+        self._frame.check_columns(pm.modelcontext(None))
         if is_joint and (size := shapes["innovation_dist"][-1]) != self._m:
             raise ValueError(
                 f"innovation_dist is a law of size {size}, so observed must be a table with {size} "
                 f"columns, but its shape is {self._size}. Give the law an element for each column"
             )
 
-    def _check_columns(self, named: int | None) -> None:
-        frame = self._frame
-        if self._m and len(frame.dims()) == 1:
-            raise ValueError(f"dims must name a table's time and its columns, not {frame.dims()}")
-        if frame.second_dim and (self._m is None or named not in (None, self._m)):
-            raise ValueError(
-                f"The dimension {frame.second_dim!r} must match the columns of observed, whose "
-                f"shape is {self._size}"
-            )
-        if self._m and self._m > _WIDE * self._n:
-            warn(f"observed has {self._m} series of {self._n} times. Time runs down: transpose it?")
-
     def _is_time(self, shape: tuple[int, ...]) -> bool:
         """One more or less is a slip in `steps`, and no number of columns."""
         return len(shape) == 1 and abs(shape[0] - self._n) <= (self._n > _FEW)
-
-    @property
-    def _size(self) -> tuple[int, ...]:
-        return (self._n,) if self._m is None else (self._n, self._m)
 
     def shape(self) -> "tuple[int | TensorVariable, ...]":
         """The series' own. It follows pm.set_data, unless the data are a plain array."""
         if self._frame.data is not None and is_fixed(self._frame.data):
             return self._size
-        return (self._frame.length,) if self._m is None else (self._frame.length, self._columns)
+        return (self._frame.length, self._frame.columns)[: len(self._size)]
 
     def check_length(self, order: Order) -> None:
         if (lags := max(order.ar_lags, order.ma_lags)) > _MOST_LAGS:
@@ -162,16 +140,8 @@ class Layout:
 
     def by_point(self, name: str) -> TensorVariable:
         """With as many axes as the series."""
-        shape, size = self._shapes[name], self._size
-        pairs = zip(shape[::-1], size[::-1], strict=False)
-        if len(shape) > len(size) or any(given not in (1, wanted) for given, wanted in pairs):
-            hint = ". To vary by time alone, make it a column, as by [:, None]"
-            raise ValueError(
-                f"{name} must broadcast to the series' shape {size}, but has shape {shape}"
-                + hint * (shape == size[:1])
-                + ". steps is one less than the length" * (self._frame.data is None)
-            )
-        return self._padded(self._tensors[name], len(size))
+        self._frame.check_broadcasts(name, self._shapes[name])
+        return with_ndim(self._tensors[name], len(self._size))
 
     def floors(self) -> TensorVariable:
         """A row for each time, if the floor varies, and else none."""
@@ -200,44 +170,10 @@ class Layout:
         if shape not in self._rows:
             each = f", or have shape ({self._m},) with an element for each column" * bool(self._m)
             raise ValueError(f"{name} must be a scalar{each}, but has shape {shape}")
-        return self._padded(self._in_range(name, tensor), 2)
+        return with_ndim(self._in_range(name, tensor), 2)
 
     def by_lag(self, name: str) -> TensorVariable:
-        """With a row for each lag."""
-        tensor, shape = self._tensors[name], self._shapes[name]
-        if len(shape) > 2 or shape[1:] not in ((), (1,), (self._m,)):
-            each = f", which may have an element for each of the {self._m} columns" * bool(self._m)
-            raise ValueError(
-                f"{name} must have a coefficient for each lag{each}, but has shape {shape}. The "
-                "lags are its first axis"
-            )
-        tensor = tensor if tensor.ndim == 2 else pt.atleast_1d(tensor)[:, None]
-        return pt.specify_shape(tensor, ((*shape, 1)[0], 1 if shape[1:] in ((), (1,)) else None))
-
-    @staticmethod
-    def _padded(tensor: TensorVariable, ndim: int) -> TensorVariable:
-        """PyTensor broadcasts only an axis that it knows to have a length of 1."""
-        tensor = pt.atleast_Nd(tensor, n=ndim)
-        ones = [axis for axis, size in enumerate(shape_of(tensor)) if size == 1]
-        return pt.specify_broadcastable(tensor, *ones)
-
-
-def read_lags(name: str, lags: TensorLike, frame: SeriesData) -> TensorLike:
-    """In a list, one lag may be shared by the columns and another not."""
-    if isinstance(lags, list | tuple | None):
-        if all(map(np.isscalar, lags or ())):
-            return lags or ()
-        tensors = [as_tensor(name, aligned(name, lag, [frame.second])) for lag in lags or ()]
-        shapes = set(map(shape_of, tensors))
-        return list(pt.broadcast_arrays(*tensors)) if len(shapes) == 2 and () in shapes else tensors
-    tensor = as_tensor(name, aligned(name, lags, [Axis(), frame.second], from_first=True))
-    columns, shape = () if frame.data is None else shape_of(frame.data)[1:], shape_of(tensor)
-    if not named_dims(lags) and labelled(name, lags) is None and shape[:1] == columns > (1,):
-        warn(
-            f"{name} has shape {shape}, which is read as {shape[0]} lags. For a coefficient for "
-            f"each column, write {name}=[phi]. If they are lags, pass them as a list"
-        )
-    return tensor
+        return by_lag(name, self._tensors[name], self._frame)
 
 
 def warn_of_prices(name: str, values: Array) -> None:

@@ -50,7 +50,7 @@ def risk(
     Parameters
     ----------
     idata : InferenceData or DataTree
-        What ``pm.sample`` returned, with all the free variables in it.
+        What ``pm.sample`` returned.
     name : str
         The name of a ``GARCH``, ``ARMA``, ``Structural`` or ``StateSpace``.
     prob : float or list of float, default 0.01
@@ -197,7 +197,7 @@ def _read_weights(fitted: FittedSeries, weights: object) -> tuple[Array, dict[st
     if weights is None and len(fitted.shape) > 1:
         return np.eye(count), dict([fitted.second_axis("series", count)])
     weights = pd.Series(weights) if isinstance(weights, Mapping) else weights
-    axis = replace(fitted.labels.second, has_bare_data=False) if not fitted.has_states else Axis()
+    axis = replace(fitted.labels.second, has_bare_data=False) if len(fitted.shape) > 1 else Axis()
     given = aligned(
         "weights", 1.0 if weights is None else weights, [Axis(), columns := replace(axis)]
     )

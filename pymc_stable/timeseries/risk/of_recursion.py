@@ -9,8 +9,6 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from pymc_stable._types import Array
 from pymc_stable.stats.multivariate import times
@@ -22,6 +20,7 @@ from pymc_stable.timeseries.garch.particles import LOCATION, SCALE
 from pymc_stable.timeseries.garch.simulation import go_on
 from pymc_stable.timeseries.garch.state import LEVEL
 from pymc_stable.timeseries.posterior import FittedSeries
+from pymc_stable.timeseries.risk.dependence import check_independence
 from pymc_stable.timeseries.risk.laws import KnownLaws
 from pymc_stable.timeseries.risk.linear import Linear
 from pymc_stable.timeseries.risk.shocks import Shocks, shocks_of
@@ -29,7 +28,10 @@ from pymc_stable.timeseries.risk.simulation import simulated_tails
 
 _GAP_DRAWS, _STATES_OF_A_RUN = 400, 50  # runs of the filter, if new points have gaps
 _GAP_ERROR = 0.16  # of a draw's scores, which sets the filter's size. A limit averages over draws.
-_CHANCE, _SLIGHT = 1e-4, 0.1  # of a false alarm; a correlation that does not matter
+_REMEDY = (
+    "Give innovation_dist a joint law, such as MvStable.dist(alpha, chol=chol) or "
+    "pm.MvStudentT.dist(nu, chol=chol) with free correlations, and sample again"
+)
 
 
 def tails_ahead(
@@ -146,32 +148,13 @@ def _of_portfolios(
 
 
 def _check_dependence(simulator: Simulator, draw: Draw, shocks: Shocks, portfolios: Array) -> None:
-    """Refuse to add up columns that the model takes for independent, if they plainly are not."""
     held = np.flatnonzero(portfolios[0])
     is_normal = isinstance(shocks.laws, KnownLaws) and shocks.laws.family == NORMAL
     is_apart = np.triu(np.ones((held.size, held.size), bool), 1)
     if shocks.factor is not None:
         rows = shocks.factor[:: 1 + len(shocks.factor) // 20, 0][:, held]
         is_apart &= ~(rows @ rows.mT).any(axis=0)
-    if not is_apart.any():
-        return
-    z = simulator.residuals(draw)[:, held] * np.sign(portfolios[0, held])
-    kinds = {"residuals": z}
-    if shocks.factor is None or is_normal:  # any other joint law has its extremes together
-        kinds["residuals' sizes"] = np.abs(z - np.nanmedian(z, axis=0))
-    for kind, values in kinds.items():
-        ranks, is_seen = rankdata(values, axis=0, nan_policy="omit"), 1.0 * ~np.isnan(values)
-        ranks = np.nan_to_num((ranks - np.nanmean(ranks, axis=0)) / np.nanstd(ranks, axis=0))
-        counts = (is_seen.T @ is_seen)[is_apart].clip(1)
-        each = (ranks.T @ ranks)[is_apart] / counts
-        # Many slight correlations add up, so their sum is tested too, as one more pair.
-        together = each.sum() * 2 / held.size, each @ np.sqrt(counts) / math.sqrt(each.size)
-        sizes, scores = np.r_[each, together[0]], np.r_[each * np.sqrt(counts), together[1]]
-        if ((np.abs(sizes) > _SLIGHT) & (np.abs(scores) > -ndtri(_CHANCE / scores.size))).any():
-            raise ValueError(
-                "weights cannot be used: the model takes its columns to be independent, but their "
-                f"{kind} have a rank correlation of up to {np.abs(each).max():.2f}, so "
-                "the portfolio's risk would be wrong. Give innovation_dist a joint law, such as "
-                "MvStable.dist(alpha, chol=chol) or pm.MvStudentT.dist(nu, chol=chol) with free "
-                "correlations, and sample again"
-            )
+    if is_apart.any():
+        z = simulator.residuals(draw)[:, held] * np.sign(portfolios[0, held])
+        # Any other joint law has its extremes together.
+        check_independence(z, is_apart, _REMEDY, sizes_too=shocks.factor is None or is_normal)

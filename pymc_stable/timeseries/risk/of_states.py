@@ -2,25 +2,57 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from pymc_stable._types import Array, Indices
 from pymc_stable.timeseries.garch.elliptical import STABLE
 from pymc_stable.timeseries.posterior import FittedSeries
+from pymc_stable.timeseries.risk.dependence import check_independence
 from pymc_stable.timeseries.risk.laws import KnownLaws
 from pymc_stable.timeseries.risk.linear import Linear
 from pymc_stable.timeseries.scores import PARTICLE_DRAWS
-from pymc_stable.timeseries.state_space.fitted import has_stable_terms, models
-from pymc_stable.timeseries.state_space.kalman.entry import last_state
-from pymc_stable.timeseries.state_space.mixing.model import Model, gaussian_system
-from pymc_stable.timeseries.state_space.paths import first_unseen, given_the_data
-from pymc_stable.timeseries.state_space.smc.candidates import non_gaussian_terms
+from pymc_stable.timeseries.state_space.fitted import batches, has_stable_terms, up_to
+from pymc_stable.timeseries.state_space.kalman.entry import last_state, prediction_errors
+from pymc_stable.timeseries.state_space.mixing.model import Model
+from pymc_stable.timeseries.state_space.paths import first_redrawn, given_the_data
+from pymc_stable.timeseries.state_space.smc.candidates import gaussian_approximation
 from pymc_stable.timeseries.state_space.smc.scores import Scorer
 
-_DRAWS = 1000  # if each has mixing variables to move
+_REMEDY = "Fit a Structural to the weighted sum itself, or put what moves them together in mu"
+_DRAWS = 1000  # if each has mixing variables
 _PARTICLES = 3200  # that are kept of each time's forecast, in all
 _TOLERANCE = 0.08  # of each draw's scores, which sets how many particles the filter has
+
+
+class _Sums(NamedTuple):
+    """Each is a location and a sum of independent stable shocks, of which the first is Gaussian.
+
+    The axes are of draws, of columns, of times and, but for the location, of shocks.
+    """
+
+    location: Array
+    scales: Array
+    alpha: Array
+    beta: Array
+
+    @classmethod
+    def joined(cls, parts: Sequence[Sequence[Array]], columns: int) -> Self:
+        """Of batches."""
+        arrays = map(np.concatenate, zip(*parts, strict=True))
+        return cls._make(a.reshape(-1, columns, *a.shape[1:]) for a in arrays)
+
+    def of_portfolio(self, weights: Array, times: Indices | slice = slice(None)) -> Linear:
+        held = np.flatnonzero(weights)
+        location, scales, alpha, beta = (np.moveaxis(a[:, held][:, :, times], 1, -1) for a in self)
+        scales, count = scales * weights[held], len(location)
+        scales[..., 0, 0], scales[..., 0, 1:] = np.linalg.norm(scales[..., 0, :], axis=-1), 0
+        scales, alpha, beta = (a.reshape(*a.shape[:2], -1) for a in (scales, alpha, beta))
+        alpha, beta = (p if np.ptp(p, axis=1).any() else p[:, :1] for p in (alpha, beta))
+        used = np.flatnonzero(scales.any(axis=(0, 1)) | (np.arange(scales.shape[2]) == 0))
+        laws = KnownLaws(STABLE, alpha, beta, np.zeros((count, 1, 1))).of_shocks(used)
+        return Linear(location @ weights[held], scales[..., used], laws, np.full(count, 1 / count))
 
 
 def tails_ahead(
@@ -30,81 +62,107 @@ def tails_ahead(
     probs: Array,
     rng: np.random.Generator,
 ) -> Array:
-    if has_stable_terms(fitted):
+    if is_stable := has_stable_terms(fitted):
         fitted.thin(math.ceil(_DRAWS / fitted.chains))
-    is_new = has_stable_terms(fitted) and first_unseen(fitted) < fitted.total - fitted.horizon
+    _check_dependence(fitted, portfolios)
+    n = fitted.total - fitted.horizon
+    is_new = is_stable and (first_redrawn(fitted) < n).any()
     repeats = round(_DRAWS / len(fitted)) if is_new else 1
-    sums: list[list[tuple[Array, ...]]] = [[] for _ in horizons]
-    for y, model, longer in given_the_data(fitted, rng, repeats=max(repeats, 1)):
-        mean, root = last_state(gaussian_system(model, y, np))
-        for horizon, kept in zip(horizons, sums, strict=True):
-            kept.append(_sum_ahead(longer, y.size, horizon, mean, root))
-    pairs = zip(horizons, sums, strict=True)
-    runs = np.arange(len(sums[0])) if is_new else None
-    laws = ((h, _linear(kept, portfolios)._replace(runs=runs)) for h, kept in pairs)
-    tails = [law.tails(probs, rng, may_be_exact=h == 1 and not is_new) for h, law in laws]
-    return np.stack(tails, axis=2)
+    fitted.check_size(4 * max(repeats, 1) * sum(horizons) * fitted.columns.size * (1 + is_stable))
+    parts: list[list[list[Array]]] = [[] for _ in horizons]
+    for system, model in given_the_data(fitted, rng, repeats=max(repeats, 1)):
+        mean, root = last_state(system)
+        for horizon, kept in zip(horizons, parts, strict=True):
+            kept.append(_sum_ahead(model, n, horizon, mean, root))
+    tails = np.empty((4, probs.size, len(horizons), len(portfolios)))
+    for i, horizon in enumerate(horizons):
+        sums = _Sums.joined(parts[i], fitted.columns.size)
+        runs, may_be_exact = (
+            np.arange(len(sums.location)) if is_new else None,
+            horizon == 1 and not is_new,
+        )
+        for j, weights in enumerate(portfolios):
+            law = sums.of_portfolio(weights)._replace(runs=runs)
+            tails[:, :, i, j] = law.tails(probs, rng, may_be_exact=may_be_exact)[..., 0]
+    return tails
 
 
 def tails_of_new_times(
     fitted: FittedSeries, portfolios: Array, probs: Array, rng: np.random.Generator
 ) -> Array:
     """The filter foresees nothing at a time with no value."""
-    y, kept = np.asarray(fitted.y), list[tuple[Array, ...]]()
     if is_stable := has_stable_terms(fitted):
         fitted.thin(math.ceil(PARTICLE_DRAWS / fitted.chains))
-    scorer = Scorer(y, _TOLERANCE, rng)
-    times = fitted.length + np.flatnonzero(~np.isnan(y[fitted.length :]))
-    for _, model in models(fitted, reads_mixing=False):
+    _check_dependence(fitted, portfolios)
+    table, times = np.atleast_2d(np.transpose(fitted.y)), np.arange(fitted.length, fitted.total)
+    count = math.ceil(_PARTICLES / len(fitted)) if is_stable else 1
+    fitted.check_size(12 * count * len(table) * times.size, "Test on fewer new times")
+    scorer, parts = Scorer(table.shape, _TOLERANCE, rng), []
+    for y, model in batches(fitted, reads_mixing=False):
         alpha, beta, mu, sigma = _terms(model, times)
-        gains = np.c_[_design(model, times) @ model.selection, np.ones(times.size)]
-        gains *= np.isin(np.arange(gains.shape[1]), list(non_gaussian_terms(model)))
-        shapes = np.c_[np.full(times.size, 2), alpha], np.c_[np.zeros(times.size), beta]
-        count = math.ceil(_PARTICLES / len(fitted)) if is_stable else 1
-        for mean, sd in scorer.forecasts(model, count)[..., times]:
-            scales = np.c_[sd / math.sqrt(2), gains * sigma]
-            kept.append((mean + (gains * mu).sum(axis=1), scales, *shapes))
-    tails = np.full((4, probs.size, y.size, 1), np.nan)
-    tails[:, :, times, 0] = _linear(kept, portfolios).tails(probs, rng)
-    return tails[:, :, fitted.length :]
+        least_alpha = _terms(model, np.arange(fitted.total))[0].min(axis=1, keepdims=True)
+        gains = _gains(model, _design(model, times)) * (least_alpha < 2)
+        shapes = _after(2, alpha), _after(0, beta)
+        for mean, sd in scorer.forecasts(model, y, count, fitted.length):
+            scales = _after(sd / math.sqrt(2), gains * sigma)
+            parts.append([mean + (gains * mu).sum(axis=-1), scales, *shapes])
+    sums = _Sums.joined(parts, len(table))
+    tails = np.full((4, probs.size, times.size, len(portfolios)), np.nan)
+    for j, weights in enumerate(portfolios):
+        if (seen := np.flatnonzero(~np.isnan(table[weights != 0][:, times]).any(axis=0))).size:
+            tails[:, :, seen, j] = sums.of_portfolio(weights, seen).tails(probs, rng)
+    return tails
+
+
+def _check_dependence(fitted: FittedSeries, portfolios: Array) -> None:
+    """By a Gaussian filter's residuals, under one draw. The first only tell of the start."""
+    if (held := np.flatnonzero(portfolios[0])).size > 1:
+        y, model = next(batches(fitted, reads_mixing=False))
+        system = gaussian_approximation(up_to(model, y.shape[1]).members(held), y[held])
+        z, is_seen = prediction_errors(system)[0], ~np.isnan(system.y)
+        z[~is_seen | (is_seen.cumsum(axis=1) <= model.start_mean.shape[1])] = np.nan
+        pairs = np.triu(np.ones((held.size, held.size), bool), 1)
+        check_independence(z.T * np.sign(portfolios[0, held]), pairs, _REMEDY)
 
 
 def _terms(model: Model, times: Indices) -> list[Array]:
-    """Each parameter, with a row for each time, and a column for each shock and for the noise."""
-    k, pairs = model.selection.shape[1], zip(model.shock[:4], model.noise[:4], strict=True)
-    return [
-        np.c_[
-            np.broadcast_to(shock[:, times % shock.shape[1]].T, (times.size, k)),
-            noise[times % noise.size],
-        ]
-        for shock, noise in pairs
-    ]
+    """Each parameter, with axes of series, of times, and of the shocks and then the noise."""
+    arrays = np.empty((4, len(model.noise.mu), times.size, model.selection.shape[2] + 1))
+    for array, shock, noise in zip(arrays, model.shock, model.noise, strict=False):
+        array[..., :-1] = shock[..., times % shock.shape[2]].mT
+        array[..., -1] = noise[:, times % noise.shape[1]]
+    return list(arrays)
 
 
 def _design(model: Model, times: Indices) -> Array:
-    return model.design[times] if model.design.ndim > 1 else np.tile(model.design, (times.size, 1))
+    design = model.design_by_time()
+    return design[:, times % design.shape[1]] + np.zeros((len(model.noise.mu), 1, 1))
 
 
-def _sum_ahead(model: Model, n: int, horizon: int, mean: Array, root: Array) -> tuple[Array, ...]:
-    """That of the next values, from the last state. The Gaussian terms make the first shock."""
+def _gains(model: Model, effects: Array) -> Array:
+    """Those of each shock and of the noise, from those of the states."""
+    return np.insert(gains := effects @ model.selection, gains.shape[-1], 1, axis=-1)
+
+
+def _after(first: Array | float, rest: Array) -> Array:
+    return np.insert(rest, 0, first, axis=-1)
+
+
+def _sum_ahead(model: Model, n: int, horizon: int, mean: Array, root: Array) -> list[Array]:
+    """That of the next values, from the last state, as if at one time."""
     times = np.arange(n, n + horizon)
     effects = _design(model, times)  # of each time's state on the sum
     for t in range(horizon - 2, -1, -1):
-        effects[t] += effects[t + 1] @ model.transition
-    (alpha, beta, mu, sigma), on_last = _terms(model, times), effects[0] @ model.transition
-    gains, k = np.c_[effects @ model.selection, np.ones(horizon)], model.selection.shape[1]
+        effects[:, t, None] += effects[:, t + 1, None] @ model.transition
+    (alpha, beta, mu, sigma), on_last = _terms(model, times), effects[:, :1] @ model.transition
+    gains, k = _gains(model, effects), model.selection.shape[2]
     is_stable = np.r_[np.arange(k) < model.shock.mixed_rows(), bool(model.noise.mixing)]
     scales = gains * sigma
-    gaussian = math.sqrt(np.sum((on_last @ root) ** 2) / 2 + np.sum(scales[:, ~is_stable] ** 2))
-    parts = zip((gaussian, 2, 0), (scales, alpha, beta), strict=True)
-    rows = (np.r_[first, rest[:, is_stable].ravel()][None] for first, rest in parts)
-    return np.array([on_last @ mean + (gains * mu).sum()]), *rows
-
-
-def _linear(kept: list[tuple[Array, ...]], portfolios: Array) -> Linear:
-    location, scales, alpha, beta = (np.array(each) for each in zip(*kept, strict=True))
-    alpha, beta = (p if np.ptp(p, axis=1).any() else p[:, :1] for p in (alpha, beta))
-    laws, weight = KnownLaws(STABLE, alpha, beta, np.zeros((len(kept), 1, 1))), portfolios.item()
-    used = np.flatnonzero(scales.any(axis=(0, 1)) | (np.arange(scales.shape[2]) == 0))
-    shares = np.full(len(kept), 1 / len(kept))
-    return Linear(weight * location, weight * scales[..., used], laws.of_shocks(used), shares)
+    variance = ((on_last @ root) ** 2).sum(axis=2) / 2
+    variance += (scales[..., ~is_stable] ** 2).sum(axis=(1, 2))[:, None]
+    location = (on_last @ mean[..., None])[..., 0] + (gains * mu).sum(axis=(1, 2))[:, None]
+    parts = zip((np.sqrt(variance), 2, 0), (scales, alpha, beta), strict=True)
+    return [
+        location,
+        *(_after(first, rest[..., is_stable].reshape(len(mean), 1, -1)) for first, rest in parts),
+    ]

@@ -19,7 +19,7 @@ from pymc_stable._pymc import (
     normalize_rng_param,
     printed_as,
 )
-from pymc_stable._types import TensorLike
+from pymc_stable._types import Numeric, TensorLike
 from pymc_stable.distributions.graphs.evaluation import is_fixed, shape_of, value_of
 from pymc_stable.distributions.labels import Axis
 from pymc_stable.distributions.stable import StableRV
@@ -41,7 +41,7 @@ _PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma >= 0"
 
 @printed_as("StateSpace")
 class StateSpaceRV(NeedsDefaultSteps, SeriesRV):
-    """The random variable behind `StateSpace`. Its inputs are a generator and a flattened Model.
+    """The random variable behind `StateSpace`. Its inputs are a generator and a flattened batch.
 
     The mixing variables serve only the log-density. A draw has fresh stable shocks and noise, so
     that it is exact, and its law depends on the parameters alone.
@@ -50,31 +50,33 @@ class StateSpaceRV(NeedsDefaultSteps, SeriesRV):
     name, has_states = "state_space", True
 
     @classmethod
-    def rv_op(cls, *parameters: TensorVariable, rng: Variable | None = None) -> TensorVariable:
+    def rv_op(
+        cls, *parameters: TensorVariable, ndim: int, rng: Variable | None = None
+    ) -> TensorVariable:
         rng, inputs = normalize_rng_param(rng), [p.type() for p in parameters]
         model = Model.from_flat(inputs)
-        n, k = model.noise.mu.shape[0], model.selection.shape[1]
-        standard_normal = Term(2.0, 0.0, 0.0, 0.5**0.5)
-        next_rng, start = _draw(standard_normal, (model.start_mean.shape[0],), rng)
-        next_rng, shocks = _draw(model.shock, (k, n), next_rng)
-        next_rng, noise = _draw(model.noise, (n,), next_rng)
-        first = model.start_mean + model.start_root @ start
-        increments = (model.selection @ shocks).T[0].set(first)
+        (m, n), (_, d, k) = model.noise.mu.shape, model.selection.shape
+        next_rng, start = _draw(Term(2.0, 0.0, 0.0, 0.5**0.5), (m, d), rng)
+        next_rng, shocks = _draw(model.shock, (m, k, n), next_rng)
+        next_rng, noise = _draw(model.noise, (m, n), next_rng)
+        increments = _times(model.selection, shocks.transpose(2, 0, 1))
+        increments = increments[0].set(model.start_mean + _times(model.start_root, start))
         states = pytensor.scan(
-            lambda increment, state, transition: transition @ state + increment,
+            lambda increment, state, transition: _times(transition, state) + increment,
             sequences=increments,
             outputs_info=pt.zeros_like(increments[0]),
             non_sequences=model.transition,
             return_updates=False,
         )
-        series = (states * model.design).sum(axis=-1) + noise
-        series = pt.specify_shape(series, model.noise.mu.type.shape)
-        return cls([rng, *inputs], [next_rng, series], ndim_supp=1)(rng, *parameters)[1]
+        series = (states.swapaxes(0, 1) * model.design_by_time()).sum(axis=-1) + noise
+        series = _as_given(pt.specify_shape(series, model.noise.mu.type.shape), ndim)
+        return cls([rng, *inputs], [next_rng, series], ndim_supp=ndim)(rng, *parameters)[1]
 
     def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
         """A compiled graph takes in the one above. A bare evaluation, as of a shape, comes here."""
         rng = copy.deepcopy(inputs[0])
-        outputs[0][0], outputs[1][0] = rng, draw_series(Model.from_flat(inputs[1:]), rng)
+        series = draw_series(Model.from_flat(inputs[1:]), rng)
+        outputs[0][0], outputs[1][0] = rng, _as_given(series, self.ndim_supp)
 
     def make_thunk(
         self,
@@ -86,6 +88,15 @@ class StateSpaceRV(NeedsDefaultSteps, SeriesRV):
     ) -> Any:
         """PyTensor 3 would compile the graph above, and never call `perform`."""
         return self.make_py_thunk(node, storage_map, compute_map, no_recycling)
+
+
+def _as_given(rows: Numeric, ndim: int) -> Numeric:
+    """A batch has a series in each row, and a user's table has one in each column."""
+    return rows.T if ndim > 1 else rows[0]
+
+
+def _times(matrices: TensorVariable, vectors: TensorVariable) -> TensorVariable:
+    return (matrices * vectors[..., None, :]).sum(axis=-1)
 
 
 def _draw(
@@ -100,7 +111,8 @@ def _state_space_support_point(
     op: StateSpaceRV, rv: TensorVariable, rng: Variable, *parameters: TensorVariable
 ) -> TensorVariable:
     model = Model.from_flat(parameters)
-    return model.noise.mu + (model.design * model.start_mean).sum(axis=-1)
+    start = _times(model.design_by_time(), model.start_mean)
+    return _as_given(model.noise.mu + start, op.ndim_supp)
 
 
 @_logprob.register(StateSpaceRV)
@@ -113,10 +125,11 @@ def _state_space_logp(
 ) -> TensorVariable:
     op.check_model()
     model = Model.from_flat(parameters)
-    conditions = [pt.diagonal(model.start_root) >= 0]
+    conditions = [pt.diagonal(model.start_root, 0, 1, 2) >= 0]
     for alpha, beta, _, sigma, _ in (model.shock, model.noise):
         conditions += [alpha > 0, alpha <= 2, pt.abs(beta) <= 1, sigma >= 0]
-    return check_parameters(log_likelihood(model, values[0]), *conditions, msg=_PARAMETER_RULES)
+    rows = values[0].T if op.ndim_supp > 1 else values[0][None]
+    return check_parameters(log_likelihood(model, rows), *conditions, msg=_PARAMETER_RULES)
 
 
 class StateSpace:
@@ -210,8 +223,9 @@ class StateSpace:
                 "The states' labels come in two orders, and init_dist has none to say which is its "
                 "own. Give the coords and the matrices one order"
             )
-        model = Model(*matrices, *read_start(init_dist, d, context), shock, noise)
-        labels = Labels.of(frame)._replace(periods=_periods(model.transition))
+        start = read_start(init_dist, d, frame, context)
+        model = Model(*(matrix[None] for matrix in matrices), *start, shock, noise)
+        labels = Labels.of(frame)._replace(periods=_periods(matrices[0]))
         return register(name, model, frame, labels, range(k))
 
 
@@ -226,18 +240,22 @@ def register(
     name: str, model: Model, frame: SeriesData, labels: Labels, stable_shocks: Sequence[object]
 ) -> TensorVariable:
     """Add a series to the model in context. `stable_shocks` labels the first few, or all."""
-    context, time_dim, d = pm.modelcontext(None), frame.time_dim, shape_of(model.transition)[0]
+    context, time_dim, d = pm.modelcontext(None), frame.time_dim, shape_of(model.transition)[1]
     if (
-        frame.second_dim in context.dim_lengths
+        frame.columns is None
+        and frame.second_dim in context.dim_lengths
         and value_of(context.dim_lengths[frame.second_dim]) != d
     ):
         raise ValueError(
             f"The dimension {frame.second_dim!r} must match the {d} state(s) in length"
         )
     # The shocks' law must vary in time, if the times are not evenly spaced.
-    labels = labels._replace(may_be_uneven=any(shape_of(p)[1] > 1 for p in model.shock[:4]))
+    labels = labels._replace(may_be_uneven=any(shape_of(p)[2] > 1 for p in model.shock[:4]))
     labels.check(name)
     if time_dim is not None and time_dim not in context.dim_lengths:
         context.add_coord(time_dim, length=frame.length)
-    series = StateSpaceRV.rv_op(*with_mixing(model, name, frame, stable_shocks).flatten())
-    return add_to_model(name, series, labels, frame.data, frame.dims()[:1])
+    if frame.columns is not None and frame.second_dim not in (None, *context.dim_lengths):
+        context.add_coord(frame.second_dim, length=frame.columns)
+    model, ndim = with_mixing(model, name, frame, stable_shocks), len(frame.shape())
+    series = StateSpaceRV.rv_op(*model.flatten(), ndim=ndim)
+    return add_to_model(name, series, labels, frame.data, frame.dims()[:ndim])

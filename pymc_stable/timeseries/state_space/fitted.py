@@ -1,23 +1,27 @@
-"""A sampled `StateSpace`: its model at each draw, carried on past its end if need be."""
+"""A sampled `StateSpace`: its models at the draws, carried on past its end if need be."""
 
 from collections.abc import Collection, Iterator
+from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 from pytensor.tensor.basic import Alloc
 
-from pymc_stable._types import Array, Numeric
+from pymc_stable._types import Array, Indices, Numeric
 from pymc_stable.distributions.graphs.evaluation import shape_of
 from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.state_space.limits import check_range, check_size
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term
+from pymc_stable.timeseries.state_space.variables import mixing_variables
 
+Batch = tuple[Array, Model]  # the series in rows, and their models
 ARGUMENTS = SHOCKS, NOISE, DESIGN = "the shocks' law", "mu or the noise's law", "design"
 _ARGUMENT_OF = [*[SHOCKS] * 4, *[NOISE] * 4, DESIGN]  # for each of `_in_time`
 _TERM = [("alpha", 1e-300, 2), ("beta", -1, 1), ("mu", -np.inf, np.inf), ("sigma", 0, np.inf)]
 _RANGES = [*_TERM, *_TERM, ("a weight", -np.inf, np.inf)]
 _MU = 6  # its place among those
+_VALUES = 2**17  # about so many states, at all its times, make a batch
 
 
 def graphs_of(fitted: FittedSeries) -> Model:
@@ -28,17 +32,24 @@ def has_stable_terms(fitted: FittedSeries) -> bool:
     return any(term.mixing for term in graphs_of(fitted)[-2:])
 
 
-def state_labels(fitted: FittedSeries) -> tuple[str, pd.Index]:
-    """The name of their dimension, and the states' labels in the filter's order."""
-    dim, labels = fitted.second_axis("state", shape_of(graphs_of(fitted).transition)[0])
-    names = fitted.labels.states
-    return dim, pd.Index(names) if labels.isin(names).all() else labels
+def has_mixing(fitted: FittedSeries) -> bool:
+    """Whether the result holds the mixing variables."""
+    return all(map(fitted.has_draws_of, chain(*mixing_variables(fitted.series, fitted.model))))
 
 
-def models(
+def state_labels(fitted: FittedSeries) -> tuple[str, pd.Index, pd.Index]:
+    """The name of their dimension, and the states' labels in its order and in the filter's."""
+    names = pd.Index(fitted.labels.states)
+    if len(fitted.shape) > 1:
+        return "hidden_state" if "state" in fitted.axes(names) else "state", names, names
+    dim, labels = fitted.second_axis("state", shape_of(graphs_of(fitted).transition)[1])
+    return dim, labels, names if labels.isin(names).all() else labels
+
+
+def batches(
     fitted: FittedSeries, *, needs: Collection[str] = ARGUMENTS, reads_mixing: bool = True
-) -> Iterator[tuple[Array, Model]]:
-    """The series, and its model at all the times, chain by chain.
+) -> Iterator[Batch]:
+    """The chosen columns under one draw, then under the next, and so on, at all the times.
 
     The mixing variables are those that were sampled. Unless it `reads_mixing`, only their number
     is right. An argument goes past the data's end if the caller `needs` it, or it has rows.
@@ -46,7 +57,8 @@ def models(
     graphs = graphs_of(fitted)
     if not reads_mixing:
         shock, noise = (
-            [pt.zeros((*shape_of(v)[:-1], 1)) for v in term.mixing] for term in graphs[-2:]
+            [pt.constant(np.zeros((*shape_of(v)[:-1], 1))) for v in term.mixing]
+            for term in graphs[-2:]
         )
         graphs = graphs.with_mixing(shock, noise)
     mu = graphs.noise.mu
@@ -62,17 +74,29 @@ def models(
         and fitted.total > fitted.length
         and (name in needs or fitted.has_rows_for(parts[i]))
     ]
-    series = fitted.series if fitted.y is None else pt.constant(fitted.y)
-    draws = fitted.each([series, *graphs.flatten()], [(_ARGUMENT_OF[i], parts[i]) for i in places])
-    for number, ((y, *arrays), longer, _) in enumerate(draws):
-        model = Model.from_flat(arrays)
-        if not number:  # these data may have come after the model was built
-            check_size(y.size, *model.selection.shape)
-            check_range(y, noise_is_stable=bool(model.noise.mixing))
-        carried = dict(zip(places, longer, strict=True))
-        if not varies[_MU]:
-            carried[_MU] = np.broadcast_to(model.noise.mu[:1], fitted.total)
-        yield y, _with_parts(model, carried, places)
+    flat = graphs._replace(noise=graphs.noise._replace(mu=mu)).flatten()
+    series = [pt.atleast_2d(fitted.series.T)] if fitted.y is None else []
+    draws = fitted.each([*flat, *series], [(_ARGUMENT_OF[i], parts[i]) for i in places])
+    (_, d, k), columns = shape_of(graphs.selection), fitted.columns
+    size = max(1, _VALUES // (columns.size * (fitted.total + d) * (d + k)))
+    check_size(fitted.total - fitted.horizon, d, k)  # these data may have come after the model
+    if fitted.y is not None:
+        check_range(given := np.atleast_2d(fitted.y.T), noise_is_stable=bool(graphs.noise.mixing))
+    while some := [[*arrays, *longer] for arrays, longer, _ in islice(draws, size)]:
+        stacks = [_joined(np.array(each), columns) for each in zip(*some, strict=True)]
+        model, count = Model.from_flat(stacks[: len(flat)]), len(some) * columns.size
+        carried = dict(zip(places, stacks[len(flat) + len(series) :], strict=True))
+        mus = carried.get(_MU, model.noise.mu)
+        carried[_MU] = np.broadcast_to(mus, (count, mus.shape[1] if varies[_MU] else fitted.total))
+        y = stacks[len(flat)] if series else np.tile(given[columns], (len(some), 1))
+        yield np.broadcast_to(y, (count, y.shape[1])), _with_parts(model, carried, places)
+
+
+def _joined(draws: Array, columns: Indices) -> Array:
+    """One axis in place of the draws and the columns. It has a length of 1 if they all agree."""
+    if draws.shape[1] == 1 and (draws == draws[:1]).all():
+        return draws[0]
+    return draws[:, columns % draws.shape[1]].reshape(-1, *draws.shape[2:])
 
 
 def up_to(model: Model, n: int) -> Model:
@@ -82,8 +106,7 @@ def up_to(model: Model, n: int) -> Model:
 
 def _in_time(model: Model) -> list[Numeric]:
     """All that may vary, with time as the last axis."""
-    design = model.design.T if model.design.ndim > 1 else model.design[:, None]
-    return [*model.shock[:4], *model.noise[:4], design]
+    return [*model.shock[:4], *model.noise[:4], model.design_by_time().mT]
 
 
 def _with_parts(model: Model, longer: dict[int, Array], to_check: list[int]) -> Model:
@@ -94,7 +117,7 @@ def _with_parts(model: Model, longer: dict[int, Array], to_check: list[int]) -> 
             raise ValueError(f"The future rows put {name} out of range, in {_ARGUMENT_OF[i]}")
     parts = [longer.get(i, part) for i, part in enumerate(_in_time(model))]
     return model._replace(
-        design=parts[8].T if model.design.ndim > 1 else model.design,
+        design=parts[8].mT if model.design.ndim > 2 else model.design,
         shock=Term._make([*parts[:4], model.shock.mixing]),
         noise=Term._make([*parts[4:8], model.noise.mixing]),
     )

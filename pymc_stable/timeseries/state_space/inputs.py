@@ -17,7 +17,7 @@ from pymc_stable.distributions.labels import Axis, aligned
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.parameterizations import translate
-from pymc_stable.timeseries.inputs import SeriesData, aligned_law, as_tensor
+from pymc_stable.timeseries.inputs import SeriesData, aligned_law, as_tensor, with_ndim
 from pymc_stable.timeseries.state_space.limits import check_range, check_size
 from pymc_stable.timeseries.state_space.mixing.model import Term
 
@@ -32,7 +32,7 @@ def read_matrices(
     frame: SeriesData,
     shocks: Axis,
 ) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
-    """With the shapes of a Model's."""
+    """With the shapes of one Model's."""
     n, state = frame.size(), frame.second
     for matrix in (transition, selection):  # before anything copies them
         if isinstance(matrix, np.ndarray | TensorVariable) and matrix.ndim == 2:
@@ -67,6 +67,11 @@ def read_shocks(
     n, steps = frame.size(), frame.time
     if steps.labels is not None and shape_of(dist)[:1] == (n - 1,):
         steps = Axis(labels=steps.labels[1:])  # a step has the label of the time at which it ends
+    if frame.columns is not None:
+        term = _for_table(
+            argument, aligned_law(argument, dist, [steps, frame.second]), frame, n - 1
+        )
+        return term.map(lambda p: _with_unused_first(p, shape_of(p)[1] not in (1, n))[:, None])
     dist = aligned_law(argument, dist, [steps, shocks][: 2 if k > 1 else dist.ndim])
     shape = shape_of(dist)
     is_constant = shape in ((), (1,), (k,), (1, 1), (1, k))
@@ -83,10 +88,21 @@ def read_shocks(
         varies = not is_constant and p.ndim == len(shape) and shape_of(p)[0] > 1
         if not varies:
             return pt.specify_broadcastable(pt.atleast_2d(p).T, 1)
-        p = pt.atleast_2d(p.T)
-        return pt.concatenate([p[:, :1], p], axis=1) if shape[0] < n else p
+        return _with_unused_first(pt.atleast_2d(p.T), shape[0] < n)
 
-    return Term(*map(with_time_last, _in_s0(argument, dist)))
+    return Term(*(with_time_last(p)[None] for p in _in_s0(argument, dist)))
+
+
+def _with_unused_first(p: TensorVariable, is_short: bool) -> TensorVariable:
+    return pt.concatenate([p[:, :1], p], axis=1) if is_short else p
+
+
+def _for_table(argument: str, dist: TensorVariable, frame: SeriesData, *lengths: int) -> Term:
+    """Its parameters have a row for each column. `lengths` are those that will do for n."""
+    shape = shape_of(dist)
+    rows = shape[0] if len(shape) > 1 and shape[0] in lengths else frame.size()
+    frame.check_broadcasts(argument, shape, rows)
+    return Term(*(with_ndim(p, 2).T for p in _in_s0(argument, dist)))
 
 
 def read_noise(
@@ -94,30 +110,54 @@ def read_noise(
 ) -> Term:
     """The law of the noise, with the series' `mu` added to its own."""
     _check_dist(argument, dist, _TERM_LAWS, context)
-    dist = aligned_law(argument, dist, [frame.time])
-    mu = as_tensor("mu", aligned("mu", mu, [frame.time]))
-    _check_length(argument, dist, frame.size(), "time")
-    _check_length("mu", mu, frame.size(), "time")
+    axes = [frame.time, frame.second][: len(frame.shape())]
+    dist, mu = aligned_law(argument, dist, axes), as_tensor("mu", aligned("mu", mu, axes))
+    if frame.columns is None:
+        _check_length(argument, dist, frame.size(), "time")
+        _check_length("mu", mu, frame.size(), "time")
+        noise, columns = Term(*map(pt.atleast_2d, _in_s0(argument, dist))), 1
+    else:
+        frame.check_broadcasts("mu", shape_of(mu))
+        noise, columns, mu = _for_table(argument, dist, frame), frame.columns, with_ndim(mu, 2).T
     check_for_nan("StateSpace", mu=mu)
-    noise = Term(*(pt.atleast_1d(p) for p in _in_s0(argument, dist)))
     if frame.data is not None:
-        check_range(value_of(frame.data), noise_is_stable=not is_always(noise.alpha, 2))
-    return noise._replace(mu=pt.broadcast_to(noise.mu + mu, (frame.length,)))
+        check_range(value_of(frame.data).T, noise_is_stable=not is_always(noise.alpha, 2))
+    return noise._replace(mu=pt.broadcast_to(noise.mu + mu, (columns, frame.length)))
 
 
 def read_start(
-    dist: TensorVariable, d: int, context: pm.Model
+    dist: TensorVariable, d: int, frame: SeriesData, context: pm.Model
 ) -> tuple[TensorVariable, TensorVariable]:
-    """The mean of the first state, and a square root of its covariance."""
+    """The mean of each series' first state, and a square root of its covariance."""
     _check_dist("init_dist", dist, _START_LAWS, context)
-    mean, spread = _parameters("init_dist", dist)
-    if isinstance(dist.owner.op, pm.MvNormal):
+    (mean, spread), is_joint = (
+        _parameters("init_dist", dist),
+        isinstance(dist.owner.op, pm.MvNormal),
+    )
+    if frame.columns is not None:
+        _check_table_start(dist, d, frame, is_joint=is_joint)
+        if d == 1 and dist.ndim == 1 and not is_joint:  # it has an element for each column
+            mean, spread = mean[..., None], spread[..., None]
+    elif is_joint:
         _with_shape("init_dist", dist, [(d,)], f"cover {_states(d)},")
-        root = pt.linalg.cholesky(spread)
     else:
         _check_length("init_dist", dist, d, f"one of {_states(d)}")
-        root = np.eye(d) * spread
-    return pt.broadcast_to(mean, (d,)), root
+    root = pt.linalg.cholesky(spread) if is_joint else np.eye(d) * with_ndim(spread, 2)[..., None]
+    return with_ndim(mean, 2) + np.zeros(d), with_ndim(root, 3)
+
+
+def _check_table_start(dist: TensorVariable, d: int, frame: SeriesData, *, is_joint: bool) -> None:
+    shape, m = shape_of(dist), frame.shape()[1]
+    allowed = [(1, d), (m, d)] if is_joint else [(), (1,), (1, 1), (1, d), (m, 1), (m, d)]
+    allowed += [(d,)] * (is_joint or d != m) + [(m,)] * (d == 1 and not is_joint)
+    if shape not in allowed:
+        raise ValueError(
+            f"init_dist has shape {shape}. For {m} columns and {_states(d)}, give it shape "
+            f"{(1, d)} to vary by state, {(m, d)} to vary by column too"
+            + f", or {(m, 1)} to vary by column alone"
+            * (d > 1 and not is_joint)
+        )
+    aligned("init_dist", dist, [frame.second, Axis()][: dist.ndim if d == 1 else 2])
 
 
 def _states(d: int) -> str:

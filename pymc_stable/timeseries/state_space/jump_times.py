@@ -14,7 +14,7 @@ from numba import types
 from scipy.special import expit, logit
 
 from pymc_stable._kernels.jit.decorators import inline, inner, kernel
-from pymc_stable._kernels.jit.entry import DONE, MATRIX, VECTOR, Entry
+from pymc_stable._kernels.jit.entry import CUBE, DONE, MATRIX, VECTOR, Entry
 from pymc_stable._types import Array, Indices, Mask
 from pymc_stable.timeseries.state_space.kalman.entry import contiguous
 from pymc_stable.timeseries.state_space.kalman.two_filter import (
@@ -216,9 +216,9 @@ def move_large_shocks(
     return DONE
 
 
-_INDICES, _TABLES = types.int64[::1], types.float64[:, :, ::1]
+_INDICES = types.int64[::1]
 _SHOCKS = types.NamedTuple((*[MATRIX] * 5, types.boolean[:, ::1]), _Shocks)
-_JUMPS = types.NamedTuple((*[_INDICES] * 4, VECTOR, MATRIX, _TABLES, _TABLES), _Jumps)
+_JUMPS = types.NamedTuple((*[_INDICES] * 4, VECTOR, MATRIX, CUBE, CUBE), _Jumps)
 MOVE_JUMPS = Entry(
     f"{__name__}:MOVE_JUMPS",
     move_large_shocks,

@@ -37,8 +37,13 @@ def check_size(n: int, d: int, k: int) -> None:
         raise ValueError(f"{n:,} points and {d:,} states need {needed / 1e9:.1f} GB. {TOO_LONG}")
 
 
-def check_range(y: Array, *, noise_is_stable: bool) -> None:
-    """Refuse a series with a point too far out for floating point."""
+def check_range(rows: Array, *, noise_is_stable: bool) -> None:
+    """Refuse a series, or any of a batch, with a point too far out for floating point."""
+    for j, y in enumerate(rows := np.atleast_2d(rows)):
+        _check_range(y, f", {j}" * (len(rows) > 1), noise_is_stable)
+
+
+def _check_range(y: Array, column: str, noise_is_stable: bool) -> None:
     times = np.flatnonzero(~np.isnan(y))
     seen = y[times].astype(np.float64)
     sizes, limit, cause = np.abs(seen), _LARGEST, "whose square overflows"
@@ -51,6 +56,6 @@ def check_range(y: Array, *, noise_is_stable: bool) -> None:
     if sizes.max(initial=0) > limit:
         time = times[sizes.argmax()]
         raise ValueError(
-            f"observed is {y[time]:.3g} at position {time}, a value {cause}. If it marks a missing "
-            "value, write NaN. If it is real, rescale the series or take its logarithm"
+            f"observed is {y[time]:.3g} at position {time}{column}, a value {cause}. If it marks a "
+            "missing value, write NaN. If it is real, rescale the series or take its logarithm"
         )

@@ -26,9 +26,9 @@ from pymc_stable.timeseries.state_space.mixing.model import (
 _NO_HESSIAN = "StateSpace has no second derivatives. Sample it with NUTS, which needs none"
 
 
-def log_likelihood(model: Model, y: TensorVariable) -> TensorVariable:
-    """The log-density of a series given the mixing variables, with the states integrated out."""
-    system = gaussian_system(model, y, pt, lambda which, *inputs: Mixing(which)(*inputs)[0])
+def log_likelihood(batch: Model, y: TensorVariable) -> TensorVariable:
+    """That of all the series given the mixing variables, with the states integrated out."""
+    system = gaussian_system(batch, y, pt, lambda which, *inputs: Mixing(which)(*inputs)[0])
     return KalmanFilter()(*system)[0]
 
 
@@ -61,20 +61,20 @@ class Mixing(Pointwise):
 
 
 class KalmanFilter(KernelOp):
-    """A System's arrays -> (log-likelihood, its partial in each of them)."""
+    """A batch's arrays -> (log-likelihood, its partial in each of them)."""
 
     __props__ = ()
-    _ARRAYS = "(n),(n),(n),(k,n),(k,n),(d,d),(m),(d,k),(d),(d,d)"
+    _ARRAYS = "(c,n),(c,n),(c,n),(c,k,n),(c,k,n),(c1,d,d),(c2,m),(c3,d,k),(c4,d),(c5,d,d)"
     gufunc_signature = f"{_ARRAYS}->(),{_ARRAYS}"
 
     def make_node(self, *arguments: TensorLike) -> Apply:
         inputs = [pt.as_tensor(v).astype("float64") for v in arguments]
-        if [v.ndim for v in inputs] != [1, 1, 1, 2, 2, 2, 1, 2, 1, 2]:  # the kernel cannot check
-            raise ValueError("A StateSpace's value must be one series, with a single axis")
+        if [v.ndim for v in inputs] != [2, 2, 2, 3, 3, 3, 2, 3, 2, 3]:  # the kernel cannot check
+            raise ValueError("The value must have the series' own axes: time, and any columns")
         return Apply(self, inputs, [pt.dscalar(), *(v.type() for v in inputs)])
 
     def on_arrays(self, *inputs: Array) -> Sequence[Array]:
-        check_size(inputs[0].size, *inputs[7].shape)  # pm.set_data may have made it longer
+        check_size(inputs[0].shape[1], *inputs[7].shape[1:])  # pm.set_data may have made it longer
         return with_gradient(inputs)
 
     def output_shapes(self, shapes: Shapes) -> Shapes:
@@ -93,11 +93,12 @@ class KalmanFilter(KernelOp):
             c, z = np.ascontiguousarray, np.zeros
             noise, shock = (c(s[0]), c(s[1]), c(s[2])), (c(s[3]), c(s[4]))
             system = noise + shock + (c(s[5]), c(s[6]), c(s[7]), c(s[8]), c(s[9]))
-            n, (d, k) = s[0].size, s[7].shape
+            (m, n), (_, d, k) = s[0].shape, s[7].shape
             if tape_bytes(n, d, k) > MOST_BYTES:
                 raise ValueError(TOO_LONG)
-            in_time = (z(n), z(n), z(n), z((k, n)), z((k, n)))
-            partials = in_time + (z((d, d)), z(s[6].size), z((d, k)), z(d), z((d, d)))  # noqa: RUF005
+            in_time = (z((m, n)), z((m, n)), z((m, n)), z((m, k, n)), z((m, k, n)))
+            matrices = (z(s[5].shape), z(s[6].shape), z(s[7].shape))
+            partials = in_time + matrices + (z(s[8].shape), z(s[9].shape))
             total = np.empty(1)
             call(system, partials, total)
             return (np.array(total[0]),) + partials  # noqa: RUF005
@@ -106,20 +107,20 @@ class KalmanFilter(KernelOp):
 
 
 class StationaryRoot(KernelOp):
-    """An AR polynomial's p + 1 weights -> a root of its covariance. See `kalman.stationary`."""
+    """Rows of an AR polynomial's p + 1 weights -> roots of covariances. See `kalman.stationary`."""
 
     __props__ = ()
-    gufunc_signature = "(m)->(p,p)"
+    gufunc_signature = "(c,m)->(c,p,p)"
     derivative = "adjoint"
 
     def make_node(self, weights: TensorLike) -> Apply:
-        return Apply(self, [pt.as_tensor(weights).astype("float64")], [pt.dmatrix()])
+        return Apply(self, [pt.as_tensor(weights).astype("float64")], [pt.dtensor3()])
 
     def on_arrays(self, *inputs: Array) -> Sequence[Array]:
-        return _root_and_gradient(inputs[0], np.zeros((inputs[0].size - 1,) * 2))[:1]
+        return _root_and_gradient(inputs[0], np.zeros(*self.output_shapes([inputs[0].shape])))[:1]
 
     def output_shapes(self, shapes: Shapes) -> Shapes:
-        return [(shapes[0][0] - 1,) * 2]
+        return [(shapes[0][0], shapes[0][1] - 1, shapes[0][1] - 1)]
 
     def adjoint(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> tuple:
         return StationaryRootPullback(), *inputs, *cotangents
@@ -131,8 +132,8 @@ class StationaryRoot(KernelOp):
         call = by_symbol(STATIONARY_ROOT)
 
         def stationary_root(weights: Array) -> Array:
-            root = np.zeros((weights.size - 1, weights.size - 1))
-            call(np.ascontiguousarray(weights), np.zeros(root.shape), root, np.zeros(weights.size))
+            root = np.zeros((len(weights), weights.shape[1] - 1, weights.shape[1] - 1))
+            call(np.ascontiguousarray(weights), np.zeros(root.shape), root, np.zeros(weights.shape))
             return root
 
         return stationary_root
@@ -142,7 +143,7 @@ class StationaryRootPullback(KernelOp):
     """The weights, and the root's cotangent -> the gradient in the weights."""
 
     __props__ = ()
-    gufunc_signature = "(m),(p,p)->(m)"
+    gufunc_signature = "(c,m),(c,p,p)->(c,m)"
     derivative = None
 
     def make_node(self, *arguments: TensorLike) -> Apply:
@@ -162,7 +163,7 @@ class StationaryRootPullback(KernelOp):
         call = by_symbol(STATIONARY_ROOT)
 
         def stationary_root_pullback(weights: Array, cotangent: Array) -> Array:
-            c, gradient = np.ascontiguousarray, np.zeros(weights.size)
+            c, gradient = np.ascontiguousarray, np.zeros(weights.shape)
             call(c(weights), c(cotangent), np.zeros(cotangent.shape), gradient)
             return gradient
 
@@ -170,6 +171,6 @@ class StationaryRootPullback(KernelOp):
 
 
 def _root_and_gradient(weights: Array, cotangent: Array) -> tuple[Array, Array]:
-    results = np.empty(cotangent.shape), np.zeros(weights.size)
+    results = np.empty(cotangent.shape), np.zeros(weights.shape)
     STATIONARY_ROOT(np.array(weights, order="C"), np.array(cotangent, order="C"), *results)
     return results

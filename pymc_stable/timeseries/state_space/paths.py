@@ -5,34 +5,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_stable._types import Array
+from pymc_stable._types import Array, Indices
 from pymc_stable.timeseries.posterior import FittedSeries
-from pymc_stable.timeseries.state_space.fitted import ARGUMENTS, models, up_to
+from pymc_stable.timeseries.state_space.fitted import (
+    ARGUMENTS,
+    batches,
+    has_mixing,
+    has_stable_terms,
+    up_to,
+)
 from pymc_stable.timeseries.state_space.jump_times import move_jumps
-from pymc_stable.timeseries.state_space.kalman.entry import draw_path, last_state, propagate
+from pymc_stable.timeseries.state_space.kalman.entry import contiguous, draw_path, last_state
+from pymc_stable.timeseries.state_space.kalman.update import System
 from pymc_stable.timeseries.state_space.mixing.model import Model, gaussian_system
-from pymc_stable.timeseries.state_space.outliers import LONGEST_RUNS, log_sizes
-from pymc_stable.timeseries.state_space.simulation import draw_term
+from pymc_stable.timeseries.state_space.simulation import draw_future, draw_values
+from pymc_stable.timeseries.state_space.smc.candidates import LOOKAHEAD
 from pymc_stable.timeseries.state_space.smc.conditional import WindowRates, conditional_smc_update
+from pymc_stable.timeseries.state_space.smc.quadrature import LEAST_ALPHA
+from pymc_stable.timeseries.state_space.smc.scores import Scorer
 
-# Each draw may come with a jump at the wrong time, or split in two, and must forget that.
+MOVES = "stable_series_moved"  # the statistic of a sampler that moves between explanations itself
+# Another sampler's draw may have a jump at the wrong time, or split in two, and must forget that.
 _TRIES, _RATES = 40, WindowRates(threshold=7.0, base_rate=0.05)
+_PARTICLES, _TOLERANCE = 64, 0.16  # a path's bias is about the square of that error
+_RECENT = 2 * LOOKAHEAD  # observed points, whose explanation new ones may change
 _MOST_VALUES = 2**20  # in the future states that are drawn at once
 
 
-class Path(NamedTuple):
+class Paths(NamedTuple):
+    """A batch of them."""
+
     y: Array  # of the past
-    model: Model  # with the past's mixing variables, but its laws run on into the future
-    states: Array  # (past + future, d)
-
-    def signal(self) -> Array:
-        """The series without its noise, at every time."""
-        return (self.states * self.model.design).sum(axis=-1) + self.model.noise.mu
-
-    def future(self, rng: np.random.Generator) -> Array:
-        """The series itself at the future times, with fresh noise."""
-        past, noise = self.y.size, self.model.noise._replace(mu=np.zeros(1))
-        return self.signal()[past:] + draw_term(noise, past, (len(self.states) - past,), rng)
+    model: Model  # with the sizes of the past's terms, but its laws run on into the future
+    states: Array  # each of shape (past + future, d)
 
 
 def given_the_data(
@@ -40,57 +45,80 @@ def given_the_data(
     rng: np.random.Generator,
     needs: Collection[str] = ARGUMENTS,
     repeats: int = 1,
-) -> Iterator[tuple[Array, Model, Model]]:
-    """So many times for each draw: the series, its model, and that model with its future."""
-    first_new = first_unseen(fitted)
-    for y, longer in (each for each in models(fitted, needs=needs) for _ in range(repeats)):
-        model = up_to(longer, y.size)
-        if first_new < y.size and (model.shock.mixing or model.noise.mixing):
-            model = _with_new_mixing(model, y, first_new, rng)
-        model = move_jumps(conditional_smc_update(model, y, _RATES, rng), y, _TRIES, rng)
-        yield y, model, longer.with_mixing(model.shock.mixing, model.noise.mixing)
+) -> Iterator[tuple[System, Model]]:
+    """So many times for each batch: its past as a Gaussian system, and its model with the future.
+
+    Stable terms that the sampler did not draw, or that were not kept, come from a particle filter.
+    """
+    is_kept, n = has_mixing(fitted), fitted.total - fitted.horizon
+    needs_moves = is_kept and has_stable_terms(fitted) and not fitted.has_statistic(MOVES)
+    firsts = first_redrawn(fitted) * is_kept
+    scorer = Scorer((firsts.size, n), _TOLERANCE, rng, _PARTICLES)
+    for y, longer in batches(fitted, needs=needs, reads_mixing=is_kept):
+        for _ in range(repeats):
+            model = _with_mixing_up_to(up_to(longer, n), n)
+            if needs_moves:
+                _move(up_to(model, fitted.length), y[:, : fitted.length], rng)
+            system = gaussian_system(model, y, np)
+            if (firsts < n).any():
+                terms = (t._replace(alpha=t.alpha.clip(LEAST_ALPHA)) for t in model[-2:])
+                system = contiguous(system, copy=True)
+                scorer.redraw(Model._make([*model[:-2], *terms]), system, firsts)
+            yield system, longer.with_mixing(model.shock.mixing, model.noise.mixing)
+
+
+def first_redrawn(fitted: FittedSeries) -> Indices:
+    """For each column, some time before the first value that the sampler did not see, if any."""
+    if fitted.y is None:
+        return np.full(fitted.columns.size, fitted.length)
+    y = np.atleast_2d(fitted.y.T)[fitted.columns]
+    is_new = np.ones(y.shape, bool)
+    if fitted.past is not None:
+        is_gap = np.isnan(np.atleast_2d(fitted.past.T)[fitted.columns])
+        is_new[:, : fitted.length] = is_gap & ~np.isnan(y[:, : fitted.length])
+    seen = (~np.isnan(y) & (is_new.cumsum(axis=1) == 0)).cumsum(axis=1)
+    return np.where(is_new.any(axis=1), (seen <= seen[:, -1:] - _RECENT).sum(axis=1), y.shape[1])
+
+
+def _with_mixing_up_to(batch: Model, n: int) -> Model:
+    """Each series gets arrays of its own, with zeros at any further times."""
+
+    def own(v: Array) -> Array:
+        whole = np.zeros((len(batch.noise.mu), *v.shape[1:-1], n))
+        whole[..., : v.shape[-1]] = v
+        return whole
+
+    return batch.with_mixing(*([own(v) for v in term.mixing] for term in batch[-2:]))
+
+
+def _move(batch: Model, y: Array, rng: np.random.Generator) -> None:
+    """In place, at the times of y."""
+    batch = batch.with_mixing(*([v[..., : y.shape[1]] for v in t.mixing] for t in batch[-2:]))
+    for j, row in enumerate(y):
+        model = conditional_smc_update(batch.members(j), row, _RATES, rng)
+        for old, new in zip(
+            batch.mixing(), move_jumps(model, row, _TRIES, rng).mixing(), strict=True
+        ):
+            old[j] = new
 
 
 def draw_paths(
     fitted: FittedSeries, rng: np.random.Generator, needs: Collection[str] = ARGUMENTS
-) -> Iterator[Path]:
-    """One for each draw."""
-    for y, model, longer in given_the_data(fitted, rng, needs):
-        shocks = draw_term(longer.shock, y.size, (model.selection.shape[1], fitted.horizon), rng)
-        yield Path(y, longer, draw_path(gaussian_system(model, y, np), shocks.T, rng))
+) -> Iterator[Paths]:
+    """One for each draw and column, in batches."""
+    for system, model in given_the_data(fitted, rng, needs):
+        past = draw_path(system, rng)
+        future = draw_future(model, past[:, -1], past.shape[1], fitted.horizon, rng)
+        yield Paths(system.y, model, np.concatenate([past, future], axis=1))
 
 
 def draw_ends(fitted: FittedSeries, paths: int, rng: np.random.Generator) -> Iterator[Array]:
-    """The series at the future times: so many paths for each draw, in batches."""
-    for y, model, longer in given_the_data(fitted, rng):
-        (mean, root), (d, k) = last_state(gaussian_system(model, y, np)), model.selection.shape
-        design = longer.design[y.size :] if longer.design.ndim > 1 else longer.design
-        for done in range(0, paths, batch := max(1, _MOST_VALUES // (fitted.horizon * max(d, k)))):
-            count = min(batch, paths - done)
-            last = mean + rng.standard_normal((count, d)) @ root.T
-            shocks = draw_term(longer.shock, y.size, (count, k, fitted.horizon), rng)
-            increments = shocks.transpose(2, 0, 1) @ model.selection.T
-            states = propagate(last[None], model.transition, increments)[1:].swapaxes(0, 1)
-            noise = draw_term(longer.noise, y.size, (count, fitted.horizon), rng)
-            yield (states * design).sum(axis=-1) + noise
-
-
-def first_unseen(fitted: FittedSeries) -> int:
-    """The first time whose value the sampler did not see."""
-    if fitted.y is None or fitted.past is None:
-        return fitted.length if fitted.y is None else 0
-    is_filled = np.isnan(fitted.past) & ~np.isnan(fitted.y[: fitted.length])
-    return int(np.append(is_filled, True).argmax())
-
-
-def _with_new_mixing(model: Model, y: Array, first: int, rng: np.random.Generator) -> Model:
-    """They start as a chain's would, high at the outliers, and are then drawn given the data."""
-    longest_run = int(rng.choice(LONGEST_RUNS)) if model.noise.mixing else 0
-    mixing: list[list[Array]] = [[], []]
-    for term, sizes, variables in zip(model[-2:], log_sizes(y, longest_run), mixing, strict=True):
-        for v, draw in zip(term.mixing, (rng.logistic, rng.logistic, rng.normal), strict=False):
-            new = draw(size=(*v.shape[:-1], y.size - first))
-            if not variables:
-                new = np.where(sizes[first:] > 0, term.alpha.min() * sizes[first:], new)
-            variables.append(np.concatenate([v[..., :first], new], axis=-1))
-    return conditional_smc_update(model.with_mixing(*mixing), y, _RATES, rng, all_from=first)
+    """The series at the future times, for each draw and so many paths, in batches."""
+    n, horizon, m = fitted.total - fitted.horizon, fitted.horizon, fitted.columns.size
+    for system, model in given_the_data(fitted, rng):
+        (mean, root), values = last_state(system), np.empty((paths, len(system.y), horizon))
+        count = max(1, _MOST_VALUES // (values[0].size * max(model.selection.shape[1:])))
+        for some in np.split(values, range(count, paths, count)):
+            last = mean + (root @ rng.standard_normal((len(some), *mean.shape, 1)))[..., 0]
+            some[:] = draw_values(model, draw_future(model, last, n, horizon, rng), n, rng)
+        yield values.reshape(paths, -1, m, horizon).transpose(1, 0, 3, 2)

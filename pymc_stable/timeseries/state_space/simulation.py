@@ -18,10 +18,28 @@ def draw_term(term: Term, first: int, shape: tuple[int, ...], rng: np.random.Gen
         return mu + sigma * chambers_mallows_stuck(angle, exponential, alpha, beta, 0.0, 1.0, "S0")
 
 
-def draw_series(model: Model, rng: np.random.Generator) -> Array:
-    """A new series from the model's start."""
-    n, (d, k) = model.noise.mu.size, model.selection.shape
-    start = model.start_mean + model.start_root @ rng.standard_normal(d)
-    shocks = draw_term(model.shock, 1, (k, n - 1), rng)
-    states = propagate(start[None], model.transition, shocks.T @ model.selection.T)
-    return (states * model.design).sum(axis=-1) + draw_term(model.noise, 0, (n,), rng)
+def draw_future(batch: Model, states: Array, n: int, count: int, rng: np.random.Generator) -> Array:
+    """The states at the `count` times after the n-th, to the last. They may have earlier axes."""
+    shape = *states.shape[:-1], batch.selection.shape[-1], count
+    increments = draw_term(batch.shock, n, shape, rng).mT @ batch.selection.mT
+    return propagate(states, batch.transition, increments)
+
+
+def signal(batch: Model, states: Array, n: int = 0) -> Array:
+    """What the series sees of the states, which are those at all times but the first n."""
+    design = batch.design_by_time()
+    return np.einsum("...d,...d->...", states, design[:, n:] if design.shape[1] > 1 else design)
+
+
+def draw_values(batch: Model, states: Array, n: int, rng: np.random.Generator) -> Array:
+    """The series, with its noise, given the states at all times but the first n."""
+    return signal(batch, states, n) + draw_term(batch.noise, n, states.shape[:-1], rng)
+
+
+def draw_series(batch: Model, rng: np.random.Generator) -> Array:
+    """A new series from each model's start."""
+    normals = rng.standard_normal((len(batch.noise.mu), batch.start_mean.shape[1], 1))
+    start = batch.start_mean + (batch.start_root @ normals)[..., 0]
+    later = draw_future(batch, start, 1, batch.noise.mu.shape[1] - 1, rng)
+    states = np.concatenate([start[:, None], later], axis=1)
+    return draw_values(batch, states, 0, rng)

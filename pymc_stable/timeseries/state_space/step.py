@@ -16,16 +16,18 @@ from pymc_stable.steps.model.variables import Variables
 from pymc_stable.timeseries.state_space.distribution import StateSpaceRV
 from pymc_stable.timeseries.state_space.jump_times import MOVE_JUMPS, move_jumps
 from pymc_stable.timeseries.state_space.kalman.filter import PREDICTION_ERRORS
+from pymc_stable.timeseries.state_space.paths import MOVES
 from pymc_stable.timeseries.state_space.sampler.blocks import Density, find_blocks
 from pymc_stable.timeseries.state_space.sampler.joint_move import JointMove
 from pymc_stable.timeseries.state_space.sampler.search import plan_joint_moves
-from pymc_stable.timeseries.state_space.sampler.series import Series, shared_mixing
+from pymc_stable.timeseries.state_space.sampler.series import Table
 from pymc_stable.timeseries.state_space.smc.conditional import (
     CONDITIONAL_SMC,
     WindowRates,
     conditional_smc_update,
 )
 from pymc_stable.timeseries.state_space.smc.marginal import MARGINAL_LIKELIHOOD
+from pymc_stable.timeseries.state_space.variables import mixing_variables, shared_mixing
 
 # The shares of the iterations that have each move. One stable term has few explanations of a run.
 _SMC_SHARE, _SMC_SHARE_OF_ONE_TERM, _JUMP_SHARE = 0.33, 0.05, 0.1
@@ -44,7 +46,8 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
     back, or the work of a term with a large scale. NUTS keeps to the explanation that it starts in.
     Between its steps, this one draws the explanation of each run afresh, and moves each jump to
     other times. While tuning, each chain also searches for the parameters' other modes, and then
-    jumps between those.
+    jumps between those. Each column of a table has its own moves, and the statistic
+    ``stable_series_moved`` counts the columns that had one of the first two.
 
     Parameters
     ----------
@@ -72,6 +75,7 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
     """
 
     default_tune_steps = 400  # as nutpie's, whose metric is learned as quickly
+    stats_dtypes_shapes = pm.NUTS.stats_dtypes_shapes | {MOVES: (np.int64, [])}
     jitters = True  # each chain's start, as `pm.sample` does for NUTS
 
     def __init__(self, vars: Variables = None, **kwargs: Any) -> None:
@@ -87,13 +91,14 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
                     f"StateSpaceStep needs {shared} to enter nothing but {series.name!r}. Put a "
                     'constraint on the parameters instead, or pass nuts_sampler="pymc"'
                 )
-        self._series = [each for series in found if (each := Series(series, model)).names]
         for entry in (PREDICTION_ERRORS, CONDITIONAL_SMC, MOVE_JUMPS, MARGINAL_LIKELIHOOD):
             entry.compiled  # noqa: B018 - once, and not in each process
         start = kwargs["initial_point"] = kwargs.get("initial_point") or model.initial_point()
+        stable = (series for series in found if any(mixing_variables(series, model)))
+        self._tables = [Table(series, model, start) for series in stable]
         own = get_value_vars_from_user_vars(vars or model.continuous_value_vars, model)
         coordinates = Coordinates(model, own, start)
-        sizes = [name for series in self._series for name in series.sizes]
+        sizes = [name for table in self._tables for name in table.series[0].sizes]
         is_size = coordinates.marks(v for v in own if v.name in sizes)
         self._variances = np.where(is_size, _LOGISTIC_VARIANCE, 1.0)
         if kwargs.get("potential") is None and kwargs.get("scaling") is None:
@@ -113,25 +118,35 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
         if self.jitters and self.tune and self.iter_count == 0:
             point = self._jittered(point)
         is_due = self.iter_count >= (_SEARCH_AT if self.tune else _EARLIEST_SEARCH)
-        if self._series and self._joint_moves is None and is_due:
+        if self._tables and self._joint_moves is None and is_due:
             with reporting(lambda: "StateSpaceStep is searching for other modes", self._progress):
-                blocks = find_blocks(self._series, self._density, point)
+                blocks = find_blocks(self._tables, self._density, point)
                 self._joint_moves, point = plan_joint_moves(blocks, point, self._pilot, self.rng)
         for joint in self._joint_moves or ():
             point = joint.move(point, self.rng)
-        point = self._move_mixing(point, by_smc=True)
-        return super().step(point)  # last, so that its statistics describe the draw
+        point, moved = self._move_mixing(point, by_smc=True)
+        point, [statistics] = super().step(point)  # last, so that they describe the draw
+        return point, [statistics | {MOVES: moved}]
 
-    def _move_mixing(self, point: Point, *, by_smc: bool) -> Point:
-        """Unless `by_smc`, the windows' share goes to the jumps too."""
-        for series in self._series:
-            smc_share = _SMC_SHARE if series.has_several_terms else _SMC_SHARE_OF_ONE_TERM
-            if (uniform := self.rng.random()) < smc_share and by_smc:
-                model = conditional_smc_update(*series.at(point), _RATES, self.rng)
-                point = series.with_mixing(point, model)
-            elif uniform < smc_share + _JUMP_SHARE:
-                point = series.with_mixing(point, move_jumps(*series.at(point), _TRIES, self.rng))
-        return point
+    def _move_mixing(self, point: Point, *, by_smc: bool) -> tuple[Point, int]:
+        """Also count the series that had a move. Unless `by_smc`, all moves are of the jumps."""
+        count = 0
+        for table in self._tables:
+            smc_share = _SMC_SHARE if table.has_several_terms else _SMC_SHARE_OF_ONE_TERM
+            uniforms = self.rng.random(len(table.series))
+            if not (chosen := np.flatnonzero(uniforms < smc_share + _JUMP_SHARE).tolist()):
+                continue
+            batch, y = table.at(point)
+            for j in chosen:
+                if uniforms[j] < smc_share and by_smc:
+                    moved = conditional_smc_update(
+                        model := batch.members(j), y[j], _RATES, self.rng
+                    )
+                else:
+                    moved = move_jumps(model := batch.members(j), y[j], _TRIES, self.rng)
+                if moved is not model:
+                    point, count = table.series[j].with_mixing(point, moved), count + 1
+        return point, count
 
     def _jittered(self, point: Point) -> Point:
         coordinates = self._density.coordinates
@@ -157,7 +172,7 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
             rng=self.rng.spawn(1)[0],
         )
         while True:
-            point, _ = nuts.step(self._move_mixing(point, by_smc=False))
+            point, _ = nuts.step(self._move_mixing(point, by_smc=False)[0])
             yield point
 
 

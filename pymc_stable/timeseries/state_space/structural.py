@@ -1,21 +1,31 @@
 """The `Structural` distribution: a `StateSpace` that is built from named parts."""
 
 import numbers
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array, TensorLike
-from pymc_stable._validation import warn
-from pymc_stable.distributions.graphs.evaluation import is_always, shape_of
-from pymc_stable.distributions.labels import Axis, counts
+from pymc_stable._validation import as_floats, warn
+from pymc_stable.distributions.graphs.evaluation import is_always, shape_of, value_of
+from pymc_stable.distributions.labels import Axis, counts, labelled
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.timeseries.base import Labels
-from pymc_stable.timeseries.inputs import as_tensor, read_series
+from pymc_stable.timeseries.inputs import (
+    SeriesData,
+    as_tensor,
+    by_lag,
+    read_lags,
+    read_series,
+    with_ndim,
+)
 from pymc_stable.timeseries.state_space.distribution import register
 from pymc_stable.timeseries.state_space.inputs import read_noise, read_shocks, read_start
 from pymc_stable.timeseries.state_space.limits import check_size
@@ -23,6 +33,7 @@ from pymc_stable.timeseries.state_space.mixing.model import Model, Term
 from pymc_stable.timeseries.state_space.start import default_start
 
 _SLOW = 60  # states, with which a gradient takes over 0.1 ms for each point
+_STATE = re.compile(r"level|slope|ar|season_\d+")
 _FOURIER = "put a few sines and cosines of that period in mu"
 
 
@@ -100,7 +111,12 @@ class Structural:
     ) -> TensorVariable:
         """Add the series, and its mixing variables, to the model on the context stack."""
         context = pm.modelcontext(None)
-        frame = read_series("Structural", name, observed, steps, dims, context)
+        is_table = _is_table(observed, dims, context, partial(_count, level, slope, seasons, ar))
+        frame = read_series(
+            "Structural", name, observed, steps, dims, context, may_be_table=is_table
+        )
+        if is_table:
+            frame.check_columns(context)
         dists = {"level": level, "slope": slope}
         # Each of these parts is the sum of its earlier values, with such weights, and a shock.
         weights: dict[str, TensorLike] = {"level": np.ones(1)} if level is not None else {}
@@ -108,8 +124,8 @@ class Structural:
             weights = {"level": np.ones(1), "slope": np.ones(1)}
         periods, lags = _read_seasons(seasons), 0
         if ar is not None:
-            coefficients, ar_dist = _read_ar(ar)
-            lags = shape_of(coefficients)[0]
+            coefficients, ar_dist = _read_ar(ar, frame)
+            lags = shape_of(coefficients)[1]
         count = len(weights) + sum(period - 1 for period in periods) + lags
         check_size(frame.size(), count, len(weights) + len(periods) + (lags > 0))
         for period, dist in periods.items():
@@ -130,7 +146,7 @@ class Structural:
         stable = [part for part, term in terms.items() if not is_always(term.alpha, 2)]
         shocks = [*stable, *(part for part in terms if part not in stable)]
         by_parameter = zip(*(terms[part][:4] for part in shocks), strict=True)
-        shock = Term(*(pt.concatenate(pt.broadcast_arrays(*rows)) for rows in by_parameter))
+        shock = Term(*(pt.concatenate(pt.broadcast_arrays(*rows), 1) for rows in by_parameter))
         law = pm.Normal.dist(0, 0) if noise is None else noise
         noise_term = read_noise("noise", law, mu, frame, context)
 
@@ -139,15 +155,56 @@ class Structural:
         selection = np.equal.outer(states, shocks).astype(float)
         if init_dist is None:
             ar_term = None if ar is None else (coefficients, terms["ar"])
-            start = default_start(states, frame.data, noise_term, ar_term)
+            start = default_start(states, _with_units(frame), noise_term, ar_term)
         else:
-            start = read_start(init_dist, len(states), context)
-        model = Model(
-            transition, pt.constant(design), pt.constant(selection), *start, shock, noise_term
-        )
-        _label_states(frame.second, states, init_dist)
+            start = read_start(init_dist, len(states), frame, context)
+        matrices = transition, pt.constant(design[None]), pt.constant(selection[None])
+        model = Model(*matrices, *start, shock, noise_term)
+        if not is_table:
+            _label_states(frame.second, states, init_dist)
         labels = Labels.of(frame)._replace(periods=tuple(periods), states=tuple(states))
         return register(name, model, frame, labels, stable)
+
+
+def _count(level: object, slope: object, seasons: Mapping | None, ar: Sequence | None) -> int:
+    """The states of one series."""
+    lags = 0 if ar is None else len(ar[0]) if isinstance(ar[0], list | tuple) else None
+    lags = (*shape_of(as_tensor("ar", ar[0])), 1)[0] if ar and lags is None else lags or 0
+    trend = 2 if slope is not None else level is not None
+    return trend + sum(period - 1 for period in _read_seasons(seasons)) + lags
+
+
+def _is_table(observed: object, dims: object, context: pm.Model, states: Callable[[], int]) -> bool:
+    """With one column, or no data, a second dimension may be that of the states. Its coords say."""
+    shape: tuple[int, ...] = ()
+    if isinstance(observed, Variable):
+        shape = shape_of(observed)
+    elif observed is not None:
+        array = labelled("observed", observed)
+        shape = (as_floats("observed", observed) if array is None else array).shape
+    if len(shape) == 1 or shape[1:2] > (1,):
+        return len(shape) > 1
+    second = dims[1] if isinstance(dims, tuple | list) and len(dims) == 2 else None
+    labels = Axis.of(context, second).labels if isinstance(second, str) else None
+    if labels is None or (shape and len(labels) > 1):
+        return False
+    if counts(labels):
+        return len(labels) != states()
+    return not any(_STATE.fullmatch(str(label)) for label in labels)
+
+
+def _with_units(frame: SeriesData) -> TensorVariable:
+    """The data, as a batch."""
+    if frame.data is None:
+        raise ValueError("With no observed data to take its units from, Structural needs init_dist")
+    y = pt.atleast_2d(frame.data.astype("float64").T)
+    if (blank := np.flatnonzero(np.isnan(value_of(y)).all(axis=1))).size:
+        labels = blank if frame.second.labels is None else frame.second.labels[blank]
+        raise ValueError(
+            f"The columns {labels[:5].tolist()} of observed have no values, and so no units for "
+            "their start. Drop them, or give init_dist"
+        )
+    return y
 
 
 def _label_states(axis: Axis, states: list[str], init_dist: TensorVariable | None) -> None:
@@ -188,26 +245,28 @@ def _warn_of_period(period: int, n: int) -> None:
         warn(f"A season of period {period} does not repeat in {n} points, so it fits any data")
 
 
-def _read_ar(ar: object) -> tuple[TensorVariable, TensorVariable]:
+def _read_ar(ar: object, frame: SeriesData) -> tuple[TensorVariable, TensorVariable]:
+    """The coefficients have a row for each series, or one for all."""
     if not isinstance(ar, tuple | list) or len(ar) != 2:
         raise TypeError(
             "ar must be a pair of the coefficients and the law of the shocks, as in "
             f"([phi], pm.Normal.dist(0, sigma)), but got {ar!r}"
         )
-    coefficients = pt.atleast_1d(as_tensor("The coefficients of ar", ar[0]))
-    if coefficients.ndim > 1 or shape_of(coefficients) == (0,):
+    given = ar[0] if frame.columns is None else read_lags("ar", ar[0], frame)
+    coefficients = pt.atleast_1d(as_tensor("The coefficients of ar", given))
+    if coefficients.ndim > len(frame.shape()) or 0 in shape_of(coefficients):
         raise ValueError(
             f"The coefficients of ar must be a number or a vector, but have shape "
             f"{shape_of(coefficients)}"
         )
     check_for_nan("Structural", ar=coefficients)
-    return coefficients, ar[1]
+    return by_lag("ar", coefficients, frame).T, ar[1]
 
 
 def _transition(weights: dict[str, TensorLike]) -> tuple[list[str], TensorVariable]:
     """The states' labels, and their matrix."""
     chains = {
-        part: [part, *(f"{part}_lag_{i}" for i in range(1, shape_of(pt.as_tensor(row))[0]))]
+        part: [part, *(f"{part}_lag_{i}" for i in range(1, shape_of(pt.as_tensor(row))[-1]))]
         for part, row in weights.items()
     }
     states = [*chains, *(lag for chain in chains.values() for lag in chain[1:])]
@@ -218,7 +277,8 @@ def _transition(weights: dict[str, TensorLike]) -> tuple[list[str], TensorVariab
         matrix[at[0], at] = 0 if part == "ar" else weights[part]
     if "slope" in weights:
         matrix[0, 1] = 1
-    transition = pt.constant(matrix)
+    transition = pt.constant(matrix[None])
     if "ar" in weights:
-        transition = transition[places["ar"][0], places["ar"]].set(weights["ar"])
-    return states, pt.specify_shape(transition, matrix.shape)
+        each = pt.broadcast_to(transition, (weights["ar"].shape[0], *matrix.shape))
+        transition = each[:, places["ar"][0], places["ar"]].set(weights["ar"])
+    return states, pt.specify_shape(with_ndim(transition, 3), (None, *matrix.shape))

@@ -44,16 +44,16 @@ class _MixingRV(LogisticRV):
 def _size_support_point(op: _MixingRV, rv: TensorVariable, *inputs: Variable) -> TensorVariable:
     start = pt.zeros(inputs[1], dtype=rv.dtype)
     data = next((v.owner.inputs[0] for v in ancestors(inputs[2:3]) if v.name == _OF_DATA), None)
-    if op.guess is None or data is None or len(y := value_of(data)) != shape_of(rv)[0]:
+    if op.guess is None or data is None or (y := value_of(data)).shape != shape_of(rv)[: y.ndim]:
         return start
-    return (start.T + op.guess.alpha * op.guess.log_sizes(y)).T.astype(rv.dtype)
+    return (start.T + op.guess.alpha * op.guess.log_sizes(y.T)).T.astype(rv.dtype)
 
 
 def _log_sizes(coin: TensorVariable | None, term: int, y: Array) -> Numeric:
     """PyMC tosses the coin anew for each chain, so chains explain a short run differently."""
-    if coin is None:
-        return log_sizes(y, 0)[term]
-    return pt.switch(coin < 0.5, *(log_sizes(y, run)[term] for run in LONGEST_RUNS))
+    runs = (0,) if coin is None else LONGEST_RUNS
+    sizes = [np.apply_along_axis(log_sizes, -1, y, run)[..., term, :] for run in runs]
+    return sizes[0] if coin is None else pt.switch(coin < 0.5, *sizes)
 
 
 def with_mixing(model: Model, name: str, frame: SeriesData, shocks: Sequence[object]) -> Model:
@@ -63,10 +63,12 @@ def with_mixing(model: Model, name: str, frame: SeriesData, shocks: Sequence[obj
     """
     context = pm.modelcontext(None)
     axes: list[tuple[TensorLike, str | None]] = [(frame.length, frame.time_dim)]
+    axes += [] if frame.columns is None else [(frame.columns, frame.second_dim)]
+    ndim = len(axes)
     if len(shocks) > 1:
         axes.append((len(shocks), context.name_for(f"{name}_mixing_component")))
         if frame.time_dim is not None:
-            context.add_coord(axes[1][1], shocks)
+            context.add_coord(axes[-1][1], shocks)
     coin = None
     if not is_always(model.noise.alpha, 2):
         _, coin = draw_with_next_rng(
@@ -74,8 +76,12 @@ def with_mixing(model: Model, name: str, frame: SeriesData, shocks: Sequence[obj
         )
     jumps, outliers = (partial(_log_sizes, coin, term) for term in range(2))
     shock = _add(f"{name}_mixing_shock", model.shock, axes, frame.data, jumps)
-    noise = _add(f"{name}_mixing_noise", model.noise, axes[:1], frame.data, outliers)
-    return model.with_mixing([pt.atleast_2d(v.T) for v in shock], noise)
+    noise = _add(f"{name}_mixing_noise", model.noise, axes[:ndim], frame.data, outliers)
+    column = 1 if ndim > 1 else "x"
+    return model.with_mixing(
+        [v.dimshuffle(column, ndim if len(shocks) > 1 else "x", 0) for v in shock],
+        [v.dimshuffle(column, 0) for v in noise],
+    )
 
 
 def _add(
@@ -93,7 +99,7 @@ def _add(
     zeros = pt.zeros(1) if data is None else pt.zeros_like(data)
     zeros.name = None if data is None else _OF_DATA
     _, size = draw_with_next_rng(
-        _MixingRV(), zeros[0], 1.0, size=shape, rng=normalize_rng_param(None)
+        _MixingRV(), zeros[(0,) * zeros.ndim], 1.0, size=shape, rng=normalize_rng_param(None)
     )
     if data is not None:
         alpha = np.min(value_of(term.alpha)) if is_fixed(term.alpha) else _USUAL_ALPHA
@@ -103,3 +109,25 @@ def _add(
         variables.append(pm.Logistic(f"{name}_second", shape=shape, dims=dims))
         variables.append(pm.Normal(f"{name}_rest", shape=shape, dims=dims))
     return [v.astype("float64") for v in variables]
+
+
+def mixing_variables(series: TensorVariable, model: pm.Model) -> list[list[TensorVariable]]:
+    """The free variables of the shocks, and those of the noise."""
+    graphs = Model.from_flat(series.owner.inputs[1:])
+    return [
+        [
+            v
+            for graph in term.mixing
+            for v in ancestors([graph], model.free_RVs)
+            if v in model.free_RVs
+        ]
+        for term in (graphs.shock, graphs.noise)
+    ]
+
+
+def shared_mixing(series: TensorVariable, model: pm.Model) -> list[str]:
+    """The names of its mixing variables that enter more of the model than the series."""
+    mixing = [v for term in mixing_variables(series, model) for v in term]
+    others = [v for v in model.basic_RVs if v is not series and v not in mixing]
+    sources = [source for v in others for source in v.owner.inputs] + model.potentials
+    return [v.name for v in ancestors(sources, blockers=model.basic_RVs) if v in mixing]

@@ -1,4 +1,4 @@
-"""The filter and the smoother, on NumPy arrays."""
+"""The filter and the smoother, on NumPy arrays: for one System, or for a batch."""
 
 from collections.abc import Iterable
 
@@ -15,42 +15,46 @@ from pymc_stable.timeseries.state_space.kalman.update import System
 
 
 def with_gradient(system: Iterable[ArrayLike]) -> tuple[Array, ...]:
-    """The log-likelihood, then its partial in each of a System's arrays."""
+    """The log-likelihood, summed over a batch, then its partial in each of a System's arrays."""
     arrays, total = contiguous(system), np.empty(1)
     partials = System(*(np.zeros(array.shape) for array in arrays))
-    LOG_LIKELIHOOD(arrays, partials, total)
+    LOG_LIKELIHOOD(_batch(arrays), _batch(partials), total)
     return total.reshape(()), *partials
 
 
-def draw_path(system: System, future_shocks: Array, rng: np.random.Generator) -> Array:
-    """Draw the states given the data, and carry them on by `future_shocks`, a row a time."""
-    system = contiguous(system)
-    n, (d, k) = system.y.size, system.selection.shape
-    path = np.empty((n, d))
-    SMOOTHED_PATH(system, rng.standard_normal(d), rng.standard_normal((n, k)), path)
-    return propagate(path, system.transition, future_shocks @ system.selection.T)
+def draw_path(system: System, rng: np.random.Generator) -> Array:
+    """The states given the data, with a row for each time."""
+    batch, (d, k) = _batch(contiguous(system)), system.selection.shape[-2:]
+    normals = rng.standard_normal((len(batch.y), d)), rng.standard_normal((*batch.y.shape, k))
+    SMOOTHED_PATH(batch, *normals, paths := np.empty((*batch.y.shape, d)))
+    return paths.reshape(*system.y.shape, d)
 
 
-def propagate(path: Array, transition: Array, increments: Array) -> Array:
-    """The states, with a further row for each row of `increments`."""
-    states = np.concatenate([path, increments])
-    for t in range(len(path), len(states)):
-        states[t] += states[t - 1] @ transition.T
-    return states
+def propagate(state: Array, transition: Array, increments: Array) -> Array:
+    """The next states, one for each row of `increments`. Any earlier axes broadcast."""
+    states = np.array(np.moveaxis(increments, -2, 0), order="C")
+    for later in states:
+        later += np.einsum("...ij,...j->...i", transition, state)
+        state = later
+    return np.moveaxis(states, 0, -2)
 
 
 def prediction_errors(system: System) -> Array:
     """Two rows: each y's error in standard deviations, given the earlier ones, and those."""
-    out = np.empty((2, system.y.size))
-    PREDICTION_ERRORS(contiguous(system), out, np.empty((0, 0)))
-    return out
+    batch = _batch(contiguous(system))
+    PREDICTION_ERRORS(batch, out := np.empty((2, *batch.y.shape)), np.empty((0, 0, 0)))
+    return out.reshape(2, *system.y.shape)
 
 
-def last_state(system: System) -> tuple[Array, Array]:
+def last_state(batch: System) -> tuple[Array, Array]:
     """Its mean given all the data, and a square root of its covariance."""
-    last = np.empty((system.start_mean.size + 1, system.start_mean.size))
-    PREDICTION_ERRORS(contiguous(system), np.empty((2, system.y.size)), last)
-    return last[-1], last[:-1].T
+    last = np.empty((len(batch.y), batch.selection.shape[1] + 1, batch.selection.shape[1]))
+    PREDICTION_ERRORS(contiguous(batch), np.empty((2, *batch.y.shape)), last)
+    return last[:, -1], last[:, :-1].mT
+
+
+def _batch(system: System) -> System:
+    return system if system.y.ndim > 1 else System._make(array[None] for array in system)
 
 
 def contiguous(system: Iterable[ArrayLike], *, copy: bool = False) -> System:

@@ -1,4 +1,4 @@
-"""The Kalman filter over a whole series, its adjoint, and its simulation smoother.
+"""The Kalman filter over a batch of whole series, its adjoint, and its simulation smoother.
 
 The adjoint and the smoother undo the rotations of `update.py`. The likelihood depends on a root
 only through `root @ root.T`, so the adjoint may hold them fixed, and needs no invertible root.
@@ -12,21 +12,23 @@ import numpy as np
 from numba.extending import register_jitable
 
 from pymc_stable._kernels.jit.decorators import inline, inner, kernel
-from pymc_stable._kernels.jit.entry import BAD_SHAPES, DONE, MATRIX, VECTOR, Entry
+from pymc_stable._kernels.jit.entry import BAD_SHAPES, CUBE, DONE, MATRIX, VECTOR, Entry
 from pymc_stable._kernels.simd.lanes import load4, repeat4, store
 from pymc_stable._types import Array
 from pymc_stable.timeseries.state_space.kalman.givens import add, combine, dot, rotate_back
 from pymc_stable.timeseries.state_space.kalman.update import (
+    BATCH,
     LOG_ROOT_TWO_PI,
-    SYSTEM,
     System,
     Workspace,
     design_at,
     kalman_step,
+    member,
     new_beliefs,
     new_workspace,
     prepare_step,
     shapes_agree,
+    start_belief,
 )
 
 
@@ -60,6 +62,8 @@ def _blank_tape(system: System) -> _Tape:
 def _filter(system: System, tape: _Tape, work: Workspace) -> float:
     """Fill the tape, and return the log-likelihood."""
     total, lost, beliefs = 0.0, 0.0, tape.beliefs
+    work.prepared_for[0] = -1
+    start_belief(system, beliefs[0])
     for t in range(system.y.size):
         prepare_step(system, work, t)
         residual = kalman_step(system, work, t, beliefs[t], beliefs[1 + t], tape.rotations[t])
@@ -132,7 +136,7 @@ def _through_transition(vector: Array, adjoint: _Adjoint, d: int) -> None:
 
 @inner
 def _backward_pass(system: System, tape: _Tape, adjoint: _Adjoint, partials: System) -> None:
-    """Add the log-likelihood's gradient to `partials`. It and `adjoint` come as zeros.
+    """Add the log-likelihood's gradient to `partials`. The `adjoint` comes as zeros.
 
     Element 1 + d of the adjoint's columns is the smoothed mean of (noise, z, shocks). That equals
     `root.T @ adjoint.mean`, whose terms cancel after a huge shock.
@@ -146,70 +150,82 @@ def _backward_pass(system: System, tape: _Tape, adjoint: _Adjoint, partials: Sys
         if t > 0:
             _undo_prediction(system, tape, t, adjoint, partials)
     for i in range(d):
-        partials.start_mean[i] = adjoint.mean[1 + i]
+        partials.start_mean[i] += adjoint.mean[1 + i]
         for j in range(d):
-            partials.start_root[i, j] = adjoint.columns[1 + j, 1 + i]
-            partials.transition[i, j] = adjoint.effects[1 + j, 1 + i]
+            partials.start_root[i, j] += adjoint.columns[1 + j, 1 + i]
+            partials.transition[i, j] += adjoint.effects[1 + j, 1 + i]
         for j in range(k):
-            partials.selection[i, j] = adjoint.effects[1 + d + j, 1 + i]
+            partials.selection[i, j] += adjoint.effects[1 + d + j, 1 + i]
 
 
 @kernel
-def log_likelihood(system: System, partials: System, out: Array) -> int:
-    """Put the log-likelihood in `out[0]`, and add its gradient to `partials`, which are zeros."""
-    if not shapes_agree(system):
+def log_likelihood(batch: System, partials: System, out: Array) -> int:
+    """Put the sum of the log-likelihoods in `out[0]`, and its gradient in `partials`, now zeros."""
+    if not shapes_agree(batch):
         return BAD_SHAPES
-    tape, work = _blank_tape(system), new_workspace(system)
-    total = _filter(system, tape, work)
-    out[0] = total if math.isfinite(total) else -math.inf
-    matrices, vectors = np.zeros((3, *work.columns.shape)), np.zeros((3, work.columns.shape[1]))
+    tape, work, total = _blank_tape(member(batch, 0)), new_workspace(member(batch, 0)), 0.0
+    matrices, vectors = np.empty((3, *work.columns.shape)), np.empty((3, work.columns.shape[1]))
     adjoint = _Adjoint(matrices[0], vectors[0], matrices[1], matrices[2], vectors[1], vectors[2])
-    _backward_pass(system, tape, adjoint, partials)
+    for j in range(len(batch.y)):
+        system = member(batch, j)
+        total += _filter(system, tape, work)
+        matrices.fill(0.0)
+        vectors.fill(0.0)
+        _backward_pass(system, tape, adjoint, member(partials, j))
+    out[0] = total if math.isfinite(total) else -math.inf
     return DONE
 
 
-@kernel
-def smoothed_path(system: System, last: Array, fresh: Array, path: Array) -> int:
-    """Fill `path`, of shape (n, d), with a draw of the states given all the data.
-
-    `last` (d,) and `fresh` (n, k) are standard normal: z at the last time, and at each time the
-    coordinates that the rotations left out of both y and the state. Zeros give the smoothed mean.
-    """
-    if not shapes_agree(system):
-        return BAD_SHAPES
-    d, k = system.selection.shape
-    tape, work, normals = _blank_tape(system), new_workspace(system), np.zeros((1 + d + k, 4))
-    _filter(system, tape, work)
+@inner
+def _smooth(tape: _Tape, last: Array, fresh: Array, normals: Array, path: Array) -> None:
+    d = last.size
     for j in range(d):
         normals[1 + j, 0] = last[j]
-    for t in range(system.y.size - 1, -1, -1):
+    for t in range(len(path) - 1, -1, -1):
         belief = tape.beliefs[1 + t]
         for i in range(d):
             path[t, i] = belief[1 + d, 1 + i]
             for j in range(1, 2 + i):
                 path[t, i] += belief[j, 1 + i] * normals[j, 0]
         normals[0, 0] = tape.residual[t]
-        for j in range(k):
+        for j in range(fresh.shape[1]):
             normals[1 + d + j, 0] = fresh[t, j]
         rotate_back(normals, 1 + d, tape.rotations[t])
+
+
+@kernel
+def smoothed_path(batch: System, last: Array, fresh: Array, paths: Array) -> int:
+    """Fill `paths`, each of shape (n, d), with a draw of the states given all the data.
+
+    Each `last` (d,) and `fresh` (n, k) is standard normal: z at the last time, and at each time the
+    coordinates that the rotations left out of both y and the state. Zeros give the smoothed mean.
+    """
+    if not shapes_agree(batch):
+        return BAD_SHAPES
+    tape, work = _blank_tape(member(batch, 0)), new_workspace(member(batch, 0))
+    normals = np.zeros((len(work.columns), 4))
+    for j in range(len(batch.y)):
+        _filter(member(batch, j), tape, work)
+        _smooth(tape, last[j], fresh[j], normals, paths[j])
     return DONE
 
 
 @kernel
-def prediction_errors(system: System, out: Array, last: Array) -> int:
-    """Fill `out`, of shape (2, n), with each y's residual, and its sd given the earlier ones.
+def prediction_errors(batch: System, out: Array, last: Array) -> int:
+    """Fill `out[0]` with each y's residual, and `out[1]` with its sd given the earlier ones.
 
-    `last`, of shape (d + 1, d), gets the columns of the last state's root, and then its mean.
+    Each `last`, of shape (d + 1, d), gets the columns of the last state's root, and then its mean.
     """
-    if not shapes_agree(system):
+    if not shapes_agree(batch):
         return BAD_SHAPES
-    tape = _blank_tape(system)
-    _filter(system, tape, new_workspace(system))
-    for t in range(system.y.size):
-        out[0, t], out[1, t] = tape.residual[t], tape.beliefs[1 + t, 0, 0]
-    for j in range(last.shape[0]):
-        for i in range(last.shape[1]):
-            last[j, i] = tape.beliefs[system.y.size, 1 + j, 1 + i]
+    tape, work = _blank_tape(member(batch, 0)), new_workspace(member(batch, 0))
+    for j in range(len(batch.y)):
+        _filter(member(batch, j), tape, work)
+        for t in range(tape.residual.size):
+            out[0, j, t], out[1, j, t] = tape.residual[t], tape.beliefs[1 + t, 0, 0]
+        for m in range(last.shape[1]):
+            for i in range(last.shape[2]):
+                last[j, m, i] = tape.beliefs[tape.residual.size, 1 + m, 1 + i]
     return DONE
 
 
@@ -218,8 +234,6 @@ SHAPE_ERROR = (
     "the matrices, do not match. After pm.set_data, resize every array that runs in time"
 )
 _entry = partial(Entry, shape_error=SHAPE_ERROR)
-LOG_LIKELIHOOD = _entry(f"{__name__}:LOG_LIKELIHOOD", log_likelihood, (SYSTEM, SYSTEM, VECTOR))
-SMOOTHED_PATH = _entry(f"{__name__}:SMOOTHED_PATH", smoothed_path, (SYSTEM, VECTOR, MATRIX, MATRIX))
-PREDICTION_ERRORS = _entry(
-    f"{__name__}:PREDICTION_ERRORS", prediction_errors, (SYSTEM, MATRIX, MATRIX)
-)
+LOG_LIKELIHOOD = _entry(f"{__name__}:LOG_LIKELIHOOD", log_likelihood, (BATCH, BATCH, VECTOR))
+SMOOTHED_PATH = _entry(f"{__name__}:SMOOTHED_PATH", smoothed_path, (BATCH, MATRIX, CUBE, CUBE))
+PREDICTION_ERRORS = _entry(f"{__name__}:PREDICTION_ERRORS", prediction_errors, (BATCH, CUBE, CUBE))

@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from pymc_stable._kernels.jit.decorators import inline, inner, kernel
-from pymc_stable._kernels.jit.entry import DONE, MATRIX, VECTOR, Entry
+from pymc_stable._kernels.jit.entry import CUBE, DONE, MATRIX, Entry
 from pymc_stable._types import Array
 
 _MOST_SWEEPS = 40  # convergence is quadratic, and takes about ten
@@ -71,15 +71,14 @@ def _softened(m: float) -> tuple[float, float, float]:
     return length, positive, 1 / math.sqrt(math.hypot(positive, 1.0))
 
 
-@kernel
-def stationary_root(a: Array, cotangent: Array, root: Array, gradient: Array) -> int:
+@inner
+def _root(a: Array, cotangent: Array, root: Array, gradient: Array, work: Array) -> None:
     """Fill `root` with the covariance's symmetric root, and add a cotangent's pull to `gradient`.
 
     A function of a symmetric matrix has, in the basis of its eigenvectors, the divided differences
     for its partials. They are written here so that equal eigenvalues need no special case.
     """
     p = a.size - 1
-    work = np.zeros((4, p, p))
     precision, vectors, pull, spare = work[0], work[1], work[2], work[3]
     for i in range(p):
         vectors[i, i] = 1.0
@@ -104,9 +103,16 @@ def stationary_root(a: Array, cotangent: Array, root: Array, gradient: Array) ->
             pull[i, j] += pull[i + 1, j + 1] if max(i, j) + 1 < p else 0.0
             gradient[i] += pull[i, j] * a[j]
             gradient[p - i] -= pull[i, j] * a[p - j]
+
+
+@kernel
+def stationary_root(a: Array, cotangent: Array, root: Array, gradient: Array) -> int:
+    """The same for each row of `a`."""
+    for j in range(len(a)):
+        _root(a[j], cotangent[j], root[j], gradient[j], np.zeros((4, *root.shape[1:])))
     return DONE
 
 
 STATIONARY_ROOT = Entry(
-    f"{__name__}:STATIONARY_ROOT", stationary_root, (VECTOR, MATRIX, MATRIX, VECTOR)
+    f"{__name__}:STATIONARY_ROOT", stationary_root, (MATRIX, CUBE, CUBE, MATRIX)
 )

@@ -20,8 +20,8 @@ import numpy as np
 from numba import types
 from numba.extending import register_jitable
 
-from pymc_stable._kernels.jit.decorators import inline, inner
-from pymc_stable._kernels.jit.entry import MATRIX, VECTOR
+from pymc_stable._kernels.jit.decorators import allocating, inline, inner
+from pymc_stable._kernels.jit.entry import CUBE, MATRIX, VECTOR
 from pymc_stable._kernels.simd.lanes import load4, repeat4, store
 from pymc_stable._types import Array, Indices, Numeric
 from pymc_stable.timeseries.state_space.kalman.givens import add, combine, padded, triangulate
@@ -30,7 +30,11 @@ LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 class System(NamedTuple):
-    """A Gaussian model of n times, d states and k shocks. The shocks at time 0 are not used."""
+    """A Gaussian model of n times, d states and k shocks. The shocks at time 0 are not used.
+
+    In a *batch* of such models, each array has one more axis, in front. An array that they all
+    share has a length of 1 there.
+    """
 
     y: Numeric  # (n,), with NaN where it is missing
     noise_mean: Numeric  # (n,)
@@ -47,6 +51,24 @@ class System(NamedTuple):
 SYSTEM = types.NamedTuple(
     (VECTOR, VECTOR, VECTOR, MATRIX, MATRIX, MATRIX, VECTOR, MATRIX, VECTOR, MATRIX), System
 )
+BATCH = types.NamedTuple((*[MATRIX] * 3, *[CUBE] * 3, MATRIX, CUBE, MATRIX, CUBE), System)
+
+
+@allocating
+def member(batch: System, j: int) -> System:
+    """One of a batch, as views."""
+    return System(
+        batch.y[j],
+        batch.noise_mean[j],
+        batch.noise_sd[j],
+        batch.shock_mean[j],
+        batch.shock_sd[j],
+        batch.transition[j % len(batch.transition)],
+        batch.design[j % len(batch.design)],
+        batch.selection[j % len(batch.selection)],
+        batch.start_mean[j % len(batch.start_mean)],
+        batch.start_root[j % len(batch.start_root)],
+    )
 
 
 class Workspace(NamedTuple):
@@ -69,12 +91,12 @@ def new_beliefs(system: System, count: int) -> Array:
     """Room for `count` beliefs. The first is the one before time 0."""
     d = system.start_mean.size
     beliefs = np.empty((count, 2 + d, padded(2 + d)))
-    _start(system, beliefs[0])
+    start_belief(system, beliefs[0])
     return beliefs
 
 
 @inner
-def _start(system: System, belief: Array) -> None:
+def start_belief(system: System, belief: Array) -> None:
     d = system.start_mean.size
     for j in range(2 + d):
         for i in range(belief.shape[1]):
@@ -86,15 +108,20 @@ def _start(system: System, belief: Array) -> None:
 
 
 @inner
-def shapes_agree(system: System) -> bool:
-    """Whether the arrays' shapes agree."""
-    n, (d, k) = system.y.size, system.selection.shape
+def shapes_agree(batch: System) -> bool:
+    """Whether the arrays' shapes agree. Those that run in time cannot be shared."""
+    (count, n), (_, d, k) = batch.y.shape, batch.selection.shape
+    for shared in (batch.transition, batch.selection, batch.start_root):
+        if len(shared) != 1 and len(shared) != count:
+            return False
     return (
-        system.noise_mean.size == system.noise_sd.size == n
-        and system.shock_mean.shape == system.shock_sd.shape == (k, n)
-        and system.transition.shape == system.start_root.shape == (d, d)
-        and system.start_mean.size == d
-        and (system.design.size == d or system.design.size == n * d)
+        batch.noise_mean.shape == batch.noise_sd.shape == (count, n)
+        and batch.shock_mean.shape == batch.shock_sd.shape == (count, k, n)
+        and batch.transition.shape[1:] == batch.start_root.shape[1:] == (d, d)
+        and (batch.start_mean.shape == (1, d) or batch.start_mean.shape == (count, d))
+        and (batch.design.shape[1] == d or batch.design.shape[1] == n * d)
+        and (len(batch.design) == 1 or len(batch.design) == count)
+        and count > 0
     )
 
 

@@ -1,6 +1,8 @@
 """From a model with stable terms, and values of their mixing variables, to a Gaussian model.
 
-The formulas serve both NumPy arrays and PyTensor graphs.
+The formulas serve both NumPy arrays and PyTensor graphs, and both one series and a *batch*. In a
+batch each array has one more axis, in front, whose length is 1 if they all share it. A graph is
+always a batch, of a table's columns or of one series. After a fit, a batch spans many draws too.
 """
 
 import math
@@ -10,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pymc_stable._kernels.jit.entry import Entry
-from pymc_stable._types import Array, Namespace, Numeric
+from pymc_stable._types import Array, Indices, Namespace, Numeric
 from pymc_stable.timeseries.state_space.kalman.update import System
 from pymc_stable.timeseries.state_space.mixing.skewed import (
     LARGEST_ALPHA,
@@ -46,11 +48,14 @@ class Term(NamedTuple):
 
     def mixed(self) -> "Term":
         """Those shocks alone."""
-        return Term._make([*(p[: self.mixed_rows()] for p in self[:4]), self.mixing])
+        return Term._make([*(p[..., : self.mixed_rows(), :] for p in self[:4]), self.mixing])
 
     def row(self, j: int) -> "Term":
-        """One of them, as arrays of one axis."""
-        return Term._make([*(p[j % len(p)] for p in self[:4]), tuple(v[j] for v in self.mixing)])
+        """One of them, with the axes that the noise has."""
+        return self.map(lambda p: p[..., j % p.shape[-2], :])
+
+    def map(self, function: Callable[[Numeric], Numeric]) -> "Term":
+        return Term._make([*map(function, self[:4]), tuple(map(function, self.mixing))])
 
 
 class Model(NamedTuple):
@@ -62,12 +67,25 @@ class Model(NamedTuple):
     start_mean: Numeric
     start_root: Numeric
     shock: Term
-    noise: Term  # its mu holds the model's too, and has the length of the series
+    noise: Term  # its mu holds the model's too, and has the full shape
 
     def flatten(self) -> list[Numeric]:
         """The arrays in one list."""
-        *matrices, shock, noise = self
-        return [*matrices, *shock[:4], *noise[:4], *shock.mixing, *noise.mixing]
+        return [*self[:5], *self.shock[:4], *self.noise[:4], *self.mixing()]
+
+    def mixing(self) -> list[Numeric]:
+        return [*self.shock.mixing, *self.noise.mixing]
+
+    def map(self, function: Callable[[Numeric], Numeric]) -> Self:
+        return self._make([*map(function, self[:5]), *(term.map(function) for term in self[5:])])
+
+    def members(self, which: int | Indices) -> Self:
+        """One of a batch, or a smaller batch."""
+        return self.map(lambda a: a[which] if len(a) > 1 else a if np.ndim(which) else a[0])
+
+    def design_by_time(self) -> Numeric:
+        """With a row for each time, or one for all."""
+        return self.design if self.design.ndim == self.selection.ndim else self.design[..., None, :]
 
     def with_mixing(self, shock: Sequence[Numeric], noise: Sequence[Numeric]) -> Self:
         """The same model with other mixing variables."""
@@ -80,15 +98,15 @@ class Model(NamedTuple):
     def from_flat(cls, arrays: Sequence[Numeric]) -> Self:
         """The inverse of `flatten`."""
         shock, noise = (
-            Term._make([*parameters, tuple(v for v in arrays[13:] if v.ndim == ndim)])
-            for parameters, ndim in ((arrays[5:9], 2), (arrays[9:13], 1))
+            Term._make([*parameters, tuple(v for v in arrays[13:] if v.ndim == parameters[0].ndim)])
+            for parameters in (arrays[5:9], arrays[9:13])
         )
         return cls._make([*arrays[:5], shock, noise])
 
 
 def _rows_of(matrix: Numeric) -> int:
     """A graph's type knows this too."""
-    return (matrix.type if hasattr(matrix, "type") else matrix).shape[0]
+    return (matrix.type if hasattr(matrix, "type") else matrix).shape[-2]
 
 
 def log_prior(size: Array) -> Array:
@@ -127,17 +145,21 @@ def gaussian_system(
     model: Model, y: Numeric, xp: Namespace, compute: Compute = _on_arrays
 ) -> System:
     """What the Kalman filter needs."""
-    n, k = model.noise.mu.shape[0], model.selection.shape[1]
-    noise = (xp.broadcast_to(part, (n,)) for part in moments(model.noise, xp, compute))
-    rows = model.shock.mixed_rows()
-    if rows in (0, _rows_of(model.selection.T), None):  # None: it is as many as there are
-        shock = [xp.broadcast_to(part, (k, n)) for part in moments(model.shock, xp, compute)]
+    (*batch, n), k = model.noise.mu.shape, _rows_of(model.selection.mT)
+
+    def stretched(part: Numeric, *rows: int) -> Numeric:
+        return xp.broadcast_to(part, (*batch, *rows, n))
+
+    noise, rows = map(stretched, moments(model.noise, xp, compute)), model.shock.mixed_rows()
+    if rows in (0, k, None):  # None: it is as many as there are
+        shock = [stretched(part, k) for part in moments(model.shock, xp, compute)]
     else:
         mixed = moments(model.shock.mixed(), xp, compute)
         gaussian = moments(model.shock._replace(mixing=()), xp)
         shock = [
-            xp.concatenate([xp.broadcast_to(top, (rows, n)), xp.broadcast_to(every, (k, n))[rows:]])
+            xp.concatenate([stretched(top, rows), stretched(every, k)[..., rows:, :]], axis=-2)
             for top, every in zip(mixed, gaussian, strict=True)
         ]
-    design = model.design.ravel() if model.design.ndim > 1 else model.design
+    if (design := model.design).ndim == model.selection.ndim:
+        design = design.reshape((*tuple(design.shape)[:-2], -1))
     return System._make([y, *noise, *shock, model.transition, design, *model[2:5]])

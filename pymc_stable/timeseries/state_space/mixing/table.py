@@ -33,7 +33,7 @@ def _series_in_v(a: float) -> Array:
     nearly_v = 1.15 * WIDEST * chebyshev.chebpts1(8 * _TERMS_IN_V)  # as rho is not quite 0
     log_x = -np.log(np.logaddexp(0, -nearly_v))
     log_scale = np.log(sincos_half_pi(a, np)[1]) / a  # of A, in S1
-    z = np.exp(log_mixing(a, 1 - a, np.log(1 - a) + log_x, np) - log_scale)
+    z = np.exp(log_mixing(a, log_x) - log_scale)
     wait = -with_partials(Request(CUMULATIVE, from_zeta=True), z, np.array(a), np.array(1.0))[0]
     v = -np.log(np.expm1(wait))
-    return chebyshev.chebfit(abscissa(v, np), log_x + np.log(wait), _TERMS_IN_V - 1)
+    return chebyshev.chebfit(abscissa(v), log_x + np.log(wait), _TERMS_IN_V - 1)

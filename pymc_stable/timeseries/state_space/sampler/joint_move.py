@@ -44,7 +44,7 @@ def marginal_posterior(
             break
         models, (present, _) = [series.at(each) for each in guided], series.at(point)
         # The density at the guide, less the guide's own terms, is that of the rest of the model.
-        logs -= [sum(log_prior(each[name]).sum() for name in series.sizes) for each in guided]
+        logs -= [log_prior(series.sizes.take(each)).sum() for each in guided]
         pilots = [found for model, y in models if (found := pilot_filter(model, y))]
         if not pilots:  # each alpha is 2, or nothing is seen
             drawn = series.with_mixing(drawn, present)
@@ -66,7 +66,7 @@ class JointMove(NamedTuple):
 
     block: Block
     proposal: ModeJump
-    guides: Sequence[Point]  # for each mode, values of the block's mixing variables
+    guides: Sequence[Array]  # for each mode, the sizes of the block's terms
     particles: int
     share: float
 
@@ -74,7 +74,7 @@ class JointMove(NamedTuple):
     def move(self, point: Point, rng: np.random.Generator) -> Point:
         if rng.random() > self.share:
             return point
-        present = self.block.parameters(point)
+        present = self.block.parameters.take(point)
         candidate, log_hastings = self.proposal.propose(present, rng)
         guided = [self._guided(point, values) for values in (present, candidate)]
         logs, drawn = marginal_posterior(
@@ -86,4 +86,4 @@ class JointMove(NamedTuple):
     def _guided(self, point: Point, values: Array) -> Point:
         """The guide may depend on the parameters, but not on the present mixing variables."""
         guide = self.guides[int(self.proposal.log_shares(values).argmax())]
-        return self.block.with_parameters(point | guide, values)
+        return self.block.guided(point, guide, values)

@@ -10,7 +10,7 @@ from pymc_stable.steps.model.coordinates import Point
 from pymc_stable.timeseries.state_space.kalman.entry import with_gradient
 from pymc_stable.timeseries.state_space.kalman.update import System
 from pymc_stable.timeseries.state_space.mixing.model import Model, gaussian_system
-from pymc_stable.timeseries.state_space.sampler.blocks import Block
+from pymc_stable.timeseries.state_space.sampler.blocks import MOST_PARAMETERS, Block
 from pymc_stable.timeseries.state_space.smc.candidates import pilot_filter
 from pymc_stable.timeseries.state_space.smc.marginal import marginal_likelihood, whole_grid
 
@@ -21,7 +21,7 @@ _PENALTY = 1e3  # above any finite cost
 
 def without_outliers(block: Block, point: Point, units: Array) -> Point:
     """Every shock and all the noise are ordinary, so the scales must take up the outliers."""
-    return _climb(block, point | block.zero_mixing(point), units)
+    return _climb(block, block.zero_mixing(point), units)
 
 
 def with_outliers_in(
@@ -75,19 +75,24 @@ def _reweight(model: Model, y: Array, index: int) -> Model:
 
 
 def _climb(block: Block, point: Point, units: Array) -> Point:
-    """Fit the parameters, with the mixing variables held."""
+    """Fit the parameters, with the mixing variables held. A hierarchy's would run to its edge."""
+    units = units * ~block.is_pooling
 
     def cost(shift: Array, centre: Array, height: float) -> tuple[float, Array]:
-        logp, gradient = block.density(block.with_parameters(point, centre + units * shift))
+        logp, gradient = block.density(block.parameters.put(point, centre + units * shift))
         slope = -units * gradient[block.places] / math.hypot(1, height - logp)
         # Its own scale may fall a millionfold on the way, which would defeat the line search.
         is_valid = logp > -math.inf and np.isfinite(slope).all()
         return (math.asinh(height - logp), slope) if is_valid else (_PENALTY, 0 * shift)
 
     for _ in range(_ROUNDS if block.places.size else 0):
-        centre, (height, _) = block.parameters(point), block.density(point)
-        options = {"maxfun": _EVALUATIONS + centre.size, "gtol": 0, "ftol": 1e-4}
+        centre, (height, _) = block.parameters.take(point), block.density(point)
+        options = {
+            "maxfun": _EVALUATIONS + min(centre.size, MOST_PARAMETERS),
+            "gtol": 0,
+            "ftol": 1e-4,
+        }
         if height > -math.inf:
             best = minimize(cost, 0 * centre, (centre, height), "L-BFGS-B", True, options=options)
-            point = block.with_parameters(point, centre + units * best.x)
+            point = block.parameters.put(point, centre + units * best.x)
     return point

@@ -12,7 +12,7 @@ from numba import types
 from scipy.ndimage import maximum_filter1d
 from scipy.special import gamma, softmax
 
-from pymc_stable._kernels.jit.entry import MATRIX, VECTOR
+from pymc_stable._kernels.jit.entry import CUBE, MATRIX, VECTOR
 from pymc_stable._types import Array, Indices, Mask
 from pymc_stable.timeseries.state_space.kalman.entry import prediction_errors
 from pymc_stable.timeseries.state_space.kalman.update import System
@@ -42,12 +42,13 @@ class StableTerm(NamedTuple):
 
 
 class Pilot(NamedTuple):
-    """Of a series under one draw of the parameters. Only its terms hold the mixing variables."""
+    """Of a series or a batch, under given parameters. Only its terms hold mixing variables."""
 
     stable_terms: list[StableTerm]
     top: float  # no larger value of a mixing variable matters
     is_informative: Mask  # at each time: whether y would show a large value of each stable term
     is_outlier: Mask
+    largest_error: Array  # nearby
 
 
 class Candidates(NamedTuple):
@@ -60,17 +61,23 @@ class Candidates(NamedTuple):
     mu: Array  # (s, n)
     sigma: Array
     largest_needed: Array
-    is_informative: Mask  # (n,)
+    largest_error: Array  # (n,)
+    is_informative: Mask
     strides: Array  # (s,): irrational, so that their multiples fill a cube evenly
     lowest: float
     spacing: float
+
+    def member(self, j: int) -> "Candidates":
+        """One of a batch, in which each array that is not the same for all has a first axis."""
+        return Candidates._make([self.numbers, *(a[j % len(a)] for a in self[1:9]), *self[9:]])
 
 
 CANDIDATES = types.NamedTuple(
     (
         types.int64[::1],
-        *[types.float64[:, :, ::1]] * 3,
+        *[CUBE] * 3,
         *[MATRIX] * 3,
+        VECTOR,
         types.boolean[::1],
         VECTOR,
         *[types.float64] * 2,
@@ -87,7 +94,7 @@ def gaussian_approximation(model: Model, y: Array) -> System:
 def non_gaussian_terms(model: Model) -> dict[int, Term]:
     """Those that are not Gaussian, by number."""
     terms = {j: model.shock.row(j) for j in range(model.shock.mixed_rows())}
-    terms |= {model.selection.shape[1]: model.noise} if model.noise.mixing else {}
+    terms |= {model.selection.shape[-1]: model.noise} if model.noise.mixing else {}
     return {number: term for number, term in terms.items() if term.alpha.min() < 2}
 
 
@@ -96,45 +103,47 @@ def pilot_filter(model: Model, y: Array) -> Pilot | None:
     terms, is_seen = non_gaussian_terms(model), ~np.isnan(y)
     if not terms or not is_seen.any():
         return None
-    gains, is_informative = np.abs(_gains(model, y.size)), is_seen.copy()
-    for gain in gains[list(terms)]:
-        is_informative &= gain >= _WEAK * gain.mean()
-    is_informative |= is_seen & (is_seen.cumsum() % _LONGEST_UNINFORMATIVE == 0)
-    stretch = is_informative.cumsum() - is_informative
-    firsts = np.flatnonzero(np.diff(stretch, prepend=-1))
+    gains, is_informative = _gains(model), is_seen.copy()
+    for number in terms:
+        is_informative &= gains[number] >= _WEAK * gains[number].mean(axis=-1, keepdims=True)
+    is_informative |= is_seen & (is_seen.cumsum(axis=-1) % _LONGEST_UNINFORMATIVE == 0)
+    # A stretch ends at each informative point. The series lie end to end, with room between them.
+    stretch = is_informative.cumsum(axis=-1) - is_informative
+    stretch += (y.shape[-1] + LOOKAHEAD) * np.arange(y[..., 0].size).reshape(*y.shape[:-1], 1)
 
     def nearby(values: Array) -> Array:
-        largest = np.maximum.reduceat(values * is_seen, firsts)
+        largest = np.zeros(stretch.max() + 1)
+        np.maximum.at(largest, stretch.ravel(), (values * is_seen).ravel())
         return maximum_filter1d(largest, 2 * LOOKAHEAD + 1)[stretch]
 
     residual, sd = np.abs(prediction_errors(gaussian_approximation(model, y)))
     errors, stable_terms = nearby(residual * sd), []
     for number, term in terms.items():
         scale, alpha = nearby(gains[number]) * term.sigma, np.minimum(term.alpha, 2 - 1e-12)
-        sizes = np.divide(errors, scale, out=np.ones(y.size), where=scale > 0)
+        sizes = np.divide(errors, scale, out=np.ones(y.shape), where=scale > 0)
         tails = 2 / math.pi * gamma(alpha) * np.sin(math.pi * alpha / 2)  # P(|X| > x) x^alpha
         largest_needed = alpha * np.log(np.fmax(sizes, 1)) - np.log(tails)
         stable_terms.append(StableTerm(number, term, np.fmax(largest_needed, 3).clip(0, _HIGHEST)))
     top = max(float(each.largest_needed.max(initial=5.0)) for each in stable_terms) + _HEADROOM
     is_outlier = (residual > _OUTLIER) & (residual * sd > errors / 4)
-    return Pilot(stable_terms, top, is_informative, is_outlier)
+    return Pilot(stable_terms, top, is_informative, is_outlier, errors)
 
 
-def _gains(model: Model, n: int) -> Array:
-    """(k + 1, n): the first effect that a unit of each shock, and of the noise, has on y."""
-    design, loads = np.atleast_2d(model.design), model.selection
-    gains = np.zeros((loads.shape[1], len(design)))
-    for _ in range(len(loads)):
-        unseen = ~gains.any(axis=1)
-        if not unseen.any():
+def _gains(model: Model) -> list[Array]:
+    """The size of the first effect on y of a unit of each shock, and of the noise, in time."""
+    design, loads = model.design_by_time(), model.selection
+    gains = (design @ loads).mT
+    for _ in range(loads.shape[-2] - 1):
+        if (is_seen := gains.any(axis=-1, keepdims=True)).all():
             break
-        gains[unseen], loads = (design @ loads).T[unseen], model.transition @ loads
-    return np.vstack([np.broadcast_to(gains, (len(gains), n)), np.ones(n)])
+        loads = model.transition @ loads
+        gains = np.where(is_seen, gains, (design @ loads).mT)
+    return [*np.moveaxis(np.abs(gains), -2, 0), np.ones(1)]
 
 
 def table_on_grid(term: Term, grid: tuple[Array, ...], times: Indices | slice) -> Table:
     """`grid` has the term's mixing variables, with a row for each of `times`, or one for all."""
-    alpha, beta = ((p if p.size == 1 else p[times])[:, None] for p in term[:2])
+    alpha, beta = ((p if p.shape[-1] == 1 else p[..., times])[..., None] for p in term[:2])
     mean, sd = moments(Term(alpha, beta, 0.0, 1.0, grid), np)
     return mean, sd, softmax(log_prior(grid[0]), axis=-1)
 
@@ -144,14 +153,16 @@ def from_tables(found: Pilot, tables: list[Table], lowest: float, spacing: float
     stable_terms, by_cell = found.stable_terms, [part for table in tables for part in table]
     in_time = [part for _, term, needed in stable_terms for part in (term.mu, term.sigma, needed)]
     stacks = [
-        np.array(arrays[i::3], order="C")
-        for arrays in (np.broadcast_arrays(*by_cell), np.broadcast_arrays(*in_time))
+        np.ascontiguousarray(np.stack(arrays[i::3], axis))
+        for arrays, axis in (
+            (np.broadcast_arrays(*by_cell), -3),
+            (np.broadcast_arrays(*in_time), -2),
+        )
         for i in range(3)
     ]
     numbers = np.array([stable_term.number for stable_term in stable_terms])
-    return Candidates._make(
-        [numbers, *stacks, found.is_informative, strides(len(stable_terms)), lowest, spacing]
-    )
+    nearby = found.largest_error, found.is_informative
+    return Candidates._make([numbers, *stacks, *nearby, strides(numbers.size), lowest, spacing])
 
 
 def strides(count: int) -> Array:

@@ -19,7 +19,6 @@ from pymc_stable.timeseries.state_space.kalman.entry import contiguous
 from pymc_stable.timeseries.state_space.kalman.two_filter import (
     TwoFilter,
     invalidate,
-    log_future,
     new_two_filter,
     refresh,
 )
@@ -39,9 +38,9 @@ from pymc_stable.timeseries.state_space.smc.particles import (
     make_trials,
     new_cloud,
     place_cells,
-    resample,
     start_particles,
 )
+from pymc_stable.timeseries.state_space.smc.selection import log_future_of, resample
 
 _WINDOW = 2 * LOOKAHEAD  # observed points, so that half of the placings hold the longest run
 # Particles: the longer a run, the more are needed to keep its rarer explanations alive to its end.
@@ -61,13 +60,9 @@ class WindowRates(NamedTuple):
 
 
 def conditional_smc_update(
-    model: Model,
-    y: Array,
-    rates: WindowRates,
-    rng: np.random.Generator,
-    all_from: int | None = None,
+    model: Model, y: Array, rates: WindowRates, rng: np.random.Generator
 ) -> Model:
-    """Return the model after one pass along the series, or over every window from a time on."""
+    """Return the model after one pass along the series."""
     seen = np.flatnonzero(~np.isnan(y))
     edges = np.unique(np.r_[0, seen[rng.integers(_WINDOW) :: _WINDOW] + 1, y.size])
     if not (terms := non_gaussian_terms(model)):
@@ -75,16 +70,11 @@ def conditional_smc_update(
     sizes = np.array([term.mixing[0] for term in terms.values()])
     is_outlier = np.maximum.reduceat(sizes.max(axis=0), edges[:-1]) >= rates.threshold
     visited = is_outlier | (rng.random(is_outlier.size) < rates.base_rate)
-    if all_from is not None:
-        visited = edges[1:] > all_from
     if not (visited.any() or len(terms) > 1) or not (found := pilot_filter(model, y)):
         return model
     outliers = np.add.reduceat(found.is_outlier, edges[:-1], dtype=np.int64) * (len(terms) > 1)
     particles = (_FOR_EACH * outliers).clip(_FEWEST, _MOST)
-    if all_from is None:
-        visited |= particles >= _A_RUN
-    else:
-        particles = particles.clip(_A_RUN)
+    visited |= particles >= _A_RUN
     if not visited.any():
         return model
     windows = np.column_stack([edges[:-1], edges[1:], particles])[visited]
@@ -116,7 +106,7 @@ def _choose_a_path(
             for cell in picks[row, ancestor]:
                 rate = 1.0 if cell >= threshold else rate
             ancestor = parents[row, ancestor]
-        future = log_future(filters, last, cloud.beliefs[1 - last % 2, i])
+        future = log_future_of(filters, cloud, last, i)
         particle.weight = math.log(particle.weight * rate) + future
         best = particle.weight if particle.weight > best else best
     for particle in cloud.particles[:count]:
@@ -157,7 +147,7 @@ def update_windows(
                 uniforms[s] = rng.random()
             make_trials(system, candidates, cloud, t, row, count, uniforms, kept, cells[row])
             uniform = rng.random()
-            reference = resample(system, candidates, cloud, t, row, count, count, uniform, kept)
+            reference = resample(system, candidates, cloud, t, row, count, uniform, kept)
             for i in range(count):
                 parents[row, i] = cloud.particles[i].trial // _TRIALS
                 for s in range(uniforms.size):

@@ -17,7 +17,7 @@ from pymc_stable._kernels.jit.decorators import inner, kernel
 from pymc_stable._kernels.jit.entry import DONE, VECTOR, Entry
 from pymc_stable._types import Array, Indices
 from pymc_stable.timeseries.state_space.kalman.entry import contiguous, with_gradient
-from pymc_stable.timeseries.state_space.kalman.two_filter import log_future, new_two_filter, refresh
+from pymc_stable.timeseries.state_space.kalman.two_filter import new_two_filter, refresh
 from pymc_stable.timeseries.state_space.kalman.update import SYSTEM, System, new_beliefs
 from pymc_stable.timeseries.state_space.mixing.model import Model, gaussian_system
 from pymc_stable.timeseries.state_space.smc.candidates import (
@@ -31,9 +31,9 @@ from pymc_stable.timeseries.state_space.smc.particles import (
     Cloud,
     make_trials,
     new_cloud,
-    resample,
     start_particles,
 )
+from pymc_stable.timeseries.state_space.smc.selection import log_future_of, resample
 
 _TRIALS, _WIDENING = 4, 3.0
 _EXCESS = 1.0  # of a guide's large value over the usual one there
@@ -133,18 +133,18 @@ def filter_series(
             uniforms[s] = rng.random()
         total += make_trials(system, candidates, cloud, t, t, count, uniforms, kept, cells[t])
         total += math.log(_prior_weight(cloud, count) / count)
-        reference = resample(system, candidates, cloud, t, t, count, count, rng.random(), kept)
+        reference = resample(system, candidates, cloud, t, t, count, rng.random(), kept)
         best = -math.inf
         for i in range(count):
             particle = cloud.particles[i]
             parents[t, i] = particle.trial // _TRIALS
             for s in range(terms):
                 picks[t, i, s] = cloud.picks[particle.trial, s]
-            futures[1 - t % 2, i] = log_future(filters, t, cloud.beliefs[1 - t % 2, i])
+            futures[1 - t % 2, i] = log_future_of(filters, cloud, t, i)
             gain = futures[1 - t % 2, i] - futures[t % 2, parents[t, i]]
             particle.weight = math.log(particle.weight) + gain
             best = particle.weight if particle.weight > best else best
-        for particle in cloud.particles:
+        for particle in cloud.particles[:count]:
             particle.weight = math.exp(particle.weight - best) if particle.weight <= best else 0.0
         total += best
 

@@ -4,10 +4,7 @@ Each particle makes several *trials*: choices of a candidate for each stable ter
 takes a few operations, whatever the number of states. Only those that are then selected take a
 step of the Kalman filter.
 
-An explanation of an outlier may have almost no weight until later data bear it out. So half of the
-selection goes by weight, and half is shared equally among groups: the particles that lately needed
-a large value of each term, those that hold a large value on speculation, and the rest. The weights
-undo that, so it adds no bias.
+`selection.py` then chooses among them, by weight and by the group that each is given here.
 """
 
 import math
@@ -17,12 +14,24 @@ import numpy as np
 from numba.extending import register_jitable
 
 from pymc_stable._kernels.jit.decorators import inline, inner
-from pymc_stable._types import Array, Indices, Record
-from pymc_stable.timeseries.state_space.kalman.givens import dot
+from pymc_stable._kernels.simd.elementary import exp, sqrt
+from pymc_stable._kernels.simd.lanes import (
+    Vec4,
+    greatest,
+    lane,
+    least,
+    load4,
+    repeat4,
+    store,
+    total,
+    vec,
+    where_below,
+)
+from pymc_stable._types import Array, Indices
+from pymc_stable.timeseries.state_space.kalman.lanes import LANES, fill, predict_y
 from pymc_stable.timeseries.state_space.kalman.update import (
     System,
     Workspace,
-    kalman_step,
     new_workspace,
     prepare_step,
 )
@@ -34,40 +43,55 @@ _TAIL_SHARE = 0.25  # the share of a term's trials that look for a large value
 # Each of these has its own group.
 _NEEDED = (3.0, 10.0, 50.0)
 _HOPELESS = 100.0  # a squared error, in variances
-_MOST_BOOST = 300.0  # a speculation counts as no more than so many ordinary trials
-_ORDINARY, _SPECULATIVE, _FIRST_NEEDED = range(3)  # the groups
+ORDINARY, SPECULATIVE, FIRST_NEEDED = range(3)  # the groups
 
-_INHERITED = [("weight", float), ("boost", float), ("group", np.int64), ("age", np.int64)]
 _PARTICLE = np.dtype(
-    [*_INHERITED, ("trial", np.int64), ("error", float), ("variance", float)], align=True
-)
-_TRIAL = np.dtype(
-    [*_INHERITED, ("prior", float), ("residual", float), ("chance", float)], align=True
+    [(name, float) for name in ("weight", "boost", "group", "age", "error", "variance")]
+    + [("trial", np.int64)],
+    align=True,
 )
 _CELL = np.dtype(
-    [(name, float) for name in ("mean", "variance", "fit", "ratio", "below")]
-    + [("guide", np.int64)],
+    [(name, float) for name in ("mean", "variance", "fit", "ratio", "oversampling", "below")],
     align=True,
 )
 
 
+class Trials(NamedTuple):
+    """Each has an element for each trial. They are worked on four at a time."""
+
+    weight: Array
+    boost: Array
+    group: Array
+    age: Array
+    prior: Array  # its share before y was seen
+    residual: Array
+    variance: Array  # of its prediction of y
+    share: Array  # of the selection, for which it competes
+    chance: Array  # of being selected
+
+
 class Cloud(NamedTuple):
-    """The particles, and their trials. Trial m belongs to particle m // `each`.
+    """The particles, and their trials. Trial m belongs to particle m // `each`, a multiple of 4.
 
     A weight of a particle or a trial is its share of the posterior. A speculative one's `boost`
-    is the factor by which its large value cut that weight. A trial's `prior` is its share before
-    y was seen, and its `chance` is that of being selected. A particle's `error` and `variance` are
+    is the factor by which its large value cut that weight. A particle's `error` and `variance` are
     those of its prediction of y, without the stable terms.
     """
 
     work: Workspace
-    beliefs: Array  # (2, most, ...): before an even time, and before an odd one
+    beliefs: Array  # (2, groups, ...): before an even time, and before an odd one
+    terms: Array  # scratch, for a group's step
+    sources: Indices
+    places: Indices
     particles: np.ndarray
-    trials: np.ndarray
-    turns: Indices  # the order in which the particles pick. A conditional filter must leave it be.
+    trials: Trials
+    # The orders in which the particles pick, and in which the trials are lined up to be selected.
+    # A conditional filter must leave them be.
+    turns: Indices
+    line: Indices
+    in_order: Indices  # scratch, for the cells that the trials pick
     picks: Indices  # (trials, s): the cells chosen
     table: np.ndarray  # (s, cells): each cell's effect on y at this time, and how to draw one
-    on_y: Array  # each state's effect on the next y
     totals: Array  # for each group
     each: int
     usual: int  # the cell of a median mixing variable
@@ -82,13 +106,19 @@ def new_cloud(
     system: System, candidates: Candidates, most: int, each: int, aimed: float = 0.0
 ) -> Cloud:
     work, (s, _, cells) = new_workspace(system), candidates.sd.shape
-    height = work.columns.shape[1]
-    beliefs = np.empty((2, most, 2 + system.start_mean.size, height))
-    records = np.empty(most, _PARTICLE), np.empty(most * each, _TRIAL)
+    (d, k), a = system.selection.shape, np.empty((9, most * each))
+    beliefs = np.empty((2, 2 + most // LANES, 2 + d + k, 1 + d, LANES))
+    places = np.empty(LANES, np.int64), np.empty((d * (d + 1), 2), np.int64)
+    steps = work, beliefs, np.empty((k + 1, 2, LANES))
+    records = (
+        np.empty(most + LANES, _PARTICLE),
+        Trials(a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8]),
+    )
+    orders = np.arange(most), np.arange(most * each), np.arange(most * each)
     choices = np.empty((most * each, s), np.int64), np.empty((s, cells), _CELL)
-    spare = np.zeros(height), np.empty(2 * (_FIRST_NEEDED + s * len(_NEEDED)))
+    totals = np.empty(2 * (FIRST_NEEDED + s * len(_NEEDED)))
     cells_of = cell_of(candidates, 0.0), cell_of(candidates, LARGE)
-    return Cloud(work, beliefs, *records, np.arange(most), *choices, *spare, each, *cells_of, aimed)
+    return Cloud(*steps, *places, *records, *orders, *choices, totals, each, *cells_of, aimed)
 
 
 @inner
@@ -96,20 +126,19 @@ def start_particles(cloud: Cloud, t: int, belief: Array, count: int) -> None:
     """Start `count` particles from one belief, before time t."""
     for i in range(count):
         particle = cloud.particles[i]
-        particle.weight, particle.boost, particle.group, particle.age = 1 / count, 1.0, _ORDINARY, 0
-        for j in range(belief.shape[0]):
-            for m in range(belief.shape[1]):
-                cloud.beliefs[t % 2, i, j, m] = belief[j, m]
+        particle.weight, particle.boost, particle.group, particle.age = 1 / count, 1.0, ORDINARY, 0
+    for first in range(0, count, LANES):
+        fill(cloud.beliefs[t % 2, first // LANES], belief)
 
 
 @inline
 def cell_of(candidates: Candidates, value: float) -> int:
     """The cell that holds a value of the mixing variable, or the nearest. For NaN, the first."""
-    return _index((value - candidates.lowest) / candidates.spacing, candidates.sd.shape[2])
+    return bounded_index((value - candidates.lowest) / candidates.spacing, candidates.sd.shape[2])
 
 
 @inline
-def _index(place: float, count: int) -> int:
+def bounded_index(place: float, count: int) -> int:
     """Round down into range(count). The bounds come first, since NaN and 1e300 have no integer."""
     return int(min(place, count - 1)) if place > 0 else 0
 
@@ -176,30 +205,44 @@ def _fill_chances(
     near, far = cell_of(candidates, needed - 2), cell_of(candidates, needed + 2)
     anywhere, nearby = share / 2 / (1 + high - low), share / 2 / (1 + far - near)
     aimed = cloud.aimed if 1e-300 < fits < math.inf else 0.0
-    below, guided = 0.0, 0
+    below = 0.0
     for c in range(count):
         cell, prior = table[c], candidates.prior[s, row, c]
         chance = (1 - share - aimed) * prior + (aimed / fits * cell.fit if aimed else 0.0)
         chance += anywhere * (low <= c <= high) + nearby * (near <= c <= far)
         cell.ratio, cell.below = prior / chance if prior > 0 else 0.0, below
+        cell.oversampling = chance / prior if c >= cloud.large and prior > 0 else 1.0
         below += chance
-        while guided < count and (guided < below * count or c == count - 1):
-            table[guided].guide, guided = c, guided + 1
 
 
 @inner
-def _pick(cloud: Cloud, s: int, count: int, first: float, stride: float) -> None:
-    """Give the m-th trial in turn the cell at the quantile `first + m * stride`, modulo 1."""
-    table = cloud.table[s]
-    first = first if math.isfinite(first) else 0.0
-    for turn in range(count):
-        for j in range(cloud.each):
-            quantile = first + (turn * cloud.each + j) * stride
-            quantile -= math.floor(quantile)
-            c = table[min(int(quantile * table.size), table.size - 1)].guide
-            while c + 1 < table.size and table[c + 1].below <= quantile:
-                c += 1
-            cloud.picks[cloud.turns[turn] * cloud.each + j, s] = c
+def _stride(size: int, share: float) -> int:
+    """About that share of `size`, with no factor in common, so that its multiples reach all."""
+    stride = int(size * share)
+    while math.gcd(stride, size) > 1:
+        stride += 1
+    return stride
+
+
+@inner
+def _pick(cloud: Cloud, s: int, count: int, first: float, stride: int) -> None:
+    """Give the m-th trial in turn the cell at the quantile `(first + m * stride) / size`, modulo 1.
+
+    `size` is the number of trials. Their quantiles are evenly spaced, so none needs a search.
+    """
+    table, size, cells, start = cloud.table[s], count * cloud.each, cloud.in_order, 0
+    first = first - size * np.floor(first / size) if math.isfinite(first) else 0.0
+    place = bounded_index(first, size)
+    for c in range(table.size):
+        above = table[c + 1].below * size - (first - place) if c + 1 < table.size else math.inf
+        stop = bounded_index(np.ceil(above), size + 1)
+        for m in range(start, stop):
+            cells[m] = c
+        start = max(start, stop)
+    for turn in cloud.turns[:count]:
+        for m in range(turn * cloud.each, (turn + 1) * cloud.each):
+            cloud.picks[m, s] = cells[place]
+            place += stride - size * (place + stride >= size)
 
 
 @inner
@@ -219,10 +262,8 @@ def make_trials(
     That lacks the power of 2 pi. `uniforms` has an element for each stable term. Unless `kept` is
     negative, that trial is given `kept_cells`, and the others are drawn conditionally on it.
     """
-    (d, k), work, numbers = system.selection.shape, cloud.work, candidates.numbers
+    k, work, numbers = len(system.shock_sd), cloud.work, candidates.numbers
     prepare_step(system, work, t)
-    for i in range(1, 1 + d):
-        cloud.on_y[i] = work.effects[i, 0]
     for s in range(numbers.size):
         _fill_effects(system, candidates, cloud, s, t, row)
         place(system, numbers[s], t, 0.0, 0.0)
@@ -230,83 +271,94 @@ def make_trials(
     for j in range(k):  # the Gaussian shocks
         error -= _gain(system, work, j, t) * system.shock_mean[j, t]
         variance += (_gain(system, work, j, t) * system.shock_sd[j, t]) ** 2
-    for i in range(count):
-        belief, own = cloud.beliefs[t % 2, i], variance
-        for j in range(1, 1 + d):
-            own += dot(belief[j], cloud.on_y) ** 2
-        particle = cloud.particles[i]
-        particle.error, particle.variance = error - dot(belief[1 + d], cloud.on_y), own
+    for start in range(0, count, LANES):
+        means, variances = predict_y(work.effects, t, cloud.beliefs[t % 2, start // LANES])
+        for each in range(LANES):
+            particle = cloud.particles[start + each]
+            particle.error = error - lane(means, each)
+            particle.variance = variance + lane(variances, each)
 
     for s in range(numbers.size):
-        table, first, stride = cloud.table[s], uniforms[s], candidates.strides[s]
+        table, size = cloud.table[s], count * cloud.each
+        first, stride = size * uniforms[s], _stride(size, candidates.strides[s])
         is_aimed = cloud.aimed > 0 and _gain(system, work, numbers[s], t) != 0
         fits = _fill_fits(candidates, cloud, s, row, count) if is_aimed else 0.0
         _fill_chances(system, candidates, cloud, s, t, row, fits)
         if kept >= 0:
             c = kept_cells[s]
             above = table[c + 1].below if c + 1 < table.size else 1.0
-            first = table[c].below + first * (above - table[c].below) - kept * stride
+            first = size * table[c].below + first * (above - table[c].below) - kept * stride
         _pick(cloud, s, count, first, stride)
         if kept >= 0:
             cloud.picks[kept, s] = kept_cells[s]
 
-    least = math.inf
+    trials, closest = cloud.trials, repeat4(math.inf)
     for i in range(count):
-        for m in range(i * cloud.each, (i + 1) * cloud.each):
-            _describe(candidates, cloud, t, i, m)
-            if cloud.trials[m].weight > 0 and cloud.trials[m].residual ** 2 < least:
-                least = cloud.trials[m].residual ** 2
+        for m in range(i * cloud.each, (i + 1) * cloud.each, 4):
+            closest = least(closest, _describe(candidates, cloud, t, i, m))
+    smallest = min(lane(closest, 0), lane(closest, 1), lane(closest, 2), lane(closest, 3))
 
-    seen, before, after = not math.isnan(error), 0.0, 0.0
-    for m in range(count * cloud.each):
-        trial = cloud.trials[m]
-        if not seen:
-            trial.weight = trial.prior
-        elif trial.weight > 0:
-            trial.weight *= math.exp((least - trial.residual**2) / 2)
-        else:
-            trial.weight = 0.0
-        before, after = before + trial.prior, after + trial.weight
-    for m in range(count * cloud.each):
-        cloud.trials[m].prior *= 1 / before
-        cloud.trials[m].weight *= 1 / after
-    return math.log(after / before) - least / 2 if seen else 0.0
+    seen, priors, weights = not math.isnan(error), repeat4(0.0), repeat4(0.0)
+    for m in range(0, count * cloud.each, 4):
+        weight, residual = load4(trials.weight, m), load4(trials.residual, m)
+        weight = weight * exp(0.5 * (smallest - residual * residual))
+        weight = where_below(0.0, weight, weight, 0.0) if seen else load4(trials.prior, m)
+        store(trials.weight, m, weight)
+        priors, weights = priors + load4(trials.prior, m), weights + weight
+    before, after = total(priors), total(weights)
+    for m in range(0, count * cloud.each, 4):
+        store(trials.prior, m, load4(trials.prior, m) * (1 / before))
+        store(trials.weight, m, load4(trials.weight, m) * (1 / after))
+    return math.log(after / before) - smallest / 2 if seen else 0.0
 
 
 @inline
-def _describe(candidates: Candidates, cloud: Cloud, t: int, i: int, m: int) -> None:
-    """Give trial m, of particle i, its group, and its weight but for the Gaussian's exponential."""
-    particle, trial = cloud.particles[i], cloud.trials[m]
-    prior, error, variance = particle.weight, particle.error, particle.variance
-    usual_error, usual_variance = error, variance
-    largest_term, excess, oversampling = 0, 0.0, 1.0
-    for s in range(cloud.picks.shape[1]):
-        cell, usual = cloud.table[s, cloud.picks[m, s]], cloud.table[s, cloud.usual]
-        prior, error, variance = prior * cell.ratio, error - cell.mean, variance + cell.variance
+def _describe(candidates: Candidates, cloud: Cloud, t: int, i: int, m: int) -> Vec4:
+    """Give four trials of particle i their groups, and their weights but for the exponential.
+
+    Returns the squared residuals of those that have any weight.
+    """
+    particle, trials, picks = cloud.particles[i], cloud.trials, cloud.picks
+    usual_error, usual_variance = particle.error, particle.variance
+    prior, error, variance = repeat4(particle.weight), repeat4(usual_error), repeat4(usual_variance)
+    largest_term, excess, oversampling = repeat4(0.0), repeat4(0.0), repeat4(1.0)
+    for s in range(picks.shape[1]):
+        a, b = cloud.table[s, picks[m, s]], cloud.table[s, picks[m + 1, s]]
+        c, d = cloud.table[s, picks[m + 2, s]], cloud.table[s, picks[m + 3, s]]
+        own, usual = (
+            vec(a.variance, b.variance, c.variance, d.variance),
+            cloud.table[s, cloud.usual],
+        )
+        prior = prior * vec(a.ratio, b.ratio, c.ratio, d.ratio)
+        error, variance = error - vec(a.mean, b.mean, c.mean, d.mean), variance + own
         usual_error, usual_variance = usual_error - usual.mean, usual_variance + usual.variance
-        if cell.variance - usual.variance > excess:
-            largest_term, excess = s, cell.variance - usual.variance
-        if cloud.picks[m, s] >= cloud.large and cell.ratio > 0:
-            oversampling = max(oversampling, 1 / cell.ratio)
-    precision = 1 / math.sqrt(variance)
-    trial.prior, trial.weight, trial.residual = prior, prior * precision, error * precision
+        largest_term = where_below(excess, own - usual.variance, s, largest_term)
+        excess = greatest(excess, own - usual.variance)
+        oversampling = greatest(
+            oversampling, vec(a.oversampling, b.oversampling, c.oversampling, d.oversampling)
+        )
+    precision = 1.0 / sqrt(variance)
+    weight, residual = prior * precision, error * precision
+    store(trials.prior, m, prior)
+    store(trials.weight, m, weight)
+    store(trials.residual, m, residual)
+    store(trials.variance, m, variance)
 
-    trial.group, trial.boost = particle.group, particle.boost
-    trial.age = particle.age + candidates.is_informative[t]
-    if excess > usual_variance and usual_error**2 > _NEEDED[0] ** 2 * usual_variance:
-        trial.group, trial.boost, trial.age = _FIRST_NEEDED + largest_term * len(_NEEDED), 1.0, 0
-        for size in _NEEDED[1:]:
-            trial.group += usual_error**2 > size**2 * usual_variance
-    elif oversampling > particle.boost:
-        trial.group, trial.boost, trial.age = _SPECULATIVE, oversampling, 0
-    elif trial.age > LOOKAHEAD:
-        trial.group, trial.boost, trial.age = _ORDINARY, 1.0, 0
-
-
-@inline
-def _share_of(trial: Record) -> int:
-    """Those that needed a large value just now stand apart from those that did so before."""
-    return 2 * trial.group + (trial.group >= _FIRST_NEEDED and trial.age > 0)
+    group, boost, age = particle.group, particle.boost, particle.age + candidates.is_informative[t]
+    if age > LOOKAHEAD:
+        group, boost, age = ORDINARY, 1.0, 0.0
+    surprise = 0
+    for size in _NEEDED:
+        surprise += usual_error**2 > size**2 * usual_variance
+    enough = usual_variance if surprise else math.inf
+    needed = largest_term * len(_NEEDED) + (FIRST_NEEDED + surprise - 1)
+    groups = where_below(particle.boost, oversampling, SPECULATIVE, group)
+    boosts = where_below(particle.boost, oversampling, oversampling, boost)
+    ages = where_below(particle.boost, oversampling, 0.0, age)
+    store(trials.group, m, where_below(enough, excess, needed, groups))
+    store(trials.boost, m, where_below(enough, excess, 1.0, boosts))
+    store(trials.age, m, where_below(enough, excess, 0.0, ages))
+    return where_below(0.0, weight, residual * residual, math.inf)
 
 
 @inline
@@ -325,66 +377,3 @@ def place_cells(system: System, candidates: Candidates, t: int, row: int, cells:
         sigma = candidates.sigma[s, t]
         mean = candidates.mu[s, t] + sigma * candidates.mean[s, row, cells[s]]
         place(system, candidates.numbers[s], t, mean, sigma * candidates.sd[s, row, cells[s]])
-
-
-@inner
-def _set_chances(cloud: Cloud, trials: np.ndarray) -> None:
-    """Give each trial its chance of selection."""
-    typical, groups = 0.0, 0
-    for group in range(cloud.totals.size):
-        cloud.totals[group] = 0.0
-    for trial in trials:
-        typical += trial.weight**2
-    for trial in trials:
-        if trial.group == _SPECULATIVE and trial.weight > typical / 10:  # it is borne out
-            trial.group, trial.boost = _ORDINARY, 1.0
-        trial.chance = max(trial.weight, min(trial.weight * trial.boost, _MOST_BOOST * typical))
-        cloud.totals[_share_of(trial)] += trial.chance
-    for total in cloud.totals:
-        groups += total > 1e-300
-    for group in range(cloud.totals.size):
-        total = cloud.totals[group]
-        cloud.totals[group] = 1 / (groups * total) if total > 1e-300 else 0.0
-    for trial in trials:
-        trial.chance = (trial.weight + trial.chance * cloud.totals[_share_of(trial)]) / 2
-
-
-@inner
-def resample(
-    system: System,
-    candidates: Candidates,
-    cloud: Cloud,
-    t: int,
-    row: int,
-    count: int,
-    new_count: int,
-    uniform: float,
-    kept: int,
-) -> int:
-    """Make `new_count` particles from the trials of `count`, at evenly spaced quantiles.
-
-    Unless `kept` is negative, they are drawn conditionally on that trial's being one of them, and
-    its particle's number is returned.
-    """
-    trials, reference, nothing = cloud.trials[: count * cloud.each], -1, cloud.on_y[:0]
-    _set_chances(cloud, trials)
-    if kept >= 0:
-        quantile = uniform * trials[kept].chance
-        for m in range(kept):
-            quantile += trials[m].chance
-        reference = _index(quantile * new_count, new_count)
-        uniform = quantile * new_count - reference
-    m, reached = 0, trials[0].chance
-    for i in range(new_count):
-        while reached * new_count <= i + uniform and m + 1 < trials.size:
-            m += 1
-            reached += trials[m].chance
-        chosen = kept if i == reference else m
-        trial, particle = trials[chosen], cloud.particles[i]
-        particle.weight = trial.weight / trial.chance if trial.chance > 0 else 0.0
-        particle.group, particle.boost, particle.age = trial.group, trial.boost, trial.age
-        particle.trial = chosen
-        place_cells(system, candidates, t, row, cloud.picks[chosen])
-        before = cloud.beliefs[t % 2, chosen // cloud.each]
-        kalman_step(system, cloud.work, t, before, cloud.beliefs[1 - t % 2, i], nothing)
-    return reference

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from pymc_stable._types import Array
+from pymc_stable._types import Array, Mask
 from pymc_stable.timeseries.state_space.limits import MOST_BYTES
 from pymc_stable.timeseries.state_space.mixing.locations import Components, location_mixture
 from pymc_stable.timeseries.state_space.mixing.model import Term
@@ -20,7 +20,7 @@ from pymc_stable.timeseries.state_space.smc.candidates import (
     table_on_grid,
 )
 
-_LEAST_ALPHA = 0.1  # below it the law's peak is narrower than the rounding of its location
+LEAST_ALPHA = 0.1  # below it the law's peak is narrower than the rounding of its location
 _LOWEST = -12.0
 # A symmetric term has the trapezoidal rule in its mixing variable, down to the alpha at which that
 # errs by 0.002. Its components are wider than a location mixture's, so it needs fewer particles.
@@ -31,16 +31,18 @@ _LOG_FARTHEST = 340.0  # the square of that distance is a float
 
 
 def quadrature(found: Pilot) -> Candidates:
-    """Tabulate the stable terms as far out as the series needs."""
+    """Tabulate the stable terms as far out as a batch of series needs."""
     terms = [each.term for each in found.stable_terms]
     if not all(term.alpha.max() <= 2 and np.abs(term.beta).max() <= 1 for term in terms):
         raise ValueError("A draw has an alpha or a beta that is out of range, or is NaN")
-    if (least := min(term.alpha.min() for term in terms)) < _LEAST_ALPHA:
+    if (least := min(term.alpha.min() for term in terms)) < LEAST_ALPHA:
         raise ValueError(
-            f"A draw has alpha = {least:.2g}, and the scores need at least {_LEAST_ALPHA}: below "
+            f"A draw has alpha = {least:.2g}, and the scores need at least {LEAST_ALPHA}: below "
             "that, the law spans more digits than the filter keeps. Bound alpha's prior there"
         )
-    spacing = _SPACING if all(map(_fits_the_grid, terms)) else _FINE_SPACING * least
+    spacing = (
+        _SPACING if all(fits_the_grid(term).all() for term in terms) else _FINE_SPACING * least
+    )
     grid = np.arange(_LOWEST, found.top, spacing)
     rows = max(p.size for term in terms for p in term[:2])
     if _BYTES_A_CELL * len(terms) * rows * grid.size > MOST_BYTES:
@@ -49,26 +51,27 @@ def quadrature(found: Pilot) -> Candidates:
             f"{MOST_BYTES / 1e9:.0f} GB. Hold those constant in time, or score a shorter series"
         )
     tables = [
-        table_on_grid(term, (grid[None],), slice(None))
-        if _fits_the_grid(term)
+        table_on_grid(term, (grid[None, None],), slice(None))
+        if fits_the_grid(term).all()
         else _table_of_locations(term, grid)
         for term in terms
     ]
     return from_tables(found, tables, _LOWEST, spacing)
 
 
-def _fits_the_grid(term: Term) -> bool:
-    return not term.beta.any() and term.alpha.min() >= _LEAST_ALPHA_ON_GRID
+def fits_the_grid(term: Term) -> Mask:
+    """For each series."""
+    return ~term.beta.any(axis=1) & (term.alpha.min(axis=1) >= _LEAST_ALPHA_ON_GRID)
 
 
 def _table_of_locations(term: Term, grid: Array) -> Table:
-    laws = np.column_stack(np.broadcast_arrays(term.alpha.clip(max=LARGEST_ALPHA), term.beta))
-    laws, rows = np.unique(laws, axis=0, return_inverse=True)
+    every = np.stack(np.broadcast_arrays(term.alpha.clip(max=LARGEST_ALPHA), term.beta), axis=-1)
+    laws, rows = np.unique(every.reshape(-1, 2), axis=0, return_inverse=True)
     tables = []
     for alpha, beta in laws:
         reach = math.exp(min(grid[-1] / alpha, _LOG_FARTHEST))
         tables.append(_in_cells(location_mixture(alpha, beta, reach), grid))
-    mean, sd, prior = np.stack(tables, axis=1)[:, rows.ravel()]
+    mean, sd, prior = np.stack(tables, axis=1)[:, rows.reshape(every.shape[:-1])]
     return mean, sd, prior
 
 

@@ -1,49 +1,33 @@
-"""Each point's density and probability transform, given the earlier points and the parameters."""
+"""Filter a batch of series, with as many particles as each time needs."""
 
-import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numba import types
 from scipy.special import ndtr
 
-from pymc_stable._kernels.jit.decorators import inner, kernel
-from pymc_stable._kernels.jit.entry import DONE, MATRIX, Entry
 from pymc_stable._types import Array, Indices
 from pymc_stable.timeseries.state_space.kalman.entry import contiguous, prediction_errors
-from pymc_stable.timeseries.state_space.kalman.update import (
-    LOG_ROOT_TWO_PI,
-    SYSTEM,
-    System,
-    new_beliefs,
-)
+from pymc_stable.timeseries.state_space.kalman.update import LOG_ROOT_TWO_PI, System
 from pymc_stable.timeseries.state_space.mixing.model import Model
 from pymc_stable.timeseries.state_space.smc.candidates import (
-    CANDIDATES,
     Candidates,
     gaussian_approximation,
+    non_gaussian_terms,
     pilot_filter,
 )
-from pymc_stable.timeseries.state_space.smc.particles import (
-    Cloud,
-    make_trials,
-    new_cloud,
-    resample,
-    start_particles,
-)
-from pymc_stable.timeseries.state_space.smc.quadrature import quadrature
+from pymc_stable.timeseries.state_space.smc.forward import FORWARD, Records
+from pymc_stable.timeseries.state_space.smc.quadrature import fits_the_grid, quadrature
 
-_FEWEST, _MOST, _TRIALS = 500, 200_000, 4  # particles, and the trials of each
+_FEWEST, _MOST = 128, 200_000  # particles. With several states, the fewest are twice that.
 _HARDEST = 200.0  # particles times the squared error. A harder point is not worth the time.
-_AIMED = 0.3  # the share of trials that are drawn given the point
-_LEAK = 7.0  # standard deviations, from a component to a far narrower one in a light tail
 _MOST_BYTES = 3e8
-_MARGIN = 2.0  # times the particles that would just do, so that the next draw seldom runs twice
-_LAG = 5  # a score's error is traced back over this many informative points, or up to twice as many
+_DECAY = 0.7  # of the particles that a time needed, from one draw to the next
+_AT_ONCE = 2**13  # points, whose candidates are tabulated together
 
 
 class Scores(NamedTuple):
-    """Each has an element for each time, which is NaN where y is missing."""
+    """Each has an element for each series and time, which is NaN where y is missing."""
 
     log_density: Array
     pit: Array
@@ -51,156 +35,86 @@ class Scores(NamedTuple):
 
 
 class Scorer:
-    """Scores one series under many draws of the parameters, and learns where it is hard.
+    """Scores series of some `shape`, in rows, under many draws, and learns where each is hard.
 
-    It adds particles before any time whose score has an estimated error above `tolerance`.
+    It adds particles before any time whose score has an estimated error above `tolerance`. A batch
+    has all those series under one draw, then under the next, and so on. Only the number of its
+    mixing variables matters, not their values or length.
     """
 
-    def __init__(self, y: Array, tolerance: float, rng: np.random.Generator) -> None:
-        self._y, self._tolerance, self._rng = y, tolerance, rng
-        self._counts = np.full(y.size, float(_FEWEST))
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        tolerance: float,
+        rng: np.random.Generator,
+        fewest: int = _FEWEST,
+    ) -> None:
+        self._tolerance, self._rng, self._fewest = tolerance, rng, fewest
+        self._counts = np.full(shape, float(fewest))
 
-    def __call__(self, model: Model) -> Scores:
-        """Only the number of the model's mixing variables matters, not their values or length."""
-        system = contiguous(gaussian_approximation(model, self._y), copy=True)
-        if found := pilot_filter(model, self._y):
-            scores = self._by_particles(system, quadrature(found), np.empty((0, 2, 0)))
-        else:
-            residual, sd = prediction_errors(system)
-            scores = np.array([-np.log(sd) - residual**2 / 2, ndtr(residual), 0 * sd])
+    def __call__(self, batch: Model, y: Array) -> Scores:
+        """Each point's density and probability transform, given the earlier points."""
+        residual, sd = prediction_errors(system := gaussian_approximation(batch, y))
+        scores = np.array([-np.log(sd) - residual**2 / 2, ndtr(residual), 0 * sd])
+        for j, own, candidates in _stable_members(batch, contiguous(system, copy=True)):
+            scores[:, j] = self._run(j, own, candidates).scores
         scores[0] -= LOG_ROOT_TWO_PI
-        return Scores(*np.where(np.isnan(self._y), np.nan, scores))
+        return Scores(*np.where(np.isnan(y), np.nan, scores))
 
-    def forecasts(self, model: Model, count: int) -> Array:
-        """For so many particles: each point's mean and sd, but for its own stable terms."""
-        system = contiguous(gaussian_approximation(model, self._y), copy=True)
-        shown = np.empty((count, 2, self._y.size))
-        if found := pilot_filter(model, self._y):
-            self._by_particles(system, quadrature(found), shown)
-        else:
-            residual, sd = prediction_errors(system)
-            shown[:] = self._y - residual * sd, sd
+    def forecasts(self, batch: Model, y: Array, count: int, first: int) -> Array:
+        """From a time on, so many particles' mean and sd of y, but for its own stable terms."""
+        residual, sd = prediction_errors(system := gaussian_approximation(batch, y))
+        shown = np.tile(np.array([y - residual * sd, sd])[..., first:], (count, 1, 1, 1))
+        for j, own, candidates in _stable_members(batch, contiguous(system, copy=True)):
+            found = self._run(j, own, candidates, shown=count).shown
+            shown[:, :, j] = self._rng.permutation(found[..., first:])  # to pair series at random
         return shown
 
-    def _by_particles(self, system: System, candidates: Candidates, shown: Array) -> Array:
-        room = _MOST_BYTES / (16 * (4 + system.start_mean.size) ** 2)
-        most = min(_MOST, _HARDEST / self._tolerance**2, room)
-        self._counts = np.maximum(0.9 * self._counts, _FEWEST)
-        scores = np.empty((3, self._y.size))
-        while True:
-            SCORE(system, candidates, self._counts.astype(np.int64), scores, shown, self._rng)
-            excess = (scores[2] / self._tolerance) ** 2
-            hard = np.flatnonzero((excess > 1) & (self._counts < most))
-            if not hard.size:
-                return scores
-            wanted = np.minimum(self._counts[hard] * _MARGIN * excess[hard], most)
-            stretch = candidates.is_informative.cumsum() - candidates.is_informative
-            firsts = stretch.searchsorted(stretch[hard] - 2 * _LAG)
-            for first, last, count in zip(firsts, hard, wanted, strict=True):
-                self._counts[first : last + 1] = self._counts[first : last + 1].clip(count)
+    def redraw(self, batch: Model, system: System, firsts: Indices) -> None:
+        """Draw each series' stable terms afresh from its own time on, given the earlier ones.
+
+        They are written in `system`, and their sizes in the batch's first mixing variables.
+        """
+        for j, own, candidates in _stable_members(batch, system):
+            if (first := firsts[j % firsts.size]) < own.y.size:
+                cells = self._run(j, own, candidates, first, has_path=True).cells[first:]
+                for number, size in zip(candidates.numbers, cells.T, strict=True):
+                    is_noise = number == own.selection.shape[1]
+                    term = batch.noise if is_noise else batch.shock.row(number)
+                    term.mixing[0][j, first:] = candidates.lowest + candidates.spacing * size
+
+    def _run(
+        self,
+        j: int,
+        system: System,
+        candidates: Candidates,
+        first: int = 0,
+        shown: int = 0,
+        *,
+        has_path: bool = False,
+    ) -> Records:
+        n, d = system.y.size, system.start_mean.size
+        most = min(_MOST, _HARDEST / self._tolerance**2, _MOST_BYTES / (40 * (4 + d) ** 2))
+        counts = self._counts[j % len(self._counts)]
+        np.maximum(_DECAY * counts, self._fewest * (1 + (d > 1)), out=counts)
+        cells = np.empty((n * has_path, candidates.numbers.size), np.int64)
+        records = Records(np.zeros((3, n)), np.empty((shown, 2, n)), cells)
+        FORWARD(
+            system, candidates, int(first), counts, self._tolerance, float(most), records, self._rng
+        )
+        return records
 
 
-@inner
-def _shuffle(turns: Indices, rng: np.random.Generator) -> None:
-    """In a fixed order, a particle's choices at successive times would keep in step.
-
-    The error from that would not fall with more particles, nor show in their spread.
-    """
-    for i in range(turns.size):
-        other = int(rng.random() * (1 + i))
-        turns[i] = turns[other]
-        turns[other] = i
-
-
-@inner
-def _is_leak(cloud: Cloud, i: int, m: int) -> bool:
-    """Whether a trial reaches y only by a component's Gaussian tail, which is not the law's."""
-    variance, largest = cloud.particles[i].variance, 0.0
-    for s in range(len(cloud.table)):
-        own = cloud.table[s, cloud.picks[m, s]].variance
-        variance, largest = variance + own, max(largest, own)
-    return cloud.trials[m].residual ** 2 * largest > _LEAK**2 * variance
-
-
-@inner
-def _pit_and_error(
-    cloud: Cloud, count: int, lineages: Indices, gains: Array
-) -> tuple[float, float]:
-    """Lineages are nearly independent, so the spread of their gains in weight gives the error."""
-    pit = variance = leaked = 0.0
-    for i in range(count):
-        for m in range(i * cloud.each, (i + 1) * cloud.each):
-            trial = cloud.trials[m]
-            if trial.prior > 0:
-                pit += trial.prior * math.erfc(-trial.residual * math.sqrt(0.5)) / 2
-            gains[lineages[i]] += trial.weight - trial.prior
-            if abs(trial.residual) > _LEAK and _is_leak(cloud, i, m):
-                leaked += trial.weight
-    for i in range(count):
-        variance, gains[lineages[i]] = variance + gains[lineages[i]] ** 2, 0.0
-    return min(pit, 1.0), math.sqrt(variance) + leaked
-
-
-@inner
-def _show(cloud: Cloud, count: int, y: float, uniform: float, shown: Array, t: int) -> None:
-    total, i = 0.0, 0
-    for particle in cloud.particles[:count]:
-        total += particle.weight
-    passed = cloud.particles[0].weight
-    for k in range(len(shown)):
-        while passed * len(shown) < total * (k + uniform) and i + 1 < count:
-            i += 1
-            passed += cloud.particles[i].weight
-        shown[k, 0, t] = y - cloud.particles[i].error
-        shown[k, 1, t] = math.sqrt(cloud.particles[i].variance)
-
-
-@kernel
-def score_by_particles(
-    system: System,
-    candidates: Candidates,
-    counts: Indices,
-    out: Array,
-    shown: Array,
-    rng: np.random.Generator,
-) -> int:
-    """Fill `out` with the rows of a `Scores`, with `counts[t]` particles before time t.
-
-    `shown` gets the forecasts of a few particles, picked by weight, if it has room for any.
-    """
-    n, most, informative = counts.size, counts.max(), 0
-    cloud = new_cloud(system, candidates, most, _TRIALS, _AIMED)
-    start_particles(cloud, 0, new_beliefs(system, 1)[0], counts[0])
-    # Each particle's ancestors at two earlier times, before an even time and before an odd one.
-    lineages, gains = np.empty((2, 2, most), np.int64), np.zeros(most)
-    for i in range(counts[0]):
-        lineages[0, 0, i] = lineages[0, 1, i] = i
-    uniforms = np.empty(candidates.numbers.size)
-    for t in range(n):
-        row, older = t if candidates.sd.shape[1] > 1 else 0, informative // _LAG % 2
-        for s in range(uniforms.size):
-            uniforms[s] = rng.random()
-        _shuffle(cloud.turns[: counts[t]], rng)
-        out[0, t] = make_trials(system, candidates, cloud, t, row, counts[t], uniforms, -1, counts)
-        out[1, t] = out[2, t] = math.nan
-        if len(shown):
-            _show(cloud, counts[t], system.y[t], rng.random(), shown, t)
-        if not math.isnan(system.y[t]):
-            out[1, t], out[2, t] = _pit_and_error(cloud, counts[t], lineages[t % 2, older], gains)
-        informative += candidates.is_informative[t]
-        if t + 1 < n:
-            resample(system, candidates, cloud, t, row, counts[t], counts[t + 1], rng.random(), -1)
-            for i in range(counts[t + 1]):
-                for which in range(2):
-                    parent = cloud.particles[i].trial // _TRIALS
-                    lineages[1 - t % 2, which, i] = lineages[t % 2, which, parent]
-                if informative // _LAG % 2 != older:
-                    lineages[1 - t % 2, older, i] = i
-    return DONE
-
-
-SCORE = Entry(
-    f"{__name__}:SCORE",
-    score_by_particles,
-    (SYSTEM, CANDIDATES, types.int64[::1], MATRIX, types.float64[:, :, ::1], types.npy_rng),
-)
+def _stable_members(batch: Model, system: System) -> Iterator[tuple[int, System, Candidates]]:
+    """Those that have a stable term and a value, each with its number and its candidates."""
+    (count, n), terms = system.y.shape, non_gaussian_terms(batch).values()
+    kinds = np.zeros(count, np.int64)  # those of a kind can share a rule
+    for term in terms:
+        kinds = 4 * kinds + 2 * fits_the_grid(term) + (term.alpha.min(axis=1) < 2)
+    for kind in np.unique(kinds) if terms else ():
+        every = np.flatnonzero(kinds == kind)
+        for some in np.array_split(every, min(every.size, 1 + every.size * n // _AT_ONCE)):
+            if found := pilot_filter(batch.members(some), system.y[some]):
+                candidates = quadrature(found)
+                for i, j in enumerate(some.tolist()):
+                    yield j, System._make([a[j % len(a)] for a in system]), candidates.member(i)
