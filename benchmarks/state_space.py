@@ -1,6 +1,6 @@
 """The speed of StateSpace.
 
-python -m benchmarks.state_space [filter] [nile] [jumps] [season] [outliers] [scores]
+python -m benchmarks.state_space [filter] [nile] [jumps] [season] [outliers]
 
 A run is a whole call of pm.sample, for 2 chains of 1,000 draws, once the graphs are in the cache.
 """
@@ -12,7 +12,6 @@ from functools import partial
 
 import arviz as az
 import numpy as np
-import nutpie
 import pymc as pm
 from statsmodels.datasets import elec_equip, nile
 
@@ -126,21 +125,8 @@ def outlier_run() -> None:
     beside_nutpie("outliers", model)
 
 
-def after_the_fit() -> None:
-    model = local_level(nile.load().data["volume"].to_numpy() / 100)
-    idata = nutpie.sample(nutpie.compile_pymc_model(model), chains=4, seed=0, progress_bar=False)
-    for call in (
-        pm_stable.one_step,
-        pm_stable.sample_states,
-        partial(pm_stable.forecast, horizon=9),
-    ):
-        start = time.process_time()
-        call(idata, "y", model=model, random_seed=0)
-        print(f"{getattr(call, 'func', call).__name__:15}{time.process_time() - start:5.1f} s")
-
-
 if __name__ == "__main__":
     parts = {"filter": filter_cost, "nile": nile_flow, "jumps": large_jumps}
-    parts |= {"season": seasonal, "outliers": outlier_run, "scores": after_the_fit}
+    parts |= {"season": seasonal, "outliers": outlier_run}
     for name in sys.argv[1:] or parts:
         parts[name]()

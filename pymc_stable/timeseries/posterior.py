@@ -123,6 +123,10 @@ class FittedSeries:
     def __len__(self) -> int:
         return self.chains * self._draws.size
 
+    def rows(self) -> Array:
+        """`y`, with a series in each row. It is all gaps if the series was itself sampled."""
+        return np.atleast_2d((np.full(self.shape, np.nan) if self.y is None else self.y).T)
+
     def reporting(self, progressbar: bool) -> AbstractContextManager[None]:
         """Log how far `each` has come, if the block takes long."""
         return reporting(

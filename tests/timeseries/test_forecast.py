@@ -207,14 +207,15 @@ def test_a_long_call_reports_its_progress(stable, monkeypatch, caplog):
     monkeypatch.setattr("pymc_stable._progress._SECONDS", 0.001)
     reported, score = threading.Semaphore(0), Scorer.__call__
 
-    def after_two_reports(scorer, model):
+    def after_two_reports(*batch):
         """The first may have been worded before this draw began."""
         while reported.acquire(blocking=False):
             pass
         assert reported.acquire(timeout=60) and reported.acquire(timeout=60)
-        return score(scorer, model)
+        return score(*batch)
 
     monkeypatch.setattr("pymc_stable._progress._MOST_SECONDS", 0.001)
+    monkeypatch.setattr("pymc_stable.timeseries.state_space.fitted._VALUES", 1)
     monkeypatch.setattr(caplog.handler, "flush", reported.release)
     monkeypatch.setattr(Scorer, "__call__", after_two_reports)
     with caplog.at_level(logging.INFO, logger="pymc"):

@@ -94,7 +94,7 @@ def tails_of_new_times(
     if is_stable := has_stable_terms(fitted):
         fitted.thin(math.ceil(PARTICLE_DRAWS / fitted.chains))
     _check_dependence(fitted, portfolios)
-    table, times = np.atleast_2d(np.transpose(fitted.y)), np.arange(fitted.length, fitted.total)
+    table, times = fitted.rows(), np.arange(fitted.length, fitted.total)
     count = math.ceil(_PARTICLES / len(fitted)) if is_stable else 1
     fitted.check_size(12 * count * len(table) * times.size, "Test on fewer new times")
     scorer, parts = Scorer(table.shape, _TOLERANCE, rng), []
@@ -128,7 +128,7 @@ def _check_dependence(fitted: FittedSeries, portfolios: Array) -> None:
 def _terms(model: Model, times: Indices) -> list[Array]:
     """Each parameter, with axes of series, of times, and of the shocks and then the noise."""
     arrays = np.empty((4, len(model.noise.mu), times.size, model.selection.shape[2] + 1))
-    for array, shock, noise in zip(arrays, model.shock, model.noise, strict=False):
+    for array, shock, noise in zip(arrays, model.shock[:4], model.noise[:4], strict=True):
         array[..., :-1] = shock[..., times % shock.shape[2]].mT
         array[..., -1] = noise[:, times % noise.shape[1]]
     return list(arrays)

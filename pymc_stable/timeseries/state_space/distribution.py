@@ -224,7 +224,7 @@ class StateSpace:
                 "own. Give the coords and the matrices one order"
             )
         start = read_start(init_dist, d, frame, context)
-        model = Model(*(matrix[None] for matrix in matrices), *start, shock, noise)
+        model = Model._make([*(matrix[None] for matrix in matrices), *start, shock, noise])
         labels = Labels.of(frame)._replace(periods=_periods(matrices[0]))
         return register(name, model, frame, labels, range(k))
 

@@ -80,13 +80,12 @@ def batches(
     (_, d, k), columns = shape_of(graphs.selection), fitted.columns
     size = max(1, _VALUES // (columns.size * (fitted.total + d) * (d + k)))
     check_size(fitted.total - fitted.horizon, d, k)  # these data may have come after the model
-    if fitted.y is not None:
-        check_range(given := np.atleast_2d(fitted.y.T), noise_is_stable=bool(graphs.noise.mixing))
+    check_range(given := fitted.rows(), noise_is_stable=bool(graphs.noise.mixing))
     while some := [[*arrays, *longer] for arrays, longer, _ in islice(draws, size)]:
         stacks = [_joined(np.array(each), columns) for each in zip(*some, strict=True)]
         model, count = Model.from_flat(stacks[: len(flat)]), len(some) * columns.size
         carried = dict(zip(places, stacks[len(flat) + len(series) :], strict=True))
-        mus = carried.get(_MU, model.noise.mu)
+        mus = carried[_MU] if _MU in places else model.noise.mu
         carried[_MU] = np.broadcast_to(mus, (count, mus.shape[1] if varies[_MU] else fitted.total))
         y = stacks[len(flat)] if series else np.tile(given[columns], (len(some), 1))
         yield np.broadcast_to(y, (count, y.shape[1])), _with_parts(model, carried, places)

@@ -148,7 +148,8 @@ def read_start(
 
 def _check_table_start(dist: TensorVariable, d: int, frame: SeriesData, *, is_joint: bool) -> None:
     shape, m = shape_of(dist), frame.shape()[1]
-    allowed = [(1, d), (m, d)] if is_joint else [(), (1,), (1, 1), (1, d), (m, 1), (m, d)]
+    allowed: list[tuple[int, ...]] = [(1, d), (m, d)]
+    allowed += [] if is_joint else [(), (1,), (1, 1), (m, 1)]
     allowed += [(d,)] * (is_joint or d != m) + [(m,)] * (d == 1 and not is_joint)
     if shape not in allowed:
         raise ValueError(

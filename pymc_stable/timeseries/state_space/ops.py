@@ -117,7 +117,8 @@ class StationaryRoot(KernelOp):
         return Apply(self, [pt.as_tensor(weights).astype("float64")], [pt.dtensor3()])
 
     def on_arrays(self, *inputs: Array) -> Sequence[Array]:
-        return _root_and_gradient(inputs[0], np.zeros(*self.output_shapes([inputs[0].shape])))[:1]
+        count, p = len(inputs[0]), inputs[0].shape[1] - 1
+        return _root_and_gradient(inputs[0], np.zeros((count, p, p)))[:1]
 
     def output_shapes(self, shapes: Shapes) -> Shapes:
         return [(shapes[0][0], shapes[0][1] - 1, shapes[0][1] - 1)]

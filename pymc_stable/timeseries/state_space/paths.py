@@ -69,9 +69,9 @@ def given_the_data(
 
 def first_redrawn(fitted: FittedSeries) -> Indices:
     """For each column, some time before the first value that the sampler did not see, if any."""
+    y = fitted.rows()[fitted.columns]
     if fitted.y is None:
-        return np.full(fitted.columns.size, fitted.length)
-    y = np.atleast_2d(fitted.y.T)[fitted.columns]
+        return np.full(len(y), fitted.length)
     is_new = np.ones(y.shape, bool)
     if fitted.past is not None:
         is_gap = np.isnan(np.atleast_2d(fitted.past.T)[fitted.columns])

@@ -2,8 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -111,7 +110,9 @@ class Structural:
     ) -> TensorVariable:
         """Add the series, and its mixing variables, to the model on the context stack."""
         context = pm.modelcontext(None)
-        is_table = _is_table(observed, dims, context, partial(_count, level, slope, seasons, ar))
+        periods = _read_seasons(seasons)
+        count = (2 if slope is not None else level is not None) + sum(p - 1 for p in periods)
+        is_table = _is_table(observed, dims, context, count + _lags_of_one_series(ar))
         frame = read_series(
             "Structural", name, observed, steps, dims, context, may_be_table=is_table
         )
@@ -122,12 +123,11 @@ class Structural:
         weights: dict[str, TensorLike] = {"level": np.ones(1)} if level is not None else {}
         if slope is not None:
             weights = {"level": np.ones(1), "slope": np.ones(1)}
-        periods, lags = _read_seasons(seasons), 0
+        lags = 0
         if ar is not None:
             coefficients, ar_dist = _read_ar(ar, frame)
             lags = shape_of(coefficients)[1]
-        count = len(weights) + sum(period - 1 for period in periods) + lags
-        check_size(frame.size(), count, len(weights) + len(periods) + (lags > 0))
+        check_size(frame.size(), count + lags, len(weights) + len(periods) + (lags > 0))
         for period, dist in periods.items():
             _warn_of_period(period, frame.size())
             weights[f"season_{period}"], dists[f"season_{period}"] = -np.ones(period - 1), dist
@@ -166,15 +166,20 @@ class Structural:
         return register(name, model, frame, labels, stable)
 
 
-def _count(level: object, slope: object, seasons: Mapping | None, ar: Sequence | None) -> int:
-    """The states of one series."""
-    lags = 0 if ar is None else len(ar[0]) if isinstance(ar[0], list | tuple) else None
-    lags = (*shape_of(as_tensor("ar", ar[0])), 1)[0] if ar and lags is None else lags or 0
-    trend = 2 if slope is not None else level is not None
-    return trend + sum(period - 1 for period in _read_seasons(seasons)) + lags
+def _lags_of_one_series(ar: object) -> int:
+    if ar is None:
+        return 0
+    if not isinstance(ar, tuple | list) or len(ar) != 2:
+        raise TypeError(
+            "ar must be a pair of the coefficients and the law of the shocks, as in "
+            f"([phi], pm.Normal.dist(0, sigma)), but got {ar!r}"
+        )
+    if isinstance(ar[0], list | tuple):
+        return len(ar[0])
+    return (*shape_of(as_tensor("The coefficients of ar", ar[0])), 1)[0]
 
 
-def _is_table(observed: object, dims: object, context: pm.Model, states: Callable[[], int]) -> bool:
+def _is_table(observed: object, dims: object, context: pm.Model, states: int) -> bool:
     """With one column, or no data, a second dimension may be that of the states. Its coords say."""
     shape: tuple[int, ...] = ()
     if isinstance(observed, Variable):
@@ -189,7 +194,7 @@ def _is_table(observed: object, dims: object, context: pm.Model, states: Callabl
     if labels is None or (shape and len(labels) > 1):
         return False
     if counts(labels):
-        return len(labels) != states()
+        return len(labels) != states
     return not any(_STATE.fullmatch(str(label)) for label in labels)
 
 
@@ -245,13 +250,8 @@ def _warn_of_period(period: int, n: int) -> None:
         warn(f"A season of period {period} does not repeat in {n} points, so it fits any data")
 
 
-def _read_ar(ar: object, frame: SeriesData) -> tuple[TensorVariable, TensorVariable]:
+def _read_ar(ar: Sequence, frame: SeriesData) -> tuple[TensorVariable, TensorVariable]:
     """The coefficients have a row for each series, or one for all."""
-    if not isinstance(ar, tuple | list) or len(ar) != 2:
-        raise TypeError(
-            "ar must be a pair of the coefficients and the law of the shocks, as in "
-            f"([phi], pm.Normal.dist(0, sigma)), but got {ar!r}"
-        )
     given = ar[0] if frame.columns is None else read_lags("ar", ar[0], frame)
     coefficients = pt.atleast_1d(as_tensor("The coefficients of ar", given))
     if coefficients.ndim > len(frame.shape()) or 0 in shape_of(coefficients):
@@ -279,6 +279,7 @@ def _transition(weights: dict[str, TensorLike]) -> tuple[list[str], TensorVariab
         matrix[0, 1] = 1
     transition = pt.constant(matrix[None])
     if "ar" in weights:
-        each = pt.broadcast_to(transition, (weights["ar"].shape[0], *matrix.shape))
-        transition = each[:, places["ar"][0], places["ar"]].set(weights["ar"])
+        rows = pt.as_tensor(weights["ar"])
+        each = pt.broadcast_to(transition, (rows.shape[0], *matrix.shape))
+        transition = each[:, places["ar"][0], places["ar"]].set(rows)
     return states, pt.specify_shape(with_ndim(transition, 3), (None, *matrix.shape))

@@ -7,13 +7,14 @@ from collections import Counter
 import numpy as np
 
 from pymc_stable.timeseries.state_space.jump_times import move_jumps
-from pymc_stable.timeseries.state_space.kalman.entry import draw_path, with_gradient
+from pymc_stable.timeseries.state_space.kalman.entry import contiguous, draw_path, with_gradient
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term, gaussian_system
 from pymc_stable.timeseries.state_space.ops import StationaryRootPullback
 from pymc_stable.timeseries.state_space.smc.candidates import pilot_filter
 from pymc_stable.timeseries.state_space.smc.conditional import WindowRates, conditional_smc_update
 from pymc_stable.timeseries.state_space.smc.marginal import marginal_likelihood, whole_grid
 from pymc_stable.timeseries.state_space.smc.scores import Scorer
+from tests.timeseries.state_space.models import scores_of
 
 WILD = [np.nan, np.inf, -np.inf, 0.0, -1.0, 5e-324, 1e-300, 1e-30, 700, 1e19, 1e150, 1e300, -1e300]
 
@@ -48,17 +49,22 @@ def whole_series(model, y, rng):
         marginal_likelihood(model, y, found, grid, 4, rng, is_conditional=rng.random() < 0.5)
 
 
+def redraw(model, y, rng):
+    batch = model.map(lambda array: array[None].copy())
+    system = contiguous(gaussian_system(batch, y[None], np), copy=True)
+    Scorer((1, y.size), 0.5, rng).redraw(batch, system, rng.integers(y.size, size=1))
+
+
 CALLS = {
     "likelihood": whole_series,
     "gradient": lambda model, y, rng: with_gradient(gaussian_system(model, y, np)),
-    "path": lambda model, y, rng: draw_path(
-        gaussian_system(model, y, np), model.selection[:0], rng
-    ),
+    "path": lambda model, y, rng: draw_path(gaussian_system(model, y, np), rng),
     "jumps": lambda model, y, rng: move_jumps(model, y, 5, rng),
     "windows": lambda model, y, rng: conditional_smc_update(model, y, WindowRates(7.0, 1.0), rng),
-    "scores": lambda model, y, rng: Scorer(y, 0.5, rng)(model),
+    "scores": lambda model, y, rng: scores_of(model, y, 0.5, rng),
+    "redraw": redraw,
     "start": lambda model, y, rng: StationaryRootPullback().on_arrays(
-        np.r_[y[0], model.transition[0]], model.start_root
+        np.r_[y[0], model.transition[0]][None], model.start_root[None]
     ),
 }
 

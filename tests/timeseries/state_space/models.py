@@ -4,6 +4,7 @@ import numpy as np
 
 from pymc_stable.timeseries.state_space.kalman.update import System
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term
+from pymc_stable.timeseries.state_space.smc.scores import Scorer, Scores
 
 
 def random_system(seed, n=6, d=3, k=2, design_varies=False):
@@ -30,3 +31,8 @@ def one_state(shock, noise, start, n, phi=1.0):
     matrices = np.full((1, 1), phi), np.ones(1), np.ones((1, 1))
     first = np.full(1, start.mu, float), np.full((1, 1), start.sigma * np.sqrt(2))
     return Model(*matrices, *first, term(shock, (1, n)), noise._replace(mu=noise.mu + np.zeros(n)))
+
+
+def scores_of(model, y, tolerance=0.02, rng=0):
+    scorer = Scorer((1, y.size), tolerance, np.random.default_rng(rng))
+    return Scores(*np.array(scorer(model.map(lambda array: array[None]), y[None]))[:, 0])

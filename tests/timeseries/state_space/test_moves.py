@@ -41,7 +41,7 @@ def test_the_explanations_of_a_run_have_their_exact_weights(case):
     model, rng, draws = one_state(shock, noise, normal(20), 30, phi), np.random.default_rng(0), []
     for _ in range(1600):
         model = conditional_smc_update(model, y, FOCUS, rng)
-        path = draw_path(gaussian_system(model, y, np), np.empty((0, 1)), rng)
+        path = draw_path(gaussian_system(model, y, np), rng)
         draws.append(path[times, 0] > outliers[times] / 2)
     for chain, chance in zip(np.array(draws[100:], float).T, want, strict=True):
         if chance * (1 - chance) > 0.02:
@@ -65,7 +65,7 @@ def drawn_from_the_prior(rng, shape_varies):
     model = Model(transition, design, selection, np.zeros(2), np.eye(2), shock, noise)
     system = gaussian_system(model, np.zeros(n), np)
     increments = (selection @ rng.normal(system.shock_mean, system.shock_sd)).T[1:]
-    states = propagate(rng.normal(size=(1, 2)), transition, increments)
+    states = np.vstack([start := rng.normal(size=2), propagate(start, transition, increments)])
     y = (states * design).sum(axis=1) + rng.normal(system.noise_mean, system.noise_sd)
     return model, np.where(np.isin(T, [5, 11, 12, 13, 14, 29]), np.nan, y)
 

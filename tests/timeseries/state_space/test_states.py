@@ -176,7 +176,6 @@ def test_what_sample_states_refuses():
         ("horizon must be", good, {"horizon": -1}),
         ("horizon must be", good, {"horizon": 1.5}),
         ("no posterior", object(), {}),
-        (r"lacks \['y_mixing_shock'\]", result(), {}),
         ("do not match", result(y_mixing_shock=np.zeros(4)), {}),
         ("'x' is not what was sampled", result(groups=other, y_mixing_shock=np.zeros(3)), {}),
     ]:

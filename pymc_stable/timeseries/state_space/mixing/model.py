@@ -77,7 +77,7 @@ class Model(NamedTuple):
         return [*self.shock.mixing, *self.noise.mixing]
 
     def map(self, function: Callable[[Numeric], Numeric]) -> Self:
-        return self._make([*map(function, self[:5]), *(term.map(function) for term in self[5:])])
+        return type(self)._make([*map(function, self[:5]), *(t.map(function) for t in self[5:])])
 
     def members(self, which: int | Indices) -> Self:
         """One of a batch, or a smaller batch."""

@@ -108,8 +108,8 @@ def test_paths_have_the_exact_mean_and_covariance(largest_sd):
     system.shock_sd[0, 2] = largest_sd
 
     def path(normals):
-        out = np.empty((n, d))
-        SMOOTHED_PATH(system, normals[:d], normals[d:].reshape(n, k), out)
+        batch, out = System._make(array[None] for array in system), np.empty((1, n, d))
+        SMOOTHED_PATH(batch, normals[None, :d], normals[d:].reshape(1, n, k), out)
         return out.ravel()
 
     mean = path(np.zeros(d + n * k))
@@ -138,4 +138,4 @@ def test_shapes_that_disagree_are_refused(field):
     with pytest.raises(ValueError, match="do not match"):
         with_gradient(system)
     with pytest.raises(ValueError, match="do not match"):
-        draw_path(system, np.empty((0, 2)), np.random.default_rng(0))
+        draw_path(system, np.random.default_rng(0))

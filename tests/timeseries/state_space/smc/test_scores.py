@@ -5,9 +5,8 @@ import pytest
 
 from pymc_stable import stats
 from pymc_stable.timeseries.state_space.mixing.model import Model
-from pymc_stable.timeseries.state_space.smc.scores import Scorer
 from tests.reference.grid_smoother import Law, normal, smooth
-from tests.timeseries.state_space.models import one_state, term
+from tests.timeseries.state_space.models import one_state, scores_of, term
 
 T, GRID = np.arange(40), np.arange(-100, 140, 0.02)
 PLAIN = np.random.default_rng(0).normal(0, 0.7, 40)
@@ -19,6 +18,8 @@ CASES = {
     "noise alone is stable": (PLAIN + 50 * (T == 20), normal(0.3), NOISE),
     "up and back": (PLAIN + 30 * np.isin(T, [20, 21]), SHOCK, NOISE),
     "a jump that is first taken for noise": (PLAIN + 20 * (T >= 20), Law(1.5, 5e-4), Law(1.7, 0.5)),
+    "it begins with three outliers": (PLAIN + 30 * (T < 3), normal(0.3), NOISE),
+    "it begins with five outliers": (PLAIN - 20 * (T < 5), normal(0.3), NOISE),
     "a jump that shows slowly": (PLAIN + 1.5 * (T >= 20), Law(1.5, 1e-3), normal(0.7)),
     "skewed": (JUMP, Law(1.3, 0.4, 0.7, 0.1), Law(1.5, 0.5, -0.4)),
     "alpha below 1": (JUMP, Law(0.7, 0.1, 0.9), normal(0.7)),
@@ -26,10 +27,6 @@ CASES = {
     "a fall, under nearly one-sided shocks": (-JUMP, Law(1.5, 0.4, 0.98), normal(0.7)),
     "alpha near 2": (JUMP, Law(1.999, 0.4), normal(0.7)),
 }
-
-
-def scores_of(model, y):
-    return Scorer(y, 0.02, np.random.default_rng(0))(model)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -61,7 +58,7 @@ def test_a_skewed_law_may_change_at_each_time():
 def test_far_into_a_light_tail_a_score_is_right_or_has_a_large_error(alpha):
     y = np.r_[stats.ppf(np.geomspace(1e-6, 1e-30, 13), alpha, 1), -30, -1000]
     model = one_state(normal(0), Law(alpha, 1.0, 1.0), normal(0), y.size)
-    got = Scorer(y, 0.08, np.random.default_rng(0))(model)
+    got = scores_of(model, y, 0.08)
     is_right = np.abs(got.log_density - stats.logpdf(y, alpha, 1)) < 0.2
     assert is_right[:3].all()
     assert (is_right | (got.error > 0.1)).all()
@@ -80,7 +77,7 @@ def test_the_stated_error_is_not_too_small(beta, noise):
     y, shock = JUMP[12:28], Law(1.2, 0.4, beta)
     want = smooth(y, shock, noise, normal(5), GRID, backward=False).one_step
     model, rng = one_state(shock, noise, normal(5), y.size), np.random.default_rng(0)
-    got, _, stated = np.stack([Scorer(y, 0.035, rng)(model) for _ in range(40)], axis=1)
+    got, _, stated = np.stack([scores_of(model, y, 0.035, rng) for _ in range(40)], axis=1)
     assert (((got - want) ** 2).mean(0) ** 0.5 < 1.5 * (stated**2).mean(0) ** 0.5 + 0.005).all()
 
 
