@@ -207,7 +207,7 @@ def read_values(observed: object, *, is_table: bool = False, may_be_blank: bool 
     if not is_table and (values.ndim == 0 or values.shape[1:] not in ((), (1,))):
         raise ValueError(
             f"observed must be one series, with a single axis or column, but has shape "
-            f"{values.shape}. Give each series a variable of its own"
+            f"{values.shape}. Give each series a variable of its own, or the table to Structural"
         )
     values = values if is_table else values.ravel()
     if np.isinf(values).any():

@@ -52,6 +52,9 @@ class Structural:
     parameters may vary in time as in :class:`pymc_stable.StateSpace`. A part that is left out is
     absent, and ``pm.Normal.dist(0, 0)`` gives one that never changes.
 
+    For a table, each column is such a series, independent of the others given the parameters. Those
+    broadcast against the table, so they may vary by column, by time, or by both.
+
     Parameters
     ----------
     name : str
@@ -62,7 +65,7 @@ class Structural:
         A dist for each period, which is a whole number of steps: ``{12: dist}``.
     ar : (coefficients, dist), optional
         The coefficients begin with that of the last value. For more than one, take them from
-        :func:`pymc_stable.stationary_ar`.
+        :func:`pymc_stable.stationary_ar`. Each in a list may have an element for each column.
     noise : dist, optional
     mu : tensor_like, default 0
         A scalar, or an element for each time, such as a regression.
@@ -70,8 +73,14 @@ class Structural:
         The law of the states at the first time. They are "level", "slope", "season_12" and so on,
         "ar", and then the earlier values of each season and of "ar", the latest first. By default
         the AR term is stationary, as far as its coefficients allow, and the rest are diffuse.
-    observed, steps, dims
+        For a table, its shape is (1, states) or (columns, states).
+    observed : array_like or pm.Data, optional
+        One series, or a table with a series in each column. NaN is a missing value, which is
+        integrated out and not imputed.
+    steps : int, optional
         As in :class:`pymc_stable.StateSpace`.
+    dims : str, or a pair of them, optional
+        The dimension of time, and then that of a table's columns, or of one series' states.
 
     Returns
     -------
