@@ -126,6 +126,29 @@ def test_a_table_has_a_panel_for_each_of_its_first_columns():
     np.testing.assert_allclose(curves(axes[3])["forecast"][1], 3 + PLAIN[-1] / 2, atol=1e-5)
 
 
+def test_the_chosen_columns_have_their_own_fits_and_marks():
+    events = {"calm": 0 * T, "jump": 20 * (T >= 30), "spike": 15 * (T == 12)}
+    table = pd.DataFrame(events).add(PLAIN, axis=0)
+    with pm.Model():
+        level, noise = Stable.dist(1.5, sigma=0.01), Stable.dist(1.8, sigma=0.07)
+        Structural("y", level=level, noise=noise, observed=table)
+        axes = plot_series(result(30), "y", horizon=1, columns=["spike", "jump"])
+        with pytest.raises(ValueError, match=r"no columns \['spikes'\].*'calm'"):
+            plot_series(result(), "y", columns="spikes")
+    assert [axis.get_ylabel() for axis in axes] == ["y: spike", "level", "y: jump", "level"]
+    assert [jumps(axis) for axis in axes] == [[], [], [30], [30]]
+    assert list(curves(axes[0])["likely outlier"][0]) == [12]
+    np.testing.assert_allclose(curves(axes[2])["fit"][1], events["jump"], atol=0.2)
+
+
+def test_columns_are_chosen_for_a_recursion_too():
+    table = pd.DataFrame(PLAIN[:, None] + np.arange(3), columns=list("abc"))
+    with pm.Model():
+        ARMA("y", pm.Normal.dist(0, 1e-6), ar=0.5, mu=np.arange(3), observed=table)
+        [axis] = plot_series(result(2), "y", horizon=1, columns="c")
+    np.testing.assert_allclose(curves(axis)["forecast"][1], 2 + PLAIN[-1] / 2, atol=1e-5)
+
+
 @pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
 def test_after_a_gap_the_band_has_not_seen_the_imputed_value():
     with pm.Model():

@@ -4,8 +4,9 @@ import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
+from scipy.stats import norm
 
-from pymc_stable import Stable, StateSpace
+from pymc_stable import Stable, StateSpace, Structural
 from tests.reference.grid_smoother import Law, normal, posterior
 
 pytestmark = pytest.mark.statistical
@@ -100,3 +101,38 @@ def test_series_change_mode_alone_or_together_as_they_share_a_scale():
     for own, series in enumerate([runs[:1], runs[1:]]):
         exact = exact_posterior(series, (2, 1.5), {"sigma": SIGMAS})
         assert assert_exact(draws[..., own], SIGMAS, exact.weights)
+
+
+def add_table(columns, alphas, sigma):
+    level, noise = Stable.dist(alphas[0], sigma=sigma), Stable.dist(alphas[1], sigma=0.4)
+    start, y = pm.Normal.dist(0, 10), np.transpose(columns)
+    Structural("y", level=level, noise=noise, init_dist=start, observed=y)
+
+
+@pytest.mark.parametrize("alphas", [(2, 1.5), (1.5, 1.5)])
+def test_each_column_has_the_posterior_that_it_has_alone(alphas):
+    late = np.where(np.arange(N) < 15, np.nan, PLAIN)
+    columns = [PLAIN, with_run(52, 8), late, with_run(25, 11), with_run(0, 3)]
+    with pm.Model():
+        add_table(columns, alphas, scale("sigma", shape=5))
+        draws = pm.sample(600, tune=200, **RUN).posterior["sigma"].values
+    has_two_modes = [
+        assert_exact(draws[..., j], SIGMAS, exact_posterior([y], alphas, {"sigma": SIGMAS}).weights)
+        for j, y in enumerate(columns)
+    ]
+    assert has_two_modes[1] or alphas[0] < 2
+
+
+def test_a_column_with_a_run_changes_mode_under_partial_pooling():
+    """The scales' logs are normal about a mean, which is itself normal."""
+    columns, means = [PLAIN, with_run(52, 8), PLAIN[::-1]], np.linspace(-5, 4, 181)
+    with pm.Model():
+        add_table(columns, (2, 1.5), pm.LogNormal("sigma", pm.Normal("mean", 0, 1), 1, shape=3))
+        draws = pm.sample(800, tune=200, **RUN).posterior["sigma"].values
+    alone = np.array([exact_posterior([y], (2, 1.5), {"sigma": SIGMAS}).weights for y in columns])
+    likelihoods = alone / norm.pdf(np.log(SIGMAS), np.log(0.5))
+    joint = likelihoods[:, None] * norm.pdf(np.log(SIGMAS), means[:, None])
+    evidence = joint.sum(axis=2)
+    weights = ((norm.pdf(means) * evidence.prod(axis=0) / evidence)[..., None] * joint).sum(axis=1)
+    found = [assert_exact(draws[..., j], SIGMAS, w / w.sum()) for j, w in enumerate(weights)]
+    assert found == [False, True, False]

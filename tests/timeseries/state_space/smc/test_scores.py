@@ -37,6 +37,22 @@ def test_each_score_is_within_a_tenth_of_exact(case):
     np.testing.assert_allclose(got.log_density, np.where(np.isnan(y), np.nan, want), atol=0.1)
 
 
+@pytest.mark.parametrize("d", [2, 5])
+def test_one_state_mixed_with_others_that_y_never_sees(d):
+    y, shock, noise = CASES["under stable noise"]
+    rng, plain = np.random.default_rng(d), one_state(shock, noise, normal(5), y.size)
+    basis, transition = rng.normal(size=(d, d)), np.diag(np.r_[1, rng.uniform(-1, 1, d - 1)])
+    model = plain._replace(
+        transition=basis @ transition @ np.linalg.inv(basis),
+        design=np.linalg.inv(basis)[0],
+        selection=basis.sum(axis=1, keepdims=True),
+        start_mean=basis[:, 1],
+        start_root=5 * basis,
+    )
+    want = smooth(y, shock, noise, normal(5), GRID, backward=False).one_step
+    np.testing.assert_allclose(scores_of(model, y).log_density, want, atol=0.1)
+
+
 @pytest.mark.parametrize("beta", [0, -0.5, 0.98, 1])
 @pytest.mark.parametrize("alpha", [0.1, 0.2, 0.5, 0.7, 1, 1.5, 1.95])
 def test_noise_alone_is_scored_by_its_own_law_in_both_tails_and_at_its_mode(alpha, beta):
