@@ -60,7 +60,7 @@ def read_times(what: str, labels: pd.Index, like: Times | None = None) -> Times:
         cause = (
             "could have the day or the month first, or the year"
             if readings
-            else "are no dates to pandas"
+            else "are no dates to pandas (if time runs across a table, give `y.T`)"
         )
         raise ValueError(
             f"The times of {what}, such as {labels[0]!r}, {cause}. Parse them with their format, "

@@ -73,6 +73,12 @@ class SeriesData(NamedTuple):
                 f"The dimension {self.second_dim!r} must match the columns of observed, whose "
                 f"shape is {self.shape()}"
             )
+        dated = pd.DatetimeIndex | pd.PeriodIndex
+        if isinstance(self.second.labels, dated) and not isinstance(self.time.labels, dated):
+            raise ValueError(
+                "The columns of observed are dates, and its rows are not. Time runs down: give "
+                "`y.T`, or `y.rename(columns=str)` if each column is a series"
+            )
         if columns and columns[0] > _WIDE * n:
             warn(f"observed has {columns[0]} series of {n} times. Time runs down: transpose it?")
 
