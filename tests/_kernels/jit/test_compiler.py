@@ -1,5 +1,6 @@
 """What the package assumes of numba's internals. Run these before raising the bound on numba."""
 
+import ast
 import gc
 
 import numba
@@ -90,3 +91,17 @@ def test_no_other_folder_leans_on_numbas_internals():
         if top == "llvmlite" or (top == "numba" and rest[:1] not in ([], ["types"], ["extending"]))
     }
     assert leaning == {("_kernels", "jit"), ("_kernels", "simd")}
+
+
+def test_no_compiled_function_has_a_comprehension():
+    """Python 3.11 makes it a closure. numba inlines that, and drops stores to a tuple's arrays."""
+    decorators = {"kernel", "inner", "inline", "allocating", "shared", "register_jitable"}
+    compiled = [
+        node
+        for source in MODULES.values()
+        for node in ast.walk(ast.parse(source))
+        if decorators & set(map(ast.unparse, getattr(node, "decorator_list", ())))
+    ]
+    assert compiled
+    for function in compiled:
+        assert ast.comprehension not in map(type, ast.walk(function)), function.name

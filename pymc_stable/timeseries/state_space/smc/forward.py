@@ -226,7 +226,7 @@ def filter_forwards(
     for i in range(count):
         run.lineages[first % 2, 0, i] = run.lineages[first % 2, 1, i] = i
     oldest = older = latest = _save(run, first, 0, count)
-    history = [np.empty((0, 0), np.int64) for _ in range(n)]  # each particle's parent and cells
+    history = [np.empty((0, 0), np.int64)] * n  # each particle's parent and cells
 
     t, informative = first, 0
     while t < n:
