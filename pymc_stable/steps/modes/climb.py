@@ -24,7 +24,7 @@ _DIFFERENCE_STEP = 0.5
 _MIN_CURVATURE = 1 / 16
 # Where to look for a valley on the way to a mode: closest at first, since a basin may be narrow.
 _WAYPOINTS = (0.03, 0.12, 0.3, 0.55, 0.8, 1.0)
-_FINE_STEP, _LEVEL = 1e-5, 1e-3  # On a ridge: a difference, and a slope, in standard deviations.
+_LEVEL = 1e-4  # A ridge's slope at its top, for each standard deviation.
 _MAX_RIDGE_STEPS, _WALL = 300, 1e4
 _SHALLOW = 0.1  # A rise or fall in the log-density that is not worth a step.
 
@@ -127,9 +127,13 @@ def follow_ridge(log_density: LogDensity, mode: Mode, roles: Roles, known: Seque
         if leads_to_any(log_density, moved(shift), height - cost(shift), known):
             raise StopIteration
 
-    options = {"eps": _FINE_STEP, "maxiter": _MAX_RIDGE_STEPS, "ftol": 0, "gtol": _LEVEL}
     best = minimize(
-        cost, np.zeros(block.size), callback=stop_if_known, method="L-BFGS-B", options=options
+        cost,
+        np.zeros(block.size),
+        method="L-BFGS-B",
+        jac="3-point",  # the bias of a one-sided difference across a ridge hides the slope along it
+        callback=stop_if_known,
+        options={"maxiter": _MAX_RIDGE_STEPS, "maxcor": 40, "ftol": 0, "gtol": _LEVEL},
     )
     return mode._replace(position=moved(best.x))
 
