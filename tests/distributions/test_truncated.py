@@ -125,7 +125,8 @@ def test_nuts_and_predictive_draws(wrapper, sampler):
     chances = np.diff(below) / (below[..., -1:] - below[..., :1])
     with pm.Model():
         wrapper("y", RoundedStable.dist(*priors(), width=2), -4, 8, observed=data)
-        idata = pm.sample(**NUTS | {"nuts_sampler": sampler})
+        # alpha's posterior has a long tail. With fewer draws its variance's error is understated.
+        idata = pm.sample(**NUTS | {"nuts_sampler": sampler, "draws": 2400})
         again = pm.sample_posterior_predictive(idata, progressbar=False, random_seed=0)
     assert_exact(idata, np.log(chances)[..., (data / 2 + 2).astype(int)])
     assert set(again.posterior_predictive["y"].values.flat) == set(range(-4, 9, 2))

@@ -126,7 +126,7 @@ def test_each_column_of_a_prior_draw_has_its_own_law():
         ({"observed": TABLE.fillna(np.inf)}, "infinite at position 0, 0"),
         ({"observed": TABLE.fillna(1e200)}, "at position 0, 0"),
         ({"observed": np.zeros((N, 3, 2))}, "a series in each column"),
-        ({"observed": TABLE.T}, "if time runs across a table"),
+        ({"observed": TABLE.set_axis(YEARS.year).T}, "if time runs across a table"),
         ({"observed": TABLE.T.reset_index(drop=True)}, "Time runs down"),
         ({"dims": "year"}, "time and its columns"),
         ({"init_dist": GAUSSIAN(0, np.ones(2))}, "init_dist has shape"),
