@@ -104,7 +104,8 @@ def test_without_bambi_the_import_says_what_to_install(monkeypatch):
 @pytest.mark.long
 def test_it_fits_predicts_and_gives_loo(data):
     model = built(data, "y ~ x + (1|g)", "sigma ~ x")
-    idata = model.fit(300, 400, chains=2, cores=1, random_seed=1, progressbar=False)
+    # The spread of a scale among ten groups has a long tail, and takes many draws to measure.
+    idata = model.fit(2000, 400, chains=2, cores=1, random_seed=1, progressbar=False)
     truth = {"alpha": 1.4, "beta": 0.5, "Intercept": 50 * UNIT, "x": 2 * UNIT, "1|g_sigma": UNIT}
     for name, value in (truth | {"sigma_x": 0.4, "sigma_Intercept": np.log(UNIT)}).items():
         draws = idata.posterior[name].values

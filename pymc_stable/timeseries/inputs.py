@@ -74,7 +74,10 @@ class SeriesData(NamedTuple):
                 f"shape is {self.shape()}"
             )
         dated = pd.DatetimeIndex | pd.PeriodIndex
-        if isinstance(self.second.labels, dated) and not isinstance(self.time.labels, dated):
+        if isinstance(self.second.labels, dated) and (
+            counts(self.time.labels)
+            or read_times("observed", self.time.labels).values.dtype.kind != "M"
+        ):
             raise ValueError(
                 "The columns of observed are dates, and its rows are not. Time runs down: give "
                 "`y.T`, or `y.rename(columns=str)` if each column is a series"

@@ -138,3 +138,13 @@ def test_each_column_of_a_prior_draw_has_its_own_law():
 def test_what_a_table_refuses(options, cause):
     with pm.Model(), pytest.raises(ValueError, match=cause):
         Structural("y", **{"level": GAUSSIAN(), "observed": TABLE} | options)
+
+
+@pytest.mark.parametrize("times", [YEARS.strftime("%Y-%m-%d"), YEARS.date, YEARS.to_period()])
+def test_dated_columns_stand_beside_dated_rows_in_any_spelling(times):
+    maturities, logs = pd.date_range("2030", periods=3, freq="YS"), []
+    for index in (YEARS, times):
+        with pm.Model() as model:
+            Structural("y", level=GAUSSIAN(), observed=pd.DataFrame(Y, index, maturities))
+        logs.append(model.compile_logp(mode=UNCOMPILED)({}))
+    assert logs[0] == logs[1] > -np.inf
