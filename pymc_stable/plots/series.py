@@ -9,7 +9,7 @@ import pymc as pm
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d
 
-from pymc_stable._types import Array, Indices, Result
+from pymc_stable._types import Array, Indices, Mask, Result
 from pymc_stable._validation import checked_count, warn
 from pymc_stable.plots.bands import (
     data_and_forecast,
@@ -21,7 +21,7 @@ from pymc_stable.plots.bands import (
 )
 from pymc_stable.plots.garch import plot_recursion
 from pymc_stable.timeseries.posterior import FittedSeries
-from pymc_stable.timeseries.state_space.fitted import state_labels
+from pymc_stable.timeseries.state_space.fitted import is_vector, members_of, state_labels
 from pymc_stable.timeseries.state_space.jump_times import stretch_edges
 from pymc_stable.timeseries.state_space.mixing.model import LARGE, Model, Term
 from pymc_stable.timeseries.state_space.paths import draw_paths
@@ -78,7 +78,8 @@ def plot_series(
     -------
     ndarray of matplotlib Axes
         The series', one for each state that is not a lag or for the scale, and one for `mu` if that
-        varies in time. A table has those for each column.
+        varies in time. A table has those for each column. If its columns see one state, it has
+        one for each column, and then one for each of the first eight states.
 
     Examples
     --------
@@ -132,60 +133,67 @@ def _places_of(fitted: FittedSeries, columns: object) -> Indices:
 
 
 def _plot_states(fitted: FittedSeries, prob: float) -> NDArray[np.object_]:
-    labels, m = state_labels(fitted)[2], fitted.columns.size
-    fitted.check_size(m * (min(len(labels), _MOST_STATES) + 2) * fitted.total)
+    labels, m = state_labels(fitted)[2], members_of(fitted).size
+    columns = fitted.columns if is_vector(fitted) else np.zeros(1, np.int64)  # of each series
+    fitted.check_size(m * (min(len(labels), _MOST_STATES) + 2 * columns.size) * fitted.total)
     x = positions(fitted.times())
     rng, n, shown, draws = np.random.default_rng(0), fitted.total - fitted.horizon, None, []
     for y, model, states in draw_paths(fitted, rng):
         shown = _states_to_show(model.members(0)) if shown is None else shown
-        curves = np.dstack(
-            [signal(model, states) + model.noise.mu, states[..., shown], model.noise.mu]
-        )
-        future = draw_values(model, states[:, n:], n, rng)
-        draws.append((curves.mT, future, *(_sizes(term, y.shape) for term in model[-2:])))
-    curves, future, shocks, outliers = map(np.concatenate, zip(*draws, strict=True))
+        values = signal(model, states) + model.noise.mu, draw_values(model, states[:, n:], n, rng)
+        parts = np.concatenate([states[..., shown].mT, model.in_rows(model.noise.mu)[:, :1]], 1)
+        sizes = [_sizes(term, len(y), n) for term in (model.shock, model.noise.map(model.in_rows))]
+        is_outlier = (sizes[1] > LARGE) & ~np.isnan(model.in_rows(y))
+        by_column = (model.in_rows(each)[:, columns] for each in values)
+        draws.append((*by_column, is_outlier[:, columns], parts, sizes[0]))
+    fits, future, outliers, parts, shocks = map(np.concatenate, zip(*draws, strict=True))
     titles = [label if isinstance(label, str) else f"state {label}" for label in labels[shown]]
-    titles += ["mu"] * bool(np.ptp(curves[:m, -1], axis=1).any())
+    titles += ["mu"] * bool(np.ptp(parts[:m, -1], axis=1).any() and not is_vector(fitted))
+    is_moved = model.selections()[0][:, shown].any(axis=0)  # each state, by each shock
+    is_moved = is_moved.any(axis=1, keepdims=True) if model.shock.is_joint() else is_moved
 
-    axes = panels([True, *[False] * len(titles)] * m, fitted.time_dim)
-    for j, (top, *lower) in enumerate(axes.reshape(m, -1)):
-        data_and_forecast(top, x, y[j], curves[j::m, 0, :n], future[j::m], prob, "fit")
-        likely = ((outliers[j::m] > LARGE).mean(axis=0) > 0.5).any(axis=0) & ~np.isnan(y[j])
-        if likely.any():
-            top.plot(x[:n][likely], y[j, likely], "oC3", fillstyle="none", label="likely outlier")
-        for i, (axis, title) in enumerate(zip(lower, titles, strict=True), start=1):
-            part(axis, x, curves[j::m, i], n, prob, title)
+    axes = panels([*[True] * columns.size, *[False] * len(titles)] * m, fitted.time_dim)
+    for j, own in enumerate(axes.reshape(m, -1)):
+        tops, lower = np.split(own, [columns.size])
+        for i, (top, seen) in enumerate(zip(tops, model.in_rows(y)[j, columns], strict=True)):
+            data_and_forecast(top, x, seen, fits[j::m, i, :n], future[j::m, i], prob, "fit")
+            if (likely := outliers[j::m, i].mean(axis=0) > 0.5).any():
+                top.plot(
+                    x[:n][likely], seen[likely], "oC3", fillstyle="none", label="likely outlier"
+                )
+            top.set_ylabel(title_of(fitted, j * columns.size + i))
+        for i, (axis, title) in enumerate(zip(lower, titles, strict=True)):
+            part(axis, x, parts[j::m, i], n, prob, title)
         for k in range(shocks.shape[1]):
-            moved = [lower[i] for i in np.flatnonzero(model.selection[0, shown, k])]
-            for t in _likely_jumps(shocks[j::m, k], y[j]):
-                top.axvline(x[t], label="likely jump", **_JUMP)
-                for axis in moved:
+            for t in _likely_jumps(shocks[j::m, k], model.is_seen(y)[j]):
+                for top in tops:
+                    top.axvline(x[t], label="likely jump", **_JUMP)
+                for axis in lower[np.flatnonzero(is_moved[:, k])]:
                     axis.axvline(x[t], **_JUMP)
-        top.set_ylabel(title_of(fitted, j))
     legend_above(axes)
     return axes
 
 
-def _sizes(term: Term, shape: tuple[int, ...]) -> Array:
-    """Its first mixing variable, with a row for each shock or the noise, but 0 where alpha is 2."""
-    count, n = shape
+def _sizes(term: Term, count: int, n: int) -> Array:
+    """Its first mixing variable, in rows, but 0 where alpha is 2."""
     if not term.mixing:
-        return np.zeros((count, 0, n))
-    alpha = term.mixed().alpha if term.alpha.ndim > 2 else term.alpha
-    return (term.mixing[0] * (alpha[..., :n] < 2)).reshape(count, -1, n)
+        return np.zeros((count, 1, n))
+    return term.mixing[0] * (term.mixed().alpha[..., :n] < 2)
 
 
 def _states_to_show(model: Model) -> Indices:
     """A lag has no shock, and copies one other state."""
-    transition = model.transition
+    transition = model.transitions()[-1]
     copies = (np.count_nonzero(transition, axis=1) == 1) & (transition.sum(axis=1) == 1)
-    is_lag = copies & (transition.diagonal() == 0) & ~model.selection.any(axis=1)
+    is_lag = copies & (transition.diagonal() == 0) & ~model.selections().any(axis=(0, 2))
     return np.flatnonzero(~is_lag | is_lag.all())[:_MOST_STATES]
 
 
-def _likely_jumps(sizes: Array, y: Array) -> Indices:
+def _likely_jumps(sizes: Array, is_seen: Mask) -> Indices:
     """`sizes` has a row for each draw. Where a jump's time is in doubt, give the likeliest."""
-    edges = stretch_edges(y)  # a gap's shocks count as one, which must be larger to be as rare
+    edges = stretch_edges(
+        is_seen
+    )  # a gap's shocks count as one, which must be larger to be as rare
     if edges.size < 2:
         return edges[:0]
     is_large = np.maximum.reduceat(sizes, edges[:-1], axis=1) > LARGE + np.log(np.diff(edges))

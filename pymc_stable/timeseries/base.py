@@ -31,6 +31,7 @@ class Labels(NamedTuple):
     may_be_uneven: bool | None = None  # None for a kind of model that never allows for that
     periods: tuple[float, ...] = ()  # of its seasons
     states: tuple[str, ...] = ()  # the names of a `Structural`'s, in the filter's order
+    third: tuple[str | None, Axis] | None = None  # the dim and the axis of a `StateSpace`'s states
 
     @classmethod
     def of(cls, frame: SeriesData) -> Self:

@@ -13,7 +13,7 @@ from pymc_stable._types import Result, Seed
 from pymc_stable._validation import checked_count
 from pymc_stable.timeseries.garch.paths import draw_futures
 from pymc_stable.timeseries.posterior import FittedSeries
-from pymc_stable.timeseries.state_space.fitted import SHOCKS, state_labels
+from pymc_stable.timeseries.state_space.fitted import OF_STATES, is_vector, members_of, state_labels
 from pymc_stable.timeseries.state_space.paths import draw_ends, draw_paths
 
 
@@ -75,13 +75,15 @@ def sample_states(
             "pymc_stable.one_step"
         )
     state_dim, labels, own = state_labels(fitted)
-    shape = fitted.total, fitted.columns.size, len(labels)
+    shape = fitted.total, members_of(fitted).size, len(labels)
     fitted.check_size(math.prod(shape))
-    coords = fitted.axes(fitted.times()) | {state_dim: labels}
+    times = fitted.times()
+    coords = {fitted.time_dim: times} if is_vector(fitted) else fitted.axes(times)
+    coords[state_dim] = labels
     order = own.get_indexer(labels) if fitted.labels.states else slice(None)
     states, done = np.empty((len(fitted), *shape)), 0
     with fitted.reporting(progressbar):
-        for paths in draw_paths(fitted, rng, needs=[SHOCKS]):
+        for paths in draw_paths(fitted, rng, needs=OF_STATES):
             some = paths.states[..., order].reshape(-1, shape[1], shape[0], shape[2])
             states[done : (done := done + len(some))] = some.swapaxes(1, 2)
     states = states.reshape(len(fitted), *map(len, coords.values()))

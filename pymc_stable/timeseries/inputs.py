@@ -216,7 +216,7 @@ def read_values(observed: object, *, is_table: bool = False, may_be_blank: bool 
     if not is_table and (values.ndim == 0 or values.shape[1:] not in ((), (1,))):
         raise ValueError(
             f"observed must be one series, with a single axis or column, but has shape "
-            f"{values.shape}. Give each series a variable of its own, or the table to Structural"
+            f"{values.shape}. Give each series a variable of its own, or the model a whole table"
         )
     values = values if is_table else values.ravel()
     if np.isinf(values).any():
@@ -244,6 +244,15 @@ def as_tensor(argument: str, value: TensorLike) -> TensorVariable:
     if is_fixed(tensor) and not np.isfinite(value_of(tensor)).all():
         raise ValueError(f"{argument} must be finite. Only observed may hold NaN")
     return tensor
+
+
+def shape_of_input(argument: str, value: "TensorLike | None") -> tuple[int, ...]:
+    """In any container, and before it is aligned."""
+    if value is None or (array := labelled(argument, value)) is not None:
+        return () if value is None else array.shape
+    if holds_variables(value):
+        return shape_of(value if isinstance(value, Variable) else as_tensor(argument, value))
+    return value.shape if isinstance(value, np.ndarray) else as_floats(argument, value).shape
 
 
 def with_ndim(tensor: TensorVariable, ndim: int) -> TensorVariable:

@@ -239,17 +239,15 @@ class FittedSeries:
             self.labels.check(self.series.name, times, new=self.length)
         return times.spell(times.values).rename(None)
 
-    def second_axis(self, default: str, size: int) -> tuple[str, pd.Index]:
-        """The name and the labels of the states, or of a table's columns."""
-        named, coords = (
-            Axis.of(self.model, self.labels.second_dim).labels,
-            self.model.coords.get(default) or (),
-        )
-        named = self.labels.second.labels if named is None else named
+    def second_axis(
+        self, default: str, size: int, other: tuple[str | None, Axis] | None = None
+    ) -> tuple[str, pd.Index]:
+        """The name and the labels of the states, or of a table's columns, or of an `other` axis."""
+        dim, axis = other or (self.labels.second_dim, self.labels.second)
+        named, coords = Axis.of(self.model, dim).labels, self.model.coords.get(default) or ()
+        named = axis.labels if named is None else named
         labels = pd.Index(coords, tupleize_cols=False) if named is None else named
-        return self.labels.second_dim or default, labels if len(labels) == size else pd.RangeIndex(
-            size
-        )
+        return dim or default, labels if len(labels) == size else pd.RangeIndex(size)
 
     def axes(self, times: pd.Index) -> dict[str, pd.Index]:
         """The coords of the series' own values at these times."""

@@ -15,7 +15,12 @@ from pymc_stable.timeseries.garch.fitted import Simulator
 from pymc_stable.timeseries.garch.innovations import LARGEST_Z
 from pymc_stable.timeseries.garch.joint_gaps import gap_filter_for
 from pymc_stable.timeseries.posterior import FittedSeries
-from pymc_stable.timeseries.state_space.fitted import batches, has_stable_terms
+from pymc_stable.timeseries.state_space.fitted import (
+    batches,
+    graphs_of,
+    has_stable_terms,
+    is_vector,
+)
 from pymc_stable.timeseries.state_space.smc.scores import Scorer
 
 PARTICLE_DRAWS = 200  # in all, when each needs a particle filter
@@ -123,18 +128,23 @@ def _by_filter(
     y: Array,
     times: pd.Index,
     rng: np.random.Generator,
-) -> Array:
+) -> list[Array]:
     tolerance = float(np.clip(_TIGHT * math.sqrt(len(fitted) / 8), _TIGHT, _LOOSE))
-    scorer = Scorer(shape := np.atleast_2d(y.T).shape, tolerance, rng)
+    shape, p = np.atleast_2d(y.T).shape, graphs_of(fitted).width()
+    scorer = Scorer((shape[0] // p, shape[1] * p), tolerance / math.sqrt(p), rng)
     scores, variance, done = np.empty((2, len(fitted), *y.shape)), np.zeros(y.shape), 0
     for rows, batch in batches(fitted, reads_mixing=False):
         found = np.reshape(scorer(batch, rows), (3, -1, *shape)).mT.reshape(3, -1, *y.shape)
         scores[:, done : (done := done + found.shape[1])] = found[:2]
         variance += (found[2] ** 2).sum(axis=0) / len(fitted)
-    _warn_of_errors(
-        fitted, times, np.where(np.isnan(y), 0, variance).reshape(len(y), -1).max(axis=1)
-    )
-    return scores
+    variance = np.where(np.isnan(y), 0, variance).reshape(len(y), -1, p).sum(axis=2)
+    _warn_of_errors(fitted, times, variance.max(axis=1))
+    if not is_vector(fitted):
+        return list(scores)
+    return [
+        np.where(np.isnan(y).all(axis=1), np.nan, scores[0].sum(axis=2, where=~np.isnan(y))),
+        scores[1],
+    ]
 
 
 def _by_recursion(

@@ -20,6 +20,7 @@ from pymc_stable._validation import as_floats, checked_count
 from pymc_stable.distributions.labels import Axis, aligned, counts
 from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.risk.coverage import coverage_p, independence_p
+from pymc_stable.timeseries.state_space.fitted import is_vector
 
 _MEASURES = "value_at_risk", "expected_shortfall"
 _LEAST_PROB = 1e-6
@@ -95,6 +96,7 @@ def risk(
     probs = _read_probs(prob)
     horizons = [checked_count("horizon", each) for each in np.ravel(horizon).tolist() or [None]]
     fitted = FittedSeries("risk", idata, name, model, max(horizons), observed=observed, data=data)
+    _check_kind(fitted)
     portfolios, columns = _read_weights(fitted, weights)
     fitted.check_size(8 * fitted.horizon * portfolios.shape[1])
     fitted.times()  # a season may not go on so far
@@ -156,6 +158,7 @@ def backtest(
     """
     probs = _read_probs(prob)
     fitted = FittedSeries("backtest", idata, name, model, observed=observed, data=data)
+    _check_kind(fitted)
     portfolios, columns = _read_weights(fitted, weights)
     if fitted.y is None or np.isnan(new := fitted.y[fitted.length :]).all():
         raise ValueError(
@@ -189,6 +192,14 @@ def _read_probs(prob: object) -> Array:
             f"{prob!r}. For the 99% value at risk, give 0.01. For the upper tail, negate weights"
         )
     return probs
+
+
+def _check_kind(fitted: FittedSeries) -> None:
+    if is_vector(fitted):
+        raise NotImplementedError(
+            f"{fitted.caller} does not take a StateSpace whose columns see one state. Weigh the "
+            "draws of pymc_stable.forecast(..., paths=100), and take their quantile"
+        )
 
 
 def _read_weights(fitted: FittedSeries, weights: object) -> tuple[Array, dict[str, object]]:

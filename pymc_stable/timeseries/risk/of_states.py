@@ -17,7 +17,7 @@ from pymc_stable.timeseries.state_space.fitted import batches, has_stable_terms,
 from pymc_stable.timeseries.state_space.kalman.entry import last_state, prediction_errors
 from pymc_stable.timeseries.state_space.mixing.model import Model
 from pymc_stable.timeseries.state_space.paths import first_redrawn, given_the_data
-from pymc_stable.timeseries.state_space.smc.candidates import gaussian_approximation
+from pymc_stable.timeseries.state_space.smc.pilot import gaussian_approximation
 from pymc_stable.timeseries.state_space.smc.scores import Scorer
 
 _REMEDY = "Fit a Structural to the weighted sum itself, or put what moves them together in mu"
@@ -101,10 +101,10 @@ def tails_of_new_times(
     for y, model in batches(fitted, reads_mixing=False):
         alpha, beta, mu, sigma = _terms(model, times)
         least_alpha = _terms(model, np.arange(fitted.total))[0].min(axis=1, keepdims=True)
-        gains = _gains(model, _design(model, times)) * (least_alpha < 2)
+        gains = _gains(model, _design(model, times), times) * (least_alpha < 2)
         shapes = _after(2, alpha), _after(0, beta)
         for mean, sd in scorer.forecasts(model, y, count, fitted.length):
-            scales = _after(sd / math.sqrt(2), gains * sigma)
+            scales = _after(sd / math.sqrt(2), _scales(model, gains * sigma))
             parts.append([mean + (gains * mu).sum(axis=-1), scales, *shapes])
     sums = _Sums.joined(parts, len(table))
     tails = np.full((4, probs.size, times.size, len(portfolios)), np.nan)
@@ -127,7 +127,7 @@ def _check_dependence(fitted: FittedSeries, portfolios: Array) -> None:
 
 def _terms(model: Model, times: Indices) -> list[Array]:
     """Each parameter, with axes of series, of times, and of the shocks and then the noise."""
-    arrays = np.empty((4, len(model.noise.mu), times.size, model.selection.shape[2] + 1))
+    arrays = np.empty((4, len(model.noise.mu), times.size, model.selection.shape[-1] + 1))
     for array, shock, noise in zip(arrays, model.shock[:4], model.noise[:4], strict=True):
         array[..., :-1] = shock[..., times % shock.shape[2]].mT
         array[..., -1] = noise[:, times % noise.shape[1]]
@@ -135,13 +135,24 @@ def _terms(model: Model, times: Indices) -> list[Array]:
 
 
 def _design(model: Model, times: Indices) -> Array:
-    design = model.design_by_time()
-    return design[:, times % design.shape[1]] + np.zeros((len(model.noise.mu), 1, 1))
+    return _at(model.designs(), times)[:, :, 0] + np.zeros((len(model.noise.mu), times.size, 1))
 
 
-def _gains(model: Model, effects: Array) -> Array:
+def _at(matrices: Array, times: Indices) -> Array:
+    return matrices[:, times] if matrices.shape[1] > 1 else matrices
+
+
+def _gains(model: Model, effects: Array, times: Indices) -> Array:
     """Those of each shock and of the noise, from those of the states."""
-    return np.insert(gains := effects @ model.selection, gains.shape[-1], 1, axis=-1)
+    gains = (effects[:, :, None] @ _at(model.selections(), times))[:, :, 0]
+    return np.insert(gains, gains.shape[-1], 1, axis=-1)
+
+
+def _scales(model: Model, scales: Array) -> Array:
+    """A weighted sum of joint shocks is one stable shock, which takes the place of the first."""
+    if model.shock.is_joint():
+        scales[..., 0], scales[..., 1:-1] = np.linalg.norm(scales[..., :-1], axis=-1), 0
+    return scales
 
 
 def _after(first: Array | float, rest: Array) -> Array:
@@ -152,12 +163,14 @@ def _sum_ahead(model: Model, n: int, horizon: int, mean: Array, root: Array) -> 
     """That of the next values, from the last state, as if at one time."""
     times = np.arange(n, n + horizon)
     effects = _design(model, times)  # of each time's state on the sum
-    for t in range(horizon - 2, -1, -1):
-        effects[:, t, None] += effects[:, t + 1, None] @ model.transition
-    (alpha, beta, mu, sigma), on_last = _terms(model, times), effects[:, :1] @ model.transition
-    gains, k = _gains(model, effects), model.selection.shape[2]
+    on_last, transitions = np.zeros_like(effects[:, :1]), model.transitions()
+    for t in range(horizon - 1, -1, -1):
+        effects[:, t, None] += on_last
+        on_last = effects[:, t, None] @ transitions[:, times[t] % transitions.shape[1]]
+    alpha, beta, mu, sigma = _terms(model, times)
+    gains, k = _gains(model, effects, times), model.selection.shape[-1]
     is_stable = np.r_[np.arange(k) < model.shock.mixed_rows(), bool(model.noise.mixing)]
-    scales = gains * sigma
+    scales = _scales(model, gains * sigma)
     variance = ((on_last @ root) ** 2).sum(axis=2) / 2
     variance += (scales[..., ~is_stable] ** 2).sum(axis=(1, 2))[:, None]
     location = (on_last @ mean[..., None])[..., 0] + (gains * mu).sum(axis=(1, 2))[:, None]

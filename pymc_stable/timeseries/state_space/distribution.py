@@ -22,15 +22,17 @@ from pymc_stable._pymc import (
 from pymc_stable._types import Numeric, TensorLike
 from pymc_stable.distributions.graphs.evaluation import is_fixed, shape_of, value_of
 from pymc_stable.distributions.labels import Axis
+from pymc_stable.distributions.multivariate import MvStableRV
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.timeseries.base import Labels, SeriesRV, add_to_model
-from pymc_stable.timeseries.inputs import SeriesData, read_series
-from pymc_stable.timeseries.state_space.inputs import (
-    read_matrices,
-    read_noise,
-    read_shocks,
-    read_start,
+from pymc_stable.timeseries.inputs import SeriesData
+from pymc_stable.timeseries.state_space.inputs import read_noise, read_shocks, read_start
+from pymc_stable.timeseries.state_space.joint import (
+    is_multivariate,
+    read_joint_noise,
+    read_joint_shocks,
 )
+from pymc_stable.timeseries.state_space.matrices import check_one_reading, read_frame, read_matrices
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term
 from pymc_stable.timeseries.state_space.ops import log_likelihood
 from pymc_stable.timeseries.state_space.simulation import draw_series
@@ -55,20 +57,24 @@ class StateSpaceRV(NeedsDefaultSteps, SeriesRV):
     ) -> TensorVariable:
         rng, inputs = normalize_rng_param(rng), [p.type() for p in parameters]
         model = Model.from_flat(inputs)
-        (m, n), (_, d, k) = model.noise.mu.shape, model.selection.shape
+        noise, designs = model.noise.map(model.in_rows), model.designs()
+        (m, p, n), (d, k) = noise.mu.shape, tuple(model.selection.shape)[-2:]
         next_rng, start = _draw(Term(2.0, 0.0, 0.0, 0.5**0.5), (m, d), rng)
         next_rng, shocks = _draw(model.shock, (m, k, n), next_rng)
-        next_rng, noise = _draw(model.noise, (m, n), next_rng)
-        increments = _times(model.selection, shocks.transpose(2, 0, 1))
+        next_rng, errors = _draw(noise._replace(mu=0.0), (m, p, n), next_rng)
+        increments = _times(model.selections(), shocks.mT).swapaxes(0, 1)
         increments = increments[0].set(model.start_mean + _times(model.start_root, start))
+        transitions = model.transitions()
         states = pytensor.scan(
-            lambda increment, state, transition: _times(transition, state) + increment,
-            sequences=increments,
+            lambda t, increment, state, matrices: _times(matrices[:, t], state) + increment,
+            sequences=[pt.arange(n) % transitions.shape[1], increments],
             outputs_info=pt.zeros_like(increments[0]),
-            non_sequences=model.transition,
+            non_sequences=transitions,
             return_updates=False,
-        )
-        series = (states.swapaxes(0, 1) * model.design_by_time()).sum(axis=-1) + noise
+        ).swapaxes(0, 1)
+        if model.has_joint_noise():
+            states, errors = pt.concatenate([states, errors.mT], axis=2), 0.0
+        series = model.from_rows(noise.mu + _times(designs, states).mT + errors)
         series = _as_given(pt.specify_shape(series, model.noise.mu.type.shape), ndim)
         return cls([rng, *inputs], [next_rng, series], ndim_supp=ndim)(rng, *parameters)[1]
 
@@ -92,7 +98,7 @@ class StateSpaceRV(NeedsDefaultSteps, SeriesRV):
 
 def _as_given(rows: Numeric, ndim: int) -> Numeric:
     """A batch has a series in each row, and a user's table has one in each column."""
-    return rows.T if ndim > 1 else rows[0]
+    return rows.T if rows.ndim == ndim else rows[0].T
 
 
 def _times(matrices: TensorVariable, vectors: TensorVariable) -> TensorVariable:
@@ -102,6 +108,10 @@ def _times(matrices: TensorVariable, vectors: TensorVariable) -> TensorVariable:
 def _draw(
     term: Term, size: tuple[TensorVariable, ...], rng: Variable
 ) -> tuple[Variable, TensorVariable]:
+    if term.is_joint():
+        m, k, n = size
+        law = MvStableRV.rv_op(term.alpha[:, 0], pt.zeros(k), pt.eye(k), size=(m, n), rng=rng)
+        return law.owner.outputs[0], term.mu + term.sigma * law.mT
     standard = StableRV.rv_op(term.alpha, term.beta, 0.0, 1.0, size=size, rng=rng)
     return standard.owner.outputs[0], term.mu + term.sigma * standard
 
@@ -111,8 +121,8 @@ def _state_space_support_point(
     op: StateSpaceRV, rv: TensorVariable, rng: Variable, *parameters: TensorVariable
 ) -> TensorVariable:
     model = Model.from_flat(parameters)
-    start = _times(model.design_by_time(), model.start_mean)
-    return _as_given(model.noise.mu + start, op.ndim_supp)
+    start = _times(model.designs()[..., : model.start_mean.shape[1]], model.start_mean[:, None])
+    return _as_given(model.noise.mu + model.from_rows(start.mT), op.ndim_supp)
 
 
 @_logprob.register(StateSpaceRV)
@@ -128,7 +138,7 @@ def _state_space_logp(
     conditions = [pt.diagonal(model.start_root, 0, 1, 2) >= 0]
     for alpha, beta, _, sigma, _ in (model.shock, model.noise):
         conditions += [alpha > 0, alpha <= 2, pt.abs(beta) <= 1, sigma >= 0]
-    rows = values[0].T if op.ndim_supp > 1 else values[0][None]
+    rows = values[0].T if op.ndim_supp == model.noise.mu.ndim else values[0].T[None]
     return check_parameters(log_likelihood(model, rows), *conditions, msg=_PARAMETER_RULES)
 
 
@@ -212,26 +222,48 @@ class StateSpace:
     ) -> TensorVariable:
         """Add the series, and its mixing variables, to the model on the context stack."""
         context = pm.modelcontext(None)
-        frame = read_series("StateSpace", name, observed, steps, dims, context)
-        shocks = frame.second if selection is None else Axis()
-        matrices = read_matrices(transition, design, selection, frame, shocks)
-        d, k = shape_of(matrices[2])
-        shock = read_shocks("innovation_dist", innovation_dist, k, shocks, frame, context)
-        noise = read_noise("noise_dist", noise_dist, mu, frame, context)
-        if frame.second.has_moved and isinstance(init_dist, Variable) and init_dist.ndim:
+        frame, states, state_dim = read_frame(name, observed, steps, dims, design, noise_dist)
+        check_one_reading(
+            frame,
+            design=design,
+            mu=mu,
+            noise_dist=None if is_multivariate(noise_dist) else noise_dist,
+        )
+        shocks = states if selection is None else Axis()
+        transition, design, selection = read_matrices(
+            transition, design, selection, frame, states, shocks
+        )
+        d, k = shape_of(selection)[-2:]
+        if state_dim in context.dim_lengths and value_of(context.dim_lengths[state_dim]) != d:
+            raise ValueError(f"The dimension {state_dim!r} must match the {d} state(s) in length")
+        if is_joint_shock := is_multivariate(innovation_dist):
+            shock, selection = read_joint_shocks(innovation_dist, selection, shocks, frame)
+        else:
+            one = frame._replace(columns=None)
+            shock = read_shocks("innovation_dist", innovation_dist, k, shocks, one, context)
+        if is_multivariate(noise_dist):
+            noise, design = read_joint_noise(noise_dist, mu, design, frame)
+        else:
+            noise = read_noise("noise_dist", noise_dist, mu, frame, context)
+            noise = noise if frame.columns is None else noise.map(lambda p: p[None])
+        if states.has_moved and isinstance(init_dist, Variable) and init_dist.ndim:
             raise ValueError(
                 "The states' labels come in two orders, and init_dist has none to say which is its "
                 "own. Give the coords and the matrices one order"
             )
-        start = read_start(init_dist, d, frame, context)
-        model = Model._make([*(matrix[None] for matrix in matrices), *start, shock, noise])
-        labels = Labels.of(frame)._replace(periods=_periods(matrices[0]))
-        return register(name, model, frame, labels, range(k))
+        start = read_start(init_dist, d, frame._replace(columns=None), context)
+        model = Model(transition[None], design[None], selection[None], *start, shock, noise)
+        labels = Labels.of(frame)._replace(periods=_periods(transition), third=(state_dim, states))
+        return register(name, model, frame, labels, range(1 if is_joint_shock else k))
 
 
 def _periods(transition: TensorVariable) -> tuple[float, ...]:
     """Those of the cycles that a fixed matrix repeats for ever, as a season's does."""
-    roots = np.linalg.eigvals(value_of(transition)) if is_fixed(transition) else np.ones(0)
+    roots = (
+        np.linalg.eigvals(value_of(transition))
+        if is_fixed(transition) and transition.ndim == 2
+        else np.ones(0)
+    )
     angles = np.abs(np.angle(roots[np.isclose(np.abs(roots), 1)]))
     return tuple(np.unique(np.round(2 * np.pi / angles[angles > 1e-3], 6))[::-1].tolist())
 
@@ -240,17 +272,11 @@ def register(
     name: str, model: Model, frame: SeriesData, labels: Labels, stable_shocks: Sequence[object]
 ) -> TensorVariable:
     """Add a series to the model in context. `stable_shocks` labels the first few, or all."""
-    context, time_dim, d = pm.modelcontext(None), frame.time_dim, shape_of(model.transition)[1]
-    if (
-        frame.columns is None
-        and frame.second_dim in context.dim_lengths
-        and value_of(context.dim_lengths[frame.second_dim]) != d
-    ):
-        raise ValueError(
-            f"The dimension {frame.second_dim!r} must match the {d} state(s) in length"
-        )
-    # The shocks' law must vary in time, if the times are not evenly spaced.
-    labels = labels._replace(may_be_uneven=any(shape_of(p)[2] > 1 for p in model.shock[:4]))
+    context, time_dim = pm.modelcontext(None), frame.time_dim
+    # The state's law of motion must vary in time, if the times are not evenly spaced.
+    lengths = [shape_of(p)[2] for p in model.shock[:4]]
+    lengths += [shape_of(each)[1] for each in (model.transitions(), model.selections())]
+    labels = labels._replace(may_be_uneven=max(lengths) > 1)
     labels.check(name)
     if time_dim is not None and time_dim not in context.dim_lengths:
         context.add_coord(time_dim, length=frame.length)

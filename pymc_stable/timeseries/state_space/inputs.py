@@ -1,4 +1,4 @@
-"""Read and check the arguments of `StateSpace` and `Structural`."""
+"""Read and check the laws of `StateSpace` and `Structural`."""
 
 import math
 from collections.abc import Sequence
@@ -18,45 +18,11 @@ from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.parameterizations import translate
 from pymc_stable.timeseries.inputs import SeriesData, aligned_law, as_tensor, with_ndim
-from pymc_stable.timeseries.state_space.limits import check_range, check_size
+from pymc_stable.timeseries.state_space.limits import check_range
 from pymc_stable.timeseries.state_space.mixing.model import Term
 
 _TERM_LAWS = {"pymc_stable.Stable": StableRV, "pm.Normal": pm.Normal}
 _START_LAWS = {"pm.Normal": pm.Normal, "pm.MvNormal": pm.MvNormal}
-
-
-def read_matrices(
-    transition: TensorLike,
-    design: TensorLike,
-    selection: "TensorLike | None",
-    frame: SeriesData,
-    shocks: Axis,
-) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
-    """With the shapes of one Model's."""
-    n, state = frame.size(), frame.second
-    for matrix in (transition, selection):  # before anything copies them
-        if isinstance(matrix, np.ndarray | TensorVariable) and matrix.ndim == 2:
-            check_size(n, *(matrix.shape if isinstance(matrix, np.ndarray) else shape_of(matrix)))
-    transition = as_tensor("transition", aligned("transition", transition, [state, state]))
-    d = (1, *shape_of(transition))[-1]
-    transition = _with_shape(
-        "transition", transition, [(d, d)], "be square, and the same at all times,"
-    )
-    design = aligned("design", design, [frame.time, state if d > 1 else Axis()], from_first=d == 1)
-    states, design = _states(d), as_tensor("design", design)
-    if n > 1 and shape_of(design) in ((n, d), (n,) * (d == 1) or None):
-        design = pt.specify_shape(design if design.ndim > 1 else design[:, None], (None, d))
-    else:
-        rule = f"weigh {states}, with shape {(n, d)} if it varies in time, or else"
-        design = _with_shape("design", design, [(d,), (1, d)], rule)
-    selection = aligned("selection", selection, [state, shocks], from_first=d > 1)
-    selection = as_tensor("selection", np.eye(d) if selection is None else selection)
-    k = shape_of(selection)[-1] if len(shape_of(selection)) > (d > 1) else 1
-    check_size(n, d, k)
-    shapes = [(d, k), (d * k,)] if 1 in (d, k) else [(d, k)]
-    selection = _with_shape("selection", selection, shapes, f"have a row for each of {states},")
-    check_for_nan("StateSpace", transition=transition, design=design, selection=selection)
-    return transition, design, selection
 
 
 def read_shocks(
@@ -64,9 +30,7 @@ def read_shocks(
 ) -> Term:
     """The law of k shocks. There are n - 1 steps, so a law for each time has one that is unused."""
     _check_dist(argument, dist, _TERM_LAWS, context)
-    n, steps = frame.size(), frame.time
-    if steps.labels is not None and shape_of(dist)[:1] == (n - 1,):
-        steps = Axis(labels=steps.labels[1:])  # a step has the label of the time at which it ends
+    n, steps = frame.size(), steps_axis(frame, shape_of(dist)[:1])
     if frame.columns is not None:
         term = _for_table(
             argument, aligned_law(argument, dist, [steps, frame.second]), frame, n - 1
@@ -93,6 +57,18 @@ def read_shocks(
     return Term(*(with_time_last(p)[None] for p in _in_s0(argument, dist)))
 
 
+def steps_axis(frame: SeriesData, lengths: tuple[int, ...]) -> Axis:
+    """If one of `lengths` counts the steps, each has the label of the time at which it ends."""
+    n, labels = frame.size(), frame.time.labels
+    is_short = n - 1 in lengths and n not in lengths
+    return Axis(labels=labels[1:]) if is_short and labels is not None else frame.time
+
+
+def for_each_time(tensor: TensorVariable, n: int) -> TensorVariable:
+    """If its first axis runs over the n - 1 steps, add an element that is not used."""
+    return pt.concatenate([tensor[:1], tensor]) if 1 < shape_of(tensor)[0] < n else tensor
+
+
 def _with_unused_first(p: TensorVariable, is_short: bool) -> TensorVariable:
     return pt.concatenate([p[:, :1], p], axis=1) if is_short else p
 
@@ -110,19 +86,26 @@ def read_noise(
 ) -> Term:
     """The law of the noise, with the series' `mu` added to its own."""
     _check_dist(argument, dist, _TERM_LAWS, context)
-    axes = [frame.time, frame.second][: len(frame.shape())]
-    dist, mu = aligned_law(argument, dist, axes), as_tensor("mu", aligned("mu", mu, axes))
+    dist = aligned_law(argument, dist, [frame.time, frame.second][: len(frame.shape())])
+    if frame.columns is not None:
+        return with_mu(_for_table(argument, dist, frame), mu, frame)
+    _check_length(argument, dist, frame.size(), "time")
+    return with_mu(Term(*map(pt.atleast_2d, _in_s0(argument, dist))), mu, frame)
+
+
+def with_mu(noise: Term, mu: TensorLike, frame: SeriesData) -> Term:
+    """The noise has a row for each column."""
+    mu = as_tensor("mu", aligned("mu", mu, [frame.time, frame.second][: len(frame.shape())]))
     if frame.columns is None:
-        _check_length(argument, dist, frame.size(), "time")
         _check_length("mu", mu, frame.size(), "time")
-        noise, columns = Term(*map(pt.atleast_2d, _in_s0(argument, dist))), 1
     else:
         frame.check_broadcasts("mu", shape_of(mu))
-        noise, columns, mu = _for_table(argument, dist, frame), frame.columns, with_ndim(mu, 2).T
+        mu = with_ndim(mu, 2).T
     check_for_nan("StateSpace", mu=mu)
     if frame.data is not None:
         check_range(value_of(frame.data).T, noise_is_stable=not is_always(noise.alpha, 2))
-    return noise._replace(mu=pt.broadcast_to(noise.mu + mu, (columns, frame.length)))
+    shape = 1 if frame.columns is None else frame.columns, frame.length
+    return noise._replace(mu=pt.broadcast_to(noise.mu + mu, shape))
 
 
 def read_start(
@@ -139,9 +122,9 @@ def read_start(
         if d == 1 and dist.ndim == 1 and not is_joint:  # it has an element for each column
             mean, spread = mean[..., None], spread[..., None]
     elif is_joint:
-        _with_shape("init_dist", dist, [(d,)], f"cover {_states(d)},")
+        with_shape("init_dist", dist, [(d,)], f"cover {the_states(d)},")
     else:
-        _check_length("init_dist", dist, d, f"one of {_states(d)}")
+        _check_length("init_dist", dist, d, f"one of {the_states(d)}")
     root = pt.linalg.cholesky(spread) if is_joint else np.eye(d) * with_ndim(spread, 2)[..., None]
     return with_ndim(mean, 2) + np.zeros(d), with_ndim(root, 3)
 
@@ -153,7 +136,7 @@ def _check_table_start(dist: TensorVariable, d: int, frame: SeriesData, *, is_jo
     allowed += [(d,)] * (is_joint or d != m) + [(m,)] * (d == 1 and not is_joint)
     if shape not in allowed:
         raise ValueError(
-            f"init_dist has shape {shape}. For {m} columns and {_states(d)}, give it shape "
+            f"init_dist has shape {shape}. For {m} columns and {the_states(d)}, give it shape "
             f"{(1, d)} to vary by state, {(m, d)} to vary by column too"
             + f", or {(m, 1)} to vary by column alone"
             * (d > 1 and not is_joint)
@@ -161,17 +144,22 @@ def _check_table_start(dist: TensorVariable, d: int, frame: SeriesData, *, is_jo
     aligned("init_dist", dist, [frame.second, Axis()][: dist.ndim if d == 1 else 2])
 
 
-def _states(d: int) -> str:
+def the_states(d: int) -> str:
     return f"the {d} state{'s' * (d > 1)}"
 
 
-def _check_dist(argument: str, dist: object, laws: dict[str, type], context: pm.Model) -> None:
-    allowed = " or ".join(f"{name}.dist(...)" for name in laws)
+def check_unnamed(argument: str, dist: object, context: pm.Model) -> None:
     if isinstance(dist, Variable) and dist in context.basic_RVs:
         raise ValueError(
             f"{argument} is the model's random variable {dist.name!r}, but must be an unnamed "
-            f"distribution: {allowed}"
+            "distribution, made by .dist(...)"
         )
+
+
+def _check_dist(argument: str, dist: object, laws: dict[str, type], context: pm.Model) -> None:
+    check_unnamed(argument, dist, context)
+    allowed = " or ".join(f"{name}.dist(...)" for name in laws)
+    allowed += ", or else MvStable or pm.MvNormal" * (argument in ("innovation_dist", "noise_dist"))
     op = dist.owner.op if isinstance(dist, Variable) and dist.owner else None
     if not isinstance(op, tuple(laws.values())):
         kind = title_of(op, "an expression" if op else repr(dist))
@@ -202,7 +190,7 @@ def _parameters(argument: str, dist: TensorVariable) -> list[TensorVariable]:
     return given
 
 
-def _with_shape(
+def with_shape(
     argument: str, tensor: TensorVariable, shapes: Sequence[tuple[int, ...]], rule: str
 ) -> TensorVariable:
     """Give `tensor` the first of `shapes`, if it has any of them, or is the one number needed."""

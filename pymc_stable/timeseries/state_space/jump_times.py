@@ -23,7 +23,7 @@ from pymc_stable.timeseries.state_space.kalman.two_filter import (
     log_likelihood_after_change,
     new_two_filter,
 )
-from pymc_stable.timeseries.state_space.kalman.update import SYSTEM, System
+from pymc_stable.timeseries.state_space.kalman.update import SYSTEM, System, width
 from pymc_stable.timeseries.state_space.mixing.model import (
     LARGE,
     Model,
@@ -36,11 +36,12 @@ from pymc_stable.timeseries.state_space.mixing.model import (
 _SIZES, _SPACING = 64, 0.5  # the grid of values from LARGE up that its mixing variable may take
 _TIMES = 64  # that it may take, if alpha or beta varies and so each needs a table
 _FARTHEST = 32  # observed points, in one move
+_TINY = np.finfo(float).tiny
 _ANCHOR_SD = 50.0  # observed points: see `_Jumps.anchor`
 
 
 class _Shocks(NamedTuple):
-    """Those that have mixing variables, each of shape (k, n)."""
+    """Those that have mixing variables, each of shape (k, n). Joint ones share the last two."""
 
     mean: Array  # of the ordinary shock
     sd: Array
@@ -65,21 +66,21 @@ class _Jumps(NamedTuple):
     sd: Array
 
 
-def stretch_edges(y: Array) -> Indices:
+def stretch_edges(is_seen: Mask) -> Indices:
     """The shocks from one observation to the next form a stretch. Time 0 has no shock."""
-    return np.unique(np.r_[1, np.flatnonzero(~np.isnan(y)) + 1, y.size])
+    return np.unique(np.r_[1, np.flatnonzero(is_seen) + 1, is_seen.size])
 
 
 def move_jumps(model: Model, y: Array, tries: int, rng: np.random.Generator) -> Model:
     """Return the model after so many tries to move each large shock, and as many within its gap."""
     if not model.shock.mixing:
         return model
-    shock = model.shock.mixed()
-    is_large = (shock.mixing[0] > LARGE) & np.isfinite(shock.mixing[0]) & (np.arange(y.size) > 0)
+    shock, n = model.shock if model.shock.is_joint() else model.shock.mixed(), y.shape[-1]
+    is_large = (shock.mixing[0] > LARGE) & np.isfinite(shock.mixing[0]) & (np.arange(n) > 0)
     is_large &= shock.alpha.min(axis=1, keepdims=True) < 2
     if not is_large.any():
         return model
-    edges = stretch_edges(y)
+    edges = stretch_edges(model.is_seen(y))
     jumps, grid = _jumps(shock, is_large, edges, rng)
     rows, count = jumps.row, jumps.row.size
 
@@ -92,11 +93,17 @@ def move_jumps(model: Model, y: Array, tries: int, rng: np.random.Generator) -> 
     )
     for v, values in zip(mixing, fresh, strict=False):
         v[rows, jumps.time] = values
-    scales = np.log(np.maximum(shock.sigma, np.finfo(float).tiny))
-    level = -shock.alpha.mean(axis=1, keepdims=True) * scales / _SPACING
-    laws = *moments(shock._replace(mixing=tuple(mixing)), np), shock.mu, shock.sigma, level
+    shape = max(len(is_large), len(shock.sigma)), n
+    scales = shock.sigma * np.hypot.reduce(model.selections(), axis=1, initial=0.0).T[: shape[0]]
+    scales = np.hypot.reduce(scales, keepdims=True) if shock.is_joint() else scales
+    level = -shock.alpha.mean(axis=1, keepdims=True) * np.log(scales.clip(_TINY)) / _SPACING
+    laws = *moments(shock._replace(mixing=tuple(mixing)), np), shock.mu, shock.sigma
     shocks = _Shocks._make(
-        [*(np.broadcast_to(a, is_large.shape).copy() for a in laws), is_large.copy()]
+        [
+            *(np.broadcast_to(a, shape).copy() for a in laws),
+            np.broadcast_to(level, is_large.shape).copy(),
+            is_large.copy(),
+        ]
     )
     system = contiguous(gaussian_system(model, y, np), copy=True)
     MOVE_JUMPS(system, shocks, jumps, edges, tries, rng)
@@ -142,12 +149,13 @@ def _stretch_of(edges: Indices, time: int) -> int:
 def _slide(
     system: System, shocks: _Shocks, jumps: _Jumps, i: int, old: int, new: int, cell: int
 ) -> None:
-    row, at = jumps.row[i], new - jumps.earliest[i] if jumps.sd.shape[1] > 1 else 0
-    system.shock_mean[row, old] = shocks.mean[row, old]
-    system.shock_sd[row, old] = shocks.sd[row, old]
-    sigma = shocks.sigma[row, new]
-    system.shock_mean[row, new] = shocks.mu[row, new] + sigma * jumps.mean[i, at, cell]
-    system.shock_sd[row, new] = sigma * jumps.sd[i, at, cell]
+    at = new - jumps.earliest[i] if jumps.sd.shape[1] > 1 else 0
+    for row in range(jumps.row[i], jumps.row[i] + 1 + len(shocks.sd) - len(shocks.has_jump)):
+        system.shock_mean[row, old] = shocks.mean[row, old]
+        system.shock_sd[row, old] = shocks.sd[row, old]
+        sigma = shocks.sigma[row, new]
+        system.shock_mean[row, new] = shocks.mu[row, new] + sigma * jumps.mean[i, at, cell]
+        system.shock_sd[row, new] = sigma * jumps.sd[i, at, cell]
 
 
 @inner
@@ -183,11 +191,12 @@ def _try_a_move(
     log_ratio += math.log(choices / (edges[here + 1] - edges[here]))
     log_ratio -= distance * (here + there - 2 * jumps.anchor[i]) / (2 * _ANCHOR_SD**2)
     _slide(system, shocks, jumps, i, old, new, cell)
-    proposed = log_likelihood_after_change(system, filters, min(old, new), max(old, new))
+    first, last = min(old, new) * width(system), max(old, new) * width(system)
+    proposed = log_likelihood_after_change(system, filters, first, last)
     if not math.log(uniforms[2]) < log_ratio + proposed - current:
         _slide(system, shocks, jumps, i, new, old, old_cell)
         return current
-    invalidate(filters, min(old, new), max(old, new))
+    invalidate(filters, first, last)
     shocks.has_jump[row, old] = False
     shocks.has_jump[row, new], jumps.time[i], jumps.cell[i] = True, new, cell
     return proposed
@@ -205,7 +214,8 @@ def move_large_shocks(
     """Make the moves, and leave the outcome in `jumps`."""
     filters, uniforms = new_two_filter(system), np.empty(3)
     for i in range(jumps.row.size):
-        current = log_likelihood_after_change(system, filters, jumps.time[i], jumps.time[i])
+        step = jumps.time[i] * width(system)
+        current = log_likelihood_after_change(system, filters, step, step)
         for turn in range(2 * tries):
             for j in range(uniforms.size):
                 uniforms[j] = rng.random()

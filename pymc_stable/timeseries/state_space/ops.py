@@ -15,6 +15,7 @@ from pymc_stable.distributions.ops.pointwise import Pointwise
 from pymc_stable.timeseries.state_space.kalman.entry import with_gradient
 from pymc_stable.timeseries.state_space.kalman.filter import LOG_LIKELIHOOD, SHAPE_ERROR
 from pymc_stable.timeseries.state_space.kalman.stationary import STATIONARY_ROOT
+from pymc_stable.timeseries.state_space.kalman.update import System, sizes
 from pymc_stable.timeseries.state_space.limits import MOST_BYTES, TOO_LONG, check_size, tape_bytes
 from pymc_stable.timeseries.state_space.mixing.model import (
     Model,
@@ -64,7 +65,7 @@ class KalmanFilter(KernelOp):
     """A batch's arrays -> (log-likelihood, its partial in each of them)."""
 
     __props__ = ()
-    _ARRAYS = "(c,n),(c,n),(c,n),(c,k,n),(c,k,n),(c1,d,d),(c2,m),(c3,d,k),(c4,d),(c5,d,d)"
+    _ARRAYS = "(c,s),(c,s),(c,s),(c,k,n),(c,k,n),(c1,a,d),(c2,m),(c3,b,k),(c4,e),(c5,e,e)"
     gufunc_signature = f"{_ARRAYS}->(),{_ARRAYS}"
 
     def make_node(self, *arguments: TensorLike) -> Apply:
@@ -74,7 +75,7 @@ class KalmanFilter(KernelOp):
         return Apply(self, inputs, [pt.dscalar(), *(v.type() for v in inputs)])
 
     def on_arrays(self, *inputs: Array) -> Sequence[Array]:
-        check_size(inputs[0].shape[1], *inputs[7].shape[1:])  # pm.set_data may have made it longer
+        check_size(inputs[0].shape[1], *sizes(System(*inputs)))  # pm.set_data may lengthen it
         return with_gradient(inputs)
 
     def output_shapes(self, shapes: Shapes) -> Shapes:
@@ -93,10 +94,9 @@ class KalmanFilter(KernelOp):
             c, z = np.ascontiguousarray, np.zeros
             noise, shock = (c(s[0]), c(s[1]), c(s[2])), (c(s[3]), c(s[4]))
             system = noise + shock + (c(s[5]), c(s[6]), c(s[7]), c(s[8]), c(s[9]))
-            (m, n), (_, d, k) = s[0].shape, s[7].shape
-            if tape_bytes(n, d, k) > MOST_BYTES:
+            if tape_bytes(s[0].shape[1], s[5].shape[2], s[7].shape[2]) > MOST_BYTES:
                 raise ValueError(TOO_LONG)
-            in_time = (z((m, n)), z((m, n)), z((m, n)), z((m, k, n)), z((m, k, n)))
+            in_time = (z(s[0].shape), z(s[1].shape), z(s[2].shape), z(s[3].shape), z(s[4].shape))
             matrices = (z(s[5].shape), z(s[6].shape), z(s[7].shape))
             partials = in_time + matrices + (z(s[8].shape), z(s[9].shape))
             total = np.empty(1)

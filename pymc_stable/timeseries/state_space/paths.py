@@ -9,7 +9,9 @@ from pymc_stable._types import Array, Indices
 from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.state_space.fitted import (
     ARGUMENTS,
+    as_batch,
     batches,
+    graphs_of,
     has_mixing,
     has_stable_terms,
     up_to,
@@ -19,10 +21,11 @@ from pymc_stable.timeseries.state_space.kalman.entry import contiguous, draw_pat
 from pymc_stable.timeseries.state_space.kalman.update import System
 from pymc_stable.timeseries.state_space.mixing.model import Model, gaussian_system
 from pymc_stable.timeseries.state_space.simulation import draw_future, draw_values
-from pymc_stable.timeseries.state_space.smc.candidates import LOOKAHEAD
 from pymc_stable.timeseries.state_space.smc.conditional import WindowRates, conditional_smc_update
+from pymc_stable.timeseries.state_space.smc.pilot import LOOKAHEAD
 from pymc_stable.timeseries.state_space.smc.quadrature import LEAST_ALPHA
 from pymc_stable.timeseries.state_space.smc.scores import Scorer
+from pymc_stable.timeseries.state_space.smc.terms import by_time
 
 MOVES = "stable_series_moved"  # the statistic of a sampler that moves between explanations itself
 # Another sampler's draw may have a jump at the wrong time, or split in two, and must forget that.
@@ -53,12 +56,12 @@ def given_the_data(
     is_kept, n = has_mixing(fitted), fitted.total - fitted.horizon
     needs_moves = is_kept and has_stable_terms(fitted) and not fitted.has_statistic(MOVES)
     firsts = first_redrawn(fitted) * is_kept
-    scorer = Scorer((firsts.size, n), _TOLERANCE, rng, _PARTICLES)
+    scorer = Scorer((firsts.size, n * graphs_of(fitted).width()), _TOLERANCE, rng, _PARTICLES)
     for y, longer in batches(fitted, needs=needs, reads_mixing=is_kept):
         for _ in range(repeats):
             model = _with_mixing_up_to(up_to(longer, n), n)
             if needs_moves:
-                _move(up_to(model, fitted.length), y[:, : fitted.length], rng)
+                _move(up_to(model, fitted.length), y[..., : fitted.length], rng)
             system = gaussian_system(model, y, np)
             if (firsts < n).any():
                 terms = (t._replace(alpha=t.alpha.clip(LEAST_ALPHA)) for t in model[-2:])
@@ -68,16 +71,18 @@ def given_the_data(
 
 
 def first_redrawn(fitted: FittedSeries) -> Indices:
-    """For each column, some time before the first value that the sampler did not see, if any."""
-    y = fitted.rows()[fitted.columns]
+    """For each series, some time before the first value that the sampler did not see, if any."""
+    in_rows = graphs_of(fitted).in_rows
+    y = in_rows(as_batch(fitted, fitted.rows().T))
     if fitted.y is None:
         return np.full(len(y), fitted.length)
     is_new = np.ones(y.shape, bool)
     if fitted.past is not None:
-        is_gap = np.isnan(np.atleast_2d(fitted.past.T)[fitted.columns])
-        is_new[:, : fitted.length] = is_gap & ~np.isnan(y[:, : fitted.length])
-    seen = (~np.isnan(y) & (is_new.cumsum(axis=1) == 0)).cumsum(axis=1)
-    return np.where(is_new.any(axis=1), (seen <= seen[:, -1:] - _RECENT).sum(axis=1), y.shape[1])
+        is_gap = np.isnan(in_rows(as_batch(fitted, fitted.past)))
+        is_new[..., : fitted.length] = is_gap & ~np.isnan(y[..., : fitted.length])
+    is_old = is_new.any(axis=1).cumsum(axis=1) == 0
+    seen = (~np.isnan(y).all(axis=1) & is_old).cumsum(axis=1)
+    return np.where(is_old[:, -1], y.shape[2], (seen <= seen[:, -1:] - _RECENT).sum(axis=1))
 
 
 def _with_mixing_up_to(batch: Model, n: int) -> Model:
@@ -93,7 +98,7 @@ def _with_mixing_up_to(batch: Model, n: int) -> Model:
 
 def _move(batch: Model, y: Array, rng: np.random.Generator) -> None:
     """In place, at the times of y."""
-    batch = batch.with_mixing(*([v[..., : y.shape[1]] for v in t.mixing] for t in batch[-2:]))
+    batch = batch.with_mixing(*([v[..., : y.shape[-1]] for v in t.mixing] for t in batch[-2:]))
     for j, row in enumerate(y):
         model = conditional_smc_update(batch.members(j), row, _RATES, rng)
         for old, new in zip(
@@ -109,15 +114,19 @@ def draw_paths(
     for system, model in given_the_data(fitted, rng, needs):
         past = draw_path(system, rng)
         future = draw_future(model, past[:, -1], past.shape[1], fitted.horizon, rng)
-        yield Paths(system.y, model, np.concatenate([past, future], axis=1))
+        y = model.from_rows(by_time(model, system.y))
+        yield Paths(y, model, np.concatenate([past, future], axis=1))
 
 
 def draw_ends(fitted: FittedSeries, paths: int, rng: np.random.Generator) -> Iterator[Array]:
     """The series at the future times, for each draw and so many paths, in batches."""
     n, horizon, m = fitted.total - fitted.horizon, fitted.horizon, fitted.columns.size
     for system, model in given_the_data(fitted, rng):
-        (mean, root), values = last_state(system), np.empty((paths, len(system.y), horizon))
-        count = max(1, _MOST_VALUES // (values[0].size * max(model.selection.shape[1:])))
+        (mean, root), values = (
+            last_state(system),
+            np.empty((paths, *model.noise.mu.shape[:-1], horizon)),
+        )
+        count = max(1, _MOST_VALUES // (values[0].size * max(model.selection.shape[-2:])))
         for some in np.split(values, range(count, paths, count)):
             last = mean + (root @ rng.standard_normal((len(some), *mean.shape, 1)))[..., 0]
             some[:] = draw_values(model, draw_future(model, last, n, horizon, rng), n, rng)

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_stable._types import Array, TensorLike
-from pymc_stable._validation import as_floats, warn
+from pymc_stable._validation import warn
 from pymc_stable.distributions.graphs.evaluation import is_always, shape_of, value_of
-from pymc_stable.distributions.labels import Axis, counts, labelled
+from pymc_stable.distributions.labels import Axis, counts
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.timeseries.base import Labels
 from pymc_stable.timeseries.inputs import (
@@ -23,6 +22,7 @@ from pymc_stable.timeseries.inputs import (
     by_lag,
     read_lags,
     read_series,
+    shape_of_input,
     with_ndim,
 )
 from pymc_stable.timeseries.state_space.distribution import register
@@ -190,12 +190,7 @@ def _lags_of_one_series(ar: object) -> int:
 
 def _is_table(observed: object, dims: object, context: pm.Model, states: int) -> bool:
     """With one column, or no data, a second dimension may be that of the states. Its coords say."""
-    shape: tuple[int, ...] = ()
-    if isinstance(observed, Variable):
-        shape = shape_of(observed)
-    elif observed is not None:
-        array = labelled("observed", observed)
-        shape = (as_floats("observed", observed) if array is None else array).shape
+    shape = shape_of_input("observed", observed)
     if len(shape) == 1 or shape[1:2] > (1,):
         return len(shape) > 1
     second = dims[1] if isinstance(dims, tuple | list) and len(dims) == 2 else None
@@ -233,6 +228,10 @@ def _label_states(axis: Axis, states: list[str], init_dist: TensorVariable | Non
         raise ValueError(
             f"init_dist could be in the order of the coords of {axis.name!r}, or in the states' "
             f"own. Give both in the order {states}"
+        )
+    if len(coords) != len(states):
+        raise ValueError(
+            f"The dimension {axis.name!r} must match the {len(states)} state(s) in length"
         )
     axis.labels = pd.Index(coords)
 

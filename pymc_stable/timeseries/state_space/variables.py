@@ -44,15 +44,19 @@ class _MixingRV(LogisticRV):
 def _size_support_point(op: _MixingRV, rv: TensorVariable, *inputs: Variable) -> TensorVariable:
     start = pt.zeros(inputs[1], dtype=rv.dtype)
     data = next((v.owner.inputs[0] for v in ancestors(inputs[2:3]) if v.name == _OF_DATA), None)
-    if op.guess is None or data is None or (y := value_of(data)).shape != shape_of(rv)[: y.ndim]:
+    if op.guess is None or data is None:
         return start
-    return (start.T + op.guess.alpha * op.guess.log_sizes(y.T)).T.astype(rv.dtype)
+    sizes = pt.as_tensor(op.guess.log_sizes(value_of(data).T))
+    if sizes.type.shape[::-1] != shape_of(rv)[: sizes.ndim]:
+        return start
+    return (start.T + op.guess.alpha * sizes).T.astype(rv.dtype)
 
 
-def _log_sizes(coin: TensorVariable | None, term: int, y: Array) -> Numeric:
+def _log_sizes(coin: TensorVariable | None, term: int, is_shared: bool, y: Array) -> Numeric:
     """PyMC tosses the coin anew for each chain, so chains explain a short run differently."""
     runs = (0,) if coin is None else LONGEST_RUNS
     sizes = [np.apply_along_axis(log_sizes, -1, y, run)[..., term, :] for run in runs]
+    sizes = [each.max(axis=0) if is_shared else each for each in sizes]  # by all the columns
     return sizes[0] if coin is None else pt.switch(coin < 0.5, *sizes)
 
 
@@ -64,6 +68,8 @@ def with_mixing(model: Model, name: str, frame: SeriesData, shocks: Sequence[obj
     context = pm.modelcontext(None)
     axes: list[tuple[TensorLike, str | None]] = [(frame.length, frame.time_dim)]
     axes += [] if frame.columns is None else [(frame.columns, frame.second_dim)]
+    of_noise = axes[:1] if model.has_joint_noise() else axes[:]
+    axes = axes[:1] if model.is_vector() else axes
     ndim = len(axes)
     if len(shocks) > 1:
         axes.append((len(shocks), context.name_for(f"{name}_mixing_component")))
@@ -74,13 +80,14 @@ def with_mixing(model: Model, name: str, frame: SeriesData, shocks: Sequence[obj
         _, coin = draw_with_next_rng(
             pt.random.uniform, 0, 1, size=(), rng=normalize_rng_param(None)
         )
-    jumps, outliers = (partial(_log_sizes, coin, term) for term in range(2))
+    jumps = partial(_log_sizes, coin, 0, model.is_vector())
+    outliers = partial(_log_sizes, coin, 1, model.has_joint_noise())
     shock = _add(f"{name}_mixing_shock", model.shock, axes, frame.data, jumps)
-    noise = _add(f"{name}_mixing_noise", model.noise, axes[:ndim], frame.data, outliers)
+    noise = _add(f"{name}_mixing_noise", model.noise, of_noise, frame.data, outliers)
     column = 1 if ndim > 1 else "x"
     return model.with_mixing(
         [v.dimshuffle(column, ndim if len(shocks) > 1 else "x", 0) for v in shock],
-        [v.dimshuffle(column, 0) for v in noise],
+        [pt.atleast_Nd(v.T, n=model.noise.mu.ndim) for v in noise],
     )
 
 

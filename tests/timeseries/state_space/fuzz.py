@@ -10,9 +10,9 @@ from pymc_stable.timeseries.state_space.jump_times import move_jumps
 from pymc_stable.timeseries.state_space.kalman.entry import contiguous, draw_path, with_gradient
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term, gaussian_system
 from pymc_stable.timeseries.state_space.ops import StationaryRootPullback
-from pymc_stable.timeseries.state_space.smc.candidates import pilot_filter
 from pymc_stable.timeseries.state_space.smc.conditional import WindowRates, conditional_smc_update
 from pymc_stable.timeseries.state_space.smc.marginal import marginal_likelihood, whole_grid
+from pymc_stable.timeseries.state_space.smc.pilot import pilot_filter
 from pymc_stable.timeseries.state_space.smc.scores import Scorer
 from tests.timeseries.state_space.models import scores_of
 

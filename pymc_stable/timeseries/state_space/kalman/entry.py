@@ -1,6 +1,7 @@
 """The filter and the smoother, on NumPy arrays: for one System, or for a batch."""
 
 from collections.abc import Iterable
+from itertools import cycle
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from pymc_stable.timeseries.state_space.kalman.filter import (
     PREDICTION_ERRORS,
     SMOOTHED_PATH,
 )
-from pymc_stable.timeseries.state_space.kalman.update import System
+from pymc_stable.timeseries.state_space.kalman.update import System, sizes
 
 
 def with_gradient(system: Iterable[ArrayLike]) -> tuple[Array, ...]:
@@ -24,16 +25,20 @@ def with_gradient(system: Iterable[ArrayLike]) -> tuple[Array, ...]:
 
 def draw_path(system: System, rng: np.random.Generator) -> Array:
     """The states given the data, with a row for each time."""
-    batch, (d, k) = _batch(contiguous(system)), system.selection.shape[-2:]
+    batch, (d, k) = _batch(contiguous(system)), sizes(system)
     normals = rng.standard_normal((len(batch.y), d)), rng.standard_normal((*batch.y.shape, k))
-    SMOOTHED_PATH(batch, *normals, paths := np.empty((*batch.y.shape, d)))
-    return paths.reshape(*system.y.shape, d)
+    shape = system.shock_sd.shape[-1], system.start_mean.shape[-1]
+    SMOOTHED_PATH(batch, *normals, paths := np.empty((len(batch.y), *shape)))
+    return paths.reshape(*system.y.shape[:-1], *shape)
 
 
-def propagate(state: Array, transition: Array, increments: Array) -> Array:
-    """The next states, one for each row of `increments`. Any earlier axes broadcast."""
+def propagate(state: Array, transitions: Array, increments: Array) -> Array:
+    """The next states, one for each row of `increments`. Any earlier axes broadcast.
+
+    There is a transition for each of them, or one for all.
+    """
     states = np.array(np.moveaxis(increments, -2, 0), order="C")
-    for later in states:
+    for later, transition in zip(states, cycle(np.moveaxis(transitions, -3, 0))):
         later += np.einsum("...ij,...j->...i", transition, state)
         state = later
     return np.moveaxis(states, 0, -2)
@@ -48,9 +53,9 @@ def prediction_errors(system: System) -> Array:
 
 def last_state(batch: System) -> tuple[Array, Array]:
     """Its mean given all the data, and a square root of its covariance."""
-    last = np.empty((len(batch.y), batch.selection.shape[1] + 1, batch.selection.shape[1]))
+    last = np.empty((len(batch.y), sizes(batch)[0] + 1, d := batch.start_mean.shape[1]))
     PREDICTION_ERRORS(contiguous(batch), np.empty((2, *batch.y.shape)), last)
-    return last[:, -1], last[:, :-1].mT
+    return last[:, -1], last[:, :d].mT
 
 
 def _batch(system: System) -> System:

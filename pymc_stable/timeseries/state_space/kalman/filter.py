@@ -22,22 +22,27 @@ from pymc_stable.timeseries.state_space.kalman.update import (
     System,
     Workspace,
     design_at,
+    first_row,
+    first_shock,
     kalman_step,
     member,
     new_beliefs,
     new_workspace,
     prepare_step,
     shapes_agree,
+    sizes,
     start_belief,
+    time_of,
+    width,
 )
 
 
 class _Tape(NamedTuple):
     """What the forward pass keeps."""
 
-    beliefs: Array  # (1 + n, ...): that after time t is at 1 + t
-    residual: Array  # (n,)
-    rotations: Array  # (n, 2 count)
+    beliefs: Array  # (1 + steps, ...): that after step t is at 1 + t
+    residual: Array  # (steps,)
+    rotations: Array  # (steps, 2 count)
 
 
 class _Adjoint(NamedTuple):
@@ -45,7 +50,7 @@ class _Adjoint(NamedTuple):
 
     columns: Array  # the partials in the step's matrix
     mean: Array  # and in the mean
-    effects: Array  # the sum so far of those in the transition's and the selection's columns
+    effects: Array  # the sum of those in the transition's and the selection's columns, until stored
     rows: Array  # the transition's rows
     design: Array
     spare: Array
@@ -53,7 +58,7 @@ class _Adjoint(NamedTuple):
 
 @register_jitable
 def _blank_tape(system: System) -> _Tape:
-    n, (d, k) = system.y.size, system.selection.shape
+    n, (d, k) = system.y.size, sizes(system)
     rotations = np.empty((n, (1 + d) * (2 * k + d)))
     return _Tape(new_beliefs(system, 1 + n), np.empty(n), rotations)
 
@@ -77,7 +82,7 @@ def _filter(system: System, tape: _Tape, work: Workspace) -> float:
 @inline
 def _undo_update(system: System, tape: _Tape, t: int, adjoint: _Adjoint, partials: System) -> None:
     """Take the adjoint from after y[t] was seen to before. See `_backward_pass`."""
-    d, columns, belief = system.start_mean.size, adjoint.columns, tape.beliefs[1 + t]
+    d, columns, belief = sizes(system)[0], adjoint.columns, tape.beliefs[1 + t]
     height, gain, sd, residual = columns.shape[1], belief[0], belief[0, 0], tape.residual[t]
     d_error = (dot(gain, adjoint.mean) - residual) / sd
     for at in range(0, height, 4):
@@ -108,14 +113,19 @@ def _undo_update(system: System, tape: _Tape, t: int, adjoint: _Adjoint, partial
 def _undo_prediction(
     system: System, tape: _Tape, t: int, adjoint: _Adjoint, partials: System
 ) -> None:
-    """Take it on back to time t - 1."""
-    (d, k), columns, before = system.selection.shape, adjoint.columns, tape.beliefs[t]
-    for j in range(k):
+    """Take it on back to step t - 1."""
+    (d, k), (time, column) = sizes(system), time_of(system, t)
+    columns, before, row = adjoint.columns, tape.beliefs[t], first_row(system.selection, d, time)
+    for j in range(first_shock(system, t), k):
         for i in range(d):
-            partials.shock_mean[j, t] += system.selection[i, j] * adjoint.mean[1 + i]
-            partials.shock_sd[j, t] += system.selection[i, j] * columns[1 + d + j, 1 + i]
-        add(adjoint.effects[1 + d + j], system.shock_mean[j, t], adjoint.mean)
-        add(adjoint.effects[1 + d + j], system.shock_sd[j, t], columns[1 + d + j])
+            partials.shock_mean[j, time] += system.selection[row + i, j] * adjoint.mean[1 + i]
+            partials.shock_sd[j, time] += system.selection[row + i, j] * columns[1 + d + j, 1 + i]
+        add(adjoint.effects[1 + d + j], system.shock_mean[j, time], adjoint.mean)
+        add(adjoint.effects[1 + d + j], system.shock_sd[j, time], columns[1 + d + j])
+    if column or t == 0:  # the state stayed as it was
+        for j in range(1, 1 + d):
+            columns[j, 0] = 0.0
+        return
     for m in range(1, 1 + d):
         combine(adjoint.spare, columns, before[:, m], 1, 1 + m)
         add(adjoint.spare, before[1 + d, m], adjoint.mean)
@@ -135,27 +145,47 @@ def _through_transition(vector: Array, adjoint: _Adjoint, d: int) -> None:
 
 
 @inner
+def _read_rows(system: System, adjoint: _Adjoint, time: int) -> None:
+    d, _ = sizes(system)
+    row = first_row(system.transition, d, time)
+    for i in range(d):
+        for j in range(d):
+            adjoint.rows[1 + i, 1 + j] = system.transition[row + i, j]
+
+
+@inner
+def _store_effects(adjoint: _Adjoint, time: int, partials: System) -> None:
+    d, _ = sizes(partials)
+    for first, matrices in ((1, partials.transition), (1 + d, partials.selection)):
+        row = first_row(matrices, d, time)
+        for i in range(d):
+            for j in range(matrices.shape[1]):
+                matrices[row + i, j] += adjoint.effects[first + j, 1 + i]
+    for at in range(0, adjoint.effects.size, 4):
+        store(adjoint.effects, at, repeat4(0.0))
+
+
+@inner
 def _backward_pass(system: System, tape: _Tape, adjoint: _Adjoint, partials: System) -> None:
     """Add the log-likelihood's gradient to `partials`. The `adjoint` comes as zeros.
 
     Element 1 + d of the adjoint's columns is the smoothed mean of (noise, z, shocks). That equals
     `root.T @ adjoint.mean`, whose terms cancel after a huge shock.
     """
-    d, k = system.selection.shape
-    for i in range(d):
-        for j in range(d):
-            adjoint.rows[1 + i, 1 + j] = system.transition[i, j]
-    for t in range(system.y.size - 1, -1, -1):
+    (d, _), steps, p = sizes(system), system.y.size, width(system)
+    varies = len(system.transition) > d or len(system.selection) > d
+    for t in range(steps - 1, -1, -1):
+        time, column = time_of(system, t)
+        if column == 0 and (varies or t + p == steps):
+            _read_rows(system, adjoint, time)
         _undo_update(system, tape, t, adjoint, partials)
-        if t > 0:
-            _undo_prediction(system, tape, t, adjoint, partials)
-    for i in range(d):
+        _undo_prediction(system, tape, t, adjoint, partials)
+        if column == 0 and (varies or t == 0):
+            _store_effects(adjoint, time, partials)
+    for i in range(system.start_mean.size):
         partials.start_mean[i] += adjoint.mean[1 + i]
-        for j in range(d):
+        for j in range(system.start_mean.size):
             partials.start_root[i, j] += adjoint.columns[1 + j, 1 + i]
-            partials.transition[i, j] += adjoint.effects[1 + j, 1 + i]
-        for j in range(k):
-            partials.selection[i, j] += adjoint.effects[1 + d + j, 1 + i]
 
 
 @kernel
@@ -178,15 +208,15 @@ def log_likelihood(batch: System, partials: System, out: Array) -> int:
 
 @inner
 def _smooth(tape: _Tape, last: Array, fresh: Array, normals: Array, path: Array) -> None:
-    d = last.size
+    d, p = last.size, len(fresh) // len(path)
     for j in range(d):
         normals[1 + j, 0] = last[j]
-    for t in range(len(path) - 1, -1, -1):
-        belief = tape.beliefs[1 + t]
-        for i in range(d):
-            path[t, i] = belief[1 + d, 1 + i]
+    for t in range(len(fresh) - 1, -1, -1):
+        belief, state = tape.beliefs[1 + t], path[t // p]
+        for i in range(state.size):
+            state[i] = belief[1 + d, 1 + i]
             for j in range(1, 2 + i):
-                path[t, i] += belief[j, 1 + i] * normals[j, 0]
+                state[i] += belief[j, 1 + i] * normals[j, 0]
         normals[0, 0] = tape.residual[t]
         for j in range(fresh.shape[1]):
             normals[1 + d + j, 0] = fresh[t, j]
@@ -195,9 +225,9 @@ def _smooth(tape: _Tape, last: Array, fresh: Array, normals: Array, path: Array)
 
 @kernel
 def smoothed_path(batch: System, last: Array, fresh: Array, paths: Array) -> int:
-    """Fill `paths`, each of shape (n, d), with a draw of the states given all the data.
+    """Fill `paths`, each of shape (n, d - q), with a draw of the states given all the data.
 
-    Each `last` (d,) and `fresh` (n, k) is standard normal: z at the last time, and at each time the
+    Each `last` (d,) and `fresh` (n p, k) is standard normal: z at the end, and at each step the
     coordinates that the rotations left out of both y and the state. Zeros give the smoothed mean.
     """
     if not shapes_agree(batch):
@@ -214,7 +244,7 @@ def smoothed_path(batch: System, last: Array, fresh: Array, paths: Array) -> int
 def prediction_errors(batch: System, out: Array, last: Array) -> int:
     """Fill `out[0]` with each y's residual, and `out[1]` with its sd given the earlier ones.
 
-    Each `last`, of shape (d + 1, d), gets the columns of the last state's root, and then its mean.
+    Each `last` gets a row for each of the d columns of the last state's root, and one for its mean.
     """
     if not shapes_agree(batch):
         return BAD_SHAPES

@@ -103,7 +103,7 @@ def _predict(
         for _ in range(m if t else rows - 1):
             store(after, at, load8(after, at) + load8(before, at + shift) * effect)
             at += rows * LANES
-    for j in range(mean - rows if t else 0):
+    for j in range(mean - rows):
         for i in range(rows):
             effect, at = effects[rows + j, i], _at(after, mean, i)
             store(after, _at(after, rows + j, i), load8(terms, _at(terms, j, 1)) * effect)
@@ -146,7 +146,7 @@ def step_group(
     sources: Indices,
     after: Array,
 ) -> None:
-    """Take eight beliefs among `groups`, whose last is scratch space, past time t.
+    """Take eight beliefs among `groups`, whose last is scratch space, past step t.
 
     `terms`, of shape (k + 1, 2, 8), has the mean and the sd of each shock and of the noise.
     `places` is from `list_effects`. `sources` has the beliefs' numbers, and is overwritten.

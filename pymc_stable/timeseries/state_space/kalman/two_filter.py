@@ -1,6 +1,6 @@
 """The likelihood after a change to a few times, at a cost that is free of the series' length.
 
-The likelihood is split at any time t into the filter's belief, given the data up to t, and a
+The likelihood is split at any step t into the filter's belief, given the data up to t, and a
 *message* that holds all that the later data say of the state x. A message is d equations,
 `z = H x + L e`, where e is standard normal. That form allows a later y that has no noise. Both
 halves are brought up to date only as far as they are asked for.
@@ -21,22 +21,25 @@ from pymc_stable.timeseries.state_space.kalman.update import (
     System,
     Workspace,
     design_at,
+    first_shock,
     kalman_step,
     new_beliefs,
     new_workspace,
     prepare_step,
+    sizes,
+    time_of,
 )
 
 _LARGEST = 1e50  # an explosive transition would make an equation overflow
 
 
 class TwoFilter(NamedTuple):
-    """Log-likelihoods here leave out the powers of 2 pi."""
+    """Of n steps. Log-likelihoods here leave out the powers of 2 pi."""
 
     work: Workspace
-    beliefs: Array  # (3 + n, ...): that before each time, that after the last, and two spare
-    past: Array  # (1 + n,): the log-likelihood of the data before each time
-    messages: Array  # (n, d, 2 d + 1): [H, z, L], of the data after each time
+    beliefs: Array  # (3 + n, ...): that before each step, that after the last, and two spare
+    past: Array  # (1 + n,): the log-likelihood of the data before each step
+    messages: Array  # (n, d, 2 d + 1): [H, z, L], of the data after each step
     future: Array  # (n,): the log of the factor that each message leaves out
     valid: Indices  # (2,): the last belief that is up to date, and the first such message
     equations: Array  # (1 + d, ...): scratch, with [H, z, L, noise, shocks] in each row
@@ -46,7 +49,7 @@ class TwoFilter(NamedTuple):
 
 @register_jitable
 def new_two_filter(system: System) -> TwoFilter:
-    n, (d, k) = system.y.size, system.selection.shape
+    n, (d, k) = system.y.size, sizes(system)
     messages = np.empty((n, d, 2 * d + 1))
     for i in range(d):  # no data: x is not in the equations
         for j in range(2 * d + 1):
@@ -61,13 +64,13 @@ def new_two_filter(system: System) -> TwoFilter:
 
 @inline
 def invalidate(filters: TwoFilter, first: int, last: int) -> None:
-    """Note that the terms from time `first` to time `last` have changed."""
+    """Note that the terms from step `first` to step `last` have changed."""
     filters.valid[0], filters.valid[1] = min(filters.valid[0], first), max(filters.valid[1], last)
 
 
 @inner
 def filter_step(system: System, filters: TwoFilter, t: int, before: Array, after: Array) -> float:
-    """Take a belief past time t, and return the log-density of y[t]."""
+    """Take a belief past step t, and return the log-density of y[t]."""
     prepare_step(system, filters.work, t)
     residual = kalman_step(system, filters.work, t, before, after, filters.nothing)
     return -math.log(after[0, 0]) - residual**2 / 2
@@ -75,7 +78,7 @@ def filter_step(system: System, filters: TwoFilter, t: int, before: Array, after
 
 @inner
 def refresh(system: System, filters: TwoFilter, first: int, last: int) -> None:
-    """Bring up to date the belief before time `first`, and the message after time `last`."""
+    """Bring up to date the belief before step `first`, and the message after step `last`."""
     for t in range(filters.valid[0], first):
         gained = filter_step(system, filters, t, filters.beliefs[t], filters.beliefs[t + 1])
         filters.past[t + 1], filters.valid[0] = filters.past[t] + gained, t + 1
@@ -88,8 +91,10 @@ def refresh(system: System, filters: TwoFilter, first: int, last: int) -> None:
 @inner
 def _write_equations(system: System, filters: TwoFilter, t: int) -> None:
     """Add y[t] to its message, and put the state at t - 1 and the shocks in place of that at t."""
-    (d, k), message, weights = system.selection.shape, filters.messages[t], filters.sources[0]
-    seen, first = not math.isnan(system.y[t]), design_at(system, t)
+    (d, k), message, weights = sizes(system), filters.messages[t], filters.sources[0]
+    seen, first, effects = not math.isnan(system.y[t]), design_at(system, t), filters.work.effects
+    (time, column), shocks = time_of(system, t), first_shock(system, t)
+    prepare_step(system, filters.work, t)
     for e in range(1 + d):
         equation = filters.equations[e]
         for j in range(equation.size):
@@ -100,18 +105,18 @@ def _write_equations(system: System, filters: TwoFilter, t: int) -> None:
             equation[d] = system.y[t] - system.noise_mean[t] if seen else 0.0
             equation[2 * d + 1] = system.noise_sd[t] if seen else 1.0
         for i in range(e if e < d else 0, d):
-            for m in range(d):
-                equation[m] += weights[i] * system.transition[i, m]
-            for j in range(k):
-                load = weights[i] * system.selection[i, j]
-                equation[d] -= load * system.shock_mean[j, t]
-                equation[2 * d + 2 + j] += load * system.shock_sd[j, t]
+            for m in range(i if column else 0, i + 1 if column else d):
+                equation[m] += weights[i] * effects[1 + m, 1 + i]
+            for j in range(shocks, k):
+                load = weights[i] * effects[1 + d + j, 1 + i]
+                equation[d] -= load * system.shock_mean[j, time]
+                equation[2 * d + 2 + j] += load * system.shock_sd[j, time]
 
 
 @inner
 def _drop_an_equation(system: System, filters: TwoFilter, t: int) -> float:
     """Mix the equations until the last is free of x. Condition on it, and return its density."""
-    (d, k), message, equations = system.selection.shape, filters.messages[t], filters.equations
+    (d, k), message, equations = sizes(system), filters.messages[t], filters.equations
     sources = filters.sources[: 1 + d + k]
     triangulate(equations, d, filters.nothing)
     for j in range(len(sources)):
@@ -136,7 +141,7 @@ def _drop_an_equation(system: System, filters: TwoFilter, t: int) -> float:
 
 @inner
 def log_future(filters: TwoFilter, t: int, belief: Array) -> float:
-    """The log-likelihood of the data after time t, given a belief at t. `refresh` comes first."""
+    """The log-likelihood of the data after step t, given a belief at t. `refresh` comes first."""
     message, errors = filters.messages[t], filters.equations[0]
     d = len(message)
     sources = filters.sources[: 2 * d]

@@ -19,8 +19,9 @@ from pymc_stable.steps.proposals.mode_jump import ModeJump
 from pymc_stable.timeseries.state_space.kalman.entry import with_gradient
 from pymc_stable.timeseries.state_space.mixing.model import gaussian_system, log_prior
 from pymc_stable.timeseries.state_space.sampler.blocks import Block
-from pymc_stable.timeseries.state_space.smc.candidates import non_gaussian_terms, pilot_filter
 from pymc_stable.timeseries.state_space.smc.marginal import marginal_likelihood, whole_grid
+from pymc_stable.timeseries.state_space.smc.pilot import pilot_filter
+from pymc_stable.timeseries.state_space.smc.terms import non_gaussian_terms
 
 
 def marginal_posterior(

@@ -21,7 +21,7 @@ from pymc_stable.timeseries.state_space.sampler.blocks import MOST_PARAMETERS, B
 from pymc_stable.timeseries.state_space.sampler.joint_move import JointMove
 from pymc_stable.timeseries.state_space.sampler.regions import PARTICLES, Region, features
 from pymc_stable.timeseries.state_space.sampler.trials import with_outliers_in, without_outliers
-from pymc_stable.timeseries.state_space.smc.candidates import non_gaussian_terms
+from pymc_stable.timeseries.state_space.smc.terms import non_gaussian_terms
 
 # A chain from a point, which tunes itself. It keeps to one explanation, so each gets its own mode.
 Pilot: TypeAlias = Callable[[Point], Iterator[Point]]

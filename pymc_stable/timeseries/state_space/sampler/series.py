@@ -55,16 +55,19 @@ class Table:
         needed = set(ancestors(outputs))
         inputs = [v for v in model.value_vars if v in needed]
         self.inputs = [v.name for v in inputs]
+        rows = pt.atleast_Nd(outputs[0].T, n=Model.from_flat(outputs[1:]).noise.mu.ndim)
         self._function: Callable[..., list[Array]] = pytensor.function(
-            inputs, [pt.atleast_2d(outputs[0].T), *outputs[1:]], mode=UNCOMPILED
+            inputs, [rows, *outputs[1:]], mode=UNCOMPILED
         )
         batch, y = self.at(start)
-        self.has_several_terms = batch.shock.mixed_rows() + bool(batch.noise.mixing) > 1
+        self.has_several_terms = (
+            batch.shock.mixed_rows() + batch.noise.map(batch.in_rows).mixed_rows() > 1
+        )
         terms = [
             [model.rvs_to_values[v].name for v in t] for t in mixing_variables(variable, model)
         ]
         places = {
-            name: np.arange(start[name].size).reshape(*y.T.shape, -1).transpose(1, 2, 0)
+            name: np.arange(start[name].size).reshape(y.shape[-1], len(y), -1).transpose(1, 2, 0)
             for term in terms
             for name in term
         }
@@ -84,7 +87,7 @@ class Table:
 
 
 class Series(NamedTuple):
-    """One column. Reads it from a point, and writes its mixing variables back."""
+    """One column, or a vector series. Reads it from a point, and writes its mixing variables."""
 
     table: Table
     column: int

@@ -11,8 +11,9 @@ from pymc_stable.timeseries.state_space.kalman.entry import with_gradient
 from pymc_stable.timeseries.state_space.kalman.update import System
 from pymc_stable.timeseries.state_space.mixing.model import Model, gaussian_system
 from pymc_stable.timeseries.state_space.sampler.blocks import MOST_PARAMETERS, Block
-from pymc_stable.timeseries.state_space.smc.candidates import pilot_filter
 from pymc_stable.timeseries.state_space.smc.marginal import marginal_likelihood, whole_grid
+from pymc_stable.timeseries.state_space.smc.pilot import pilot_filter
+from pymc_stable.timeseries.state_space.smc.terms import write_mixing
 
 _REWEIGHTINGS, _PARTICLES = 25, 32
 _ROUNDS, _EVALUATIONS = 2, 40  # of the climb
@@ -36,7 +37,11 @@ def with_outliers_in(
         if not (found := pilot_filter(model, y)):
             continue
         index = term % len(found.stable_terms)
-        is_kept = np.arange(model.selection.shape[1] + 1) == found.stable_terms[index].number
+        (number, kept, _), numbers = (
+            found.stable_terms[index],
+            np.arange(model.selection.shape[-1] + 1),
+        )
+        is_kept = (number <= numbers) & (numbers < number + len(kept.sigma))
         factors = np.where(is_kept, 1.0, factor)
         model = model._replace(
             shock=model.shock._replace(sigma=model.shock.sigma * factors[:-1, None]),
@@ -56,21 +61,24 @@ def _reweight(model: Model, y: Array, index: int) -> Model:
 
     One term starts large at all times. So the states first follow the bulk of the data, even if the
     series begins with outliers. In the tail, a mixing variable's mode is where the term's expected
-    square is 1 + alpha times its variance, and each pass is a step of EM towards that.
+    square is alpha + 1 times its variance (for k elements, alpha + k). Each pass is a step of EM.
     """
     shock, noise = ([0 * v for v in term.mixing] for term in (model.shock, model.noise))
     symmetric = model.with_mixing(shock[:1], noise[:1])
     found = pilot_filter(symmetric, y)
     assert found is not None
-    sizes = [each.term.mixing[0] for each in found.stable_terms]  # views, which change in place
-    sizes[index][:] = found.stable_terms[index].largest_needed.max()
+    sizes, steps = np.zeros((len(found.stable_terms), y.size)), np.arange(y.size)
+    sizes[index] = found.stable_terms[index].largest_needed.max()
+    write_mixing(symmetric, found.stable_terms[index].number, steps, [sizes[index]])
     for _ in range(_REWEIGHTINGS):
         system = gaussian_system(symmetric, y, np)
         partials = System(*with_gradient(system)[1:])
-        slopes = [*(system.shock_sd * partials.shock_sd), system.noise_sd * partials.noise_sd]
+        of_shocks = (system.shock_sd * partials.shock_sd).repeat(found.width, axis=1)
+        squares = 1 + np.vstack([of_shocks, system.noise_sd * partials.noise_sd])
         for size, (number, term, _) in zip(sizes, found.stable_terms, strict=True):
-            size += term.alpha / 2 * np.log(np.fmax(1 + slopes[number], 0.01) / (1 + term.alpha))
-            np.clip(size, 0, found.top, out=size)
+            square = np.fmax(squares[number : number + len(term.sigma)].sum(axis=0), 0.01)
+            size += term.alpha / 2 * np.log(square / (len(term.sigma) + term.alpha))
+            write_mixing(symmetric, number, steps, [np.clip(size, 0, found.top, out=size)])
     return model.with_mixing(shock, noise)
 
 

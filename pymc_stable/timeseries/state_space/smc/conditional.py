@@ -24,13 +24,7 @@ from pymc_stable.timeseries.state_space.kalman.two_filter import (
 )
 from pymc_stable.timeseries.state_space.kalman.update import SYSTEM, System
 from pymc_stable.timeseries.state_space.mixing.model import Model, gaussian_system
-from pymc_stable.timeseries.state_space.smc.candidates import (
-    CANDIDATES,
-    LOOKAHEAD,
-    Candidates,
-    non_gaussian_terms,
-    pilot_filter,
-)
+from pymc_stable.timeseries.state_space.smc.candidates import CANDIDATES, Candidates
 from pymc_stable.timeseries.state_space.smc.grid import grid_through
 from pymc_stable.timeseries.state_space.smc.particles import (
     Cloud,
@@ -40,9 +34,11 @@ from pymc_stable.timeseries.state_space.smc.particles import (
     place_cells,
     start_particles,
 )
+from pymc_stable.timeseries.state_space.smc.pilot import LOOKAHEAD, pilot_filter
 from pymc_stable.timeseries.state_space.smc.selection import log_future_of, resample
+from pymc_stable.timeseries.state_space.smc.terms import has_rival_terms, non_gaussian_terms
 
-_WINDOW = 2 * LOOKAHEAD  # observed points, so that half of the placings hold the longest run
+_WINDOW = 2 * LOOKAHEAD  # observed times, so that half of the placings hold the longest run
 # Particles: the longer a run, the more are needed to keep its rarer explanations alive to its end.
 _FEWEST, _FOR_EACH, _MOST, _TRIALS = 32, 15, 200, 8
 _A_RUN = 3 * _FOR_EACH  # a window with so many particles holds one, and is always visited
@@ -63,23 +59,24 @@ def conditional_smc_update(
     model: Model, y: Array, rates: WindowRates, rng: np.random.Generator
 ) -> Model:
     """Return the model after one pass along the series."""
-    seen = np.flatnonzero(~np.isnan(y))
-    edges = np.unique(np.r_[0, seen[rng.integers(_WINDOW) :: _WINDOW] + 1, y.size])
+    seen, p = np.flatnonzero(model.is_seen(y)), model.width()
+    edges = np.unique(np.r_[0, seen[rng.integers(_WINDOW) :: _WINDOW] + 1, y.shape[-1]])
     if not (terms := non_gaussian_terms(model)):
         return model
     sizes = np.array([term.mixing[0] for term in terms.values()])
-    is_outlier = np.maximum.reduceat(sizes.max(axis=0), edges[:-1]) >= rates.threshold
+    is_outlier = np.maximum.reduceat(sizes.max(axis=0), p * edges[:-1]) >= rates.threshold
     visited = is_outlier | (rng.random(is_outlier.size) < rates.base_rate)
-    if not (visited.any() or len(terms) > 1) or not (found := pilot_filter(model, y)):
+    has_rivals = has_rival_terms(model)
+    if not (visited.any() or has_rivals) or not (found := pilot_filter(model, y)):
         return model
-    outliers = np.add.reduceat(found.is_outlier, edges[:-1], dtype=np.int64) * (len(terms) > 1)
+    outliers = np.add.reduceat(found.is_outlier, edges[:-1], dtype=np.int64) * has_rivals
     particles = (_FOR_EACH * outliers).clip(_FEWEST, _MOST)
     visited |= particles >= _A_RUN
     if not visited.any():
         return model
-    windows = np.column_stack([edges[:-1], edges[1:], particles])[visited]
-    times = np.flatnonzero(visited.repeat(np.diff(edges)))
-    grid = grid_through(model, times, found.top, _SPACING, rng)
+    windows = np.column_stack([p * edges[:-1], p * edges[1:], particles])[visited]
+    steps = np.flatnonzero(visited.repeat(p * np.diff(edges)))
+    grid = grid_through(model, steps, found.top, _SPACING, rng)
     system, cells = contiguous(gaussian_system(model, y, np), copy=True), grid.cells()
     CONDITIONAL_SMC(system, grid.candidates(found), windows, cells, rates, rng)
     return grid.read(model, cells)
@@ -127,9 +124,9 @@ def update_windows(
     rates: WindowRates,
     rng: np.random.Generator,
 ) -> int:
-    """Replace `cells`, which has a row for each time in the windows and a column for each term.
+    """Replace `cells`, which has a row for each step in the windows and a column for each term.
 
-    A window is its first time, the time after its last, and its number of particles.
+    A window is its first step, the step after its last, and its number of particles.
     """
     filters, cloud = new_two_filter(system), new_cloud(system, candidates, _MOST, _TRIALS)
     parents = np.empty((len(cells), _MOST), np.int64)

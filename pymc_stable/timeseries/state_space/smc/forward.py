@@ -27,7 +27,7 @@ from pymc_stable.timeseries.state_space.kalman.update import (
     new_beliefs,
     prepare_step,
 )
-from pymc_stable.timeseries.state_space.smc.candidates import CANDIDATES, LOOKAHEAD, Candidates
+from pymc_stable.timeseries.state_space.smc.candidates import CANDIDATES, Candidates
 from pymc_stable.timeseries.state_space.smc.lining_up import TRIALS, line_up
 from pymc_stable.timeseries.state_space.smc.particles import (
     Cloud,
@@ -36,6 +36,7 @@ from pymc_stable.timeseries.state_space.smc.particles import (
     place_cells,
     start_particles,
 )
+from pymc_stable.timeseries.state_space.smc.pilot import LOOKAHEAD
 from pymc_stable.timeseries.state_space.smc.selection import advance, select
 
 _LAG = 5  # a score's error is traced back over this many informative points, or up to twice as many
@@ -134,7 +135,7 @@ def _show(cloud: Cloud, count: int, y: float, uniform: float, shown: Array, t: i
 def _new_run(system: System, candidates: Candidates, most: int) -> _Run:
     cloud = new_cloud(system, candidates, most, TRIALS, _AIMED)
     lineages, bins = np.empty((2, 2, most), np.int64), cloud.totals.size * (most // 2 + 1) + 1
-    spare = np.empty(candidates.numbers.size), np.empty(most * TRIALS), np.empty(bins, np.int64)
+    spare = np.empty(len(candidates.sd)), np.empty(most * TRIALS), np.empty(bins, np.int64)
     return _Run(cloud, lineages, np.zeros(most), *spare)
 
 

@@ -109,4 +109,4 @@ def line_up(
     spread = _estimate_noise(cloud, count, is_noise, keys)
     if is_noise and is_early:
         _keep_other_starts(cloud, count, _FAR * candidates.largest_error[t], keys)
-    _sort(cloud, count, keys, spread if system.start_mean.size == 1 else math.inf, bins)
+    _sort(cloud, count, keys, spread if system.transition.shape[1] == 1 else math.inf, bins)

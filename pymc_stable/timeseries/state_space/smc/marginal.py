@@ -20,12 +20,7 @@ from pymc_stable.timeseries.state_space.kalman.entry import contiguous, with_gra
 from pymc_stable.timeseries.state_space.kalman.two_filter import new_two_filter, refresh
 from pymc_stable.timeseries.state_space.kalman.update import SYSTEM, System, new_beliefs
 from pymc_stable.timeseries.state_space.mixing.model import Model, gaussian_system
-from pymc_stable.timeseries.state_space.smc.candidates import (
-    CANDIDATES,
-    Candidates,
-    Pilot,
-    gaussian_approximation,
-)
+from pymc_stable.timeseries.state_space.smc.candidates import CANDIDATES, Candidates
 from pymc_stable.timeseries.state_space.smc.grid import Grid, grid_through
 from pymc_stable.timeseries.state_space.smc.particles import (
     Cloud,
@@ -33,6 +28,7 @@ from pymc_stable.timeseries.state_space.smc.particles import (
     new_cloud,
     start_particles,
 )
+from pymc_stable.timeseries.state_space.smc.pilot import Pilot, gaussian_approximation
 from pymc_stable.timeseries.state_space.smc.selection import log_future_of, resample
 
 _TRIALS, _WIDENING = 4, 3.0
@@ -44,8 +40,8 @@ _SPACING, _SKEWED_SPACING = 0.5, 0.1
 def whole_grid(model: Model, top: float, rng: np.random.Generator) -> Grid:
     """One for all the times."""
     is_skewed = max(len(model.shock.mixing), len(model.noise.mixing)) > 1
-    times = np.arange(model.noise.mu.size)
-    return grid_through(model, times, top, _SKEWED_SPACING if is_skewed else _SPACING, rng)
+    steps = np.arange(model.noise.mu.size)
+    return grid_through(model, steps, top, _SKEWED_SPACING if is_skewed else _SPACING, rng)
 
 
 def marginal_likelihood(

@@ -27,16 +27,20 @@ from pymc_stable._kernels.simd.lanes import (
     vec,
     where_below,
 )
-from pymc_stable._types import Array, Indices
+from pymc_stable._types import Array, Indices, Mask
 from pymc_stable.timeseries.state_space.kalman.lanes import LANES, fill, predict_y
 from pymc_stable.timeseries.state_space.kalman.update import (
     System,
     Workspace,
+    first_shock,
     new_workspace,
     prepare_step,
+    sizes,
+    time_of,
 )
 from pymc_stable.timeseries.state_space.mixing.model import LARGE
-from pymc_stable.timeseries.state_space.smc.candidates import LOOKAHEAD, Candidates
+from pymc_stable.timeseries.state_space.smc.candidates import Candidates
+from pymc_stable.timeseries.state_space.smc.pilot import LOOKAHEAD
 
 _TAIL_SHARE = 0.25  # the share of a term's trials that look for a large value
 # A large value is needed if with a usual one the error would be so many standard deviations.
@@ -92,6 +96,7 @@ class Cloud(NamedTuple):
     in_order: Indices  # scratch, for the cells that the trials pick
     picks: Indices  # (trials, s): the cells chosen
     table: np.ndarray  # (s, cells): each cell's effect on y at this time, and how to draw one
+    is_felt: Mask  # (s,): whether the term has any such effect
     totals: Array  # for each group
     each: int
     usual: int  # the cell of a median mixing variable
@@ -106,7 +111,7 @@ def new_cloud(
     system: System, candidates: Candidates, most: int, each: int, aimed: float = 0.0
 ) -> Cloud:
     work, (s, _, cells) = new_workspace(system), candidates.sd.shape
-    (d, k), a = system.selection.shape, np.empty((9, most * each))
+    (d, k), a = sizes(system), np.empty((9, most * each))
     beliefs = np.empty((2, 2 + most // LANES, 2 + d + k, 1 + d, LANES))
     places = np.empty(LANES, np.int64), np.empty((d * (d + 1), 2), np.int64)
     steps = work, beliefs, np.empty((k + 1, 2, LANES))
@@ -115,7 +120,11 @@ def new_cloud(
         Trials(a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8]),
     )
     orders = np.arange(most), np.arange(most * each), np.arange(most * each)
-    choices = np.empty((most * each, s), np.int64), np.empty((s, cells), _CELL)
+    choices = (
+        np.empty((most * each, s), np.int64),
+        np.empty((s, cells), _CELL),
+        np.empty(s, np.bool_),
+    )
     totals = np.empty(2 * (FIRST_NEEDED + s * len(_NEEDED)))
     cells_of = cell_of(candidates, 0.0), cell_of(candidates, LARGE)
     return Cloud(*steps, *places, *records, *orders, *choices, totals, each, *cells_of, aimed)
@@ -146,20 +155,33 @@ def bounded_index(place: float, count: int) -> int:
 @inline
 def _gain(system: System, work: Workspace, number: int, t: int) -> float:
     """The effect on y[t] of a unit of one shock, or of the noise."""
-    d, k = system.selection.shape
+    d, k = sizes(system)
     return 1.0 if number == k else work.effects[1 + d + number, 0]
+
+
+@inline
+def _comes(system: System, number: int, t: int) -> bool:
+    """Whether a shock, or the noise, has a value in step t."""
+    if number == len(system.shock_sd):
+        return not math.isnan(system.y[t])
+    return number >= first_shock(system, t)
 
 
 @inner
 def _fill_effects(
     system: System, candidates: Candidates, cloud: Cloud, s: int, t: int, row: int
-) -> None:
-    gain = _gain(system, cloud.work, candidates.numbers[s], t)
-    scale = gain * candidates.sigma[s, t]
+) -> bool:
+    """Returns whether the term has any on y[t]."""
+    shift, scale, square = 0.0, 0.0, 0.0
+    for e in range(candidates.firsts[s], candidates.firsts[s + 1]):
+        gain = _gain(system, cloud.work, candidates.numbers[e], t)
+        shift, scale = shift + gain * candidates.mu[e, t], scale + gain * candidates.sigma[e, t]
+        square += (gain * candidates.sigma[e, t]) ** 2
     for c in range(cloud.table.shape[1]):
         cell = cloud.table[s, c]
-        cell.mean = gain * candidates.mu[s, t] + scale * candidates.mean[s, row, c]
-        cell.variance, cell.fit = (scale * candidates.sd[s, row, c]) ** 2, 0.0
+        cell.mean = shift + scale * candidates.mean[s, row, c]
+        cell.variance, cell.fit = square * candidates.sd[s, row, c] * candidates.sd[s, row, c], 0.0
+    return square > 0
 
 
 @inner
@@ -198,8 +220,8 @@ def _fill_chances(
     system: System, candidates: Candidates, cloud: Cloud, s: int, t: int, row: int, fits: float
 ) -> None:
     """Trials follow the prior, or its tail: of any large size, or near the largest needed."""
-    number, table = candidates.numbers[s], cloud.table[s]
-    share = 0.0 if number == len(system.shock_sd) and math.isnan(system.y[t]) else _TAIL_SHARE
+    number, table = candidates.numbers[candidates.firsts[s]], cloud.table[s]
+    share = _TAIL_SHARE if _comes(system, number, t) else 0.0
     needed, count = candidates.largest_needed[s, t], table.size
     low, high = cell_of(candidates, 2.0), cell_of(candidates, needed + 3)
     near, far = cell_of(candidates, needed - 2), cell_of(candidates, needed + 2)
@@ -262,15 +284,16 @@ def make_trials(
     That lacks the power of 2 pi. `uniforms` has an element for each stable term. Unless `kept` is
     negative, that trial is given `kept_cells`, and the others are drawn conditionally on it.
     """
-    k, work, numbers = len(system.shock_sd), cloud.work, candidates.numbers
+    k, work, (time, _) = len(system.shock_sd), cloud.work, time_of(system, t)
     prepare_step(system, work, t)
-    for s in range(numbers.size):
-        _fill_effects(system, candidates, cloud, s, t, row)
-        place(system, numbers[s], t, 0.0, 0.0)
+    for s in range(len(cloud.table)):
+        cloud.is_felt[s] = _fill_effects(system, candidates, cloud, s, t, row)
+    for number in candidates.numbers:
+        place(system, number, t, 0.0, 0.0)
     error, variance = system.y[t] - system.noise_mean[t], system.noise_sd[t] ** 2
     for j in range(k):  # the Gaussian shocks
-        error -= _gain(system, work, j, t) * system.shock_mean[j, t]
-        variance += (_gain(system, work, j, t) * system.shock_sd[j, t]) ** 2
+        error -= _gain(system, work, j, t) * system.shock_mean[j, time]
+        variance += (_gain(system, work, j, t) * system.shock_sd[j, time]) ** 2
     for start in range(0, count, LANES):
         means, variances = predict_y(work.effects, t, cloud.beliefs[t % 2, start // LANES])
         for each in range(LANES):
@@ -278,10 +301,10 @@ def make_trials(
             particle.error = error - lane(means, each)
             particle.variance = variance + lane(variances, each)
 
-    for s in range(numbers.size):
+    for s in range(len(cloud.table)):
         table, size = cloud.table[s], count * cloud.each
         first, stride = size * uniforms[s], _stride(size, candidates.strides[s])
-        is_aimed = cloud.aimed > 0 and _gain(system, work, numbers[s], t) != 0
+        is_aimed = cloud.aimed > 0 and cloud.is_felt[s]
         fits = _fill_fits(candidates, cloud, s, row, count) if is_aimed else 0.0
         _fill_chances(system, candidates, cloud, s, t, row, fits)
         if kept >= 0:
@@ -363,17 +386,19 @@ def _describe(candidates: Candidates, cloud: Cloud, t: int, i: int, m: int) -> V
 
 @inline
 def place(system: System, number: int, t: int, mean: float, sd: float) -> None:
-    """Set a shock, or the noise, at time t."""
+    """Set a shock, or the noise, in step t."""
+    time, column = time_of(system, t)
     if number == len(system.shock_sd):
         system.noise_mean[t], system.noise_sd[t] = mean, sd
-    else:
-        system.shock_mean[number, t], system.shock_sd[number, t] = mean, sd
+    elif column == 0:
+        system.shock_mean[number, time], system.shock_sd[number, time] = mean, sd
 
 
 @inline
 def place_cells(system: System, candidates: Candidates, t: int, row: int, cells: Indices) -> None:
-    """Set each stable term at time t to a candidate."""
+    """Set each stable term in step t to a candidate."""
     for s in range(cells.size):
-        sigma = candidates.sigma[s, t]
-        mean = candidates.mu[s, t] + sigma * candidates.mean[s, row, cells[s]]
-        place(system, candidates.numbers[s], t, mean, sigma * candidates.sd[s, row, cells[s]])
+        for e in range(candidates.firsts[s], candidates.firsts[s + 1]):
+            sigma = candidates.sigma[e, t]
+            mean = candidates.mu[e, t] + sigma * candidates.mean[s, row, cells[s]]
+            place(system, candidates.numbers[e], t, mean, sigma * candidates.sd[s, row, cells[s]])

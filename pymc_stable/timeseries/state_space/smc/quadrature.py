@@ -14,11 +14,11 @@ from pymc_stable.timeseries.state_space.mixing.model import Term
 from pymc_stable.timeseries.state_space.mixing.skewed import LARGEST_ALPHA
 from pymc_stable.timeseries.state_space.smc.candidates import (
     Candidates,
-    Pilot,
     Table,
     from_tables,
     table_on_grid,
 )
+from pymc_stable.timeseries.state_space.smc.pilot import Pilot
 
 LEAST_ALPHA = 0.1  # below it the law's peak is narrower than the rounding of its location
 _LOWEST = -12.0
@@ -43,8 +43,10 @@ def quadrature(found: Pilot) -> Candidates:
     spacing = (
         _SPACING if all(fits_the_grid(term).all() for term in terms) else _FINE_SPACING * least
     )
-    grid = np.arange(_LOWEST, found.top, spacing)
-    rows = max(p.size for term in terms for p in term[:2])
+    grid, p = np.arange(_LOWEST, found.top, spacing), found.width
+    if all((a[:, p:] == a[:, :-p]).all() for term in terms for a in term[:2]):  # by column alone
+        terms = [term._replace(alpha=term.alpha[:, :p], beta=term.beta[:, :p]) for term in terms]
+    rows = max(a.size for term in terms for a in term[:2])
     if _BYTES_A_CELL * len(terms) * rows * grid.size > MOST_BYTES:
         raise ValueError(
             f"With an alpha or a beta for each of {rows:,} times, the scores would need over "

@@ -20,7 +20,7 @@ from pymc_stable._kernels.simd.lanes import (
 )
 from pymc_stable.timeseries.state_space.kalman.lanes import LANES, list_effects, read, step_group
 from pymc_stable.timeseries.state_space.kalman.two_filter import TwoFilter, log_future
-from pymc_stable.timeseries.state_space.kalman.update import System
+from pymc_stable.timeseries.state_space.kalman.update import System, time_of
 from pymc_stable.timeseries.state_space.smc.candidates import Candidates
 from pymc_stable.timeseries.state_space.smc.particles import (
     FIRST_NEEDED,
@@ -105,18 +105,22 @@ def advance(
     """Give each selected particle its belief after time t."""
     terms, k, before = cloud.terms, len(system.shock_sd), cloud.beliefs[t % 2]
     places = cloud.places[: list_effects(cloud.work.effects, before.shape[2], cloud.places)]
+    time, _ = time_of(system, t)
     for j in range(k + 1):
         for each in range(LANES):
-            terms[j, 0, each] = system.shock_mean[j, t] if j < k else system.noise_mean[t]
-            terms[j, 1, each] = system.shock_sd[j, t] if j < k else system.noise_sd[t]
+            terms[j, 0, each] = system.shock_mean[j, time] if j < k else system.noise_mean[t]
+            terms[j, 1, each] = system.shock_sd[j, time] if j < k else system.noise_sd[t]
     for first in range(0, count, LANES):
         for each in range(LANES):
             m = cloud.particles[min(first + each, count - 1)].trial
             cloud.sources[each] = m // cloud.each
-            for s in range(candidates.numbers.size):
-                j, cell, sigma = candidates.numbers[s], cloud.picks[m, s], candidates.sigma[s, t]
-                terms[j, 0, each] = candidates.mu[s, t] + sigma * candidates.mean[s, row, cell]
-                terms[j, 1, each] = sigma * candidates.sd[s, row, cell]
+            for s in range(len(cloud.table)):
+                cell = cloud.picks[m, s]
+                mean, sd = candidates.mean[s, row, cell], candidates.sd[s, row, cell]
+                for e in range(candidates.firsts[s], candidates.firsts[s + 1]):
+                    j, sigma = candidates.numbers[e], candidates.sigma[e, t]
+                    terms[j, 0, each] = candidates.mu[e, t] + sigma * mean
+                    terms[j, 1, each] = sigma * sd
         after = cloud.beliefs[1 - t % 2, first // LANES]
         step_group(cloud.work.effects, places, t, system.y[t], terms, before, cloud.sources, after)
 

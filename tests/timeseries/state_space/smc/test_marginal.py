@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pymc_stable.timeseries.state_space.smc.candidates import pilot_filter
 from pymc_stable.timeseries.state_space.smc.marginal import marginal_likelihood, whole_grid
+from pymc_stable.timeseries.state_space.smc.pilot import pilot_filter
 from tests.reference.grid_smoother import Law, normal, smooth
 from tests.timeseries.state_space.models import one_state
 
