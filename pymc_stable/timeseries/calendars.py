@@ -14,6 +14,10 @@ from pymc_stable._validation import warn
 _LONGEST_HOLIDAY, _LONGEST_CLOSURE = 7, 30
 _HOLIDAYS = 0.12  # the largest share of the working days that are holidays
 _WOBBLE = 6  # days by which a monthly date may stray, to keep to a working day
+_FOR_UNEVEN_TIMES = (
+    ", or give the shocks a sigma for each step. A StateSpace also takes a transition for each, as "
+    "in the manual's page on tracking"
+)
 _DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 
 
@@ -92,7 +96,7 @@ def check_steps(
             f"The times of {what} have holes or uneven steps ({refused.sum()}), first "
             f"{place(refused)}, but the model takes each row to be one step after the last. Put "
             f"NaN at the absent times, as by {fill}"
-            + ", or give the shocks a sigma for each step" * (may_be_uneven is not None)
+            + _FOR_UNEVEN_TIMES * (may_be_uneven is not None)
             + f". If the clocks changed there, give the times their own zone. {OR_DROP}"
         )
     if holes.any() and not new:

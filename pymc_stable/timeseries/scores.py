@@ -27,6 +27,9 @@ PARTICLE_DRAWS = 200  # in all, when each needs a particle filter
 # The standard error of one draw's score: for up to 8 draws, and for many, which average it away.
 _TIGHT, _LOOSE = 0.035, 0.08
 _DOUBTFUL = 0.1
+# A turn may show only some rows later, and take most of the time. So beyond a few draws, a vector
+# series' share the particles for its hardest rows, and it is their average that must be precise.
+_FEW_DRAWS, _VECTOR_PARTICLES, _LEAST_SHARE = 16, 32_000, 0.08
 
 
 def one_step(
@@ -131,12 +134,14 @@ def _by_filter(
 ) -> list[Array]:
     tolerance = float(np.clip(_TIGHT * math.sqrt(len(fitted) / 8), _TIGHT, _LOOSE))
     shape, p = np.atleast_2d(y.T).shape, graphs_of(fitted).width()
-    scorer = Scorer((shape[0] // p, shape[1] * p), tolerance / math.sqrt(p), rng)
+    share = min(max(_FEW_DRAWS / len(fitted), _LEAST_SHARE), 1) if p > 1 else 1.0
+    most = share * _VECTOR_PARTICLES if share < 1 else math.inf
+    scorer = Scorer((shape[0] // p, shape[1] * p), tolerance, rng, most=most)
     scores, variance, done = np.empty((2, len(fitted), *y.shape)), np.zeros(y.shape), 0
     for rows, batch in batches(fitted, reads_mixing=False):
         found = np.reshape(scorer(batch, rows), (3, -1, *shape)).mT.reshape(3, -1, *y.shape)
         scores[:, done : (done := done + found.shape[1])] = found[:2]
-        variance += (found[2] ** 2).sum(axis=0) / len(fitted)
+        variance += (found[2] ** 2).sum(axis=0) * share / len(fitted)
     variance = np.where(np.isnan(y), 0, variance).reshape(len(y), -1, p).sum(axis=2)
     _warn_of_errors(fitted, times, variance.max(axis=1))
     if not is_vector(fitted):

@@ -244,8 +244,7 @@ class StateSpace:
         if is_multivariate(noise_dist):
             noise, design = read_joint_noise(noise_dist, mu, design, frame)
         else:
-            noise = read_noise("noise_dist", noise_dist, mu, frame, context)
-            noise = noise if frame.columns is None else noise.map(lambda p: p[None])
+            noise = read_noise("noise_dist", noise_dist, mu, frame, context, is_vector=True)
         if states.has_moved and isinstance(init_dist, Variable) and init_dist.ndim:
             raise ValueError(
                 "The states' labels come in two orders, and init_dist has none to say which is its "

@@ -82,19 +82,26 @@ def _for_table(argument: str, dist: TensorVariable, frame: SeriesData, *lengths:
 
 
 def read_noise(
-    argument: str, dist: TensorVariable, mu: TensorLike, frame: SeriesData, context: pm.Model
+    argument: str,
+    dist: TensorVariable,
+    mu: TensorLike,
+    frame: SeriesData,
+    context: pm.Model,
+    *,
+    is_vector: bool = False,
 ) -> Term:
     """The law of the noise, with the series' `mu` added to its own."""
     _check_dist(argument, dist, _TERM_LAWS, context)
     dist = aligned_law(argument, dist, [frame.time, frame.second][: len(frame.shape())])
     if frame.columns is not None:
-        return with_mu(_for_table(argument, dist, frame), mu, frame)
+        noise = _for_table(argument, dist, frame)
+        return with_mu(noise.map(lambda p: p[None]) if is_vector else noise, mu, frame)
     _check_length(argument, dist, frame.size(), "time")
     return with_mu(Term(*map(pt.atleast_2d, _in_s0(argument, dist))), mu, frame)
 
 
 def with_mu(noise: Term, mu: TensorLike, frame: SeriesData) -> Term:
-    """The noise has a row for each column."""
+    """The noise has a row for each column. A vector series' is a batch of one such table."""
     mu = as_tensor("mu", aligned("mu", mu, [frame.time, frame.second][: len(frame.shape())]))
     if frame.columns is None:
         _check_length("mu", mu, frame.size(), "time")
@@ -104,7 +111,7 @@ def with_mu(noise: Term, mu: TensorLike, frame: SeriesData) -> Term:
     check_for_nan("StateSpace", mu=mu)
     if frame.data is not None:
         check_range(value_of(frame.data).T, noise_is_stable=not is_always(noise.alpha, 2))
-    shape = 1 if frame.columns is None else frame.columns, frame.length
+    shape = (1, 1 if frame.columns is None else frame.columns, frame.length)[-noise.mu.ndim :]
     return noise._replace(mu=pt.broadcast_to(noise.mu + mu, shape))
 
 

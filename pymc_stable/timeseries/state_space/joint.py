@@ -71,7 +71,7 @@ def read_joint_noise(
     alpha, centre, factor, sigma = _parameters("noise_dist", dist, [frame.time, frame.second], n)
     noise = Term(alpha[None], pt.constant(_ZEROS[0]), centre.T, pt.constant(np.full((p, 1), sigma)))
     design = pt.specify_shape(_side_by_side(design, factor), (None, p, d + p))
-    return with_mu(noise, mu, frame).map(lambda p: p[None]), design
+    return with_mu(noise.map(lambda p: p[None]), mu, frame), design
 
 
 def _parameters(

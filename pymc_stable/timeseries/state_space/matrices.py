@@ -92,7 +92,7 @@ def read_matrices(
         axes = [steps_axis(frame, shapes[0]), states, states][: len(shapes[0])]
         transition = as_tensor("transition", aligned("transition", transition, axes))
         transition = transition if transition.ndim == 3 else transition[:, None, None]
-        d = shape_of(transition)[-1]
+        d = shape_of(transition)[1]
         transition = _in_time("transition", transition, n, (d, d))
     else:
         transition = as_tensor("transition", aligned("transition", transition, [states, states]))

@@ -28,13 +28,29 @@ def random_term(shape, rng):
     return Term(alpha, beta, rng.normal(size=shape), rng.exponential(size=law), mixing)
 
 
+def joint_term(rows, n, rng):
+    term = random_term((1, n), rng)
+    mu, sigma = rng.normal(size=(rows, n)), np.ones((rows, 1))
+    return Term(term.alpha, 0 * term.beta, mu, sigma, term.mixing[:1])
+
+
 def spoiled(rng):
     """A model and a series, with some elements or whole arrays made wild."""
     n, d, k = rng.choice([1, 2, 9, 30]), rng.integers(1, 5), rng.integers(1, 3)
     shapes = [(d, d), (n, d) if rng.random() < 0.3 else d, (d, k), d, (d, d)]
-    matrices = [rng.normal(0, 0.7, shape) for shape in shapes]
-    model = Model(*matrices, random_term((k, n), rng), random_term((n,), rng))
-    arrays = [y := np.where(rng.random(n) < 0.2, np.nan, rng.standard_cauchy(n)), *model.flatten()]
+    shock, noise = random_term((k, n), rng), random_term((n,), rng)
+    if rng.random() < 0.5:
+        p, (a, b, c), (is_joint, has_joint_noise) = (
+            rng.integers(1, 4),
+            rng.choice([1, n], 3),
+            rng.random(2) < 0.5,
+        )
+        shapes[:3] = (a, d, d), (b, p, d + p * has_joint_noise), (c, d, k)
+        shock = joint_term(k, n, rng) if is_joint else shock
+        noise = joint_term(p, n, rng) if has_joint_noise else random_term((p, n), rng)
+    model = Model(*(rng.normal(0, 0.7, shape) for shape in shapes), shock, noise)
+    y = np.where(rng.random(noise.mu.shape) < 0.2, np.nan, rng.standard_cauchy(noise.mu.shape))
+    arrays = [y, *model.flatten()]
     for i in rng.integers(len(arrays), size=rng.integers(1, 4)):
         if rng.random() < 0.3:
             arrays[i] *= rng.choice(WILD)
@@ -52,7 +68,7 @@ def whole_series(model, y, rng):
 def redraw(model, y, rng):
     batch = model.map(lambda array: array[None].copy())
     system = contiguous(gaussian_system(batch, y[None], np), copy=True)
-    Scorer((1, y.size), 0.5, rng).redraw(batch, system, rng.integers(y.size, size=1))
+    Scorer((1, y.size), 0.5, rng).redraw(batch, system, rng.integers(y.shape[-1], size=1))
 
 
 CALLS = {
@@ -64,7 +80,7 @@ CALLS = {
     "scores": lambda model, y, rng: scores_of(model, y, 0.5, rng),
     "redraw": redraw,
     "start": lambda model, y, rng: StationaryRootPullback().on_arrays(
-        np.r_[y[0], model.transition[0]][None], model.start_root[None]
+        np.r_[y.flat[0], model.transitions()[0, 0]][None], model.start_root[None]
     ),
 }
 

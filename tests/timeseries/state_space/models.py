@@ -17,6 +17,16 @@ def random_system(seed, n=6, d=3, k=2, design_varies=False):
     return System(y, *noise, *shock, *(r.normal(0, 0.7, shape) for shape in shapes))
 
 
+def random_vector_system(seed, n, d, k, p, varies, holds_noise):
+    """With p values at each time. `varies` is for the transition, the design and the selection."""
+    r, q = np.random.default_rng(seed), p * holds_noise
+    y, noise = random_system(seed, n * p).y, (r.normal(size=n * p), r.uniform(0.3, 2, n * p))
+    shock = r.normal(size=(k + q, n)), r.uniform(0.3, 2, (k + q, n))
+    a, b, c = ((d + q) * (n if each else 1) for each in varies)
+    shapes = [(a, d + q), b * p, (c, k + q), d, (d, d)]
+    return System(y, *noise, *shock, *(r.normal(0, 0.7, shape) for shape in shapes))
+
+
 def term(law, shape):
     """From a `Law` of the grid smoother, with its mixing variables at zero."""
     count = 0 if law.alpha == 2 else 3 if law.beta else 1

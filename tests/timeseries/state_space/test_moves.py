@@ -65,7 +65,9 @@ def drawn_from_the_prior(rng, shape_varies):
     model = Model(transition, design, selection, np.zeros(2), np.eye(2), shock, noise)
     system = gaussian_system(model, np.zeros(n), np)
     increments = (selection @ rng.normal(system.shock_mean, system.shock_sd)).T[1:]
-    states = np.vstack([start := rng.normal(size=2), propagate(start, transition[None], increments)])
+    states = np.vstack(
+        [start := rng.normal(size=2), propagate(start, transition[None], increments)]
+    )
     y = (states * design).sum(axis=1) + rng.normal(system.noise_mean, system.noise_sd)
     return model, np.where(np.isin(T, [5, 11, 12, 13, 14, 29]), np.nan, y)
 

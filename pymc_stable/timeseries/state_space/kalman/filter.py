@@ -110,22 +110,23 @@ def _undo_update(system: System, tape: _Tape, t: int, adjoint: _Adjoint, partial
 
 
 @inline
-def _undo_prediction(
-    system: System, tape: _Tape, t: int, adjoint: _Adjoint, partials: System
-) -> None:
-    """Take it on back to step t - 1."""
-    (d, k), (time, column) = sizes(system), time_of(system, t)
-    columns, before, row = adjoint.columns, tape.beliefs[t], first_row(system.selection, d, time)
-    for j in range(first_shock(system, t), k):
+def _undo_shocks(system: System, t: int, adjoint: _Adjoint, partials: System) -> None:
+    (d, k), (time, _), columns = sizes(system), time_of(system, t), adjoint.columns
+    selection = system.selection[first_row(system.selection, d, time) :]
+    for j in range(max(first_shock(system, t), 0), k):  # whose sign the compiler then knows
+        by_mean, by_sd = 0.0, 0.0
         for i in range(d):
-            partials.shock_mean[j, time] += system.selection[row + i, j] * adjoint.mean[1 + i]
-            partials.shock_sd[j, time] += system.selection[row + i, j] * columns[1 + d + j, 1 + i]
+            by_mean += selection[i, j] * adjoint.mean[1 + i]
+            by_sd += selection[i, j] * columns[1 + d + j, 1 + i]
+        partials.shock_mean[j, time], partials.shock_sd[j, time] = by_mean, by_sd
         add(adjoint.effects[1 + d + j], system.shock_mean[j, time], adjoint.mean)
         add(adjoint.effects[1 + d + j], system.shock_sd[j, time], columns[1 + d + j])
-    if column or t == 0:  # the state stayed as it was
-        for j in range(1, 1 + d):
-            columns[j, 0] = 0.0
-        return
+
+
+@inline
+def _undo_transition(before: Array, adjoint: _Adjoint, d: int) -> None:
+    """Take it on back to the belief before."""
+    columns = adjoint.columns
     for m in range(1, 1 + d):
         combine(adjoint.spare, columns, before[:, m], 1, 1 + m)
         add(adjoint.spare, before[1 + d, m], adjoint.mean)
@@ -179,7 +180,12 @@ def _backward_pass(system: System, tape: _Tape, adjoint: _Adjoint, partials: Sys
         if column == 0 and (varies or t + p == steps):
             _read_rows(system, adjoint, time)
         _undo_update(system, tape, t, adjoint, partials)
-        _undo_prediction(system, tape, t, adjoint, partials)
+        _undo_shocks(system, t, adjoint, partials)
+        if column == 0 and t > 0:
+            _undo_transition(tape.beliefs[t], adjoint, d)
+        else:  # the state stayed as it was
+            for j in range(1, 1 + d):
+                adjoint.columns[j, 0] = 0.0
         if column == 0 and (varies or t == 0):
             _store_effects(adjoint, time, partials)
     for i in range(system.start_mean.size):

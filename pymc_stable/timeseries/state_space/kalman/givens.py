@@ -64,10 +64,12 @@ def triangulate(columns: Array, rows: int, record: Array) -> None:
     count = 0
     for i in range(rows):
         removed = columns[len(columns) - 1, i]
+        square = removed * removed  # carried along, so that no root waits for the last
         for j in range(len(columns) - 1, i, -1):
             kept, cosine, sine = columns[j - 1, i], 1.0, 0.0
+            square += kept * kept
             if not abs(removed) < _NEGLIGIBLE:
-                length = math.sqrt(kept * kept + removed * removed)
+                length = math.sqrt(square)
                 if not 1e-150 < length < 1e150:
                     length = math.hypot(kept, removed)
                 cosine, sine, kept = kept / length, removed / length, length

@@ -203,16 +203,18 @@ def _fill_effects(system: System, effects: Array, t: int) -> None:
         effects[1 + j, 0] = 0.0 if math.isnan(system.y[t]) else on_y
 
 
-@inline
-def _hold(target: Array, effects: Array, source: Array, first: int, stop: int) -> None:
-    """As `combine`, when the state stays as it is."""
-    on_y = 0.0
-    for at in range(0, target.size, 4):
-        store(target, at, repeat4(0.0))
-    for m in range(first, stop):
-        target[m] = source[m]
-        on_y += effects[m, 0] * source[m]
-    target[0] = on_y
+@inner
+def _hold(effects: Array, before: Array, columns: Array, mean: Array) -> None:
+    """Predict y from a state that stays as it is."""
+    stop = len(before) - 1
+    for j in range(1, 1 + stop):
+        target, on_y = columns[j] if j < stop else mean, 0.0
+        for at in range(0, target.size, 4):
+            store(target, at, repeat4(0.0))
+        for m in range(j if j < stop else 1, stop):
+            target[m] = before[j, m]
+            on_y += effects[m, 0] * before[j, m]
+        target[0] = on_y
 
 
 @inline
@@ -229,12 +231,12 @@ def kalman_step(
     for at in range(0, height, 4):
         store(columns, at, repeat4(0.0))
     columns[0, 0] = system.noise_sd[t] if seen else 1.0
-    for j in range(1, 1 + d):  # only the first root may be other than triangular
-        if column:
-            _hold(columns[j], effects, before[j], j, 1 + d)
-        else:
+    if column:
+        _hold(effects, before, columns, mean)
+    else:
+        for j in range(1, 1 + d):  # only the first root may be other than triangular
             combine(columns[j], effects, before[j], j if t else 1, 1 + d)
-    combine(mean, effects, before[1 + d], 1, 1 + d)
+        combine(mean, effects, before[1 + d], 1, 1 + d)
     shocks = first_shock(system, t)
     for j in range(k):
         shock_sd = system.shock_sd[j, time] if j >= shocks else 0.0

@@ -26,6 +26,7 @@ from pymc_stable.timeseries.state_space.kalman.update import (
     kalman_step,
     new_beliefs,
     prepare_step,
+    time_of,
 )
 from pymc_stable.timeseries.state_space.smc.candidates import CANDIDATES, Candidates
 from pymc_stable.timeseries.state_space.smc.lining_up import TRIALS, line_up
@@ -232,7 +233,9 @@ def filter_forwards(
     t, informative = first, 0
     while t < n:
         _score(system, candidates, run, t, informative, count, records, rng)
-        excess = (records.scores[2, t] / tolerance) ** 2
+        excess = 0.0
+        for error in records.scores[2, t - time_of(system, t)[1] : t + 1]:  # the time's, so far
+            excess += 0.0 if math.isnan(error) else (error / tolerance) ** 2
         if excess > 1 and count < most:
             wanted = min(count * min(_MARGIN * excess, _MOST_GROWTH), most)
             for earlier in range(oldest.t, t + 1):

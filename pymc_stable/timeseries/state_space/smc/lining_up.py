@@ -21,13 +21,14 @@ from pymc_stable._kernels.simd.lanes import (
     where_below,
 )
 from pymc_stable._types import Array, Indices
-from pymc_stable.timeseries.state_space.kalman.update import System
+from pymc_stable.timeseries.state_space.kalman.update import System, first_shock
 from pymc_stable.timeseries.state_space.smc.candidates import Candidates
 from pymc_stable.timeseries.state_space.smc.particles import Cloud
 from pymc_stable.timeseries.state_space.smc.selection import set_chances
 
 TRIALS = 4  # of each particle
 _OTHER_STARTS, _FAR = 0.3, 0.7  # their share of the selection, and of the largest error nearby
+_KEPT = 0.8  # the share that goes evenly to the particles, in a step that must not undo that
 
 
 @inline
@@ -105,8 +106,11 @@ def line_up(
 ) -> None:
     """Set the trials' chances, and their order. `keys` and `bins` are scratch space."""
     set_chances(cloud, count)
-    is_noise = candidates.numbers[-1] == len(system.shock_sd)
+    is_noise = candidates.numbers[-1] >= first_shock(system, 0)
     spread = _estimate_noise(cloud, count, is_noise, keys)
-    if is_noise and is_early:
+    if is_noise and is_early and not cloud.is_felt[-1]:  # joint noise, after a time's first step
+        for m in range(count * TRIALS):
+            cloud.trials.chance[m] += _KEPT * (1 / (count * TRIALS) - cloud.trials.chance[m])
+    elif is_noise and is_early:
         _keep_other_starts(cloud, count, _FAR * candidates.largest_error[t], keys)
     _sort(cloud, count, keys, spread if system.transition.shape[1] == 1 else math.inf, bins)

@@ -1,5 +1,6 @@
 """Filter a batch of series, with as many particles as each time needs."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -50,8 +51,10 @@ class Scorer:
         tolerance: float,
         rng: np.random.Generator,
         fewest: int = _FEWEST,
+        most: float = math.inf,
     ) -> None:
         self._tolerance, self._rng, self._fewest = tolerance, rng, fewest
+        self._most = min(most, _MOST, _HARDEST / tolerance**2)
         self._counts = np.full(shape, float(fewest))
 
     def __call__(self, batch: Model, y: Array) -> Scores:
@@ -100,7 +103,7 @@ class Scorer:
         has_path: bool = False,
     ) -> Records:
         n, d = system.y.size, sizes(system)[0]
-        most = min(_MOST, _HARDEST / self._tolerance**2, _MOST_BYTES / (40 * (4 + d) ** 2))
+        most = min(self._most, _MOST_BYTES / (40 * (4 + d) ** 2))
         counts = self._counts[j % len(self._counts)]
         np.maximum(_DECAY * counts, self._fewest * (1 + (d > 1)), out=counts)
         cells = np.empty((n * has_path, len(candidates.sd)), np.int64)

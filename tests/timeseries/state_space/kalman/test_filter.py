@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from pymc_stable.timeseries.state_space.kalman.entry import draw_path, with_gradient
 from pymc_stable.timeseries.state_space.kalman.filter import SMOOTHED_PATH
-from pymc_stable.timeseries.state_space.kalman.update import System
-from tests.timeseries.state_space.models import random_system
+from pymc_stable.timeseries.state_space.kalman.update import System, sizes
+from tests.timeseries.state_space.models import random_system, random_vector_system
 
 
 def exact(array):
@@ -18,15 +18,21 @@ def exact(array):
 
 def joint_law(s):
     """The means of the states and of the seen y, and their loadings on independent normals."""
-    n, (d, k) = len(s.y), s.selection.shape
-    means, loads = [s.start_mean], [np.hstack([s.start_root, exact(np.zeros((d, n * k + n)))])]
-    for t in range(1, n):
-        means.append(s.transition @ means[-1] + s.selection @ s.shock_mean[:, t])
-        loads.append(s.transition @ loads[-1])
-        loads[-1][:, d + t * k : d + t * k + k] = s.selection * s.shock_sd[:, t]
-    design = np.broadcast_to(s.design.reshape(-1, d), (n, d))
+    (k, n), d, started = s.shock_sd.shape, s.transition.shape[1], s.start_mean.size
+    mean, load = exact(np.zeros(d)), exact(np.zeros((d, d + n * k + len(s.y))))
+    mean[:started], load[:started, :started], means, loads = s.start_mean, s.start_root, [], []
+    transitions, selections = s.transition.reshape(-1, d, d), s.selection.reshape(-1, d, k)
+    for t in range(n):
+        transition = transitions[t % len(transitions)] if t else exact(np.eye(d))
+        selection = selections[t % len(selections)] * exact(
+            1.0 * ((np.arange(k) >= k + started - d) | (t > 0))
+        )
+        mean, load = transition @ mean + selection @ s.shock_mean[:, t], transition @ load
+        load[:, d + t * k : d + t * k + k] = selection * s.shock_sd[:, t]
+        means, loads = means + [mean] * (len(s.y) // n), loads + [load] * (len(s.y) // n)
+    design = np.resize(s.design, (len(s.y), d))
     y_loads = np.array([row @ load for row, load in zip(design, loads, strict=True)])
-    y_loads[:, -n:] = np.diag(s.noise_sd)
+    y_loads[:, -len(s.y) :] = np.diag(s.noise_sd)
     errors = s.y - s.noise_mean - (np.array(means) * design).sum(axis=1)
     seen = [value.is_finite() for value in s.y]
     parts = np.concatenate(means)[:, None], np.vstack(loads), errors[seen, None], y_loads[seen]
@@ -63,6 +69,16 @@ def check_value_and_gradient(system, tolerance):
 @pytest.mark.parametrize("design_varies", [False, True])
 def test_the_value_and_every_partial(design_varies, seed, n, d, k):
     check_value_and_gradient(random_system(seed, n, d, k, design_varies), 1e-11)
+
+
+@settings(max_examples=15)
+@given(
+    st.integers(0, 10**6), *[st.integers(1, 3)] * 4, st.tuples(*[st.booleans()] * 3), st.booleans()
+)
+@example(0, 3, 2, 1, 2, (True, False, True), True)
+def test_those_of_several_values_and_of_matrices_that_vary(seed, n, d, k, p, varies, holds_noise):
+    system = random_vector_system(seed, n, d, k, p, varies, holds_noise and p < 3)
+    check_value_and_gradient(system, 1e-10)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -102,13 +118,15 @@ def test_units_beyond_the_range_of_a_variance(unit):
 
 
 @pytest.mark.parametrize("largest_sd", [1.0, 1e8])
-def test_paths_have_the_exact_mean_and_covariance(largest_sd):
+@pytest.mark.parametrize("p", [1, 2])
+def test_paths_have_the_exact_mean_and_covariance(largest_sd, p):
     """A path is linear in its normal variables, so its law needs no Monte Carlo."""
-    system, (n, d, k) = random_system(2), (6, 3, 2)
+    system = random_vector_system(2, 6, 3, 2, p, [p > 1] * 3, p > 1)
+    n, (d, k) = 6 * p, sizes(system)
     system.shock_sd[0, 2] = largest_sd
 
     def path(normals):
-        batch, out = System._make(array[None] for array in system), np.empty((1, n, d))
+        batch, out = System._make(array[None] for array in system), np.empty((1, 6, 3))
         SMOOTHED_PATH(batch, normals[None, :d], normals[d:].reshape(1, n, k), out)
         return out.ravel()
 
@@ -118,8 +136,9 @@ def test_paths_have_the_exact_mean_and_covariance(largest_sd):
         prior, loads, errors, y_loads = joint_law(System(*map(exact, system)))
         gain = loads * y_loads.transpose() * (y_loads * y_loads.transpose()).inv()
         wanted = prior + gain * errors, (loads - gain * y_loads) * loads.transpose()
+    kept = np.arange(n * d).reshape(n, d)[::p, :3].ravel()
     for got, want in zip((mean[:, None], root.T @ root), wanted, strict=True):
-        want = np.array(want.tolist(), dtype=float)
+        want = np.array(want.tolist(), dtype=float)[kept][:, kept[: got.shape[1]]]
         np.testing.assert_allclose(got, want, atol=1e-13 * largest_sd)
 
 

@@ -12,7 +12,8 @@ from pymc_stable.timeseries.state_space.kalman.two_filter import (
     log_likelihood_after_change,
     new_two_filter,
 )
-from tests.timeseries.state_space.models import random_system
+from pymc_stable.timeseries.state_space.kalman.update import width
+from tests.timeseries.state_space.models import random_system, random_vector_system
 
 
 @numba.njit
@@ -20,7 +21,7 @@ def after_each_change(system, spans, factors):
     filters, results = new_two_filter(system), np.empty(len(spans))
     for i in range(len(spans)):
         first, last = spans[i, 0], spans[i, 1]
-        system.shock_sd[0, first] *= factors[i]
+        system.shock_sd[-1, first // width(system)] *= factors[i]
         system.noise_sd[last] *= factors[i]
         results[i] = log_likelihood_after_change(system, filters, first, last)
         invalidate(filters, first, last)
@@ -30,9 +31,10 @@ def after_each_change(system, spans, factors):
 def check(system, seed, tolerance):
     rng, (n, d) = np.random.default_rng(seed), (system.y.size, system.start_mean.size)
     spans, factors = np.sort(rng.integers(n, size=(8, 2))), rng.uniform(0.5, 2, 8)
+    spans[:, 0] -= spans[:, 0] % width(system)
     got = after_each_change(contiguous(system, copy=True), spans, factors)
     for (first, last), factor, value in zip(spans, factors, got, strict=True):
-        system.shock_sd[0, first] *= factor
+        system.shock_sd[-1, first // width(system)] *= factor
         system.noise_sd[last] *= factor
         want = with_gradient(system)[0] + np.isfinite(system.y).sum() * np.log(2 * np.pi) / 2
         assert value == pytest.approx(want, rel=tolerance, abs=tolerance), d
@@ -44,6 +46,14 @@ def check(system, seed, tolerance):
 )
 def test_any_system(seed, n, d, k, design_varies):
     check(random_system(seed, n, d, k, design_varies), seed, 1e-9)
+
+
+@settings(max_examples=30)
+@given(
+    st.integers(0, 10**6), *[st.integers(1, 4)] * 4, st.tuples(*[st.booleans()] * 3), st.booleans()
+)
+def test_any_vector_system(seed, n, d, k, p, varies, holds_noise):
+    check(random_vector_system(seed, n, d, k, p, varies, holds_noise), seed, 1e-9)
 
 
 def test_a_smooth_trend_with_no_noise():
