@@ -39,6 +39,7 @@ from pymc_stable.timeseries.state_space.kalman.filter import (
 from pymc_stable.timeseries.state_space.kalman.stationary import STATIONARY_ROOT
 from pymc_stable.timeseries.state_space.mixing.skewed import SERIES_CONSTANT
 from pymc_stable.timeseries.state_space.mixing.symmetric import NORMAL_SCALE
+from pymc_stable.timeseries.state_space.smc.bursts import MOVE_BURSTS
 from pymc_stable.timeseries.state_space.smc.conditional import CONDITIONAL_SMC
 from pymc_stable.timeseries.state_space.smc.forward import FORWARD
 from pymc_stable.timeseries.state_space.smc.marginal import MARGINAL_LIKELIHOOD
@@ -59,7 +60,7 @@ def precompile() -> bool:
             _compile, LOG_LIKELIHOOD, SMOOTHED_PATH, NORMAL_SCALE, SERIES_CONSTANT, STATIONARY_ROOT
         ),
         "Its sampling": partial(
-            _compile, PREDICTION_ERRORS, MOVE_JUMPS, CONDITIONAL_SMC, MARGINAL_LIKELIHOOD, FORWARD
+            _compile, PREDICTION_ERRORS, MOVE_JUMPS, MOVE_BURSTS, CONDITIONAL_SMC, MARGINAL_LIKELIHOOD, FORWARD
         ),
         "ARMA and GARCH": partial(_compile, INNOVATIONS, PULLBACK, SIMULATE, RUN_ON),
         "Their gaps and their risk": partial(_compile, ADVANCE, ADVANCE_ROWS, SOLVE),

@@ -7,12 +7,13 @@ import pymc as pm
 import pytensor
 
 from pymc_stable._pymc import QuadPotential
-from pymc_stable._types import Array
+from pymc_stable._types import Array, Mask
 
 # An estimate rests on the latest one to two windows, which grow with the tuning.
 _SHORTEST_WINDOW, _WINDOW_SHARE, _FEWEST_DRAWS = 8, 0.3, 3
 _FOLLOWING = 3.0  # the running mean forgets so many times in a window
 _JUMP = 3.0  # standard deviations
+_WIDEST, _SETTLED = 4.0, 100  # a widened variance's greatest factor, and the draws before it has any
 
 
 class TrajectoryMetric(QuadPotential):
@@ -20,10 +21,14 @@ class TrajectoryMetric(QuadPotential):
 
     A trajectory keeps to one mode, so the spread is taken about a running mean that follows the
     other moves' jumps.
+
+    A parameter that many latent variables pin down moves slowly under that variance. Among so many
+    the step is short anyway, so those that are `widened` get up to their draws' own variance.
     """
 
-    def __init__(self, variances: Array, dtype: str | None) -> None:
+    def __init__(self, variances: Array, dtype: str | None, widened: Mask | bool = False) -> None:
         super().__init__()
+        self.widened = widened
         self.dtype = np.dtype(dtype or pytensor.config.floatX)
         self._first = variances.astype(self.dtype)
         self.reset()
@@ -31,7 +36,7 @@ class TrajectoryMetric(QuadPotential):
     def reset(self) -> None:
         self.variances, self._centre, self._last = self._first, 0 * self._first, 0 * self._first
         self._sums = np.zeros((2, 2, self._first.size))  # of the last window, and of this one
-        self._draws = self._window_start = 0
+        self._counts, self._draws = np.zeros(2, np.int64), 0
 
     def begin_at(self, position: Array) -> None:
         """Note where the other moves have left the chain."""
@@ -44,15 +49,19 @@ class TrajectoryMetric(QuadPotential):
             return
         window = max(_SHORTEST_WINDOW, _WINDOW_SHARE * self._draws)
         self._sums[1] += np.square([sample - self._centre, grad], dtype=float)
+        self._counts[1] += 1
         self._centre += (sample - self._centre) * (_FOLLOWING / window)
         self._last, self._draws = sample, self._draws + 1
         if self._draws >= _FEWEST_DRAWS:
+            (draws, gradients), count = self._sums.sum(axis=0), self._counts.sum()
             with np.errstate(all="ignore"):
-                found = np.sqrt(np.divide(*self._sums.sum(axis=0))).astype(self.dtype)
+                gain = (np.sqrt(draws * gradients) / count).clip(1, _WIDEST)
+                gain = np.where(self.widened & (self._draws > _SETTLED), gain, 1)
+                found = (gain * np.sqrt(draws / gradients)).astype(self.dtype)
             self.variances = np.where((found > 0) & (found < np.inf), found, self.variances)
-        if self._draws - self._window_start >= window:
-            self._sums[0], self._window_start = self._sums[1], self._draws
-            self._sums[1] = 0
+        if self._counts[1] >= window:
+            self._sums[0] = self._sums[1]
+            self._sums[1], self._counts = 0, np.array([self._counts[1], 0])
 
     def random(self) -> Array:
         return (self.rng.normal(size=self._first.size) / np.sqrt(self.variances)).astype(self.dtype)

@@ -21,6 +21,7 @@ from pymc_stable.timeseries.state_space.sampler.blocks import Density, find_bloc
 from pymc_stable.timeseries.state_space.sampler.joint_move import JointMove
 from pymc_stable.timeseries.state_space.sampler.search import plan_joint_moves
 from pymc_stable.timeseries.state_space.sampler.series import Table
+from pymc_stable.timeseries.state_space.smc.bursts import MOVE_BURSTS, move_bursts
 from pymc_stable.timeseries.state_space.smc.conditional import (
     CONDITIONAL_SMC,
     WindowRates,
@@ -35,6 +36,7 @@ _RATES, _TRIES = WindowRates(threshold=5.0, base_rate=0.2), 16
 # Iterations, by which NUTS has found a mode and its own scales; and the least, with less tuning.
 _SEARCH_AT, _EARLIEST_SEARCH = 100, 40
 _PILOT_DEPTH = 6
+_FOR_EACH_PARAMETER = 80  # mixing variables, with which they and not the parameters limit the step
 _LOGISTIC_VARIANCE, _JITTERS = np.pi**2 / 3, 10
 
 
@@ -91,7 +93,7 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
                     f"StateSpaceStep needs {shared} to enter nothing but {series.name!r}. Put a "
                     'constraint on the parameters instead, or pass nuts_sampler="pymc"'
                 )
-        for entry in (PREDICTION_ERRORS, CONDITIONAL_SMC, MOVE_JUMPS, MARGINAL_LIKELIHOOD):
+        for entry in (PREDICTION_ERRORS, CONDITIONAL_SMC, MOVE_JUMPS, MOVE_BURSTS, MARGINAL_LIKELIHOOD):
             entry.compiled  # noqa: B018 - once, and not in each process
         start = kwargs["initial_point"] = kwargs.get("initial_point") or model.initial_point()
         stable = (series for series in found if any(mixing_variables(series, model)))
@@ -101,8 +103,11 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
         sizes = [name for table in self._tables for name in table.series[0].sizes]
         is_size = coordinates.marks(v for v in own if v.name in sizes)
         self._variances = np.where(is_size, _LOGISTIC_VARIANCE, 1.0)
+        mixing = [name for table in self._tables for name in table.series[0].mixing]
+        is_mixing = coordinates.marks(v for v in own if v.name in mixing)
+        are_few = is_mixing.sum() > _FOR_EACH_PARAMETER * (~is_mixing).sum()
         if kwargs.get("potential") is None and kwargs.get("scaling") is None:
-            kwargs["potential"] = TrajectoryMetric(self._variances, kwargs.get("dtype"))
+            kwargs["potential"] = TrajectoryMetric(self._variances, kwargs.get("dtype"), ~is_mixing & are_few)
         super().__init__(vars, **kwargs)
         self._density = Density(coordinates, logp_function_of(self))
         self._progress = SamplingProgress()
@@ -132,7 +137,8 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
         """Also count the series that had a move. Unless `by_smc`, all moves are of the jumps."""
         count = 0
         for table in self._tables:
-            smc_share = _SMC_SHARE if table.has_several_terms else _SMC_SHARE_OF_ONE_TERM
+            smc_share = _SMC_SHARE / table.width if table.has_several_terms else 0.0
+            smc_share = max(smc_share, _SMC_SHARE_OF_ONE_TERM)
             uniforms = self.rng.random(len(table.series))
             if not (chosen := np.flatnonzero(uniforms < smc_share + _JUMP_SHARE).tolist()):
                 continue
@@ -144,6 +150,7 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
                     )
                 else:
                     moved = move_jumps(model := batch.members(j), y[j], _TRIES, self.rng)
+                    moved = move_bursts(moved, y[j], self.rng) if by_smc else moved
                 if moved is not model:
                     point, count = table.series[j].with_mixing(point, moved), count + 1
         return point, count

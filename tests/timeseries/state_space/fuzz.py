@@ -10,6 +10,7 @@ from pymc_stable.timeseries.state_space.jump_times import move_jumps
 from pymc_stable.timeseries.state_space.kalman.entry import contiguous, draw_path, with_gradient
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term, gaussian_system
 from pymc_stable.timeseries.state_space.ops import StationaryRootPullback
+from pymc_stable.timeseries.state_space.smc.bursts import move_bursts
 from pymc_stable.timeseries.state_space.smc.conditional import WindowRates, conditional_smc_update
 from pymc_stable.timeseries.state_space.smc.marginal import marginal_likelihood, whole_grid
 from pymc_stable.timeseries.state_space.smc.pilot import pilot_filter
@@ -77,6 +78,7 @@ CALLS = {
     "path": lambda model, y, rng: draw_path(gaussian_system(model, y, np), rng),
     "jumps": lambda model, y, rng: move_jumps(model, y, 5, rng),
     "windows": lambda model, y, rng: conditional_smc_update(model, y, WindowRates(7.0, 1.0), rng),
+    "bursts": move_bursts,
     "scores": lambda model, y, rng: scores_of(model, y, 0.5, rng),
     "redraw": redraw,
     "start": lambda model, y, rng: StationaryRootPullback().on_arrays(

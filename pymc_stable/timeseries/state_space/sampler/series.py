@@ -46,6 +46,8 @@ class Table:
     series : list of Series
     has_several_terms : bool
         Whether more than one is stable.
+    width : int
+        The number of values that each series has at a time.
     inputs : list of str
         All that it depends on.
     """
@@ -63,6 +65,7 @@ class Table:
         self.has_several_terms = (
             batch.shock.mixed_rows() + batch.noise.map(batch.in_rows).mixed_rows() > 1
         )
+        self.width = batch.width()
         terms = [
             [model.rvs_to_values[v].name for v in t] for t in mixing_variables(variable, model)
         ]
