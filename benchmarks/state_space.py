@@ -1,6 +1,6 @@
 """The speed of StateSpace.
 
-python -m benchmarks.state_space [filter] [nile] [jumps] [season] [outliers]
+python -m benchmarks.state_space [filter] [nile] [jumps] [season] [outliers] [width] [tracking]
 
 A run is a whole call of pm.sample, for 2 chains of 1,000 draws, once the graphs are in the cache.
 """
@@ -125,8 +125,44 @@ def outlier_run() -> None:
     beside_nutpie("outliers", model)
 
 
+def width_cost() -> None:
+    print("The same for 4 states and 1,000 times, for each value")
+    one, widths = seasonal_system(1000, 4), (1, 2, 10, 100)
+    rows = [{k: getattr(one, k).repeat(p) for k in ("y", "noise_mean", "noise_sd")} for p in widths]
+    calls = [partial(with_gradient, one._replace(**each)) for each in rows]
+    for p, seconds in zip(widths, best_times(calls), strict=True):
+        print(f"{p:4} at each time{1e3 * seconds / p:7.2f} us")
+
+
+def tracking() -> None:
+    """A target in a plane, seen through glitches at 500 uneven times."""
+    rng = np.random.default_rng(0)
+    waits = 0.05 + rng.exponential(size=(499, 1))
+    turns = 0.05 * waits ** (1 / 1.5) * stats.mv_rvs(1.5, scale=np.eye(2), size=499, rng=rng)
+    track = np.vstack([[0, 0], (waits * (1 + turns.cumsum(axis=0) - turns)).cumsum(axis=0)])
+    with pm.Model() as model:
+        alpha, wait = pm.Uniform("alpha", 1.1, 2), waits[..., None]
+        chol = pm.HalfNormal("sigma", 0.3) * wait ** (1 / alpha) * np.eye(2)
+        pm_stable.StateSpace(
+            "y",
+            pm_stable.MvStable.dist(alpha, chol=chol),
+            pm_stable.Stable.dist(pm.Uniform("wild", 1.1, 2), sigma=pm.HalfNormal("noise", 2)),
+            pm.Normal.dist(0, 10),
+            transition=np.eye(4) + wait * np.eye(4, k=2),
+            design=np.eye(2, 4),
+            selection=np.eye(4, 2, -2),
+            observed=track + stats.rvs(1.6, sigma=0.5, size=track.shape, rng=rng),
+        )
+    beside_nutpie("tracking", model)
+
+
 if __name__ == "__main__":
     parts = {"filter": filter_cost, "nile": nile_flow, "jumps": large_jumps}
-    parts |= {"season": seasonal, "outliers": outlier_run}
+    parts |= {
+        "season": seasonal,
+        "outliers": outlier_run,
+        "width": width_cost,
+        "tracking": tracking,
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

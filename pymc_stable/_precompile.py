@@ -60,7 +60,13 @@ def precompile() -> bool:
             _compile, LOG_LIKELIHOOD, SMOOTHED_PATH, NORMAL_SCALE, SERIES_CONSTANT, STATIONARY_ROOT
         ),
         "Its sampling": partial(
-            _compile, PREDICTION_ERRORS, MOVE_JUMPS, MOVE_BURSTS, CONDITIONAL_SMC, MARGINAL_LIKELIHOOD, FORWARD
+            _compile,
+            PREDICTION_ERRORS,
+            MOVE_JUMPS,
+            MOVE_BURSTS,
+            CONDITIONAL_SMC,
+            MARGINAL_LIKELIHOOD,
+            FORWARD,
         ),
         "ARMA and GARCH": partial(_compile, INNOVATIONS, PULLBACK, SIMULATE, RUN_ON),
         "Their gaps and their risk": partial(_compile, ADVANCE, ADVANCE_ROWS, SOLVE),

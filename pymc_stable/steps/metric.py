@@ -13,7 +13,10 @@ from pymc_stable._types import Array, Mask
 _SHORTEST_WINDOW, _WINDOW_SHARE, _FEWEST_DRAWS = 8, 0.3, 3
 _FOLLOWING = 3.0  # the running mean forgets so many times in a window
 _JUMP = 3.0  # standard deviations
-_WIDEST, _SETTLED = 4.0, 100  # a widened variance's greatest factor, and the draws before it has any
+_WIDEST, _SETTLED = (
+    4.0,
+    100,
+)  # a widened variance's greatest factor, and the draws before it has any
 
 
 class TrajectoryMetric(QuadPotential):

@@ -40,7 +40,7 @@ def sample_states(
     horizon : int, default 0
         How many times to forecast past the end, with fresh shocks.
     data : dict, optional
-        As in :func:`pymc_stable.forecast`. It is needed only if the shocks' law varies in time.
+        As in :func:`pymc_stable.forecast`. It is needed only if the states' law varies in time.
     random_seed : numpy.random.Generator or int, optional
     progressbar : bool, default True
         Whether a long call logs how far it has come.
@@ -48,8 +48,9 @@ def sample_states(
     Returns
     -------
     xarray.DataArray
-        Its dims are chain, draw, time and state, or the series' own names for the last two. A table
-        has its columns after the time; if those are called "state", the last is "hidden_state".
+        Its dims are chain, draw, time and state, or the series' own names for the last two. A
+        ``Structural``'s table has its columns after the time. If a table's columns are called
+        "state", the last is "hidden_state".
         Time is labelled by the series' coords, or else by the index of the observed data, and the
         forecasts' labels continue them. These are states: they include neither `mu` nor noise.
 

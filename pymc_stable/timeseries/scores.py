@@ -78,8 +78,9 @@ def one_step(
         ``log_likelihood`` is the log-density of each point. ``pit`` is the probability of a value
         below it, which is uniform if the model is right. Their dims are chain, draw, time and a
         table's columns. They are NaN where the series is, and at the first points, on which `ar`
-        is conditioned. Under joint shocks ``log_likelihood`` is that of a whole row, and has no
-        columns.
+        is conditioned. Under joint shocks, and for a ``StateSpace``'s table, ``log_likelihood`` is
+        that of a whole row, and has no columns. The latter's ``pit`` is given the columns to its
+        left too.
 
         ``ARMA`` and ``GARCH`` also give ``location`` and ``scale``: a point is ``location + scale *
         z``, where z has `innovation_dist`. For tomorrow's, end `observed` with a NaN. After a gap

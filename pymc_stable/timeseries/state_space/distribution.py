@@ -143,11 +143,11 @@ def _state_space_logp(
 
 
 class StateSpace:
-    r"""A series that is a noisy view of hidden states, with stable or Gaussian shocks and noise.
+    r"""Noisy measurements of hidden states, with stable or Gaussian shocks and noise.
 
     .. math::
 
-        x_0 \sim \text{init\_dist}, \qquad x_t = T x_{t-1} + R e_t, \qquad
+        x_0 \sim \text{init\_dist}, \qquad x_t = T_t x_{t-1} + R_t e_t, \qquad
         y_t = \mu_t + Z_t x_t + n_t
 
     A Kalman filter integrates the states out, and :func:`pymc_stable.sample_states` draws them
@@ -158,30 +158,32 @@ class StateSpace:
     Parameters
     ----------
     name : str
-    innovation_dist : Stable.dist or Normal.dist
-        The law of the shocks :math:`e_t`. Its parameters are scalars, or have an element for each
-        of k independent shocks. To vary in time they have shape (n - 1, k), or (n - 1,) for one
-        shock. A row for each of the n times will do too, and the first is then not used.
-    noise_dist : Stable.dist or Normal.dist
-        The law of the noise :math:`n_t`. Its parameters are scalars, or have an element for each
-        time.
+    innovation_dist : Stable.dist, Normal.dist, MvStable.dist or MvNormal.dist
+        The law of the k shocks :math:`e_t`. It is a scalar, or has an element for each. To vary in
+        time it has shape (n - 1, k), or (n - 1,) for one shock. Here and in the matrices, a row for
+        each of the n times will do too, and the first is then not used. The elements of an
+        ``MvStable`` jump together.
+    noise_dist : Stable.dist, Normal.dist, MvStable.dist or MvNormal.dist
+        The law of the noise :math:`n_t`. It broadcasts to `observed`.
     init_dist : Normal.dist or MvNormal.dist
         The law of the d states at the first observation.
-    transition : tensor_like of shape (d, d), default 1
-        :math:`T`. This and the other matrices may hold free variables.
-    design : tensor_like of shape (d,) or (n, d), default 1
-        :math:`Z`, or a row for each time.
-    selection : tensor_like of shape (d, k), optional
-        :math:`R`. By default each state has a shock of its own.
+    transition : tensor_like of shape (d, d) or (n - 1, d, d), default 1
+        :math:`T_t`. This and the other matrices may hold free variables and ``pm.Data``.
+    design : tensor_like, default 1
+        :math:`Z_t`. For one series its shape is (d,) or (n, d), and for a table (p, d) or
+        (n, p, d). With one state, that axis may be left out.
+    selection : tensor_like of shape (d, k) or (n - 1, d, k), optional
+        :math:`R_t`. By default each state has a shock of its own.
     mu : tensor_like, default 0
-        A scalar, or an element for each time, such as a regression.
+        An offset, such as a regression. It broadcasts to `observed`.
     observed : array_like or pm.Data, optional
-        One series. NaN is a missing value, which is integrated out and not imputed.
+        One series, or a table with a column for each of p measurements of the same states. NaN is a
+        missing value, which is integrated out and not imputed.
     steps : int, optional
         The number of transitions, which is **one less than the length**, as in ``pm.RandomWalk``.
         It is needed only if neither `observed` nor `dims` gives the length.
-    dims : str, or a pair of them, optional
-        The dimension of time, and then that of the states.
+    dims : str, or a tuple of them, optional
+        The dimension of time, then that of a table's columns, and then that of the states.
 
     Returns
     -------

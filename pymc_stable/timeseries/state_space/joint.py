@@ -91,7 +91,10 @@ def _parameters(
             "rank, use fewer shocks, and spread them over the states with selection"
         )
     k = shape_of(factor)[-1]
-    mu, factor = with_ndim(mu, 2) + np.zeros(k), pt.specify_shape(with_ndim(factor, 3), (None, k, k))
+    mu, factor = (
+        with_ndim(mu, 2) + np.zeros(k),
+        pt.specify_shape(with_ndim(factor, 3), (None, k, k)),
+    )
     given = alpha[0] if alpha else pt.constant(np.float64(2)), mu, factor
     first, second, third = (for_each_time(with_ndim(p, i), n) for i, p in enumerate(given, start=1))
     return first, second, third, 1.0 if alpha else math.sqrt(0.5)

@@ -31,7 +31,8 @@ from pymc_stable.timeseries.state_space.smc.marginal import MARGINAL_LIKELIHOOD
 from pymc_stable.timeseries.state_space.variables import mixing_variables, shared_mixing
 
 # The shares of the iterations that have each move. One stable term has few explanations of a run.
-_SMC_SHARE, _SMC_SHARE_OF_ONE_TERM, _JUMP_SHARE = 0.33, 0.05, 0.1
+# Conditional SMC costs more with each value of a time, and so is tried less often.
+_SMC_SHARE, _SMC_SHARE_OF_ONE_TERM, _JUMP_SHARE, _BURST_SHARE = 0.33, 0.05, 0.1, 0.35
 _RATES, _TRIES = WindowRates(threshold=5.0, base_rate=0.2), 16
 # Iterations, by which NUTS has found a mode and its own scales; and the least, with less tuning.
 _SEARCH_AT, _EARLIEST_SEARCH = 100, 40
@@ -46,10 +47,11 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
     ``pm.sample()`` picks this step by itself if a :class:`pymc_stable.StateSpace` or a
     :class:`pymc_stable.Structural` has a stable term. A run of outliers may be noise, a jump up and
     back, or the work of a term with a large scale. NUTS keeps to the explanation that it starts in.
-    Between its steps, this one draws the explanation of each run afresh, and moves each jump to
-    other times. While tuning, each chain also searches for the parameters' other modes, and then
-    jumps between those. Each column of a table has its own moves, and the statistic
-    ``stable_series_moved`` counts the columns that had one of the first two.
+    Between its steps, this one draws the explanation of each run afresh, moves each jump to other
+    times, and tries bursts of turns about each wild point. While tuning, each chain also searches
+    for the parameters' other modes, and then jumps between those. Each column of a `Structural`
+    has its own moves, and the statistic ``stable_series_moved`` counts the series that had one of
+    the first three.
 
     Parameters
     ----------
@@ -93,7 +95,13 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
                     f"StateSpaceStep needs {shared} to enter nothing but {series.name!r}. Put a "
                     'constraint on the parameters instead, or pass nuts_sampler="pymc"'
                 )
-        for entry in (PREDICTION_ERRORS, CONDITIONAL_SMC, MOVE_JUMPS, MOVE_BURSTS, MARGINAL_LIKELIHOOD):
+        for entry in (
+            PREDICTION_ERRORS,
+            CONDITIONAL_SMC,
+            MOVE_JUMPS,
+            MOVE_BURSTS,
+            MARGINAL_LIKELIHOOD,
+        ):
             entry.compiled  # noqa: B018 - once, and not in each process
         start = kwargs["initial_point"] = kwargs.get("initial_point") or model.initial_point()
         stable = (series for series in found if any(mixing_variables(series, model)))
@@ -107,7 +115,9 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
         is_mixing = coordinates.marks(v for v in own if v.name in mixing)
         are_few = is_mixing.sum() > _FOR_EACH_PARAMETER * (~is_mixing).sum()
         if kwargs.get("potential") is None and kwargs.get("scaling") is None:
-            kwargs["potential"] = TrajectoryMetric(self._variances, kwargs.get("dtype"), ~is_mixing & are_few)
+            kwargs["potential"] = TrajectoryMetric(
+                self._variances, kwargs.get("dtype"), ~is_mixing & are_few
+            )
         super().__init__(vars, **kwargs)
         self._density = Density(coordinates, logp_function_of(self))
         self._progress = SamplingProgress()
@@ -134,13 +144,14 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
         return point, [statistics | {MOVES: moved}]
 
     def _move_mixing(self, point: Point, *, by_smc: bool) -> tuple[Point, int]:
-        """Also count the series that had a move. Unless `by_smc`, all moves are of the jumps."""
+        """Also count the series that had a move. Unless `by_smc`, all moves are of the shocks."""
         count = 0
         for table in self._tables:
             smc_share = _SMC_SHARE / table.width if table.has_several_terms else 0.0
             smc_share = max(smc_share, _SMC_SHARE_OF_ONE_TERM)
             uniforms = self.rng.random(len(table.series))
-            if not (chosen := np.flatnonzero(uniforms < smc_share + _JUMP_SHARE).tolist()):
+            share = smc_share + (_BURST_SHARE if table.may_burst else _JUMP_SHARE)
+            if not (chosen := np.flatnonzero(uniforms < share).tolist()):
                 continue
             batch, y = table.at(point)
             for j in chosen:
@@ -150,7 +161,7 @@ class StateSpaceStep(TrajectoryNUTS, metaclass=BareStepClass):
                     )
                 else:
                     moved = move_jumps(model := batch.members(j), y[j], _TRIES, self.rng)
-                    moved = move_bursts(moved, y[j], self.rng) if by_smc else moved
+                    moved = move_bursts(moved, y[j], self.rng) if table.may_burst else moved
                 if moved is not model:
                     point, count = table.series[j].with_mixing(point, moved), count + 1
         return point, count

@@ -11,8 +11,15 @@ import pymc_stable as pm_stable
 from pymc_stable import MvStable, Stable, StateSpace, stats
 from pymc_stable.timeseries.state_space.jump_times import move_jumps
 from pymc_stable.timeseries.state_space.kalman.entry import prediction_errors, propagate
-from pymc_stable.timeseries.state_space.mixing.model import Model, Term, gaussian_system, moments
+from pymc_stable.timeseries.state_space.mixing.model import (
+    Model,
+    Term,
+    gaussian_system,
+    log_prior,
+    moments,
+)
 from pymc_stable.timeseries.state_space.sampler.series import Table
+from pymc_stable.timeseries.state_space.smc.bursts import move_bursts
 from pymc_stable.timeseries.state_space.smc.conditional import WindowRates, conditional_smc_update
 from pymc_stable.timeseries.state_space.smc.marginal import marginal_likelihood, whole_grid
 from pymc_stable.timeseries.state_space.smc.pilot import pilot_filter
@@ -137,13 +144,13 @@ def test_new_rows_are_taken_in_with_their_jump():
         assert abs((ahead[..., 0] > limit).mean() - want) < 4 * np.sqrt(want * (1 - want) / 400)
 
 
-def drawn_from_the_prior(rng, is_joint):
+def drawn_from_the_prior(rng, is_joint, noise_alpha):
     """A target in a plane at uneven times, with a drift, and with gaps in rows and in columns."""
     n, waits, one = 20, (0.2 + np.arange(20) % 3)[:, None, None], np.ones((1, 1))
     mixing = [(rng.logistic(size=(1 if is_joint else 2, n)),) for _ in range(2)]
     sigma = np.array([[0.1], [0.05]])
     shock = Term(one * [[0.9], [1.2]][: 2 - is_joint], 0 * one, sigma / 2, sigma, mixing[0])
-    noise = Term(1.1 * one, 0 * one, np.zeros((2, n)), np.ones((2, 1)), mixing[1])
+    noise = Term(noise_alpha * one, 0 * one, np.zeros((2, n)), np.ones((2, 1)), mixing[1])
     design = np.hstack([np.eye(2, 4), CHOL][: 1 + is_joint])[None]
     matrices = np.eye(4) + waits * np.eye(4, k=2), design, waits * np.eye(4, 2, -2) @ np.tri(2)
     model = Model(*matrices, np.zeros(4), np.eye(4), shock, noise)
@@ -176,16 +183,45 @@ def summaries(model, y):
 
 @pytest.mark.long
 @pytest.mark.parametrize("is_joint", [True, False])
-@pytest.mark.parametrize("move", ["explanations", "timing"])
+@pytest.mark.parametrize("move", ["explanations", "timing", "bursts"])
 def test_a_move_keeps_the_joint_law_of_the_data_and_the_mixing_variables(move, is_joint):
     rng, changes, count = np.random.default_rng(0), [], 2000
     for _ in range(count):
-        model, y = drawn_from_the_prior(rng, is_joint)
-        if move == "explanations":
+        model, y = drawn_from_the_prior(rng, is_joint, 2.0 if move == "bursts" else 1.1)
+        if move == "bursts":
+            moved = move_bursts(model, y, rng)
+        elif move == "explanations":
             moved = conditional_smc_update(model, y, WindowRates(5.0, 0.2), rng)
         else:
             moved = move_jumps(model, y, 20, rng)
         changes.append(summaries(moved, y) - summaries(model, y))
     spread = np.std(changes, axis=0)
-    assert (spread[:6] > 0.1).all(), "nothing moved"
+    assert (spread[2:6] > 0.1).all(), "nothing moved"
     assert (np.abs(np.mean(changes, axis=0)) <= 4 * spread / np.sqrt(count) + 1e-12).all()
+
+
+@pytest.mark.statistical
+def test_a_wild_point_is_followed_by_a_burst_of_turns_as_often_as_it_should_be():
+    """Against importance sampling of the mixing variables, with every mix of large ones."""
+    n, rng, count = 7, np.random.default_rng(0), 800_000
+    y = np.where((np.arange(n) == 3)[:, None], [0.0, 10.7], PLAIN[9 : 9 + n])
+    matrices = {"transition": np.eye(4) + np.eye(4, k=2), "selection": np.eye(4, 2, -2)}
+    with pm.Model() as model:
+        turn = MvStable.dist(1.3, chol=0.02 * np.eye(2))
+        StateSpace(
+            "y", turn, GAUSSIAN(), GAUSSIAN(0, 5), design=np.eye(2, 4), **matrices, observed=y
+        )
+        idata = pm.sample(4000, chains=2, cores=1, random_seed=0, progressbar=False)
+    start = model.initial_point()
+    batch, rows = Table(model["y"], model, start).at(start)
+    sizes = rng.logistic(size=(count, 1, n)) + 8 * (rng.random((count, 1, n)) < 0.4)
+    logs = -np.log(0.6 + 0.4 * np.exp(log_prior(sizes - 8) - log_prior(sizes))).sum(axis=(1, 2))
+    batch = batch._replace(noise=batch.noise._replace(mu=np.zeros((count, 2, n))))
+    system = gaussian_system(batch.with_mixing([sizes], []), rows.repeat(count, 0), np)
+    residual, sd = prediction_errors(system)
+    weights = softmax(logs - (residual**2 / 2 + np.log(sd)).sum(axis=1))
+    want = weights @ (sizes[:, 0, 2:5] > 4).all(axis=1)
+    assert 0.1 < want < 0.9, "the case is in no doubt"
+    draws = 1.0 * (idata.posterior["y_mixing_shock"].values[..., 2:5] > 4).all(axis=2)
+    assert az.ess(draws) > 400
+    assert abs(draws.mean() - want) < 4 * np.hypot(az.mcse(draws), np.linalg.norm(weights) / 2)

@@ -35,6 +35,7 @@ _AVERAGED = 4  # draws, so that no chance value bridges the gap
 _HOPELESS, _NEGLIGIBLE = 40.0, 9.0  # in log mass, by one estimate and by several
 _ESTIMATES = 8
 _FEWEST_PARTICLES, _MOST_PARTICLES, _NOISE = 32, 512, 1.0  # to give that variance of the log
+_MOST_NOISE = 50.0 * _MOST_PARTICLES / PARTICLES  # with more, under one move in a million is taken
 _SHARE, _SMALL_SHARE = 0.5, 0.1  # of the iterations
 _MANY = 8  # series. A move of more is tried less often, in proportion to its cost.
 _LIGHT = 6.0  # in log mass: a mode that is so much lighter gets the small share
@@ -56,7 +57,8 @@ def plan_joint_moves(
             if regions[block][0] not in kept:
                 point = block.copy(kept[0].last, point)
             is_needed = len(kept) > 1 or kept[0].explanations > 1
-            if is_needed and block.places.size <= MOST_PARAMETERS:
+            can_pass = min(region.noise for region in kept) < _MOST_NOISE
+            if is_needed and can_pass and block.places.size <= MOST_PARAMETERS:
                 moves.append(_joint_move(kept))
     return moves, point
 

@@ -14,6 +14,7 @@ from pymc_stable._types import Array, Indices
 from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 from pymc_stable.steps.model.coordinates import Point
 from pymc_stable.timeseries.state_space.mixing.model import Model
+from pymc_stable.timeseries.state_space.smc.bursts import may_burst
 from pymc_stable.timeseries.state_space.variables import mixing_variables
 
 
@@ -48,6 +49,7 @@ class Table:
         Whether more than one is stable.
     width : int
         The number of values that each series has at a time.
+    may_burst : bool
     inputs : list of str
         All that it depends on.
     """
@@ -65,7 +67,7 @@ class Table:
         self.has_several_terms = (
             batch.shock.mixed_rows() + batch.noise.map(batch.in_rows).mixed_rows() > 1
         )
-        self.width = batch.width()
+        self.width, self.may_burst = batch.width(), may_burst(batch)
         terms = [
             [model.rvs_to_values[v].name for v in t] for t in mixing_variables(variable, model)
         ]

@@ -27,33 +27,40 @@ from pymc_stable.timeseries.state_space.smc.grid import grid_through
 from pymc_stable.timeseries.state_space.smc.particles import cell_of, place_cells
 from pymc_stable.timeseries.state_space.smc.pilot import pilot_filter
 
-_LENGTH, _TRIES, _SPACING = 4, 300, 1.0  # a burst's times, and the moves of each
+_LENGTH, _TRIES, _SPACING = 4, 200, 1.0  # a burst's times, and the moves of each
 _CHANGED, _LARGE = 0.75, 0.6  # the shares of its shocks that a move changes, and then makes large
 _BELOW, _ABOVE = 2.0, 5.0  # their range, about the mixing variable that one jump would need
 _GROWTH = 1.2  # of a shock's effect from its own time to the next, if it shows late
 
 
-def _may_burst(model: Model) -> bool:
-    """Stable noise would explain a wild point far more easily."""
+def may_burst(model: Model) -> bool:
+    """Whether a batch's stable shocks show late. Stable noise would explain more easily."""
     if not model.shock.mixing or (model.noise.mixing and model.noise.alpha.max() < 2):
         return False
     rows = slice(None if model.shock.is_joint() else model.shock.mixed_rows())
-    designs, moved = model.designs()[..., : model.start_mean.size], model.selections()[..., rows]
-    now, later = (np.abs(designs @ each).sum(axis=(0, 1)) for each in (moved, model.transitions() @ moved))
+    designs, moved = (
+        model.designs()[..., : model.start_mean.shape[1]],
+        model.selections()[..., rows],
+    )
+    now, later = (
+        np.abs(designs @ each).sum(axis=(0, 1, 2)) for each in (moved, model.transitions() @ moved)
+    )
     return bool((later > _GROWTH * now).any())
 
 
 def move_bursts(model: Model, y: Array, rng: np.random.Generator) -> Model:
     """Return the model after the moves. Their places depend on no mixing variable."""
     n, p = y.shape[-1], model.width()
-    if n <= _LENGTH or not _may_burst(model) or not (found := pilot_filter(model, y)):
+    if n <= _LENGTH or not (found := pilot_filter(model, y)):
         return model
     firsts = (np.flatnonzero(found.is_outlier & (rng.random(n) < 0.5)) - 1).clip(1, n - _LENGTH)
     firsts = firsts[np.diff(firsts, prepend=-_LENGTH) >= _LENGTH]
     shocks = sum(each.number < model.selection.shape[-1] for each in found.stable_terms)
     if not (firsts.size and shocks):
         return model
-    grid = grid_through(model, (p * firsts[:, None] + np.arange(p * _LENGTH)).ravel(), found.top, _SPACING, rng)
+    grid = grid_through(
+        model, (p * firsts[:, None] + np.arange(p * _LENGTH)).ravel(), found.top, _SPACING, rng
+    )
     system, cells = contiguous(gaussian_system(model, y, np), copy=True), grid.cells()
     MOVE_BURSTS(system, grid.candidates(found), p * firsts, shocks, cells, rng)
     return grid.read(model, cells)
@@ -93,7 +100,10 @@ def redraw_bursts(
             for i in range(_LENGTH):
                 t, row = first + p * i, p * (burst * _LENGTH + i)
                 prior, needed = candidates.prior[s, row], candidates.largest_needed[s, t]
-                low, high = cell_of(candidates, needed - _BELOW), cell_of(candidates, needed + _ABOVE)
+                low, high = (
+                    cell_of(candidates, needed - _BELOW),
+                    cell_of(candidates, needed + _ABOVE),
+                )
                 old = kept[i] = cells[row, s]
                 if rng.random() < _CHANGED:
                     new = cells[row, s] = _propose(prior, low, high, rng.random())
