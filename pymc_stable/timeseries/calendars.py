@@ -15,8 +15,8 @@ _LONGEST_HOLIDAY, _LONGEST_CLOSURE = 7, 30
 _HOLIDAYS = 0.12  # the largest share of the working days that are holidays
 _WOBBLE = 6  # days by which a monthly date may stray, to keep to a working day
 _FOR_UNEVEN_TIMES = (
-    ", or give the shocks a sigma for each step. A StateSpace also takes a transition for each: see "
-    "docs/tracking.md and notebooks/9_tracking.ipynb"
+    ", or give the shocks a sigma for each step. A StateSpace also takes a transition for each: "
+    "see docs/tracking.md and notebooks/9_tracking.ipynb"
 )
 _DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 

@@ -248,8 +248,10 @@ def as_tensor(argument: str, value: TensorLike) -> TensorVariable:
 
 def shape_of_input(argument: str, value: "TensorLike | None") -> tuple[int, ...]:
     """In any container, and before it is aligned."""
-    if value is None or (array := labelled(argument, value)) is not None:
-        return () if value is None else array.shape
+    if value is None:
+        return ()
+    if (array := labelled(argument, value)) is not None:
+        return array.shape
     if holds_variables(value):
         return shape_of(value if isinstance(value, Variable) else as_tensor(argument, value))
     return value.shape if isinstance(value, np.ndarray) else as_floats(argument, value).shape

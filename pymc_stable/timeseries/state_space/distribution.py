@@ -232,19 +232,19 @@ class StateSpace:
             noise_dist=None if is_multivariate(noise_dist) else noise_dist,
         )
         shocks = states if selection is None else Axis()
-        transition, design, selection = read_matrices(
+        transitions, designs, selections = read_matrices(
             transition, design, selection, frame, states, shocks
         )
-        d, k = shape_of(selection)[-2:]
+        d, k = shape_of(selections)[-2:]
         if state_dim in context.dim_lengths and value_of(context.dim_lengths[state_dim]) != d:
             raise ValueError(f"The dimension {state_dim!r} must match the {d} state(s) in length")
         if is_joint_shock := is_multivariate(innovation_dist):
-            shock, selection = read_joint_shocks(innovation_dist, selection, shocks, frame)
+            shock, selections = read_joint_shocks(innovation_dist, selections, shocks, frame)
         else:
             one = frame._replace(columns=None)
             shock = read_shocks("innovation_dist", innovation_dist, k, shocks, one, context)
         if is_multivariate(noise_dist):
-            noise, design = read_joint_noise(noise_dist, mu, design, frame)
+            noise, designs = read_joint_noise(noise_dist, mu, designs, frame)
         else:
             noise = read_noise("noise_dist", noise_dist, mu, frame, context, is_vector=True)
         if states.has_moved and isinstance(init_dist, Variable) and init_dist.ndim:
@@ -253,8 +253,8 @@ class StateSpace:
                 "own. Give the coords and the matrices one order"
             )
         start = read_start(init_dist, d, frame._replace(columns=None), context)
-        model = Model(transition[None], design[None], selection[None], *start, shock, noise)
-        labels = Labels.of(frame)._replace(periods=_periods(transition), third=(state_dim, states))
+        model = Model(transitions[None], designs[None], selections[None], *start, shock, noise)
+        labels = Labels.of(frame)._replace(periods=_periods(transitions), third=(state_dim, states))
         return register(name, model, frame, labels, range(1 if is_joint_shock else k))
 
 

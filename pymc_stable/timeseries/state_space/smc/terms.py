@@ -20,10 +20,7 @@ def non_gaussian_terms(model: Model) -> dict[int, Term]:
     if shock.is_joint():
         terms = {0: _once_a_time(model, shock)}
     else:
-        terms = {
-            j: _once_a_time(model, shock.map(lambda p, j=j: p[..., j % p.shape[-2], None, :]))
-            for j in range(shock.mixed_rows())
-        }
+        terms = {j: _once_a_time(model, _row(shock, j)) for j in range(shock.mixed_rows())}
     if model.noise.mixing and model.has_joint_noise():
         terms[k] = _once_a_time(model, model.noise._replace(mu=np.zeros(model.noise.sigma.shape)))
     elif model.noise.mixing:
@@ -36,10 +33,10 @@ def has_rival_terms(model: Model) -> bool:
     """Whether more than one mixing variable of a time could explain an outlier."""
     terms = [term for term in (model.shock.mixed(), model.noise.map(model.in_rows)) if term.mixing]
     is_stable = (np.broadcast_to(term.alpha < 2, term.mixing[0].shape) for term in terms)
-    return sum(each.any(axis=-1).sum() for each in is_stable) > 1
+    return sum(int(each.any(axis=-1).sum()) for each in is_stable) > 1
 
 
-def in_steps(model: Model, rows: Array) -> Array:
+def in_steps(model: Model, rows: np.ndarray) -> np.ndarray:
     """From a row for each of a time's values, or one for all. A constant stays one."""
     if (p := model.width()) == 1 or rows.shape[-2] == rows.shape[-1] == 1 < model.noise.mu.shape[
         -1
@@ -52,6 +49,10 @@ def in_steps(model: Model, rows: Array) -> Array:
 def by_time(model: Model, steps: Array) -> Array:
     """The reverse."""
     return steps.reshape(*steps.shape[:-1], -1, model.width()).mT
+
+
+def _row(term: Term, j: int) -> Term:
+    return term.map(lambda p: p[..., j % p.shape[-2], None, :])
 
 
 def _once_a_time(model: Model, term: Term) -> Term:
