@@ -174,7 +174,8 @@ def _sum_ahead(model: Model, n: int, horizon: int, mean: Array, root: Array) -> 
     variance = ((on_last @ root) ** 2).sum(axis=2) / 2
     variance += (scales[..., ~is_stable] ** 2).sum(axis=(1, 2))[:, None]
     location = (on_last @ mean[..., None])[..., 0] + (gains * mu).sum(axis=(1, 2))[:, None]
-    parts = zip((np.sqrt(variance), 2, 0), (scales, alpha, beta), strict=True)
+    firsts: list[Array | float] = [np.sqrt(variance), 2, 0]
+    parts = zip(firsts, (scales, alpha, beta), strict=True)
     return [
         location,
         *(_after(first, rest[..., is_stable].reshape(len(mean), 1, -1)) for first, rest in parts),

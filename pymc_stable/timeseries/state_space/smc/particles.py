@@ -120,14 +120,12 @@ def new_cloud(
         Trials(a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8]),
     )
     orders = np.arange(most), np.arange(most * each), np.arange(most * each)
-    choices = (
-        np.empty((most * each, s), np.int64),
-        np.empty((s, cells), _CELL),
-        np.empty(s, np.bool_),
-    )
-    totals = np.empty(2 * (FIRST_NEEDED + s * len(_NEEDED)))
+    choices = np.empty((most * each, s), np.int64), np.empty((s, cells), _CELL)
+    is_felt, totals = np.empty(s, np.bool_), np.empty(2 * (FIRST_NEEDED + s * len(_NEEDED)))
     cells_of = cell_of(candidates, 0.0), cell_of(candidates, LARGE)
-    return Cloud(*steps, *places, *records, *orders, *choices, totals, each, *cells_of, aimed)
+    return Cloud(
+        *steps, *places, *records, *orders, *choices, is_felt, totals, each, *cells_of, aimed
+    )
 
 
 @inner
