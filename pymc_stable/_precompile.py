@@ -53,7 +53,12 @@ def precompile() -> bool:
         "An alpha for each point": partial(_compile, EVALUATE_MANY),
         "Rounded data": partial(_compile, INTERVAL),
         "TemperedStable": partial(
-            _compile, tempered.EVALUATE, tempered.QUANTILE, tempered.CUMULANTS, tempered.LOG_EXCESS
+            _compile,
+            tempered.EVALUATE,
+            tempered.QUANTILE,
+            tempered.CUMULANTS,
+            tempered.ZETA,
+            tempered.LOG_EXCESS,
         ),
         "MvStable": partial(_compile, EVALUATE_ELLIPTICAL),
         "StateSpace": partial(

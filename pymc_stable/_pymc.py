@@ -47,7 +47,6 @@ _NAMES_IN = {
     "pytensor.graph.replace": "_vectorize_node",
     "pytensor.scan.op": "Scan",
     "pytensor.tensor.random.utils": "normalize_size_param",
-    "pytensor.tensor.rewriting.basic": "register_canonicalize",
     "pytensor.xtensor.random": "as_xrv",
     "pytensor.xtensor.shape": "Transpose",
 }
@@ -246,6 +245,17 @@ def _is_called_from(package: str) -> bool:
     while frame and frame.f_globals.get("__name__", "").split(".")[0] != package:
         frame = frame.f_back
     return frame is not None
+
+
+def is_called_by(function: str) -> bool:
+    """Whether a function of that name called the caller."""
+    frame = inspect.currentframe()
+    return bool(
+        frame
+        and frame.f_back
+        and frame.f_back.f_back
+        and frame.f_back.f_back.f_code.co_name == function
+    )
 
 
 def predictive_call() -> dict[str, Any]:

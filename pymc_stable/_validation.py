@@ -123,6 +123,7 @@ def refuses_scipy_keywords(function: Callable[P, R]) -> Callable[P, R]:
             raise TypeError(_scipy_advice(function, [key for key in kwargs if key in foreign]))
         return function(*args, **kwargs)
 
+    guarded.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
     return guarded
 
 

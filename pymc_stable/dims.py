@@ -17,9 +17,8 @@ from pymc_stable.distributions.data import check_for_ties, read_observed
 from pymc_stable.distributions.labels import Axis, aligned
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.stable import rv_class
-from pymc_stable.distributions.tempered import TemperedStableRV
+from pymc_stable.distributions.tempered import tempered_class
 from pymc_stable.stats.fitting.result import TEMPERED_NAMES
-from pymc_stable.stats.tempered import require_s0
 
 __all__ = ["Stable", "TemperedStable"]
 
@@ -147,13 +146,15 @@ class TemperedStable(_BaseStable):
         sigma: Named = 1.0,
         *,
         temper: Named,
+        parameterization: str = "S0",
         **kwargs: Any,
     ) -> XTensorVariable:
         """Return an unnamed tempered stable variable."""
-        require_s0(kwargs.pop("parameterization", "S0"))
-        return super().dist(cls._read(alpha, beta, mu, sigma, temper), **kwargs)
+        return super().dist(
+            cls._read(alpha, beta, mu, sigma, temper), parameterization=parameterization, **kwargs
+        )
 
     @classmethod
-    def xrv_op(cls, *parameters: Named, **kwargs: Any) -> XTensorVariable:
-        core = TemperedStableRV.rv_op(*(pt.dscalar() for _ in parameters))
+    def xrv_op(cls, *parameters: Named, parameterization: str, **kwargs: Any) -> XTensorVariable:
+        core = tempered_class(parameterization).rv_op(*(pt.dscalar() for _ in parameters))
         return as_xrv(core.owner.op)(*parameters, **kwargs)

@@ -1,15 +1,17 @@
 """How S0, S1 and B relate.
 
-Only `convert` is public. The other functions check nothing, and take the array namespace as
-`xp`, so that one formula serves NumPy arrays and PyTensor graphs.
+Only `convert` is public. The formulas check nothing, and take the array namespace as
+`xp`, so that each serves NumPy arrays and PyTensor graphs.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_stable._kernels.angles import HALF_PI, sincos_half_pi
-from pymc_stable._types import Namespace, Numeric
-from pymc_stable._validation import checked_parameters, refuses_scipy_keywords
+from pymc_stable._kernels.tempered.entry import ZETA
+from pymc_stable._kernels.tempered.plan import LEAST_ALPHA, MOST_TEMPER
+from pymc_stable._types import Array, Namespace, Numeric
+from pymc_stable._validation import as_floats, checked_parameters, refuses_scipy_keywords, require
 
 PARAMETERIZATIONS = ("S0", "S1", "B")
 Parameters = tuple[Numeric, Numeric, Numeric, Numeric]
@@ -17,7 +19,14 @@ Parameters = tuple[Numeric, Numeric, Numeric, Numeric]
 
 @refuses_scipy_keywords
 def convert(
-    alpha: ArrayLike, beta: ArrayLike, mu: ArrayLike, sigma: ArrayLike, *, source: str, target: str
+    alpha: ArrayLike,
+    beta: ArrayLike,
+    mu: ArrayLike,
+    sigma: ArrayLike,
+    *,
+    source: str,
+    target: str,
+    temper: ArrayLike = 0.0,
 ) -> Parameters:
     """Express the same stable law in another parameterization.
 
@@ -27,6 +36,8 @@ def convert(
         The parameters in `source`. They broadcast.
     source, target : {"S0", "S1", "B"}
         Nolan's S0; Samorodnitsky and Taqqu's S1, which is SciPy's default; or Zolotarev's form B.
+    temper : array_like, default 0
+        That of a :class:`pymc_stable.TemperedStable`. It is the same in S0 and S1, and B has none.
 
     Returns
     -------
@@ -42,8 +53,10 @@ def convert(
     """
     check_parameterization(source)
     check_parameterization(target)
-    parameters = np.broadcast_arrays(*checked_parameters(alpha, beta, mu, sigma))
-    a, b, m, s = (np.array(p)[()] for p in translate(*parameters, source=source, target=target))
+    given = checked_parameters(alpha, beta, mu, sigma)
+    *law, rate = np.broadcast_arrays(*given, checked_temper(temper, given[0], source, target))
+    found = translate(*law, source=source, target=target, temper=rate)
+    a, b, m, s = (np.array(p)[()] for p in found)
     return a, b, m, s
 
 
@@ -52,6 +65,32 @@ def check_parameterization(name: str) -> None:
     if not (isinstance(name, str) and name in PARAMETERIZATIONS):
         valid = ", ".join(map(repr, PARAMETERIZATIONS))
         raise ValueError(f"Unknown parameterization {name!r}: use one of {valid}")
+
+
+def check_tempered_form(name: str) -> None:
+    check_parameterization(name)
+    if name == "B":
+        raise ValueError(
+            "A tempered law has no form 'B': use S0 or S1. To temper a stable law that is given in "
+            "B, first take it to one of those with pymc_stable.convert"
+        )
+
+
+def checked_temper(temper: ArrayLike, alpha: Array, *parameterizations: str) -> Array:
+    """Return it as a float64 array, or raise a ValueError that says what is wrong."""
+    t = as_floats("temper", temper)
+    if t.any():
+        require("temper", f"in [0, {MOST_TEMPER:g}]", t, (t >= 0) & (t <= MOST_TEMPER))
+        for name in parameterizations:
+            check_tempered_form(name)
+        a, tempered = np.broadcast_arrays(alpha, t > 0)
+        require("alpha", f"at least {LEAST_ALPHA} if temper > 0", a, (a >= LEAST_ALPHA) | ~tempered)
+    return t
+
+
+def tempered_zeta(alpha: ArrayLike, beta: ArrayLike, temper: ArrayLike) -> Array:
+    """Where S1's origin lies in the standard law of S0, if temper > 0."""
+    return ZETA.pointwise((np.asarray(alpha), np.asarray(beta), np.asarray(temper)))[0]
 
 
 def translate(
@@ -63,16 +102,17 @@ def translate(
     source: str,
     target: str,
     xp: Namespace = np,
+    temper: Array | None = None,
 ) -> Parameters:
-    """`convert` without its checks or broadcasting."""
+    """`convert` without its checks or broadcasting. A graph can have no `temper`."""
     if source == target:
         return alpha, beta, mu, sigma
     if source == "S0":
-        mu = mu - _location_gap(alpha, beta, sigma, xp)
+        mu = mu - _location_gap(alpha, beta, sigma, temper, xp)
     elif source == "B":
         beta, sigma = _from_form_b(alpha, beta, sigma, xp)
     if target == "S0":
-        mu = mu + _location_gap(alpha, beta, sigma, xp)
+        mu = mu + _location_gap(alpha, beta, sigma, temper, xp)
     elif target == "B":
         beta, sigma = _to_form_b(alpha, beta, sigma, xp)
     return alpha, beta, mu, sigma
@@ -122,9 +162,14 @@ def _shift_at_one(alpha: Numeric, beta: Numeric, sigma: Numeric, xp: Namespace) 
     return xp.where(_is_one(alpha), beta * sigma * xp.log(sigma) / HALF_PI, 0.0)
 
 
-def _location_gap(alpha: Numeric, beta: Numeric, sigma: Numeric, xp: Namespace) -> Numeric:
+def _location_gap(
+    alpha: Numeric, beta: Numeric, sigma: Numeric, temper: Array | None, xp: Namespace
+) -> Numeric:
     """mu in S0 less mu in S1."""
-    return beta * sigma * tangent(alpha, xp) + _shift_at_one(alpha, beta, sigma, xp)
+    gap = beta * sigma * tangent(alpha, xp)
+    if temper is not None and temper.any():
+        gap = np.where(temper > 0, -sigma * tempered_zeta(alpha, beta, temper), gap)
+    return gap + _shift_at_one(alpha, beta, sigma, xp)
 
 
 def _from_form_b(

@@ -97,7 +97,7 @@ def test_a_response_with_no_scale(y, message):
 def test_without_bambi_the_import_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "bambi", None)
     monkeypatch.delitem(sys.modules, "pymc_stable.bambi")
-    with pytest.raises(ImportError, match=r"pip install .bambi"):
+    with pytest.raises(ImportError, match=r"pip install ..\[bambi\]"):
         importlib.import_module("pymc_stable.bambi")
 
 
@@ -142,3 +142,46 @@ def test_the_tempered_family(data, formulas):
     assert_allclose(law[0], 0.1 + 1.9 / (1 + np.exp(-eta)), rtol=1e-6)
     assert_allclose(temper, 0.2 * np.exp(eta) if slopes else 1.0, rtol=1e-6)
     assert_allclose(logp, stats.logpdf(data.y, *law, temper=temper))
+
+
+@pytest.mark.parametrize("positive", [False, True])
+@pytest.mark.parametrize("tempered", [False, True])
+def test_weights_multiply_each_points_term(data, tempered, positive):
+    kind, frame = {"tempered": tempered, "positive": positive}, data.assign(w=1.0 + data.index % 3)
+    terms = []
+    for formula in ("y ~ x", "weighted(y, w) ~ x"):
+        model = bmb.Model(formula, frame, family(**kind), priors(frame.y, **kind))
+        model.build()
+        [y] = model.backend.model.observed_RVs
+        terms += values_at(model, [pm.logp(y, frame.y.to_numpy())])
+    assert np.isfinite(terms).all()
+    assert_allclose(terms[1], frame.w * terms[0])
+
+
+@pytest.mark.filterwarnings("error:Unused")
+def test_a_formula_needs_no_intercept(data):
+    built(data, "y ~ 0 + g", "sigma ~ 0 + g", beta=0)
+    assert "Intercept" in list(priors(data.y) | {"beta": 0})
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("temper", [0.0, 0.2])
+def test_a_positive_family_finds_the_truth_and_predicts_no_negative_loss(temper):
+    rng, kind = np.random.default_rng(0), {"tempered": temper > 0, "positive": True}
+    x = rng.normal(size=300)
+    y = stats.rvs(0.6, 1, 0, np.exp(9 + 0.8 * x), temper=temper, rng=rng, parameterization="S1")
+    model = bmb.Model("y ~ x", pd.DataFrame({"x": x, "y": y}), family(**kind), priors(y, **kind))
+    idata = model.fit(500, 500, chains=2, cores=1, random_seed=0, progressbar=False)
+    for name, value in {"alpha": 0.6, "Intercept": 9, "x": 0.8}.items():
+        draws = idata.posterior[name].values
+        assert abs(draws.mean() - value) < 4 * draws.std() < value, name
+    model.predict(idata, kind="response", random_seed=0)
+    assert (drawn := idata.posterior_predictive["y"].values).min() > 0
+    assert abs((y < np.median(drawn, axis=(0, 1))).mean() - 0.5) < 0.1
+    plot_fit(idata, model=model)
+    pyplot.close("all")
+
+
+def test_a_positive_family_refuses_zeros():
+    with pytest.raises(ValueError, match="1 values of y are 0 or less"):
+        priors([0, 1, 2, 3], positive=True)

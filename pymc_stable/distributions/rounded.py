@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
 from pymc import Distribution
 from pytensor.graph.basic import Variable
@@ -12,7 +11,6 @@ from pytensor.tensor import TensorVariable
 from pymc_stable._pymc import (
     _logprob,
     _support_point,
-    maybe_resize,
     normalize_size_param,
     printed_as,
     rv_size_is_none,
@@ -20,10 +18,11 @@ from pymc_stable._pymc import (
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import checked_width, refuses_scipy_keywords
 from pymc_stable.distributions.bins import SLACK, check_multiples, edge, log_bin, rounded
+from pymc_stable.distributions.bounded import resized
 from pymc_stable.distributions.data import check_for_stale_values, read_arguments
 from pymc_stable.distributions.ops.base import Tensors
 from pymc_stable.distributions.parameters import as_float64, read_parameters
-from pymc_stable.distributions.stable import BaseStableRV, centre_of
+from pymc_stable.distributions.stable import BaseStableRV
 from pymc_stable.distributions.truncated import TRUNCATED
 from pymc_stable.parameterizations import check_parameterization
 
@@ -163,7 +162,7 @@ def _rounded_support_point(
     op: RoundedStableRV, rv: Variable, rng: Variable, size: Variable, *parameters: TensorVariable
 ) -> TensorVariable:
     *law, width = parameters
-    return pt.full(size, rounded(centre_of(law, op.parameterization), width), dtype=rv.dtype)
+    return pt.full(size, rounded(op.centre(law), width), dtype=rv.dtype)
 
 
 @_logprob.register(RoundedStableRV)
@@ -177,4 +176,4 @@ def _rounded_logp(
 ) -> TensorVariable:
     *law, width = parameters
     result = log_bin(values[0], width, law, op.parameterization)
-    return maybe_resize(result, size).astype(pytensor.config.floatX)
+    return resized(result, size)

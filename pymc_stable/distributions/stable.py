@@ -10,9 +10,10 @@ import pytensor.tensor as pt
 from pymc import Continuous, SymbolicRandomVariable
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
-from pytensor.tensor.random.basic import ExponentialRV, UniformRV
+from pytensor.tensor.random.basic import ExponentialRV
 
 from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable._kernels.stable.quantile import IN_LOGS
 from pymc_stable._pymc import (
     NeedsDefaultSteps,
     _icdf,
@@ -24,7 +25,6 @@ from pymc_stable._pymc import (
     check_parameters,
     draw_with_next_rng,
     implicit_size_from_params,
-    maybe_resize,
     normalize_rng_param,
     normalize_size_param,
     printed_as,
@@ -32,29 +32,25 @@ from pymc_stable._pymc import (
 )
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import refuses_scipy_keywords
+from pymc_stable.distributions.bounded import UNIFORM, resized, truncated
 from pymc_stable.distributions.data import check_for_ties, read_arguments
 from pymc_stable.distributions.graphs.evaluation import numbers_in
 from pymc_stable.distributions.ops.base import Tensors
 from pymc_stable.distributions.ops.standard import StandardStable
 from pymc_stable.distributions.parameters import as_float64, read_parameters
 from pymc_stable.distributions.rewrites.install import install_rewrites
+from pymc_stable.distributions.transforms import default_transform
 from pymc_stable.parameterizations import check_parameterization, standard_form, translate
 from pymc_stable.stats.draws import chambers_mallows_stuck
 
 PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma > 0"
-# In float32, an angle could round past pi / 2.
-UNIFORM, _EXPONENTIAL = UniformRV(dtype="float64"), ExponentialRV(dtype="float64")
+_EXPONENTIAL = ExponentialRV(dtype="float64")
+_DEFAULTS = {"alpha": 2.0, "beta": 0.0, "mu": 0.0, "sigma": 1.0}
 _HALF_PI = np.float64(np.pi / 2)
 
 
 def conditions(alpha: TensorVariable, beta: TensorVariable, sigma: TensorVariable) -> Tensors:
     return [alpha > 0, alpha <= 2, beta >= -1, beta <= 1, sigma > 0]
-
-
-def centre_of(parameters: Tensors, parameterization: str) -> TensorVariable:
-    """S0's location, which is near the mode, and inside the support of a one-sided law."""
-    alpha, beta, mu, sigma = parameters
-    return translate(alpha, beta, mu, sigma, source=parameterization, target="S0", xp=pt)[2]
 
 
 class BaseStableRV(NeedsDefaultSteps, SymbolicRandomVariable):
@@ -106,9 +102,14 @@ class BaseStableRV(NeedsDefaultSteps, SymbolicRandomVariable):
         return result - pt.log(scale) if kind == DENSITY else result
 
     @classmethod
-    def quantile(cls, p: Variable, law: Tensors) -> TensorVariable:
+    def centre(cls, law: Tensors) -> TensorVariable:
+        """A point near the mode, and inside the support of a one-sided law."""
+        return translate(*law[:4], source=cls.parameterization, target="S0", xp=pt)[2]
+
+    @classmethod
+    def quantile(cls, p: Variable, law: Tensors, *, in_logs: bool = False) -> TensorVariable:
         skew, location, scale, from_zeta = cls._standard(law)
-        inverse = StandardStable(CUMULATIVE, from_zeta, inverse=True)
+        inverse = StandardStable(CUMULATIVE + IN_LOGS * in_logs, from_zeta, inverse=True)
         return location + scale * inverse(p, law[0], skew)[0]
 
     @classmethod
@@ -136,7 +137,7 @@ class BaseStableRV(NeedsDefaultSteps, SymbolicRandomVariable):
         return 0
 
     def truncated(self, lower: object, upper: object, size: object, *inputs: Variable) -> Variable:
-        raise NotImplementedError
+        return truncated(self, lower, upper, size, *inputs)
 
     def check_data(self, name: str, data: Array, *more: TensorVariable) -> None:
         """Look only at data that are new to this variable: a run derives logp many times.
@@ -186,6 +187,13 @@ class BaseStable(Continuous):
         cls, name: str, *args: TensorLike, observed: object = None, **kwargs: Any
     ) -> TensorVariable:
         data, args, kwargs = read_arguments(name, observed, args, kwargs)
+        if data is None and not {"transform", "default_transform"} & kwargs.keys():
+            given = _DEFAULTS | dict(zip(_DEFAULTS, args, strict=False)) | kwargs
+            law, form = (
+                [as_float64(given[key]) for key in _DEFAULTS],
+                given.get("parameterization", "S0"),
+            )
+            kwargs["default_transform"] = default_transform(law, form, "temper" in given)
         variable = super().__new__(cls, name, *args, observed=data, **kwargs)
         op, values = variable.owner.op, numbers_in(data)
         if values is not None and isinstance(op, BaseStableRV):
@@ -239,6 +247,12 @@ class Stable(BaseStable):
         If the observed data have enough ties to move the estimates. See :class:`RoundedStable`.
         Also if a parameter holds NaN, as lagged data with a gap do.
 
+    Notes
+    -----
+    A free variable whose `mu` and `sigma` are fixed is sampled as its arcsinh, in which the tails
+    are easy to explore. A one-sided one is sampled as the log of its distance from its edge. A
+    `transform` of your own takes the place of those, and ``default_transform=None`` turns them off.
+
     References
     ----------
     Nolan, J. P. (1997), Numerical calculation of stable densities and distribution functions.
@@ -289,7 +303,7 @@ def _checked_logarithm(
 ) -> TensorVariable:
     size, law = inputs[1], inputs[2:]
     checked = check_parameters(op.logarithm(kind, value, law), *op.conditions(law), msg=op.rules)
-    return maybe_resize(checked, size).astype(pytensor.config.floatX)
+    return resized(checked, size)
 
 
 def _logp(op: BaseStableRV, values: Tensors, *inputs: Variable, **_: Any) -> TensorVariable:
@@ -299,11 +313,11 @@ def _logp(op: BaseStableRV, values: Tensors, *inputs: Variable, **_: Any) -> Ten
 def _ppf(op: BaseStableRV, value: Variable, *inputs: Variable, **_: Any) -> TensorVariable:
     size, law = inputs[1], inputs[2:]
     checked = check_icdf_parameters(op.quantile(value, law), *op.conditions(law), msg=op.rules)
-    return maybe_resize(checked, size).astype(pytensor.config.floatX)
+    return resized(checked, size)
 
 
 def _centre(op: BaseStableRV, rv: Variable, *inputs: Variable) -> TensorVariable:
-    return pt.full(inputs[1], centre_of(inputs[2:6], op.parameterization), dtype=rv.dtype)
+    return pt.full(inputs[1], op.centre(inputs[2:]), dtype=rv.dtype)
 
 
 def register_continuous(rv_type: type[BaseStableRV]) -> None:

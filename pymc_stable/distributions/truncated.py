@@ -7,24 +7,22 @@ of integers to have mass on a bound.
 from typing import Any
 
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
-from pymc_stable._kernels.stable.plan import CUMULATIVE
 from pymc_stable._pymc import (
     _logprob,
     _support_point,
     check_parameters,
     draw_with_next_rng,
-    maybe_resize,
     printed_as,
 )
 from pymc_stable._types import Array
 from pymc_stable.distributions.bins import SLACK, check_multiples, edge, log_bin, rounded
+from pymc_stable.distributions.bounded import UNIFORM, quantile_within, reflected, resized
 from pymc_stable.distributions.ops.base import Tensors
-from pymc_stable.distributions.stable import UNIFORM, BaseStableRV, centre_of
+from pymc_stable.distributions.stable import BaseStableRV
 
 
 @printed_as("TruncatedRoundedStable")
@@ -37,26 +35,9 @@ class TruncatedRoundedRV(BaseStableRV):
 
     @classmethod
     def draw(cls, parameters: Tensors, size: Variable, rng: Variable) -> tuple[Variable, Variable]:
-        sign, law, log_low, log_high = cls.reflected(parameters)
-        next_rng, place = draw_with_next_rng(UNIFORM, 0.0, 1.0, size=size, rng=rng)
-        p = place * pt.exp(log_low) + (1 - place) * pt.exp(log_high)
-        draws = _nearest_inside(sign * cls.quantile(p, law), *parameters[4:])
-        return next_rng, pt.where((p > 0) & (log_low < log_high), draws, np.nan)
-
-    @classmethod
-    def reflected(cls, parameters: Tensors) -> tuple[Variable, Tensors, Variable, Variable]:
-        """A sign, the law of that sign times x, and its log-cdf at the two ends of the range.
-
-        The sign is -1 for a range in the right tail, where the cdf has no digits.
-        """
-        alpha, beta, mu, sigma = parameters[:4]
-        low, high = outer_edges(*parameters[4:])
-        flip = low > centre_of(parameters[:4], cls.parameterization)
-        sign = pt.where(flip, -1.0, 1.0)
-        law = [alpha, sign * beta, sign * mu, sigma]
-        ends = pt.where(flip, -high, low), pt.where(flip, -low, high)
-        log_low, log_high = (cls.logarithm(CUMULATIVE, end, law) for end in ends)
-        return sign, law, log_low, log_high
+        next_rng, share = draw_with_next_rng(UNIFORM, 0.0, 1.0, size=size, rng=rng)
+        draws = quantile_within(cls, share, parameters[:4], *outer_edges(*parameters[4:]))
+        return next_rng, pt.where(pt.isnan(draws), np.nan, _nearest_inside(draws, *parameters[4:]))
 
     def log_tail(self, side: int, bound: TensorVariable, inputs: Tensors) -> TensorVariable:
         raise NotImplementedError("A RoundedStable can be censored or truncated, but not both")
@@ -91,7 +72,7 @@ def _nearest_inside(value: TensorVariable, width: TensorVariable, *bounds: Varia
 def _truncated_support_point(
     op: TruncatedRoundedRV, rv: Variable, rng: Variable, size: Variable, *parameters: TensorVariable
 ) -> TensorVariable:
-    centre = centre_of(parameters[:4], op.parameterization)
+    centre = op.centre(parameters)
     return pt.full(size, _nearest_inside(centre, *parameters[4:]), dtype=rv.dtype)
 
 
@@ -115,8 +96,8 @@ def _truncated_logp(
     is_inside = width - under - over > SLACK * width
     under, over = pt.where(is_inside, under, 0.0), pt.where(is_inside, over, 0.0)
     logp = log_bin(value + (under - over) / 2, width - under - over, law, op.parameterization)
-    _sign, _law, log_low, log_high = op.reflected(parameters)
+    _sign, _law, log_low, log_high = reflected(op, law, low, high)
     logp = logp - log_high - pt.log1mexp(log_low - log_high)
     logp = pt.where(is_inside & (log_low < log_high), logp, -np.inf)
     checked = check_parameters(logp, low < high, msg="a multiple of width lies within the bounds")
-    return maybe_resize(checked, size).astype(pytensor.config.floatX)
+    return resized(checked, size)

@@ -88,7 +88,7 @@ class Comparison(NamedTuple):
 def on_one_axis(fitted: FittedStable) -> Comparison:
     """If mu or sigma varies from point to point, the axis is of scaled residuals."""
     alpha, beta, mu, sigma = translate(
-        *fitted.parameters, source=fitted.parameterization, target="S0"
+        *fitted.parameters, source=fitted.parameterization, target="S0", temper=fitted.temper
     )
     label, data, bounds = fitted.name, fitted.data, fitted.bounds
     width = np.zeros((1, 1)) if fitted.width is None else fitted.width

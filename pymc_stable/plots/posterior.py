@@ -24,8 +24,8 @@ from pymc_stable.distributions.multivariate import MvStableRV
 from pymc_stable.distributions.observed import observed_stables, where_present
 from pymc_stable.distributions.rounded import RoundedStableRV
 from pymc_stable.distributions.truncated import TruncatedRoundedRV
+from pymc_stable.parameterizations import check_tempered_form
 from pymc_stable.stats.fitting.result import NAMES, TEMPERED_NAMES
-from pymc_stable.stats.tempered import require_s0
 
 Sources = Mapping[str, str | ArrayLike]  # for each parameter, a variable's name or a value
 Draws = Mapping[str, Callable[[], Array]]  # a variable is read only if it is needed
@@ -86,7 +86,7 @@ def fitted_stable(
         draws = _by_name(posterior, given, kept.size)
         law = _Graphs(parameterization or "S0", "plain", (), is_tempered=len(draws) > len(NAMES))
         if law.is_tempered and draws[-1].any():
-            require_s0(law.parameterization)
+            check_tempered_form(law.parameterization)
     else:
         laws = observed_laws(model) | (_observed_margins(model) if var_name else {})
         name = _choose(var_name, list(laws), "Stable")

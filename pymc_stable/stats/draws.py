@@ -5,8 +5,13 @@ from numpy.typing import ArrayLike
 
 from pymc_stable._types import Floats, Namespace, Numeric, Seed
 from pymc_stable._validation import checked_parameters, refuses_scipy_keywords
-from pymc_stable.parameterizations import check_parameterization, standard_form, tangent
-from pymc_stable.stats.tempered import checked_temper, draws
+from pymc_stable.parameterizations import (
+    check_parameterization,
+    checked_temper,
+    standard_form,
+    tangent,
+)
+from pymc_stable.stats.tempered import draws
 
 # Farther than this from alpha = 1, subtracting beta tan(pi alpha / 2) loses no digits.
 _NEAR_ONE = 0.25
@@ -58,9 +63,10 @@ def rvs(
     if np.broadcast_shapes(shape, angle.shape) != angle.shape:
         raise ValueError(f"size {size} cannot hold parameters of shape {shape}")
     if temper.any():
-        alpha, beta, mu, sigma = parameters
+        beta, mu, sigma, from_zeta = standard_form(*parameters, parameterization)
+        uniform = np.asarray(angle / np.pi + 0.5)
         with np.errstate(over="ignore"):
-            return mu + sigma * draws(np.asarray(angle / np.pi + 0.5), alpha, beta, temper)
+            return mu + sigma * draws(uniform, parameters[0], beta, temper, from_zeta=from_zeta)
     exponential = generator.standard_exponential(angle.shape)
     with np.errstate(over="ignore", invalid="ignore"):  # a tiny alpha can draw past 1e308
         return chambers_mallows_stuck(angle, exponential, *parameters, parameterization)[()]

@@ -8,10 +8,17 @@ from numpy.typing import ArrayLike, NDArray
 from pymc_stable._kernels.stable.entry import Request, with_partials
 from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable._kernels.tempered.entry import EVALUATE, QUANTILE
+from pymc_stable._kernels.tempered.from_zeta import FROM_ZETA
 from pymc_stable._types import Array, Floats
 from pymc_stable._validation import as_floats, checked_parameters, refuses_scipy_keywords
-from pymc_stable.parameterizations import check_parameterization, standard_form, tangent, translate
-from pymc_stable.stats.tempered import by_family, checked_temper, log_cf
+from pymc_stable.parameterizations import (
+    check_parameterization,
+    checked_temper,
+    standard_form,
+    tangent,
+    translate,
+)
+from pymc_stable.stats.tempered import by_family, log_cf
 
 _NO_PHASE = 1e150  # long before this frequency, rounding has left nothing of the phase
 Given = tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike, ArrayLike]  # alpha to sigma, and temper
@@ -28,7 +35,9 @@ def _standard(
 
     def function(z: Array) -> Array:
         if temper.any():
-            return (QUANTILE if inverse else EVALUATE).pointwise((z, alpha, beta, temper), kind)[0]
+            return (QUANTILE if inverse else EVALUATE).pointwise(
+                (z, alpha, beta, temper), kind + FROM_ZETA * from_zeta
+            )[0]
         value = with_partials(Request(kind, from_zeta, inverse), z, alpha, beta)[0]
         return value + temper if temper.ndim else value  # for its shape
 
@@ -68,7 +77,7 @@ def logpdf(
     alpha, beta, mu, sigma : array_like
         As in :class:`pymc_stable.Stable`. All the arrays broadcast.
     temper : array_like, default 0
-        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+        As in :class:`pymc_stable.TemperedStable`. It needs S0 or S1.
     parameterization : {"S0", "S1", "B"}, default "S0"
 
     Returns
@@ -107,7 +116,7 @@ def pdf(
     alpha, beta, mu, sigma : array_like
         As in :class:`pymc_stable.Stable`. All the arrays broadcast.
     temper : array_like, default 0
-        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+        As in :class:`pymc_stable.TemperedStable`. It needs S0 or S1.
     parameterization : {"S0", "S1", "B"}, default "S0"
 
     Returns
@@ -146,7 +155,7 @@ def logcdf(
     alpha, beta, mu, sigma : array_like
         As in :class:`pymc_stable.Stable`. All the arrays broadcast.
     temper : array_like, default 0
-        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+        As in :class:`pymc_stable.TemperedStable`. It needs S0 or S1.
     parameterization : {"S0", "S1", "B"}, default "S0"
 
     Returns
@@ -183,7 +192,7 @@ def cdf(
     alpha, beta, mu, sigma : array_like
         As in :class:`pymc_stable.Stable`. All the arrays broadcast.
     temper : array_like, default 0
-        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+        As in :class:`pymc_stable.TemperedStable`. It needs S0 or S1.
     parameterization : {"S0", "S1", "B"}, default "S0"
 
     Returns
@@ -222,7 +231,7 @@ def logsf(
     alpha, beta, mu, sigma : array_like
         As in :class:`pymc_stable.Stable`. All the arrays broadcast.
     temper : array_like, default 0
-        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+        As in :class:`pymc_stable.TemperedStable`. It needs S0 or S1.
     parameterization : {"S0", "S1", "B"}, default "S0"
 
     Returns
@@ -259,7 +268,7 @@ def sf(
     alpha, beta, mu, sigma : array_like
         As in :class:`pymc_stable.Stable`. All the arrays broadcast.
     temper : array_like, default 0
-        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+        As in :class:`pymc_stable.TemperedStable`. It needs S0 or S1.
     parameterization : {"S0", "S1", "B"}, default "S0"
 
     Returns
@@ -298,7 +307,7 @@ def ppf(
     alpha, beta, mu, sigma : array_like
         As in :class:`pymc_stable.Stable`. All the arrays broadcast.
     temper : array_like, default 0
-        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+        As in :class:`pymc_stable.TemperedStable`. It needs S0 or S1.
     parameterization : {"S0", "S1", "B"}, default "S0"
 
     Returns
@@ -335,7 +344,7 @@ def isf(
     alpha, beta, mu, sigma : array_like
         As in :class:`pymc_stable.Stable`. All the arrays broadcast.
     temper : array_like, default 0
-        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+        As in :class:`pymc_stable.TemperedStable`. It needs S0 or S1.
     parameterization : {"S0", "S1", "B"}, default "S0"
 
     Returns
@@ -372,7 +381,7 @@ def cf(
     alpha, beta, mu, sigma : array_like
         As in :class:`pymc_stable.Stable`. All the arrays broadcast.
     temper : array_like, default 0
-        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+        As in :class:`pymc_stable.TemperedStable`. It needs S0 or S1.
     parameterization : {"S0", "S1", "B"}, default "S0"
 
     Returns
@@ -387,10 +396,9 @@ def cf(
     0.367879
     """
     check_parameterization(parameterization)
-    alpha, beta, mu, sigma = translate(
-        *checked_parameters(alpha, beta, mu, sigma), source=parameterization, target="S0"
-    )
-    t, temper = as_floats("t", t), checked_temper(temper, alpha, parameterization)
+    law = checked_parameters(alpha, beta, mu, sigma)
+    t, temper = as_floats("t", t), checked_temper(temper, law[0], parameterization)
+    alpha, beta, mu, sigma = translate(*law, source=parameterization, target="S0", temper=temper)
     with np.errstate(over="ignore"):
         scaled = sigma * t
     standard = by_family(_stable_cf, lambda *law: np.exp(log_cf(*law)), scaled, alpha, beta, temper)

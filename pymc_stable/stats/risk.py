@@ -5,6 +5,8 @@ S(x) = q, the shortfall is x + (the integral of S from x on) / q. That is statio
 error in the quantile does not reach it.
 """
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gamma, roots_legendre
@@ -14,9 +16,14 @@ from pymc_stable._kernels.stable.entry import Request, with_partials
 from pymc_stable._kernels.stable.plan import CUMULATIVE, SURVIVAL
 from pymc_stable._types import Array, Floats, Indices
 from pymc_stable._validation import as_floats, checked_parameters, refuses_scipy_keywords
-from pymc_stable.parameterizations import check_parameterization, standard_form, tangent
+from pymc_stable.parameterizations import (
+    check_parameterization,
+    checked_temper,
+    standard_form,
+    tangent,
+)
 from pymc_stable.stats.summaries import locate, standard_mean
-from pymc_stable.stats.tempered import by_family, checked_temper, upper_shortfall
+from pymc_stable.stats.tempered import by_family, upper_shortfall
 
 
 def _tail_rule() -> tuple[Array, Array]:
@@ -91,7 +98,9 @@ def expected_shortfall(
         return np.where(q == 1, standard_mean(alpha, beta, from_zeta), shortfall)
 
     with np.errstate(over="ignore"):
-        upper = by_family(stable, upper_shortfall, alpha, side * beta, q, temper)
+        upper = by_family(
+            stable, partial(upper_shortfall, from_zeta=from_zeta), alpha, side * beta, q, temper
+        )
         return location + scale * side * upper
 
 

@@ -11,10 +11,14 @@ from pymc_stable._kernels.stable.entry import Request, with_partials
 from pymc_stable._kernels.stable.plan import DENSITY
 from pymc_stable._types import Array, Floats
 from pymc_stable._validation import as_floats, checked_parameters, refuses_scipy_keywords
-from pymc_stable.parameterizations import check_parameterization, standard_form, tangent
+from pymc_stable.parameterizations import (
+    check_parameterization,
+    checked_temper,
+    standard_form,
+    tangent,
+)
 from pymc_stable.stats.tempered import (
     by_family,
-    checked_temper,
     scale_of_sum,
     shift_in_sum,
     tempered_mean,
@@ -43,7 +47,7 @@ def mean(
     alpha, beta, mu, sigma : array_like
         As in :class:`pymc_stable.Stable`. All the arrays broadcast.
     temper : array_like, default 0
-        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+        As in :class:`pymc_stable.TemperedStable`. It needs S0 or S1.
     parameterization : {"S0", "S1", "B"}, default "S0"
 
     Returns
@@ -64,7 +68,9 @@ def mean(
     beta, location, scale, from_zeta = standard_form(alpha, beta, mu, sigma, parameterization)
     stable = partial(standard_mean, from_zeta=from_zeta)
     with np.errstate(over="ignore"):
-        return location + scale * by_family(stable, tempered_mean, alpha, beta, temper)
+        return location + scale * by_family(
+            stable, partial(tempered_mean, from_zeta=from_zeta), alpha, beta, temper
+        )
 
 
 @refuses_scipy_keywords
@@ -84,7 +90,7 @@ def mode(
     alpha, beta, mu, sigma : array_like
         As in :class:`pymc_stable.Stable`. All the arrays broadcast.
     temper : array_like, default 0
-        As in :class:`pymc_stable.TemperedStable`. It needs S0.
+        As in :class:`pymc_stable.TemperedStable`. It needs S0 or S1.
     parameterization : {"S0", "S1", "B"}, default "S0"
 
     Returns
@@ -103,7 +109,9 @@ def mode(
     temper = checked_temper(temper, alpha, parameterization)
     beta, location, scale, from_zeta = standard_form(alpha, beta, mu, sigma, parameterization)
     stable = partial(locate, _standard_mode, from_zeta)
-    return location + scale * by_family(stable, tempered_mode, alpha, beta, temper)
+    return location + scale * by_family(
+        stable, partial(tempered_mode, from_zeta=from_zeta), alpha, beta, temper
+    )
 
 
 @refuses_scipy_keywords
@@ -155,6 +163,10 @@ def sum_of(
     if parameterization == "S0":
         shift = by_family(_stable_shift, shift_in_sum, n, widening, alpha, beta, rate)
         mu = mu + sigma * shift
+    elif (is_shifted := (alpha == 1) & (rate > 0)).any():  # S1's origin does not add up there
+        shift = by_family(_stable_shift, shift_in_sum, n, widening, alpha, beta, rate)
+        logs = np.log(sigma) - widening / n * np.log(sigma * widening)
+        mu = mu + np.where(is_shifted, sigma * (shift + beta * logs / HALF_PI), 0.0)
     four = alpha.copy()[()], beta.copy()[()], n * mu, sigma * widening
     return four if temper is None else (*four, rate * np.where(rate > 0, widening, 0.0))
 

@@ -3,38 +3,18 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL, Y_FRAME_BELOW
 from pymc_stable._kernels.tempered.entry import CUMULANTS, EVALUATE, LOG_EXCESS, QUANTILE
-from pymc_stable._kernels.tempered.plan import LEAST_ALPHA, MOST_TEMPER
+from pymc_stable._kernels.tempered.from_zeta import FROM_ZETA
 from pymc_stable._types import Array
-from pymc_stable._validation import as_floats, require
+from pymc_stable.parameterizations import tempered_zeta
 
 LEAST_UNIFORM = 2.0**-54  # stands for a uniform draw of 0, whose quantile is infinite
 _HALVINGS = 60
-_FARTHEST_MODE = 2.0
+_FARTHEST_MODE, _LOG_TINIEST = 2.0, -708.0
 _LARGEST_FREQUENCY = 1e145  # its square, times any weight, is a double
-
-
-def require_s0(parameterization: str) -> None:
-    if parameterization != "S0":
-        raise ValueError(
-            f"A tempered law has no form {parameterization!r}. Its parameters extend S0, which it "
-            "equals at temper = 0: leave out `parameterization`. To temper a stable law that is "
-            "given in S1 or B, first take it to S0 with pymc_stable.convert"
-        )
-
-
-def checked_temper(temper: ArrayLike, alpha: Array, parameterization: str) -> Array:
-    """Return it as a float64 array, or raise a ValueError that says what is wrong."""
-    t = as_floats("temper", temper)
-    if t.any():
-        require("temper", f"in [0, {MOST_TEMPER:g}]", t, (t >= 0) & (t <= MOST_TEMPER))
-        require_s0(parameterization)
-        a, tempered = np.broadcast_arrays(alpha, t > 0)
-        require("alpha", f"at least {LEAST_ALPHA} if temper > 0", a, (a >= LEAST_ALPHA) | ~tempered)
-    return t
 
 
 def by_family(
@@ -55,8 +35,9 @@ def by_family(
     return result
 
 
-def draws(uniform: Array, *law: Array) -> Array:
-    return QUANTILE.pointwise((np.maximum(uniform, LEAST_UNIFORM), *law), CUMULATIVE)[0]
+def draws(uniform: Array, *law: Array, from_zeta: bool) -> Array:
+    kind = CUMULATIVE + FROM_ZETA * from_zeta
+    return QUANTILE.pointwise((np.maximum(uniform, LEAST_UNIFORM), *law), kind)[0]
 
 
 def log_cf(t: Array, *law: Array) -> NDArray[np.complex128]:
@@ -65,27 +46,42 @@ def log_cf(t: Array, *law: Array) -> NDArray[np.complex128]:
     return np.where(t == 0, 0.0, np.minimum(real, 0.0) + 1j * np.sign(t) * imag)
 
 
-def tempered_mean(*law: Array) -> Array:
-    return CUMULANTS.pointwise((np.ones(()), *law))[2]
+def tempered_mean(*law: Array, from_zeta: bool) -> Array:
+    mean = CUMULANTS.pointwise((np.ones(()), *law))[2]
+    return np.where(law[0] > 1, 0.0, mean - tempered_zeta(*law)) if from_zeta else mean
 
 
-def tempered_mode(alpha: Array, beta: Array, temper: Array) -> Array:
-    """Bisect on the density's slope. The law is self-decomposable, and so has one mode."""
-    high = np.full(np.broadcast(alpha, beta, temper).shape, _FARTHEST_MODE)
-    low = -high
+def tempered_mode(alpha: Array, beta: Array, temper: Array, *, from_zeta: bool) -> Array:
+    """Bisect on the density's slope. The law is self-decomposable, and so has one mode.
+
+    A sharp peak lies just past zeta, so in S1 the search is in the log of that distance.
+    """
+    law = alpha, np.abs(beta), temper
+    shift, in_logs = tempered_zeta(*law) * from_zeta, from_zeta & (alpha < Y_FRAME_BELOW)
+    low = np.where(in_logs, _LOG_TINIEST, -_FARTHEST_MODE - shift)
+    high = np.where(in_logs, np.log(_FARTHEST_MODE + np.abs(shift)), _FARTHEST_MODE - shift)
+
+    def position(place: Array) -> Array:
+        return np.where(in_logs, np.exp(place * in_logs), place)
+
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        logs = EVALUATE.pointwise((middle, alpha, np.abs(beta), temper), DENSITY)
+        logs = EVALUATE.pointwise((position(middle), *law), DENSITY + FROM_ZETA * from_zeta)
         rising = (logs[1] > 0) | (logs[0] == -np.inf)
         low, high = np.where(rising, middle, low), np.where(rising, high, middle)
-    return np.where(alpha == 2, 0.0, np.sign(beta) * high)
+    return np.where(alpha == 2, 0.0, np.sign(beta) * position(high))
 
 
-def upper_shortfall(alpha: Array, beta: Array, q: Array, temper: Array) -> Array:
-    x = QUANTILE.pointwise((q, alpha, beta, temper), SURVIVAL)[0]
+def upper_shortfall(
+    alpha: Array, beta: Array, q: Array, temper: Array, *, from_zeta: bool
+) -> Array:
+    x = QUANTILE.pointwise((q, *(law := (alpha, beta, temper))), SURVIVAL + FROM_ZETA * from_zeta)[
+        0
+    ]
+    in_s0 = x + tempered_zeta(*law) if from_zeta else x
     with np.errstate(divide="ignore", invalid="ignore"):
-        excess = np.exp(LOG_EXCESS.pointwise((x, alpha, beta, temper))[0] - np.log(q))
-    return np.select([q == 0, q == 1], [x, tempered_mean(alpha, beta, temper)], x + excess)
+        excess = np.exp(LOG_EXCESS.pointwise((in_s0, *law))[0] - np.log(q))
+    return np.select([q == 0, q == 1], [x, tempered_mean(*law, from_zeta=from_zeta)], x + excess)
 
 
 def scale_of_sum(n: Array, alpha: Array, beta: Array, temper: Array) -> Array:

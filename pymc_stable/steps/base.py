@@ -1,6 +1,8 @@
 """What the steps share: the model split, the Metropolis update, tuning and statistics."""
 
+import io
 import math
+import pickle
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -66,7 +68,28 @@ class Chain(Generic[Memory]):
 @dataclass(kw_only=True)
 class _SamplingState(StepMethodState):
     tune: bool
-    _started: Chain | None
+    _started: Chain | bytes | None
+
+    def __getstate__(self) -> dict[str, object]:
+        """A trace may store this at each draw, so the step's own compiled graphs are left out."""
+        if not isinstance(self._started, Chain):
+            return vars(self)
+        _ChainPickler(file := io.BytesIO()).dump(self._started)
+        return vars(self) | {"_started": file.getvalue()}
+
+
+class _ChainPickler(pickle.Pickler):
+    def persistent_id(self, obj: object) -> str | None:
+        return "posterior" if isinstance(obj, Posterior) else None
+
+
+class _ChainUnpickler(pickle.Unpickler):
+    def __init__(self, chain: bytes, posterior: Posterior) -> None:
+        super().__init__(io.BytesIO(chain))
+        self._posterior = posterior
+
+    def persistent_load(self, pid: object) -> Posterior:
+        return self._posterior
 
 
 @with_state(_SamplingState)
@@ -160,7 +183,7 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
     def reset_tuning(self) -> None:
         """Forget the last chain; PyMC calls this."""
         self.tune = True
-        self._started: Chain[Memory] | None = None
+        self._started = None
 
     def stop_tuning(self) -> None:
         """Fix the proposal; PyMC calls this."""
@@ -332,15 +355,23 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
 
         sweeps = {}
         for var, hyperparameters in split.blocking.vectors.items():
-            # A method would be deep-copied with the chain: see `Posterior.target`.
             block, hyper = split.places([var]), split.places(hyperparameters)
-            sweep = Sweep(lambda at: posterior.summands_at(at), start, block, hyper)
+            sweep = Sweep(posterior.summands_at, start, block, hyper)
             start = sweep.warm_up(start, posterior.priors.draw, self.rng)
             sweeps[var.name] = sweep
         places = {names_of(split.model, [var]): split.places([var]) for var in split.blocking.own}
         diagnostics = Diagnostics(type(self).__name__, places)
         self._started = Chain(plan, sweeps, diagnostics, memory, chain.iteration if chain else 0)
         return start if self.tune else position
+
+    @property
+    def _started(self) -> Chain[Memory] | None:
+        return self._present_chain
+
+    @_started.setter
+    def _started(self, chain: Chain[Memory] | bytes | None) -> None:
+        is_stored = isinstance(chain, bytes)
+        self._present_chain = _ChainUnpickler(chain, self._posterior).load() if is_stored else chain
 
     def _is_time_to_restart(self) -> bool:
         return self._chain.iteration in _RESTARTS and self.tune and self._split.has_fixed_neighbours

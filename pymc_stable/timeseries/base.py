@@ -2,7 +2,7 @@
 
 import types
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 import pymc as pm
@@ -16,9 +16,9 @@ from pymc_stable._types import Array
 from pymc_stable._validation import warn
 from pymc_stable.distributions.fit import Fit, data_in
 from pymc_stable.distributions.graphs.evaluation import value_of
-from pymc_stable.distributions.labels import Axis, counts, same_labels
+from pymc_stable.distributions.labels import Axis, counts, labelled, same_labels
 from pymc_stable.timeseries.calendars import check_steps
-from pymc_stable.timeseries.inputs import SeriesData, read_values
+from pymc_stable.timeseries.inputs import SeriesData, as_tensor, holds_variables, read_values
 
 
 class Labels(NamedTuple):
@@ -32,6 +32,7 @@ class Labels(NamedTuple):
     periods: tuple[float, ...] = ()  # of its seasons
     states: tuple[str, ...] = ()  # the names of a `Structural`'s, in the filter's order
     third: tuple[str | None, Axis] | None = None  # the dim and the axis of a `StateSpace`'s states
+    written: tuple[TensorVariable, ...] = ()  # the user's own arguments, which a model prints
 
     @classmethod
     def of(cls, frame: SeriesData) -> Self:
@@ -87,6 +88,10 @@ class SeriesRV(SymbolicRandomVariable):
             _warn_of_predictive_draw(series, own, scope)
         return super().update(node)
 
+    def dist_params(self, node: Apply) -> tuple[TensorVariable, ...]:
+        """What PyMC prints."""
+        return self.labels.written
+
     def check_model(self) -> None:
         """Before sampling, since pm.set_data may have given it other data or times."""
         model = model_being_sampled() or pm.Model.get_context(error_if_none=False)
@@ -138,6 +143,26 @@ def data_of(model: pm.Model, series: TensorVariable, node: Apply) -> Array | Non
     is_whole = series in model.observed_RVs
     data = model.rvs_to_values[series] if is_whole else node.op.data_with_gaps(node)
     return read_values(value_of(data), is_table=data.ndim > 1)
+
+
+def as_written(*arguments: object) -> tuple[TensorVariable, ...]:
+    """Those that were given, as graphs. An empty list of lags is left out."""
+    given = (
+        each
+        for each in arguments
+        if each is not None and not (isinstance(each, tuple | list) and not each)
+    )
+    parts = (
+        part
+        for each in given
+        for part in (each if isinstance(each, tuple | list) and holds_variables(each) else [each])
+    )
+    return tuple(part if isinstance(part, Variable) else _as_graph(part) for part in parts)
+
+
+def _as_graph(value: Any) -> TensorVariable:
+    array = labelled("An argument", value)
+    return as_tensor("An argument", value if array is None else array.values)
 
 
 def add_to_model(

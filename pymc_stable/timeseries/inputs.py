@@ -15,6 +15,7 @@ from pymc_stable._dates import read_times
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import as_floats, checked_count, warn
 from pymc_stable.distributions.graphs.evaluation import is_fixed, numbers_in, shape_of, value_of
+from pymc_stable.distributions.graphs.wrappers import node_of
 from pymc_stable.distributions.labels import (
     Axis,
     aligned,
@@ -158,6 +159,17 @@ def read_series(
     else:
         count = (data.type.shape[1] or data.shape[1]) if data.ndim > 1 else None
     return SeriesData(data, next(iter(lengths.values())), time, second, time_dim, second_dim, count)
+
+
+def plain_law(argument: str, dist: TensorVariable, axes: Sequence[Axis]) -> TensorVariable:
+    """A scalar law from `pymc.dims`, with its parameters along these axes. Any other is kept."""
+    node = node_of(dist) if hasattr(dist, "dims") and isinstance(dist, Variable) else None
+    core = getattr(node.op, "core_op", None) if node else None
+    if node is None or getattr(core, "ndim_supp", 1) or dist in pm.modelcontext(None).basic_RVs:
+        return dist
+    given = node.inputs[-len(core.ndims_params) :]  # type: ignore[union-attr]
+    parameters = (as_plain_tensor(aligned(f"a parameter of {argument}", p, axes)) for p in given)
+    return getattr(core, "rv_op", core)(*parameters)  # type: ignore[misc]
 
 
 def aligned_law(argument: str, dist: TensorVariable, axes: Sequence[Axis]) -> TensorVariable:

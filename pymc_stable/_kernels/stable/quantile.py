@@ -16,6 +16,7 @@ from pymc_stable._kernels.stable.methods import FINISHED
 from pymc_stable._kernels.stable.plan import CUMULATIVE, SURVIVAL, in_range, make_plan
 from pymc_stable._types import Array, Record
 
+IN_LOGS = 8  # added to a kind, if the probabilities come as logarithms
 _BATCH = 8192
 _MOST_ITERATIONS = 200  # bisection alone needs about 60
 _LAST_STEP = 1e-8  # a Newton step this small leaves an error of its square
@@ -95,6 +96,7 @@ def inverter(place: Callable[..., float], tails: Callable[..., int]) -> Callable
         size, rows, used, shared = min(p.size, _BATCH), len(out), FINISHED, True
         searches, template = np.empty(size, _SEARCH), np.empty(1, _SEARCH)
         z, table, flat = np.empty(size), np.empty((len(laws), size)), np.empty(rows * size)
+        in_logs, kind = kind >= IN_LOGS, kind % IN_LOGS
         for parameter in laws:
             shared &= parameter.size == 1
         for row in range(rows):
@@ -106,7 +108,8 @@ def inverter(place: Callable[..., float], tails: Callable[..., int]) -> Callable
             active, end, placed = 0, 0.0, False
             side = 1.0 if tail == SURVIVAL else -1.0
             for i in range(first, min(first + _BATCH, p.size)):
-                if not 0 <= p[i] <= 1 or (p[i] <= 0.5) != (tail == kind):
+                own = math.exp(p[i]) if in_logs else p[i]
+                if not 0 <= own <= 1 or (own <= 0.5) != (tail == kind):
                     continue
                 if not (shared and placed):
                     end, placed = place(template[0], laws, i, from_zeta, side), True
@@ -114,10 +117,13 @@ def inverter(place: Callable[..., float], tails: Callable[..., int]) -> Callable
                     continue
                 for row in range(rows):
                     out[row, i] = 0.0 if row else end
-                if 0 < p[i] < 1:
+                target = math.log(min(own, 1 - own))
+                if in_logs:
+                    target = p[i] if tail == kind else math.log(-math.expm1(p[i]))
+                if target > -math.inf:
                     searches[active] = template[0]
                     searches[active].index = i
-                    searches[active].target = math.log(min(p[i], 1 - p[i]))
+                    searches[active].target = target
                     active += 1
 
             for _ in range(_MOST_ITERATIONS):
@@ -145,6 +151,8 @@ def inverter(place: Callable[..., float], tails: Callable[..., int]) -> Callable
                     if logs[1, j] != 0:
                         by_log = 1 / logs[1, j]
                         out[1, i] = by_log / (p[i] if tail == kind else p[i] - 1)
+                        if in_logs:
+                            out[1, i] = by_log / (1.0 if tail == kind else -math.expm1(-p[i]))
                         for row in range(2, rows):
                             out[row, i] = -by_log * logs[row, j]
                 active = remaining

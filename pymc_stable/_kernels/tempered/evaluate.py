@@ -10,6 +10,7 @@ from pymc_stable._kernels.simd.lanes import repeat4, scratch_record
 from pymc_stable._kernels.stable.evaluate import evaluate as evaluate_stable
 from pymc_stable._kernels.stable.panels import read_column
 from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
+from pymc_stable._kernels.tempered.from_zeta import FROM_ZETA, from_s0, to_s0
 from pymc_stable._kernels.tempered.methods import mirrored, other_tail
 from pymc_stable._kernels.tempered.panels import METHODS, PANELS, fill, write_result
 from pymc_stable._kernels.tempered.plan import LEAST_TEMPER, in_range, make_plan
@@ -88,7 +89,14 @@ def _fill_untempered(
             count += 1
     results, laws = np.empty((4, count)), 1 if alpha.size == beta.size == 1 else count
     if count:
-        evaluate_stable(table[0, :count], table[1, :laws], table[2, :laws], False, kind, results)
+        evaluate_stable(
+            table[0, :count],
+            table[1, :laws],
+            table[2, :laws],
+            kind >= FROM_ZETA,
+            kind % FROM_ZETA,
+            results,
+        )
     for j in range(count):
         write_result(out, places[j], (read_column(results, j), 0.0))
 
@@ -104,15 +112,22 @@ def evaluate(x: Array, alpha: Array, beta: Array, temper: Array, kind: int, out:
         Of one element, or one for each point. A law out of range gives NaN. At temper = 0 the
         result is the stable kernel's, and the partial in temper, which may not exist, is 0.
     kind : DENSITY, SURVIVAL or CUMULATIVE
+        Add FROM_ZETA if the law is standard in S1.
     out : contiguous array of shape (5, x.size)
     """
     holder = np.empty(1, _SCRATCH)
     scratch, is_one_law = holder[0], alpha.size == beta.size == temper.size == 1
-    if is_one_law and kind == DENSITY and in_range(alpha[0], beta[0], temper[0]):
+    own, points = kind % FROM_ZETA, x
+    if kind >= FROM_ZETA:
+        points = np.empty(x.size)
+        to_s0(x, (alpha, beta, temper), points)
+    if is_one_law and own == DENSITY and in_range(alpha[0], beta[0], temper[0]):
         plan = make_plan(alpha[0], beta[0], temper[0])
-        fill(scratch.panels, scratch.methods, plan, kind, x, out, x.size)
+        fill(scratch.panels, scratch.methods, plan, own, points, out, x.size)
     elif x.size:
-        _fill_groups(scratch, x, alpha, beta, temper, kind, out)
+        _fill_groups(scratch, points, alpha, beta, temper, own, out)
+    if kind >= FROM_ZETA:
+        from_s0(scratch.methods.hyperbolas, x, (alpha, beta, temper), own, out)
 
     has_zero, by_temper = False, out[4]
     for each in temper:

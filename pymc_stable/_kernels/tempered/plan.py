@@ -37,7 +37,7 @@ from pymc_stable._kernels.stable.plan import Y_FRAME_BELOW
 # Past these, a peak is too tall for a double, or the partials are lost in rounding.
 LEAST_ALPHA, MOST_TEMPER = 0.02, 1e4
 LEAST_TEMPER = 1e-300  # a smaller one is taken for this
-_Y_FRAME_TEMPER = 4.0  # the y frame's rounding grows as the square of temper
+Y_FRAME_TEMPER = 4.0  # the y frame's rounding grows as the square of temper
 # A path must lean the right way where the integrand dies: at the first of these to reach exp(-20).
 _FREQUENCIES, _DEAD = 8 * 2.5 ** np.arange(8), 20.0
 
@@ -166,7 +166,7 @@ def exponent_at(frame: Frame, beta: float, u: Vec8) -> tuple[Vec8, Vec8, Vec8, V
 
 @inner
 def make_plan(alpha: float, beta: float, temper: float) -> TemperedPlan:
-    frame = make_frame(alpha, temper, alpha < Y_FRAME_BELOW and temper < _Y_FRAME_TEMPER)
+    frame = make_frame(alpha, temper, alpha < Y_FRAME_BELOW and temper < Y_FRAME_TEMPER)
     value = exponent_at(frame, beta, join(-frame.temper, load8(_FREQUENCIES, 0)))[0]
     index, lean = math.log(-lane(real(value), 0)) / math.log(_FREQUENCIES[0]), 0.0
     for i in range(8):

@@ -9,8 +9,7 @@ from pymc_stable._pymc import warn_of_losses
 _LOST_WITHOUT = {
     "censoring": "pm.Censored is slower, and fails on a RoundedStable",
     "late_data": "data given by pm.set_data or pm.observe are not checked for ties",
-    "repeats": "pm.Truncated is slower",
-    "truncation": "pm.Truncated fails on a RoundedStable",
+    "truncation": "pm.Truncated fails on a RoundedStable, and far in a light tail",
 }
 
 

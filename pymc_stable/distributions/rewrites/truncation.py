@@ -6,5 +6,4 @@ from pymc_stable._pymc import _truncated
 
 
 def register(rv_type: type[Op]) -> None:
-    """If the Op's `truncated` raises NotImplementedError, PyMC goes its usual way."""
     _truncated.register(rv_type)(lambda op, *arguments: op.truncated(*arguments))

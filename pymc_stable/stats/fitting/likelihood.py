@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pymc_stable._kernels.stable.entry import Request, with_partials
 from pymc_stable._kernels.stable.interval import INTERVAL
-from pymc_stable._kernels.stable.plan import DENSITY
+from pymc_stable._kernels.stable.plan import CUMULATIVE, DENSITY, SURVIVAL
 from pymc_stable._types import Array, Mask
 from pymc_stable.parameterizations import Parameters, standard_form, translate
 
@@ -30,6 +30,7 @@ class Likelihood:
     parameterization: str
     held: Array  # (alpha, beta, mu, sigma), with NaN for each that is free
     alphas: tuple[float, float] = (LEAST_ALPHA, 2.0)  # the range of a free alpha
+    limits: tuple[Array, Array] | None = None  # between which alone the data were recorded
 
     @cached_property
     def free(self) -> Mask:
@@ -65,21 +66,42 @@ class Likelihood:
     def __call__(self, coordinates: Array) -> tuple[float, Array]:
         """The log-likelihood of the data in `unit`s, and each point's gradient."""
         parameters = self.parameters(coordinates)
-        alpha, beta, location, scale = self._standard(*parameters)
+        law, (alpha, beta, location, scale) = parameters[4:], self._standard(*parameters[:4])
         from_zeta, z = self.parameterization != "S0", (self.data - location) / scale
         if self.width is None:
-            request = Request(DENSITY, from_zeta)
-            values, by_z, by_alpha, by_beta = with_partials(request, z, alpha, beta)
-            value, narrowing = values.sum() - z.size * np.log(scale / self.unit), 1.0
+            values, by_z, *by_shape = self._logs(DENSITY, z, alpha, beta, *law)
+            value, narrowing = values.sum() - z.size * np.log(scale / self.unit), 1 + z * by_z
         else:
             bins = (z, alpha, beta, self.width / scale)
-            values, by_z, by_alpha, by_beta, by_width = INTERVAL.pointwise(bins, from_zeta)
-            value, narrowing = values.sum(), bins[3] * by_width
-        scores = np.array([by_alpha, by_beta, by_z / -scale, (narrowing + z * by_z) / -scale])
+            values, by_z, *by_shape, by_width = INTERVAL.pointwise(bins, from_zeta)
+            value, narrowing = values.sum(), bins[3] * by_width + z * by_z
+        scores = np.array([*by_shape[:2], by_z / -scale, narrowing / -scale, *by_shape[2:]])
+        if self.limits is not None:
+            ends = ((limit - location) / scale for limit in self.limits)
+            log_mass, slopes = self._log_mass(*ends, alpha, beta, *law)
+            slopes[MU : SIGMA + 1] /= -scale
+            value, scores = value - log_mass.mean() * z.size, scores - slopes
         if self.parameterization == "B" or (from_zeta and alpha == 1):
-            scores = jacobian(self._standard, parameters).T @ scores
+            scores[:4] = jacobian(self._standard, parameters[:4]).T @ scores[:4]
         scores *= self.stretch(parameters)[:, None]
-        return value, scores[self.free]
+        return value if value < np.inf else -np.inf, scores[self.free]
+
+    def _logs(self, kind: int, z: Array, *shape: Array) -> Array:
+        """A function of the standard law, and its partials in z and in each of the shape."""
+        return with_partials(Request(kind, self.parameterization != "S0"), z, *shape)
+
+    def _log_mass(self, low: Array, high: Array, *shape: Array) -> tuple[Array, Array]:
+        """That between the limits, and its partials as for the scores, but in z and in its log."""
+        ends = np.array(np.broadcast_arrays(low, high)).reshape(2, -1)
+        below, above = (self._logs(kind, ends, *shape) for kind in (CUMULATIVE, SURVIVAL))
+        is_right = above[0, 0] < below[0, 1]  # where the cdf has the fewer digits
+        logs, ends = np.where(is_right, above[:, ::-1], below), np.where(is_right, ends[::-1], ends)
+        ratio, by_scale = (
+            np.exp(logs[0, 0] - logs[0, 1]),
+            np.where(np.isinf(ends), 0, ends) * logs[1],
+        )
+        slopes = np.array([*logs[2:4], logs[1], by_scale, *logs[4:]])
+        return logs[0, 1] + np.log1p(-ratio), (slopes[:, 1] - ratio * slopes[:, 0]) / (1 - ratio)
 
     def _standard(self, alpha: Array, beta: Array, mu: Array, sigma: Array) -> Parameters:
         return alpha, *standard_form(alpha, beta, mu, sigma, self.parameterization)[:3]
@@ -96,18 +118,21 @@ def unrounded(data: Array, width: Array | None) -> Array:
 
 def translated(parameters: ArrayLike, source: str, target: str) -> Array:
     """`translate` on parameters stacked along the first axis."""
-    alpha, beta, mu, sigma = np.asarray(parameters)
-    return np.array(translate(alpha, beta, mu, sigma, source=source, target=target))
+    alpha, beta, mu, sigma, *temper = np.asarray(parameters)
+    law = translate(
+        alpha, beta, mu, sigma, source=source, target=target, temper=temper[0] if temper else None
+    )
+    return np.array([*law, *temper])
 
 
 def jacobian(function: Callable[..., ArrayLike], parameters: Array) -> Array:
     """Differentiate a map between parameterizations, without crossing alpha = 1 or an edge."""
-    alpha, _, mu, sigma = parameters
-    steps = 1e-6 * np.array([min(alpha, abs(1 - alpha)), 1, sigma + abs(mu), sigma])
-    ends = [
-        np.clip(parameters + sign * np.diag(steps), [0, -1, -np.inf, 0], [2, 1, np.inf, np.inf]).T
-        for sign in (1, -1)
-    ]
+    alpha, _, mu, sigma, *temper = parameters
+    steps = 1e-6 * np.array([min(alpha, abs(1 - alpha)), 1, sigma + abs(mu), sigma, *temper])
+    low, high = np.array([(0, 2), (-1, 1), (-np.inf, np.inf), (0, np.inf), (0, np.inf)])[
+        : steps.size
+    ].T
+    ends = [np.clip(parameters + sign * np.diag(steps), low, high).T for sign in (1, -1)]
     rise = np.array(function(*ends[0])) - np.array(function(*ends[1]))
     run = np.diag(ends[0] - ends[1])
-    return np.divide(rise, run, out=np.eye(4), where=run != 0)
+    return np.divide(rise, run, out=np.eye(steps.size), where=run != 0)

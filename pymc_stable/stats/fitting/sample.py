@@ -53,6 +53,10 @@ def warn_of_ties(name: str, observations: Array, remedies: str = TIE_REMEDIES) -
     if not is_dominant and shifts.max() < 1:
         return False
     worst = np.argmax(counts if is_dominant else shifts)
+    if observations.ndim == 1 and worst in (0, counts.size - 1) and remedies is TIE_REMEDIES:
+        remedies = (
+            f"They lie at an end, so if that is a limit or a cap, use pm.Censored. {remedies}"
+        )
     warn(
         f"{name} has ties: {counts[worst]} of its {size} observations equal "
         f"{(values[worst] + 0.0).tolist()}. A stable law gives none, and so many can move the "

@@ -21,7 +21,7 @@ from pymc_stable.stats.fitting.likelihood import (
     translated,
 )
 from pymc_stable.stats.fitting.newton import Objective, Optimum, climb, climb_roughly
-from pymc_stable.stats.fitting.start import covering, grid_maxima, peak_starts
+from pymc_stable.stats.fitting.start import covering, grid_maxima, peak_starts, starts_past_limits
 
 _SHARP_PEAK = 0.6  # below this alpha, each cluster of points can make a maximum
 _S1_BELOW, _S1_UP_TO = 0.7, 0.9  # S1 holds a sharp peak still, but breaks at alpha = 1
@@ -102,6 +102,8 @@ class Search:
         if self._needs_its_form() and self.asked.free[ALPHA]:  # no climb can cross alpha = 1
             other_side = (starts[:, ALPHA] > 1) != (starts[0, ALPHA] > 1)
             kept = np.vstack([kept, starts[other_side][:1]])
+        if self.asked.limits is not None:
+            kept = np.vstack([kept, starts_past_limits(self.asked, self.ordered)])
         return kept
 
     def _try_the_gaussian(self) -> None:

@@ -6,6 +6,7 @@ is then a shift along the table, and the whole map is one look-up.
 """
 
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +73,16 @@ def grid_maxima(likelihood: Likelihood, ordered: Array, least_alpha: float) -> t
     columns = [np.broadcast_to(p, heights.shape)[at] for p in (alpha, beta, peak - offset, sigma)]
     order = np.argsort(-profile[tops])
     return np.where(free, np.transpose(columns), held)[order], profile.max() - profile[tops][order]
+
+
+def starts_past_limits(likelihood: Likelihood, ordered: Array) -> Array:
+    """The map takes no account of limits, and the peak may lie beyond either end of the data."""
+    unit, (first, middle, last), rows = likelihood.unit, np.quantile(ordered, [0, 0.5, 1]), []
+    side = 1.0 if middle - first < last - middle else -1.0  # that of the longer tail
+    for alpha, beta, lead in product((0.7, 1.2, 1.7), (0, 0.9 * side), (0, 2 * side * unit)):
+        law = alpha, beta, (first if side > 0 else last) - lead, unit
+        rows.append(translate(*law, source="S0", target=likelihood.parameterization))
+    return np.unique(np.where(likelihood.free, rows, likelihood.held), axis=0)
 
 
 def _look_up(tables: _Tables, distances: Array, scale: Array, unit: float) -> Array:

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pymc_stable._kernels.stable.plan import DENSITY
 from pymc_stable._kernels.tempered.entry import EVALUATE
+from pymc_stable._kernels.tempered.from_zeta import FROM_ZETA
 from pymc_stable._types import Array
 from pymc_stable.stats.fitting.likelihood import Likelihood
 from pymc_stable.stats.fitting.newton import climb, climb_roughly
@@ -36,13 +36,9 @@ class TemperedLikelihood(Likelihood):
             every[TEMPER] = min(every[TEMPER], MOST_TEMPER)
         return every
 
-    def __call__(self, coordinates: Array) -> tuple[float, Array]:
-        alpha, beta, mu, sigma, temper = map(np.asarray, self.parameters(coordinates))
-        z = (self.data - mu) / sigma
-        values, by_z, *by_shape, by_temper = EVALUATE.pointwise((z, alpha, beta, temper), DENSITY)
-        by_mu, by_sigma = by_z * (-self.unit / sigma), -1 - z * by_z
-        scores = np.array([*by_shape, by_mu, by_sigma, by_temper * temper])
-        return values.sum() - z.size * np.log(sigma / self.unit), scores[self.free]
+    def _logs(self, kind: int, z: Array, *shape: Array) -> Array:
+        kind += FROM_ZETA * (self.parameterization != "S0")
+        return EVALUATE.pointwise((z, *map(np.asarray, shape)), kind)
 
 
 def best_tempered(asked: TemperedLikelihood, stable: Array, incumbent: float) -> Climb:

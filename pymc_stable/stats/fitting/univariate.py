@@ -14,7 +14,11 @@ from pymc_stable._validation import (
     refuses_scipy_keywords,
     warn,
 )
-from pymc_stable.parameterizations import check_parameterization
+from pymc_stable.parameterizations import (
+    check_parameterization,
+    check_tempered_form,
+    checked_temper,
+)
 from pymc_stable.stats.fitting.likelihood import (
     ALPHA,
     BETA,
@@ -35,7 +39,6 @@ from pymc_stable.stats.fitting.sample import (
 )
 from pymc_stable.stats.fitting.search import Climb, Search
 from pymc_stable.stats.fitting.tempered import TEMPER, TemperedLikelihood, best_tempered
-from pymc_stable.stats.tempered import checked_temper, require_s0
 
 _TIES_MATTER_BELOW = 0.5  # ties that leave the likelihood unbounded at this alpha are refused
 _CLEARANCE = 1.5  # the floor's least ratio to the alpha at which the likelihood is unbounded
@@ -70,6 +73,8 @@ def fit(
     parameterization: str = "S0",
     fixed: Mapping[str, float] | None = None,
     width: ArrayLike | None = None,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
 ) -> StableFit:
     """Fit a stable law by maximum likelihood, with alpha between 0.1 and 2.
 
@@ -83,7 +88,7 @@ def fit(
         One sample. Missing values are left out. It needs 12 points, or fewer with `fixed`.
     tempered : bool, default False
         Fit a :class:`pymc_stable.TemperedStable`, with temper between 0 and 100. Its likelihood is
-        never below the stable fit's. It takes neither `width` nor another parameterization.
+        never below the stable fit's. It takes neither `width` nor form B.
     parameterization : {"S0", "S1", "B"}
         That of the result, and of `fixed`.
     fixed : dict, optional
@@ -91,6 +96,10 @@ def fit(
     width : float or array_like, optional
         For rounded data: each value stands for the interval of this width around it. It may
         differ by point.
+    lower, upper : float or array_like, optional
+        The data were recorded only between these, as claims are above a threshold. The result is
+        the law of all the values, seen or not. They may differ by point. A rounded value on a
+        limit counts with its whole bin.
 
     Returns
     -------
@@ -117,7 +126,7 @@ def fit(
     """
     check_parameterization(parameterization)
     if tempered:
-        require_s0(parameterization)
+        check_tempered_form(parameterization)
         if width is not None:
             raise ValueError(
                 "A tempered fit takes no width. Leave it out if the rounding is fine beside "
@@ -125,7 +134,7 @@ def fit(
             )
     all_held = _held(fixed or {}, tempered)
     held = all_held[:4]
-    sample, widths = _checked_sample(data, width, held)
+    sample, widths, limits = _checked_sample(data, width, (lower, upper), held)
     ties = _largest_tie(sample, held) if widths is None else _Ties(0, 0.0, 0.0)
     alpha = _TIES_MATTER_BELOW if np.isnan(held[ALPHA]) else held[ALPHA]
     if ties.points > 1 and ties.unbounded_below >= alpha and alpha < 2:
@@ -137,7 +146,10 @@ def fit(
     unit = float(quartiles or np.ptp(ordered) or held[SIGMA])
     least = _ITS_FLOOR if sample.size < _SMALL_SAMPLE else LEAST_ALPHA
     floor = max(least, _CLEARANCE * min(ties.unbounded_below, _TIES_MATTER_BELOW))
-    asked = Likelihood(sample - centre, widths, unit, parameterization, held - shift, (floor, 2.0))
+    limits = limits and (limits[0] - centre, limits[1] - centre)
+    asked = Likelihood(
+        sample - centre, widths, unit, parameterization, held - shift, (floor, 2.0), limits
+    )
     tied = ties.points > 1 and floor > least
     with np.errstate(all="ignore"):
         best = Search(asked, ordered, ties.unbounded_below, tied).best()
@@ -189,9 +201,9 @@ def _held(fixed: Mapping[str, float], tempered: bool) -> Array:
 
 
 def _checked_sample(
-    data: ArrayLike, width: ArrayLike | None, held: Array
-) -> tuple[Array, Array | None]:
-    """The points that are not missing, and their widths."""
+    data: ArrayLike, width: ArrayLike | None, limits: tuple[ArrayLike | None, ...], held: Array
+) -> tuple[Array, Array | None, tuple[Array, Array] | None]:
+    """The points that are not missing, their widths, and the ends of the range that was seen."""
     given = np.atleast_1d(as_floats("data", data).squeeze())
     if given.ndim != 1:
         raise ValueError(f"data must be one sample, but has shape {given.shape}: fit each column")
@@ -201,16 +213,32 @@ def _checked_sample(
         raise ValueError(f"Too few points: this fit needs {fewest}, but got {sample.size}")
     if np.ptp(sample) == 0 and np.isnan(held[SIGMA]):
         raise ValueError("data is constant, so it has no scale to fit")
-    if width is None:
-        return sample, None
 
-    widths = as_floats("width", width).squeeze()
-    if widths.shape not in ((), given.shape):
+    def by_point(name: str, value: ArrayLike) -> Array:
+        values = as_floats(name, value).squeeze()
+        if values.shape not in ((), given.shape):
+            raise ValueError(
+                f"{name} must be one number, or one for each of the {given.size} points, but has "
+                f"shape {values.shape}"
+            )
+        return values[kept] if values.ndim else values
+
+    widths = None if width is None else checked_width(by_point("width", width))
+    low = by_point("lower", -np.inf if limits[0] is None else limits[0])
+    high = by_point("upper", np.inf if limits[1] is None else limits[1])
+    if not (low < high).all():
+        raise ValueError("lower must be less than upper, and neither may be NaN")
+    if outside := np.count_nonzero((sample < low) | (sample > high)):
         raise ValueError(
-            f"width must be one number, or one for each of the {given.size} points, but has "
-            f"shape {widths.shape}"
+            f"{outside} of the points lie outside lower and upper. Those give the range in which "
+            "the data were recorded: drop the points, or widen the range"
         )
-    return sample, checked_width(widths[kept] if widths.ndim else widths)
+    half = 0.0 if widths is None else widths / 2
+    return (
+        sample,
+        widths,
+        None if np.isinf([low.max(), high.min()]).all() else (low - half, high + half),
+    )
 
 
 def _fewest_points(held: Array) -> int:
@@ -255,19 +283,21 @@ def _with_temper(stable: Climb, plain: Likelihood, held: float) -> tuple[Climb, 
     """The best climb with temper free or `held`, and what `_estimates` gives for all five."""
     is_free = bool(np.isnan(held))
     if held != 0:
+        form = "S0" if plain.free[MU] else plain.parameterization  # in which a held mu is given
+        every = np.append(plain.held, held)
         asked = TemperedLikelihood(
-            plain.data, None, plain.unit, "S0", np.append(plain.held, held), plain.alphas
+            plain.data, None, plain.unit, form, every, plain.alphas, plain.limits
         )
         with np.errstate(all="ignore"):
-            best = best_tempered(asked, stable.given_in("S0"), stable.value if is_free else -np.inf)
+            best = best_tempered(asked, stable.given_in(form), stable.value if is_free else -np.inf)
         if not is_free or best.value > stable.value + _WORTH_A_TEMPER:
-            return best, *_tempered_estimates(best)
+            return best, *_tempered_estimates(best, plain.parameterization)
     estimates, cov, boundary = _estimates(stable, plain)
     cov = np.pad(cov, (0, 1), constant_values=np.nan if is_free else 0.0)
     return stable, np.append(estimates, 0.0), cov, np.append(boundary, is_free)
 
 
-def _tempered_estimates(best: Climb) -> tuple[Array, Array, Mask]:
+def _tempered_estimates(best: Climb, parameterization: str) -> tuple[Array, Array, Mask]:
     likelihood, found = best.likelihood, best.parameters
     if not best.optimum.converged:
         raise RuntimeError(_no_maximum(best))
@@ -275,9 +305,14 @@ def _tempered_estimates(best: Climb) -> tuple[Array, Array, Mask]:
     boundary[likelihood.free] = np.equal(likelihood.bounds, best.optimum.point).any(axis=0)
     if found[ALPHA] == 2 and likelihood.free[BETA]:
         found[BETA], boundary[BETA] = 0.0, True
-    cov = _covariance(best, boundary)
+
+    def as_asked(*parameters: Array) -> Array:
+        return translated(parameters, likelihood.parameterization, parameterization)
+
+    slopes = jacobian(as_asked, found)
+    cov = slopes @ _covariance(best, boundary) @ slopes.T
     cov[boundary] = cov[:, boundary] = np.nan
-    return found, cov, boundary
+    return as_asked(*found), cov, boundary
 
 
 def _covariance(best: Climb, boundary: Mask) -> Array:
@@ -294,7 +329,9 @@ def _covariance(best: Climb, boundary: Mask) -> Array:
 
 
 def _no_maximum(best: Climb) -> str:
-    if not best.likelihood.free.all():
+    if best.likelihood.limits is not None:
+        advice = "A tail alone says little of the peak: fix more, as by fixed={'beta': 1, 'mu': 0}"
+    elif not best.likelihood.free.all():
         advice = "Check that the fixed values suit the data, or fix more of them"
     elif best.likelihood.width is not None:
         advice = "The data may fill too few bins to tell four parameters: pass fixed={'beta': 0}"

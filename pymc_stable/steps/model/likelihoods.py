@@ -8,9 +8,10 @@ import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
+from pymc_stable.distributions.bounded import log_mass
 from pymc_stable.distributions.observed import ObservedStable, observed_stables, select
-from pymc_stable.distributions.stable import rv_class
-from pymc_stable.distributions.tempered import TemperedStableRV
+from pymc_stable.distributions.stable import BaseStableRV, rv_class
+from pymc_stable.distributions.tempered import tempered_class
 from pymc_stable.parameterizations import standard_form
 
 
@@ -42,8 +43,9 @@ class StableLikelihood:
         """Return the terms that censoring or truncation adds to the log-density of those."""
         y, lower, upper = self.observed, self.lower, self.upper
         if self.found.kind == "truncated":
-            below, within = (self._log_cdf(bound, self.parameters) for bound in (lower, upper))
-            terms = pt.broadcast_to(-pm.math.logdiffexp(within, below), y.shape)
+            terms = pt.broadcast_to(
+                -log_mass(self._rv_type(), self.parameters, lower, upper), y.shape
+            )
         else:
             is_censored = self._is_at_a_bound()
             alpha, beta, mu, *rest = (select(graph, is_censored) for graph in self.parameters)
@@ -56,9 +58,10 @@ class StableLikelihood:
         return pt.eq(self.observed, self.lower) | pt.eq(self.observed, self.upper)
 
     def _log_cdf(self, x: TensorVariable, parameters: list[TensorVariable]) -> TensorVariable:
-        found = self.found
-        rv_type = TemperedStableRV if found.is_tempered else rv_class(found.parameterization)
-        return pm.logcdf(rv_type.rv_op(*parameters), x, warn_rvs=False)
+        return pm.logcdf(self._rv_type().rv_op(*parameters), x, warn_rvs=False)
+
+    def _rv_type(self) -> type[BaseStableRV]:
+        return (tempered_class if self.found.is_tempered else rv_class)(self.found.parameterization)
 
 
 def find_likelihoods(model: pm.Model, step_name: str, takes_temper: bool) -> list[StableLikelihood]:

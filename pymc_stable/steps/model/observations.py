@@ -7,8 +7,9 @@ import numpy as np
 from pymc_stable._kernels.stable.entry import Request, with_partials
 from pymc_stable._kernels.stable.plan import DENSITY
 from pymc_stable._kernels.tempered.entry import EVALUATE as EVALUATE_TEMPERED
+from pymc_stable._kernels.tempered.from_zeta import FROM_ZETA
 from pymc_stable._types import Array, Indices, Mask
-from pymc_stable.parameterizations import tangent
+from pymc_stable.parameterizations import tangent, tempered_zeta
 from pymc_stable.steps.model.rows import ALPHA, BETA, IS_S1, LOCATION, SIGMA, TEMPER, Y
 
 
@@ -36,7 +37,14 @@ def is_tempered(observations: Array) -> Mask:
 
 def location_gap(observations: Array) -> Array:
     """Return each point's location in S0, less that in S1."""
-    return observations[BETA] * observations[SIGMA] * tangent(observations[ALPHA])
+    alpha, beta, gap = (
+        observations[ALPHA],
+        observations[BETA],
+        observations[BETA] * tangent(observations[ALPHA]),
+    )
+    if (chosen := is_tempered(observations)).any():
+        gap = np.where(chosen, -tempered_zeta(alpha, beta, observations[TEMPER]), gap)
+    return observations[SIGMA] * gap
 
 
 def residuals(observations: Array) -> Array:
@@ -58,6 +66,8 @@ def log_densities(observations: Array) -> Array:
     law = [row[:1] if (row == row[:1]).all() else row for row in (alpha, beta, *temper)]
     with np.errstate(all="ignore"):
         z = (y - location) / sigma
-        if temper and not count:
-            return EVALUATE_TEMPERED.pointwise((z, *law), DENSITY)[0] - np.log(sigma)
+        if temper:
+            return EVALUATE_TEMPERED.pointwise((z, *law), DENSITY + FROM_ZETA * bool(count))[
+                0
+            ] - np.log(sigma)
         return with_partials(Request(DENSITY, bool(count)), z, law[0], law[1])[0] - np.log(sigma)

@@ -1,7 +1,10 @@
 """A split model's posterior as compiled functions, checked against the model's own logp."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 import pymc as pm
@@ -14,6 +17,7 @@ from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 from pymc_stable.distributions.observed import as_plain_tensor
 from pymc_stable.steps.model.factors import total
 from pymc_stable.steps.model.independence import Summands
+from pymc_stable.steps.model.likelihoods import StableLikelihood
 from pymc_stable.steps.model.observations import log_densities
 from pymc_stable.steps.model.split import ModelSplit
 from pymc_stable.steps.model.target import ParametersAt, Target
@@ -21,6 +25,10 @@ from pymc_stable.steps.model.target import ParametersAt, Target
 _CHECKED_POINTS, _CHECKED_REACH = 4, 0.3
 # Relative to the size of the log-density, in double and in single precision.
 _TOLERANCES = {"float64": 1e-7, "float32": 1e-4}
+
+
+def _with_held(function: Callable[[Array], Any], held: Array, searched: Array) -> Any:
+    return function(np.concatenate([searched, held]) if held.size else searched)
 
 
 class Posterior:
@@ -67,25 +75,35 @@ class Posterior:
     def target(self, position: Array) -> Target:
         """Return the posterior of the searched coordinates, with the rest held at `position`."""
         split, size = self._split, self._split.searched_size
-        laws, held = split.factors.likelihoods, position[size:]
-        form_b = [law.parameters for law in laws if law.found.parameterization == "B"]
-
-        def whole(searched: Array) -> Array:
-            return np.concatenate([searched, held]) if held.size else searched
-
-        def read_form_b() -> ParametersAt:
-            parameters_at = split.interpret(form_b[0])
-            return lambda at: parameters_at(whole(at))
-
-        # PyMC deep-copies a chain, and with a method in it would copy the compiled graphs.
+        held = position[size:]
         return Target(
-            lambda at: self.log_prior_and_likelihood(whole(at)),
-            lambda at: self.observations_at(whole(at)),
-            lambda count, rng: self.priors.draw(count, rng)[:, :size],
-            read_form_b if form_b else None,
+            partial(_with_held, self.log_prior_and_likelihood, held),
+            partial(_with_held, self.observations_at, held),
+            partial(self._draw_searched, size),
+            partial(self._read_form_b, held) if self._in_form_b() else None,
             split.support_widths(position)[:size],
             self._roles,
         )
+
+    def _draw_searched(self, size: int, count: int, rng: np.random.Generator) -> Array:
+        return self.priors.draw(count, rng)[:, :size]
+
+    def _in_form_b(self) -> list[StableLikelihood]:
+        return [law for law in self._split.factors.likelihoods if law.found.parameterization == "B"]
+
+    @cached_property
+    def _form_b_function(self) -> ParametersAt:
+        return self._split.interpret(self._in_form_b()[0].parameters)
+
+    def _form_b_at(self, position: Array) -> list[Array]:
+        return self._form_b_function(position)
+
+    def _read_form_b(self, held: Array) -> ParametersAt:
+        return partial(_with_held, self._form_b_at, held)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        """PyMC deep-copies a chain, which must not copy the compiled graphs."""
+        return self
 
     @np.errstate(all="ignore")
     def check(self, step_name: str) -> None:

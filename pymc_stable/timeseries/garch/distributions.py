@@ -13,9 +13,9 @@ from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, sha
 from pymc_stable.distributions.labels import aligned
 from pymc_stable.stats.fitting.multivariate import ROW_REMEDIES
 from pymc_stable.stats.fitting.sample import warn_of_ties
-from pymc_stable.timeseries.base import Labels, add_to_model
+from pymc_stable.timeseries.base import Labels, add_to_model, as_written
 from pymc_stable.timeseries.garch.elliptical import STABLE, family_of
-from pymc_stable.timeseries.garch.inputs import Layout, check_gaps, read_innovation
+from pymc_stable.timeseries.garch.inputs import Layout, check_gaps, is_law, read_innovation
 from pymc_stable.timeseries.garch.order import ANY_POWER, POWER_ONE, POWER_TWO, UNSCALED, Order
 from pymc_stable.timeseries.garch.random_variable import (
     ARMARV,
@@ -24,7 +24,7 @@ from pymc_stable.timeseries.garch.random_variable import (
     baseline_scale,
     check_data,
 )
-from pymc_stable.timeseries.inputs import aligned_law, check_name, read_lags, read_series
+from pymc_stable.timeseries.inputs import aligned_law, check_name, plain_law, read_lags, read_series
 
 _NO_SCALE = {"floor": 1.0, "reaction": 0.0, "memory": 0.0, "asymmetry": 0.0, "power": 1.0}
 
@@ -186,11 +186,15 @@ def _add(
 ) -> TensorVariable:
     kind, context = "GARCH" if scale else "ARMA", pm.modelcontext(None)
     check_name(kind, name)
-    innovation = read_innovation(innovation, context)
-    options = {"may_be_table": True, "is_joint": innovation.owner.op.ndim_supp > 0}
+    written = [innovation, *(scale or {}).values(), ar, ma, mu]
+    options = {
+        "may_be_table": True,
+        "is_joint": is_law(innovation) and innovation.owner.op.ndim_supp > 0,
+    }
     frame = read_series(kind, name, observed, steps, dims, context, **options)
     is_table = frame.second_dim if frame.data is None else frame.data.ndim > 1
     axes = [frame.time, frame.second] if is_table else [frame.time]
+    innovation = read_innovation(plain_law("innovation_dist", innovation, axes), context)
     innovation = aligned_law("innovation_dist", innovation, axes)
     mu = aligned("mu", mu, axes)
     by_lag = {"ar": read_lags("ar", ar, frame), "ma": read_lags("ma", ma, frame)}
@@ -205,7 +209,7 @@ def _add(
     *scales, first = map(layout.by_column, by_column)
     order = Order(ar.type.shape[0], ma.type.shape[0], _scaling(scales[-1]) if scale else UNSCALED)
     layout.check_length(order)
-    labels, shape = Labels.of(frame), layout.shape()
+    labels, shape = Labels.of(frame)._replace(written=as_written(*written)), layout.shape()
     labels.check(name)
 
     stacked = pt.concatenate(pt.broadcast_arrays(*scales))

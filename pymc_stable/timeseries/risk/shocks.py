@@ -69,5 +69,6 @@ def shocks_of(
         return Shocks(KnownLaws(NORMAL, zeros + np.inf, zeros, zeros), *given)
     if isinstance(op, pm.StudentT):
         return Shocks(KnownLaws(STUDENT, given[0], zeros, zeros), *given[1:])
-    alpha, beta, mu, sigma = translate(*given[:4], source=op.parameterization, target="S0")
-    return Shocks(KnownLaws(STABLE, alpha, beta, [*given, zeros][4]), mu, sigma)
+    temper, form = [*given, zeros][4], op.parameterization
+    alpha, beta, mu, sigma = translate(*given[:4], source=form, target="S0", temper=temper)
+    return Shocks(KnownLaws(STABLE, alpha, beta, temper), mu, sigma)

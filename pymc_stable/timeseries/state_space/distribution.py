@@ -24,7 +24,7 @@ from pymc_stable.distributions.graphs.evaluation import is_fixed, shape_of, valu
 from pymc_stable.distributions.labels import Axis
 from pymc_stable.distributions.multivariate import MvStableRV
 from pymc_stable.distributions.stable import StableRV
-from pymc_stable.timeseries.base import Labels, SeriesRV, add_to_model
+from pymc_stable.timeseries.base import Labels, SeriesRV, add_to_model, as_written
 from pymc_stable.timeseries.inputs import SeriesData
 from pymc_stable.timeseries.state_space.inputs import read_noise, read_shocks, read_start
 from pymc_stable.timeseries.state_space.joint import (
@@ -254,7 +254,12 @@ class StateSpace:
             )
         start = read_start(init_dist, d, frame._replace(columns=None), context)
         model = Model(transitions[None], designs[None], selections[None], *start, shock, noise)
-        labels = Labels.of(frame)._replace(periods=_periods(transitions), third=(state_dim, states))
+        written = as_written(
+            innovation_dist, noise_dist, init_dist, transition, design, selection, mu
+        )
+        labels = Labels.of(frame)._replace(
+            periods=_periods(transitions), third=(state_dim, states), written=written
+        )
         return register(name, model, frame, labels, range(1 if is_joint_shock else k))
 
 
@@ -270,7 +275,12 @@ def _periods(transition: TensorVariable) -> tuple[float, ...]:
 
 
 def register(
-    name: str, model: Model, frame: SeriesData, labels: Labels, stable_shocks: Sequence[object]
+    name: str,
+    model: Model,
+    frame: SeriesData,
+    labels: Labels,
+    stable_shocks: Sequence[object],
+    rv_type: type[StateSpaceRV] = StateSpaceRV,
 ) -> TensorVariable:
     """Add a series to the model in context. `stable_shocks` labels the first few, or all."""
     context, time_dim = pm.modelcontext(None), frame.time_dim
@@ -284,5 +294,5 @@ def register(
     if frame.columns is not None and frame.second_dim not in (None, *context.dim_lengths):
         context.add_coord(frame.second_dim, length=frame.columns)
     model, ndim = with_mixing(model, name, frame, stable_shocks), len(frame.shape())
-    series = StateSpaceRV.rv_op(*model.flatten(), ndim=ndim)
+    series = rv_type.rv_op(*model.flatten(), ndim=ndim)
     return add_to_model(name, series, labels, frame.data, frame.dims()[:ndim])

@@ -17,7 +17,7 @@ from pymc_stable.distributions.labels import Axis, aligned
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.parameterizations import translate
-from pymc_stable.timeseries.inputs import SeriesData, aligned_law, as_tensor, with_ndim
+from pymc_stable.timeseries.inputs import SeriesData, aligned_law, as_tensor, plain_law, with_ndim
 from pymc_stable.timeseries.state_space.limits import check_range
 from pymc_stable.timeseries.state_space.mixing.model import Term
 
@@ -29,6 +29,9 @@ def read_shocks(
     argument: str, dist: TensorVariable, k: int, shocks: Axis, frame: SeriesData, context: pm.Model
 ) -> Term:
     """The law of k shocks. There are n - 1 steps, so a law for each time has one that is unused."""
+    dist = plain_law(
+        argument, dist, [frame.time, frame.second][: 1 + (k > 1 or frame.columns is not None)]
+    )
     _check_dist(argument, dist, _TERM_LAWS, context)
     n, steps = frame.size(), steps_axis(frame, shape_of(dist)[:1])
     if frame.columns is not None:
@@ -91,8 +94,9 @@ def read_noise(
     is_vector: bool = False,
 ) -> Term:
     """The law of the noise, with the series' `mu` added to its own."""
-    _check_dist(argument, dist, _TERM_LAWS, context)
-    dist = aligned_law(argument, dist, [frame.time, frame.second][: len(frame.shape())])
+    axes = [frame.time, frame.second][: len(frame.shape())]
+    _check_dist(argument, dist := plain_law(argument, dist, axes), _TERM_LAWS, context)
+    dist = aligned_law(argument, dist, axes)
     if frame.columns is not None:
         noise = _for_table(argument, dist, frame)
         return with_mu(noise.map(lambda p: p[None]) if is_vector else noise, mu, frame)

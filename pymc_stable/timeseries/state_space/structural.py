@@ -10,12 +10,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from pymc_stable._pymc import printed_as
 from pymc_stable._types import Array, TensorLike
 from pymc_stable._validation import warn
 from pymc_stable.distributions.graphs.evaluation import is_always, shape_of, value_of
 from pymc_stable.distributions.labels import Axis, counts
 from pymc_stable.distributions.parameters import check_for_nan
-from pymc_stable.timeseries.base import Labels
+from pymc_stable.timeseries.base import Labels, as_written
 from pymc_stable.timeseries.inputs import (
     SeriesData,
     as_tensor,
@@ -25,7 +26,7 @@ from pymc_stable.timeseries.inputs import (
     shape_of_input,
     with_ndim,
 )
-from pymc_stable.timeseries.state_space.distribution import register
+from pymc_stable.timeseries.state_space.distribution import StateSpaceRV, register
 from pymc_stable.timeseries.state_space.inputs import read_noise, read_shocks, read_start
 from pymc_stable.timeseries.state_space.limits import check_size
 from pymc_stable.timeseries.state_space.mixing.model import Model, Term
@@ -34,6 +35,11 @@ from pymc_stable.timeseries.state_space.start import default_start
 _SLOW = 60  # states, with which a gradient takes over 0.1 ms for each point
 _STATE = re.compile(r"level|slope|ar|season_\d+")
 _FOURIER = "put a few sines and cosines of that period in mu"
+
+
+@printed_as("Structural")
+class StructuralRV(StateSpaceRV):
+    """Only its name differs."""
 
 
 class Structural:
@@ -171,8 +177,11 @@ class Structural:
         model = Model(*matrices, *start, shock, noise_term)
         if not is_table:
             _label_states(frame.second, states, init_dist)
-        labels = Labels.of(frame)._replace(periods=tuple(periods), states=tuple(states))
-        return register(name, model, frame, labels, stable)
+        written = as_written(level, slope, *periods.values(), *(ar or ()), noise, mu, init_dist)
+        labels = Labels.of(frame)._replace(
+            periods=tuple(periods), states=tuple(states), written=written
+        )
+        return register(name, model, frame, labels, stable, StructuralRV)
 
 
 def _lags_of_one_series(ar: object) -> int:
