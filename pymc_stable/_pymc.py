@@ -20,6 +20,7 @@ Class = TypeVar("Class", bound=type)
 _NAMES_IN = {
     "pymc.dims.distributions.censored": "DimCensoredRV",  # only in PyMC 6
     "pymc.dims.distributions.core": "DimDistribution",
+    "pymc.dims.distributions.transforms": "DimTransform",
     "pymc.distributions.censored": "CensoredRV",
     "pymc.distributions.custom": "CustomSymbolicDistRV",
     "pymc.distributions.dist_math": "check_icdf_parameters check_parameters",
@@ -33,6 +34,7 @@ _NAMES_IN = {
     "pymc.logprob.abstract": "ValuedRV _icdf _logccdf _logcdf _logprob _logprob_helper",
     "pymc.logprob.censoring": "MeasurableClip",
     "pymc.logprob.rewriting": "logprob_rewrites_db measurable_ir_rewrites_db",
+    "pymc.logprob.transforms": "Transform",
     "pymc.logprob.utils": "CheckParameterValue",
     "pymc.model.core": "ValueGradFunction",
     "pymc.printing": "str_for_dist",

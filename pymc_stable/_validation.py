@@ -6,7 +6,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Iterator, ValuesView
 from numbers import Integral
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -40,9 +40,13 @@ def as_floats(name: str, value: object) -> Array:
         raise ValueError(f"{name} must be a real number or an array of them: {error}") from None
 
 
+def rereadable(value: Any) -> Any:
+    """A generator as a list."""
+    return list(value) if isinstance(value, Iterator | ValuesView) else value
+
+
 def _read(value: object) -> Array:
-    if isinstance(value, Iterator | ValuesView):
-        value = list(value)
+    value = rereadable(value)
     if isinstance(value, np.ma.MaskedArray):
         floats, shown = np.full(value.shape, np.nan), ~np.ma.getmaskarray(value)
         floats[shown] = _read(np.asarray(value)[shown])

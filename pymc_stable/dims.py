@@ -8,16 +8,19 @@ from typing import Any, TypeAlias
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
-from pytensor.xtensor.type import XTensorVariable
+from pytensor.xtensor.type import XTensorVariable, as_xtensor
 from xarray import DataArray
 
-from pymc_stable._pymc import DimDistribution, as_xrv
+from pymc_stable._pymc import DimDistribution, DimTransform, Transform, as_xrv
 from pymc_stable._validation import refuses_scipy_keywords
 from pymc_stable.distributions.data import check_for_ties, read_observed
+from pymc_stable.distributions.graphs.evaluation import is_fixed, numbers_in
 from pymc_stable.distributions.labels import Axis, aligned
+from pymc_stable.distributions.observed import as_plain_tensor
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.stable import rv_class
 from pymc_stable.distributions.tempered import tempered_class
+from pymc_stable.distributions.transforms import default_transform, law_in
 from pymc_stable.stats.fitting.result import TEMPERED_NAMES
 
 __all__ = ["Stable", "TemperedStable"]
@@ -34,6 +37,28 @@ def _in_order(argument: str, value: Any, axes: dict[str, Axis]) -> Any:
     return aligned(argument, value, own)
 
 
+class _ByDims(DimTransform):
+    """A plain transform. PyMC gives it no parameters, so it keeps those that are fixed."""
+
+    def __init__(self, plain: Transform, law: list[XTensorVariable]) -> None:
+        self.plain, self.name = plain, plain.name
+        self.law = [p if numbers_in(as_plain_tensor(p)) is not None else None for p in law]
+
+    def _apply(self, method: str, value: XTensorVariable) -> XTensorVariable:
+        law = (None if p is None else as_plain_tensor(p, value.dims) for p in self.law)
+        result = getattr(self.plain, method)(value.values, None, None, *law)
+        return as_xtensor(result, dims=value.dims)
+
+    def forward(self, value: XTensorVariable, *inputs: Variable) -> XTensorVariable:
+        return self._apply("forward", value)
+
+    def backward(self, value: XTensorVariable, *inputs: Variable) -> XTensorVariable:
+        return self._apply("backward", value)
+
+    def log_jac_det(self, value: XTensorVariable, *inputs: Variable) -> XTensorVariable:
+        return self._apply("log_jac_det", value)
+
+
 class _BaseStable(DimDistribution):
     def __new__(
         cls, name: str, *args: Named, observed: Named | None = None, **kwargs: Any
@@ -43,6 +68,10 @@ class _BaseStable(DimDistribution):
         args = tuple(_in_order(f"A parameter of {name}", value, axes) for value in args)
         kwargs = {key: _in_order(key, value, axes) for key, value in kwargs.items()}
         data = read_observed(name, observed)
+        if data is None and not {"transform", "default_transform"} & kwargs.keys():
+            law = [cls._as_xtensor(p).astype("float64") for p in law_in(args, kwargs)]
+            plain = is_fixed(*law[2:]) and default_transform(map(as_plain_tensor, law), kwargs)
+            kwargs["default_transform"] = _ByDims(plain, law) if plain else None
         variable = super().__new__(cls, name, *args, observed=observed, **kwargs)
         check_for_ties(name, data)
         return variable

@@ -22,8 +22,9 @@ prior = Prior("Stable", alpha=Prior("Uniform", lower=1, upper=2), sigma=2, dims=
 for options in ({}, {"xdist": True}):
     with pm.Model(coords={"a": range(3)}) as model:
         prior.create_variable("x", **options)
-    got = model.compile_logp([model["x"]], jacobian=False, mode="FAST_COMPILE")(model.initial_point())
-    np.testing.assert_allclose(got, 3 * pymc_stable.stats.logpdf(0, 1.5, sigma=2))
+    logp = model.compile_logp([model["x"]], jacobian=False)
+    want = 3 * pymc_stable.stats.logpdf(0, 1.5, sigma=2)
+    np.testing.assert_allclose(logp(model.initial_point()), want)
 """
 
 

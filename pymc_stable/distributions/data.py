@@ -8,7 +8,7 @@ import pymc as pm
 from pytensor.graph.basic import Variable
 
 from pymc_stable._types import Array
-from pymc_stable._validation import as_floats
+from pymc_stable._validation import as_floats, rereadable
 from pymc_stable.distributions.graphs.evaluation import numbers_in
 from pymc_stable.distributions.labels import Axis, aligned, aligned_data, labelled, named_dims
 from pymc_stable.stats.fitting.sample import warn_of_stale_values, warn_of_ties
@@ -51,8 +51,8 @@ def read_arguments(
     named = {key: kwargs[key] for key in _PARAMETERS if key in kwargs}
     given = dict(zip(keys, args, strict=False)) | named
     data, axes = read_table(name, observed, kwargs.get("dims"), given)
-    first = [aligned(key, value, axes) for key, value in zip(keys, args, strict=False)]
-    later = {key: aligned(key, value, axes) for key, value in named.items()}
+    first = [aligned(key, rereadable(value), axes) for key, value in zip(keys, args, strict=False)]
+    later = {key: aligned(key, rereadable(value), axes) for key, value in named.items()}
     return data, (*first, *args[len(keys) :]), kwargs | later
 
 

@@ -39,13 +39,12 @@ from pymc_stable.distributions.ops.base import Tensors
 from pymc_stable.distributions.ops.standard import StandardStable
 from pymc_stable.distributions.parameters import as_float64, read_parameters
 from pymc_stable.distributions.rewrites.install import install_rewrites
-from pymc_stable.distributions.transforms import default_transform
+from pymc_stable.distributions.transforms import default_transform, law_in
 from pymc_stable.parameterizations import check_parameterization, standard_form, translate
 from pymc_stable.stats.draws import chambers_mallows_stuck
 
 PARAMETER_RULES = "0 < alpha <= 2, -1 <= beta <= 1, sigma > 0"
 _EXPONENTIAL = ExponentialRV(dtype="float64")
-_DEFAULTS = {"alpha": 2.0, "beta": 0.0, "mu": 0.0, "sigma": 1.0}
 _HALF_PI = np.float64(np.pi / 2)
 
 
@@ -188,12 +187,8 @@ class BaseStable(Continuous):
     ) -> TensorVariable:
         data, args, kwargs = read_arguments(name, observed, args, kwargs)
         if data is None and not {"transform", "default_transform"} & kwargs.keys():
-            given = _DEFAULTS | dict(zip(_DEFAULTS, args, strict=False)) | kwargs
-            law, form = (
-                [as_float64(given[key]) for key in _DEFAULTS],
-                given.get("parameterization", "S0"),
-            )
-            kwargs["default_transform"] = default_transform(law, form, "temper" in given)
+            law = map(as_float64, law_in(args, kwargs))
+            kwargs["default_transform"] = default_transform(law, kwargs)
         variable = super().__new__(cls, name, *args, observed=data, **kwargs)
         op, values = variable.owner.op, numbers_in(data)
         if values is not None and isinstance(op, BaseStableRV):

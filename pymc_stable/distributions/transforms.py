@@ -1,17 +1,20 @@
 """The coordinates in which a sampler moves a free stable variable."""
 
 import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.logprob.transforms import Transform
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
+from pymc_stable._pymc import Transform
 from pymc_stable.distributions.graphs.evaluation import is_fixed, numbers_in, value_of
 from pymc_stable.parameterizations import translate
+
+_DEFAULTS = {"alpha": 2.0, "beta": 0.0, "mu": 0.0, "sigma": 1.0}
 
 
 class Asinh(Transform):
@@ -67,9 +70,16 @@ class LogFromEdge(Transform):
         return value
 
 
-def default_transform(law: list[Any], parameterization: str, is_tempered: bool) -> Transform | None:
-    """From alpha, beta, mu and sigma. Tempered tails are light enough as they are."""
+def law_in(args: Sequence[Any], kwargs: Mapping[str, Any]) -> list[Any]:
+    """alpha, beta, mu and sigma, from a variable's arguments."""
+    given = {**_DEFAULTS, **dict(zip(_DEFAULTS, args, strict=False)), **kwargs}
+    return [given[key] for key in _DEFAULTS]
+
+
+def default_transform(law: Iterable[TensorVariable], kwargs: Mapping[str, Any]) -> Transform | None:
+    """That of a free variable. Tempered tails are light enough as they are."""
     alpha, beta, mu, sigma = law
+    parameterization, is_tempered = kwargs.get("parameterization", "S0"), "temper" in kwargs
     if _is_below_one(alpha) and is_fixed(beta) and (np.abs(value_of(beta)) == 1).all():
         has_edge = not is_tempered or parameterization == "S1"
         return LogFromEdge(parameterization) if has_edge else None

@@ -73,7 +73,7 @@ class _SamplingState(StepMethodState):
     def __getstate__(self) -> dict[str, object]:
         """A trace may store this at each draw, so the step's own compiled graphs are left out."""
         if not isinstance(self._started, Chain):
-            return vars(self)
+            return dict(vars(self))
         _ChainPickler(file := io.BytesIO()).dump(self._started)
         return vars(self) | {"_started": file.getvalue()}
 
@@ -370,8 +370,9 @@ class StableStep(BlockedStep, Generic[Memory], metaclass=BareStepClass):
 
     @_started.setter
     def _started(self, chain: Chain[Memory] | bytes | None) -> None:
-        is_stored = isinstance(chain, bytes)
-        self._present_chain = _ChainUnpickler(chain, self._posterior).load() if is_stored else chain
+        self._present_chain: Chain[Memory] | None = (
+            _ChainUnpickler(chain, self._posterior).load() if isinstance(chain, bytes) else chain
+        )
 
     def _is_time_to_restart(self) -> bool:
         return self._chain.iteration in _RESTARTS and self.tune and self._split.has_fixed_neighbours

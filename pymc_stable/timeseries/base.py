@@ -1,6 +1,7 @@
 """What every kind of series is to a model: a variable with labels, drawn from its start."""
 
 import types
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -18,7 +19,7 @@ from pymc_stable.distributions.fit import Fit, data_in
 from pymc_stable.distributions.graphs.evaluation import value_of
 from pymc_stable.distributions.labels import Axis, counts, labelled, same_labels
 from pymc_stable.timeseries.calendars import check_steps
-from pymc_stable.timeseries.inputs import SeriesData, as_tensor, holds_variables, read_values
+from pymc_stable.timeseries.inputs import SeriesData, as_tensor, read_values
 
 
 class Labels(NamedTuple):
@@ -146,18 +147,13 @@ def data_of(model: pm.Model, series: TensorVariable, node: Apply) -> Array | Non
 
 
 def as_written(*arguments: object) -> tuple[TensorVariable, ...]:
-    """Those that were given, as graphs. An empty list of lags is left out."""
-    given = (
-        each
-        for each in arguments
-        if each is not None and not (isinstance(each, tuple | list) and not each)
-    )
-    parts = (
-        part
-        for each in given
-        for part in (each if isinstance(each, tuple | list) and holds_variables(each) else [each])
-    )
-    return tuple(part if isinstance(part, Variable) else _as_graph(part) for part in parts)
+    """Those that were given, as graphs."""
+    given = (each for each in arguments if each is not None)
+    return tuple(each if isinstance(each, Variable) else _as_graph(each) for each in given)
+
+
+def each_lag(lags: object) -> Sequence[object]:
+    return lags if isinstance(lags, list | tuple) else [lags]
 
 
 def _as_graph(value: Any) -> TensorVariable:

@@ -165,7 +165,7 @@ def plain_law(argument: str, dist: TensorVariable, axes: Sequence[Axis]) -> Tens
     """A scalar law from `pymc.dims`, with its parameters along these axes. Any other is kept."""
     node = node_of(dist) if hasattr(dist, "dims") and isinstance(dist, Variable) else None
     core = getattr(node.op, "core_op", None) if node else None
-    if node is None or getattr(core, "ndim_supp", 1) or dist in pm.modelcontext(None).basic_RVs:
+    if node is None or getattr(core, "ndim_supp", True) or dist in pm.modelcontext(None).basic_RVs:
         return dist
     given = node.inputs[-len(core.ndims_params) :]  # type: ignore[union-attr]
     parameters = (as_plain_tensor(aligned(f"a parameter of {argument}", p, axes)) for p in given)

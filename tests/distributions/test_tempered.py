@@ -52,8 +52,8 @@ def test_parameters_out_of_range(bad):
 
 def test_what_it_says_of_doubtful_input():
     for family in (TemperedStable, dims.TemperedStable):
-        with pytest.raises(ValueError, match="no form 'S1'"):
-            family.dist(1.5, temper=0.1, parameterization="S1")
+        with pytest.raises(ValueError, match="no form 'B'"):
+            family.dist(1.5, temper=0.1, parameterization="B")
         with pytest.raises(TypeError, match="temper"):
             family.dist(1.5)
         with pytest.warns(UserWarning, match="temper of TemperedStable is NaN"):

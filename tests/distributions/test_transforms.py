@@ -3,9 +3,10 @@
 import arviz as az
 import numpy as np
 import pymc as pm
+import pymc.dims as pmd
 import pytest
 
-from pymc_stable import Stable, TemperedStable, stats
+from pymc_stable import Stable, TemperedStable, dims, stats
 from pymc_stable.distributions.graphs.evaluation import UNCOMPILED
 
 POSITIVE = {"beta": 1, "parameterization": "S1"}
@@ -13,10 +14,13 @@ LAWS = {
     "x_asinh__": [
         lambda: Stable("x", 0.7, 0.5, 2, 3, parameterization="B"),
         lambda: Stable("x", pm.Uniform("a", 0.5, 2), 1, pm.Data("m", 2.0)),
+        lambda: dims.Stable("x", 0.8, 0.3, 1, 2),
+        lambda: dims.Stable("x", pmd.LogNormal("a", 0, 0.1), 0.3),
         lambda: Stable("x", 1.0, -1, sigma=2, parameterization="S1"),
     ],
     "x_log__": [
         lambda: Stable("x", 0.6, -1, 2, 3),
+        lambda: dims.Stable("x", 0.6, **POSITIVE),
         lambda: Stable("x", pm.Uniform("a", 0.3, 0.9), sigma=pm.HalfNormal("s"), **POSITIVE),
         lambda: Stable("x", 0.6, **POSITIVE, transform=pm.distributions.transforms.log),
         lambda: TemperedStable("x", pm.Beta("a", 2, 2), temper=0.2, **POSITIVE),

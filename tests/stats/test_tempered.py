@@ -48,9 +48,8 @@ def test_each_broadcasts_and_is_stable_at_temper_0(name):
 
 @pytest.mark.parametrize("call", [*CALLS.values(), stats.rvs])
 def test_each_explains_what_it_refuses(call):
-    for form in ("S1", "B"):
-        with pytest.raises(ValueError, match=f"no form '{form}'.*convert"):
-            call(1.5, temper=0.1, parameterization=form)
+    with pytest.raises(ValueError, match=r"no form 'B'.*convert"):
+        call(1.5, temper=0.1, parameterization="B")
     for temper in (-0.1, np.nan, [0.1, 2e4]):
         with pytest.raises(ValueError, match=r"temper must be in \[0, 10000\]"):
             call(1.5, temper=temper)

@@ -1,7 +1,7 @@
 """A split model's posterior as compiled functions, checked against the model's own logp."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any, Self
@@ -95,7 +95,7 @@ class Posterior:
     def _form_b_function(self) -> ParametersAt:
         return self._split.interpret(self._in_form_b()[0].parameters)
 
-    def _form_b_at(self, position: Array) -> list[Array]:
+    def _form_b_at(self, position: Array) -> Sequence[Array]:
         return self._form_b_function(position)
 
     def _read_form_b(self, held: Array) -> ParametersAt:

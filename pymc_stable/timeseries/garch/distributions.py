@@ -9,11 +9,12 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._pymc import change_dist_size
 from pymc_stable._types import TensorLike
+from pymc_stable._validation import rereadable
 from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, shape_of, value_of
 from pymc_stable.distributions.labels import aligned
 from pymc_stable.stats.fitting.multivariate import ROW_REMEDIES
 from pymc_stable.stats.fitting.sample import warn_of_ties
-from pymc_stable.timeseries.base import Labels, add_to_model, as_written
+from pymc_stable.timeseries.base import Labels, add_to_model, as_written, each_lag
 from pymc_stable.timeseries.garch.elliptical import STABLE, family_of
 from pymc_stable.timeseries.garch.inputs import Layout, check_gaps, is_law, read_innovation
 from pymc_stable.timeseries.garch.order import ANY_POWER, POWER_ONE, POWER_TWO, UNSCALED, Order
@@ -186,7 +187,8 @@ def _add(
 ) -> TensorVariable:
     kind, context = "GARCH" if scale else "ARMA", pm.modelcontext(None)
     check_name(kind, name)
-    written = [innovation, *(scale or {}).values(), ar, ma, mu]
+    mu, scale = rereadable(mu), scale and {key: rereadable(value) for key, value in scale.items()}
+    written = [innovation, *(scale or {}).values(), *each_lag(ar), *each_lag(ma), mu]
     options = {
         "may_be_table": True,
         "is_joint": is_law(innovation) and innovation.owner.op.ndim_supp > 0,

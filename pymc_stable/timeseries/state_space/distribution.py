@@ -20,6 +20,7 @@ from pymc_stable._pymc import (
     printed_as,
 )
 from pymc_stable._types import Numeric, TensorLike
+from pymc_stable._validation import rereadable
 from pymc_stable.distributions.graphs.evaluation import is_fixed, shape_of, value_of
 from pymc_stable.distributions.labels import Axis
 from pymc_stable.distributions.multivariate import MvStableRV
@@ -224,6 +225,7 @@ class StateSpace:
     ) -> TensorVariable:
         """Add the series, and its mixing variables, to the model on the context stack."""
         context = pm.modelcontext(None)
+        observed, mu, design = map(rereadable, (observed, mu, design))
         frame, states, state_dim = read_frame(name, observed, steps, dims, design, noise_dist)
         check_one_reading(
             frame,

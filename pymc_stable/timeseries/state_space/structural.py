@@ -12,11 +12,11 @@ from pytensor.tensor import TensorVariable
 
 from pymc_stable._pymc import printed_as
 from pymc_stable._types import Array, TensorLike
-from pymc_stable._validation import warn
+from pymc_stable._validation import rereadable, warn
 from pymc_stable.distributions.graphs.evaluation import is_always, shape_of, value_of
 from pymc_stable.distributions.labels import Axis, counts
 from pymc_stable.distributions.parameters import check_for_nan
-from pymc_stable.timeseries.base import Labels, as_written
+from pymc_stable.timeseries.base import Labels, as_written, each_lag
 from pymc_stable.timeseries.inputs import (
     SeriesData,
     as_tensor,
@@ -124,7 +124,7 @@ class Structural:
         dims: str | Sequence[str] | None = None,
     ) -> TensorVariable:
         """Add the series, and its mixing variables, to the model on the context stack."""
-        context = pm.modelcontext(None)
+        context, observed, mu = pm.modelcontext(None), rereadable(observed), rereadable(mu)
         periods = _read_seasons(seasons)
         count = (2 if slope is not None else level is not None) + sum(p - 1 for p in periods)
         is_table = _is_table(observed, dims, context, count + _lags_of_one_series(ar))
@@ -177,7 +177,15 @@ class Structural:
         model = Model(*matrices, *start, shock, noise_term)
         if not is_table:
             _label_states(frame.second, states, init_dist)
-        written = as_written(level, slope, *periods.values(), *(ar or ()), noise, mu, init_dist)
+        written = as_written(
+            level,
+            slope,
+            *periods.values(),
+            *((*each_lag(ar[0]), ar[1]) if ar else ()),
+            noise,
+            mu,
+            init_dist,
+        )
         labels = Labels.of(frame)._replace(
             periods=tuple(periods), states=tuple(states), written=written
         )

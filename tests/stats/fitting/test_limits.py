@@ -1,4 +1,4 @@
-"""`fit` on data that were recorded only in a range, against SciPy's search of the same likelihood."""
+"""`fit` on data that were recorded only in a range, against SciPy's search."""
 
 import numpy as np
 import pytest

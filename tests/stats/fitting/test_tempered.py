@@ -91,7 +91,7 @@ def test_fixed_values(fixed):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"parameterization": "S1"}, "no form 'S1'"),
+        ({"parameterization": "B"}, "no form 'B'"),
         ({"width": 0.1}, "takes no width"),
         ({"fixed": {"temper": -1}}, "temper must be"),
         ({"fixed": {"temper": 1}, "tempered": False}, "pass tempered=True"),

@@ -274,7 +274,7 @@ def test_new_data_of_another_length_and_observing_later():
 
 def test_missing_values_in_any_container():
     containers = [Y, np.ma.masked_invalid(Y), pd.Series(Y, dtype="Float64")]
-    containers += [pd.DataFrame({"sales": Y}), Y[:, None], xr.DataArray(Y)]
+    containers += [pd.DataFrame({"sales": Y}), Y[:, None], xr.DataArray(Y), iter(Y)]
     results = set()
     for observed in [*containers, [None if np.isnan(value) else value for value in Y]]:
         with pm.Model() as model:
