@@ -91,7 +91,7 @@ def truncated(op: Any, lower: Any, upper: Any, size: Any, *inputs: Variable) -> 
     if rv_size_is_none(normalize_size_param(size)):
         size = pt.broadcast_shape(pt.empty(inputs[1]), *bounds)
     node = op.rv_op(*inputs[2:], size=size, rng=normalize_rng_param(None)).owner
-    rng, size, *parameters = [*node.inputs, *bounds]
+    rng, size, parameters = node.inputs[0], node.inputs[1], [*node.inputs[2:], *bounds]
     *law, low, high = fresh = [p.type() for p in parameters]
     next_rng, share = draw_with_next_rng(UNIFORM, 0.0, 1.0, size=size, rng=rng)
     draws = quantile_within(op, share, law, low, high).astype(pytensor.config.floatX)
