@@ -10,6 +10,7 @@ sums of twenty blocks of time, since neighbouring points' scores are alike.
 import sys
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ import scipy.stats
 from arch.data import default, frenchdata, vix, wti
 from matplotlib import cbook
 from scipy.special import logsumexp
-from statsmodels.datasets import elec_equip, fertility, macrodata, nile
+from statsmodels.datasets import elec_equip, macrodata, nile
 
 import pymc_stable as pm_stable
 from pymc_stable import MvStable, Stable, TemperedStable, stats
@@ -40,8 +41,7 @@ def scores(build: Callable[[np.ndarray], object], y: np.ndarray) -> np.ndarray:
         idata = pm.sample(500, tune=500, chains=2, cores=1, random_seed=0, progressbar=False)
         found = pm_stable.one_step(idata, "y", observed=y, draws=100, random_seed=0)
     logs = found["log_likelihood"].values[:, :, len(y) // 2 :]
-    means = logsumexp(logs, axis=(0, 1)) - np.log(logs.shape[0] * logs.shape[1])
-    return means.reshape(len(means), -1).sum(axis=1)
+    return logsumexp(logs, axis=(0, 1)) - np.log(logs.shape[0] * logs.shape[1])
 
 
 def laws(sigma: Callable[[], object]) -> list[Callable[[], object]]:
@@ -105,24 +105,18 @@ def signals() -> None:
 
 def levels() -> None:
     print("Levels that jump: a Structural with stable terms, over one with Gaussian terms")
-    rates = fertility.load().data.set_index("Country Name").loc[:, "1960":"2011"].dropna()
-    series = {
-        "The Nile": (nile.load().data["volume"] / 100, {}),
-        "US Treasury bill rate": (macrodata.load().data["tbilrate"], {}),
-        "US inflation": (macrodata.load().data["infl"], {}),
-        "Turnover of equipment": (elec_equip.load().data.iloc[:, 0], {"season": 12}),
-        "Fertility of 12 countries": (100 * np.log(rates.iloc[::16][:12].T), {"slope": True}),
-    }
+    macro, turnover = macrodata.load().data, elec_equip.load().data.iloc[:, 0]
+    series = {"The Nile": nile.load().data["volume"] / 100, "Turnover of equipment": turnover}
+    series |= {"US Treasury bill rate": macro["tbilrate"], "US inflation": macro["infl"]}
 
-    def structural(y: np.ndarray, is_stable: bool, season: int = 0, slope: bool = False) -> None:
+    def structural(y: np.ndarray, is_stable: bool, is_monthly: bool) -> None:
         alpha = pm.Uniform("alpha", 1.1, 2) if is_stable else 2
         level, noise = (Stable.dist(alpha, sigma=pm.HalfNormal(n, 2)) for n in ("level", "noise"))
-        other = pm.Normal.dist(0, pm.HalfNormal("other")) if season or slope else None
-        parts = {"seasons": {season: other}} if season else {"slope": other}
-        pm_stable.Structural("y", level=level, noise=noise, observed=y, **parts)
+        seasons = {12: pm.Normal.dist(0, pm.HalfNormal("other"))} if is_monthly else None
+        pm_stable.Structural("y", level=level, noise=noise, seasons=seasons, observed=y)
 
-    for name, (y, parts) in series.items():
-        builds = [lambda y, s=s, parts=parts: structural(y, s, **parts) for s in (False, True)]
+    for name, y in series.items():
+        builds = [partial(structural, is_stable=s, is_monthly=y is turnover) for s in (False, True)]
         report(name, *(scores(build, y.to_numpy()) for build in builds))
 
 

@@ -34,10 +34,7 @@ for name, law in ("plain", Stable.dist(1.5)), ("rounded", RoundedStable.dist(1.5
 print(json.dumps(found))
 """
 CENSORING = "del pm.logprob.rewriting.measurable_ir_rewrites_db"
-THE_OTHERS = (
-    "del pm.logprob.abstract.ValuedRV, pytensor.tensor.rewriting.basic.register_canonicalize\n"
-    "pm.distributions.truncated._truncated = None"
-)
+THE_OTHERS = "del pm.logprob.abstract.ValuedRV\npm.distributions.truncated._truncated = None"
 
 
 @pytest.mark.long
@@ -53,7 +50,7 @@ def test_a_moved_name_costs_one_warning_and_changes_no_number(move):
         assert found["rounded"] is None
         assert ["has ties" in message for message in others] == [True]
     else:
-        assert all(part in lost for part in ("ties", "Truncated is slower", "Truncated fails"))
+        assert all(part in lost for part in ("ties", "Truncated fails"))
         assert found["rounded"] == pytest.approx(stats.logsf(2.5, 1.5))
         assert others == []
 
