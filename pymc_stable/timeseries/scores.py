@@ -49,7 +49,8 @@ def one_step(
     models can be compared. They are exact for ``ARMA``, ``GARCH`` and Gaussian terms. For a
     ``StateSpace`` with stable terms, and after a gap in an ``ARMA`` or a ``GARCH``, they come from
     a particle filter. It adds particles until each score's standard error is under 0.035, or 0.08
-    if there are many draws to average.
+    if there are many draws to average. For a ``StateSpace``'s table and over 16 draws, that holds
+    only of the average.
 
     Parameters
     ----------
@@ -136,6 +137,7 @@ def _by_filter(
     tolerance = float(np.clip(_TIGHT * math.sqrt(len(fitted) / 8), _TIGHT, _LOOSE))
     shape, p = np.atleast_2d(y.T).shape, graphs_of(fitted).width()
     share = min(max(_FEW_DRAWS / len(fitted), _LEAST_SHARE), 1) if p > 1 else 1.0
+    tolerance *= math.sqrt(min(1 / share, max(p / 2, 1)))  # a row's error grows with its width
     most = share * _VECTOR_PARTICLES if share < 1 else math.inf
     scorer = Scorer((shape[0] // p, shape[1] * p), tolerance, rng, most=most)
     scores, variance, done = np.empty((2, len(fitted), *y.shape)), np.zeros(y.shape), 0
