@@ -81,7 +81,7 @@ class Region:
         self.log_mass = logsumexp(logs) - math.log(count) + log_volume
         self.noise = float(np.nan_to_num(np.var(logs), nan=math.inf))
 
-    def has_parameters_of(self, other: "Region") -> bool:
+    def has_parameters_of(self, other: "Region", spreads: float = 1.0) -> bool:
         gaps = np.abs(self._parameters().mean(axis=0) - other._parameters().mean(axis=0))
-        is_near = gaps < np.hypot(self.spreads(), other.spreads())
+        is_near = gaps < spreads * np.hypot(self.spreads(), other.spreads())
         return bool(is_near[self._is_telling[: gaps.size]].all())

@@ -37,6 +37,9 @@ _ESTIMATES = 8
 _FEWEST_PARTICLES, _MOST_PARTICLES, _NOISE = 32, 512, 1.0  # to give that variance of the log
 _MOST_NOISE = 50.0 * _MOST_PARTICLES / PARTICLES  # with more, under one move in a million is taken
 _SHARE, _SMALL_SHARE = 0.5, 0.1  # of the iterations
+# With more mixing variables than this, a short pilot chain covers only part of a mode, and a move of
+# the whole series is too dear to be made for the sake of explanations that the others reach.
+_LONG, _SAME = 400, 2.0
 _MANY = 8  # series. A move of more is tried less often, in proportion to its cost.
 _LIGHT = 6.0  # in log mass: a mode that is so much lighter gets the small share
 
@@ -53,10 +56,12 @@ def plan_joint_moves(
         heavy = {block: _heavy(regions[block], point, 1, _HOPELESS, rng) for block in group}
         _draw_more([kept for kept in heavy.values() if len(kept) > 1], point, pilot)
         for block in group:
-            kept = _heavy(heavy[block], point, _ESTIMATES, _NEGLIGIBLE, rng)
+            is_long = block.sizes.take(point).size > _LONG * len(block.series)
+            found = _distinct(heavy[block]) if is_long else heavy[block]
+            kept = _heavy(found, point, _ESTIMATES, _NEGLIGIBLE, rng)
             if regions[block][0] not in kept:
                 point = block.copy(kept[0].last, point)
-            is_needed = len(kept) > 1 or kept[0].explanations > 1
+            is_needed = len(kept) > 1 or (kept[0].explanations > 1 and not is_long)
             can_pass = min(region.noise for region in kept) < _MOST_NOISE
             if is_needed and can_pass and block.places.size <= MOST_PARAMETERS:
                 moves.append(_joint_move(kept))
@@ -169,6 +174,15 @@ def _draw_more(modes: list[list[Region]], point: Point, pilot: Pilot) -> None:
         for end in islice(pilot(start), min(_DRAWS + _FOR_EACH_PARAMETER * size, _MOST_DRAWS)):
             for region in regions:
                 region.add([features(region.block, end)], end)
+
+
+def _distinct(regions: list[Region]) -> list[Region]:
+    """Without those that, with their further draws, have run into an earlier one."""
+    return [
+        region
+        for i, region in enumerate(regions)
+        if not any(region.has_parameters_of(other, _SAME) for other in regions[:i])
+    ]
 
 
 def _heavy(
