@@ -13,10 +13,8 @@ from pymc_stable._types import Array, Mask
 _SHORTEST_WINDOW, _WINDOW_SHARE, _FEWEST_DRAWS = 8, 0.3, 3
 _FOLLOWING = 3.0  # the running mean forgets so many times in a window
 _JUMP = 3.0  # standard deviations
-_WIDEST, _SETTLED = (
-    4.0,
-    100,
-)  # a widened variance's greatest factor, and the draws before it has any
+_WIDEST = 2.0  # the greatest factor of a widened variance. More would double the trajectories.
+_SETTLED = 100  # draws, before which none is widened
 
 
 class TrajectoryMetric(QuadPotential):
@@ -26,7 +24,7 @@ class TrajectoryMetric(QuadPotential):
     other moves' jumps.
 
     A parameter that many latent variables pin down moves slowly under that variance. Among so many
-    the step is short anyway, so those that are `widened` get up to their draws' own variance.
+    the step is short anyway, so those that are `widened` get more, up to their draws' own.
     """
 
     def __init__(self, variances: Array, dtype: str | None, widened: Mask | bool = False) -> None:
