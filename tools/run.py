@@ -15,12 +15,12 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 
 # nutpie, JAX and Bambi would each need later versions than the floors.
-_ON_FLOORS = "pymc_stable tests/stats tests/plots tests/timeseries/test_labels.py"
+_ON_FLOORS = "tests/stats tests/plots tests/timeseries/test_labels.py tests/test_neighbours.py"
 # Each task's optional dependencies, and its commands as arguments to Python.
 TASKS = {
     "demo": ("", ["-m pymc_stable"]),
     "test": ("[test]", ["-m pytest"]),
-    "floors": ("[floors]", [f"-m pytest -q {_ON_FLOORS} --ignore=pymc_stable/bambi.py"]),
+    "floors": ("[floors]", [f"-m pytest -q {_ON_FLOORS}"]),
     "lint": ("[lint]", ["-m ruff check", "-m ruff format --check", "-m mypy"]),
     "docs": ("[docs]", ["-m sphinx -W --keep-going -q docs docs/_build"]),
     "notebooks": ("[docs]", ["tools/execute_notebooks.py"]),

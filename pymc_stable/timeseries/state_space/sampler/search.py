@@ -37,8 +37,8 @@ _ESTIMATES = 8
 _FEWEST_PARTICLES, _MOST_PARTICLES, _NOISE = 32, 512, 1.0  # to give that variance of the log
 _MOST_NOISE = 50.0 * _MOST_PARTICLES / PARTICLES  # with more, under one move in a million is taken
 _SHARE, _SMALL_SHARE = 0.5, 0.1  # of the iterations
-# With more mixing variables than this, a short pilot chain covers only part of a mode, and a move of
-# the whole series is too dear to be made for the sake of explanations that the others reach.
+# With more mixing variables than this, a short pilot chain covers only part of a mode, and a move
+# of the whole series is too dear to be made for the sake of explanations that the others reach.
 _LONG, _SAME = 400, 2.0
 _MANY = 8  # series. A move of more is tried less often, in proportion to its cost.
 _LIGHT = 6.0  # in log mass: a mode that is so much lighter gets the small share
