@@ -247,7 +247,7 @@ class FittedSeries:
         named, coords = Axis.of(self.model, dim).labels, self.model.coords.get(default) or ()
         named = axis.labels if named is None else named
         labels = pd.Index(coords, tupleize_cols=False) if named is None else named
-        return dim or default, labels if len(labels) == size else pd.RangeIndex(size)
+        return dim or default, labels.rename(None) if len(labels) == size else pd.RangeIndex(size)
 
     def axes(self, times: pd.Index) -> dict[str, pd.Index]:
         """The coords of the series' own values at these times."""
