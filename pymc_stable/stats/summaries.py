@@ -18,6 +18,7 @@ from pymc_stable.parameterizations import (
     tangent,
 )
 from pymc_stable.stats.tempered import (
+    LOG_TINIEST,
     by_family,
     scale_of_sum,
     shift_in_sum,
@@ -26,7 +27,6 @@ from pymc_stable.stats.tempered import (
 )
 
 _SHARP_BELOW = 0.8  # a smaller alpha has detail beside zeta that S0 would round away
-_LOG_TINIEST = -708.0
 _HALVINGS = 52  # they take a bracket of 700 to 2e-13
 
 
@@ -204,7 +204,7 @@ def _standard_mode(in_s1: bool, alpha: Array, beta: Array) -> Array:
     For beta > 0 the mode lies within 1 of x = 0, and right of zeta if alpha < 1.
     """
     position = np.exp if in_s1 else np.positive
-    low = np.full_like(alpha, _LOG_TINIEST if in_s1 else -1.0)
+    low = np.full_like(alpha, LOG_TINIEST if in_s1 else -1.0)
     high = np.log1p(tangent(alpha)) if in_s1 else -low
     for _ in range(_HALVINGS):
         middle = (low + high) / 2

@@ -12,8 +12,9 @@ from pymc_stable._types import Array
 from pymc_stable.parameterizations import tempered_zeta
 
 LEAST_UNIFORM = 2.0**-54  # stands for a uniform draw of 0, whose quantile is infinite
+LOG_TINIEST = -708.0  # of a normal double
 _HALVINGS = 60
-_FARTHEST_MODE, _LOG_TINIEST = 2.0, -708.0
+_FARTHEST_MODE = 2.0
 _LARGEST_FREQUENCY = 1e145  # its square, times any weight, is a double
 
 
@@ -58,7 +59,7 @@ def tempered_mode(alpha: Array, beta: Array, temper: Array, *, from_zeta: bool) 
     """
     law = alpha, np.abs(beta), temper
     shift, in_logs = tempered_zeta(*law) * from_zeta, from_zeta & (alpha < Y_FRAME_BELOW)
-    low = np.where(in_logs, _LOG_TINIEST, -_FARTHEST_MODE - shift)
+    low = np.where(in_logs, LOG_TINIEST, -_FARTHEST_MODE - shift)
     high = np.where(in_logs, np.log(_FARTHEST_MODE + np.abs(shift)), _FARTHEST_MODE - shift)
 
     def position(place: Array) -> Array:
@@ -75,9 +76,8 @@ def tempered_mode(alpha: Array, beta: Array, temper: Array, *, from_zeta: bool) 
 def upper_shortfall(
     alpha: Array, beta: Array, q: Array, temper: Array, *, from_zeta: bool
 ) -> Array:
-    x = QUANTILE.pointwise((q, *(law := (alpha, beta, temper))), SURVIVAL + FROM_ZETA * from_zeta)[
-        0
-    ]
+    law = alpha, beta, temper
+    x = QUANTILE.pointwise((q, *law), SURVIVAL + FROM_ZETA * from_zeta)[0]
     in_s0 = x + tempered_zeta(*law) if from_zeta else x
     with np.errstate(divide="ignore", invalid="ignore"):
         excess = np.exp(LOG_EXCESS.pointwise((in_s0, *law))[0] - np.log(q))

@@ -24,7 +24,7 @@ def stable_target(y, parameters_at, prior_sds, roles, widths=None, parameterizat
         log_prior_and_likelihood,
         observations_at,
         lambda count, rng: rng.normal(0, prior_sds, (count, roles.size)),
-        (lambda: parameters_at) if parameterization == "B" else None,
+        parameters_at if parameterization == "B" else None,
         np.full(roles.size, np.nan) if widths is None else widths,
         Roles(
             is_alpha | (roles == "b"),

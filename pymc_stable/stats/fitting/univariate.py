@@ -268,15 +268,10 @@ def _estimates(best: Climb, asked: Likelihood) -> tuple[Array, Array, Mask]:
     boundary = asked.free & edges
     if gaussian and asked.free[BETA]:
         found[BETA] = 0.0
-
-    def as_asked(*parameters: Array) -> Array:
-        return translated(parameters, best.likelihood.parameterization, asked.parameterization)
-
-    slopes = jacobian(as_asked, found)
-    cov = slopes @ _covariance(best, boundary) @ slopes.T
+    estimates, cov = _in_form(asked.parameterization, found, best, boundary)
     cov[~asked.free] = cov[:, ~asked.free] = 0.0
     cov[boundary] = cov[:, boundary] = np.nan
-    return as_asked(*found), cov, boundary
+    return estimates, cov, boundary
 
 
 def _with_temper(stable: Climb, plain: Likelihood, held: float) -> tuple[Climb, Array, Array, Mask]:
@@ -305,14 +300,21 @@ def _tempered_estimates(best: Climb, parameterization: str) -> tuple[Array, Arra
     boundary[likelihood.free] = np.equal(likelihood.bounds, best.optimum.point).any(axis=0)
     if found[ALPHA] == 2 and likelihood.free[BETA]:
         found[BETA], boundary[BETA] = 0.0, True
+    estimates, cov = _in_form(parameterization, found, best, boundary)
+    cov[boundary] = cov[:, boundary] = np.nan
+    return estimates, cov, boundary
+
+
+def _in_form(
+    parameterization: str, found: Array, best: Climb, boundary: Mask
+) -> tuple[Array, Array]:
+    """The estimates and their covariance, from the form in which `best` climbed."""
 
     def as_asked(*parameters: Array) -> Array:
-        return translated(parameters, likelihood.parameterization, parameterization)
+        return translated(parameters, best.likelihood.parameterization, parameterization)
 
     slopes = jacobian(as_asked, found)
-    cov = slopes @ _covariance(best, boundary) @ slopes.T
-    cov[boundary] = cov[:, boundary] = np.nan
-    return as_asked(*found), cov, boundary
+    return as_asked(*found), slopes @ _covariance(best, boundary) @ slopes.T
 
 
 def _covariance(best: Climb, boundary: Mask) -> Array:

@@ -37,11 +37,8 @@ def is_tempered(observations: Array) -> Mask:
 
 def location_gap(observations: Array) -> Array:
     """Return each point's location in S0, less that in S1."""
-    alpha, beta, gap = (
-        observations[ALPHA],
-        observations[BETA],
-        observations[BETA] * tangent(observations[ALPHA]),
-    )
+    alpha, beta = observations[ALPHA], observations[BETA]
+    gap = beta * tangent(alpha)
     if (chosen := is_tempered(observations)).any():
         gap = np.where(chosen, -tempered_zeta(alpha, beta, observations[TEMPER]), gap)
     return observations[SIGMA] * gap
@@ -67,7 +64,6 @@ def log_densities(observations: Array) -> Array:
     with np.errstate(all="ignore"):
         z = (y - location) / sigma
         if temper:
-            return EVALUATE_TEMPERED.pointwise((z, *law), DENSITY + FROM_ZETA * bool(count))[
-                0
-            ] - np.log(sigma)
+            kind = DENSITY + FROM_ZETA * bool(count)
+            return EVALUATE_TEMPERED.pointwise((z, *law), kind)[0] - np.log(sigma)
         return with_partials(Request(DENSITY, bool(count)), z, law[0], law[1])[0] - np.log(sigma)

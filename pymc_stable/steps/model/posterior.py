@@ -80,7 +80,7 @@ class Posterior:
             partial(_with_held, self.log_prior_and_likelihood, held),
             partial(_with_held, self.observations_at, held),
             partial(self._draw_searched, size),
-            partial(self._read_form_b, held) if self._in_form_b() else None,
+            partial(_with_held, self._form_b_at, held) if self._in_form_b() else None,
             split.support_widths(position)[:size],
             self._roles,
         )
@@ -97,9 +97,6 @@ class Posterior:
 
     def _form_b_at(self, position: Array) -> Sequence[Array]:
         return self._form_b_function(position)
-
-    def _read_form_b(self, held: Array) -> ParametersAt:
-        return partial(_with_held, self._form_b_at, held)
 
     def __deepcopy__(self, memo: object) -> Self:
         """PyMC deep-copies a chain, which must not copy the compiled graphs."""

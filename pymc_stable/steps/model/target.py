@@ -35,7 +35,7 @@ class Target(NamedTuple):
     log_prior_and_likelihood: Callable[[Array], tuple[float, float]]
     observations_at: Callable[[Array], Array]  # See `model.rows`.
     draw_priors: DrawPriors
-    read_form_b: Callable[[], ParametersAt] | None  # Of the first law in form B, as it was given.
+    form_b_at: ParametersAt | None  # Of the first law in form B, as it was given.
     widths: Array  # Of each coordinate's support; see `supports`.
     roles: Roles
 

@@ -34,8 +34,8 @@ class Reparameterization:
         self._reference = mode.position[self.shifted]
         self._widths = target.widths[self.shifted]
         self._form_b = None
-        if target.read_form_b and signs.max() > 0:
-            self._form_b = FormB(target.read_form_b(), mode.position, target.widths)
+        if target.form_b_at and signs.max() > 0:
+            self._form_b = FormB(target.form_b_at, mode.position, target.widths)
         if self.shifted.size:
             # Where several shifts would do, as of an intercept or of all offsets, take the one that
             # the priors resist least.

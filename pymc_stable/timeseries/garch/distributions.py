@@ -15,7 +15,6 @@ from pymc_stable.distributions.labels import aligned
 from pymc_stable.stats.fitting.multivariate import ROW_REMEDIES
 from pymc_stable.stats.fitting.sample import warn_of_ties
 from pymc_stable.timeseries.base import Labels, add_to_model, as_written, each_lag
-from pymc_stable.timeseries.garch.elliptical import STABLE, family_of
 from pymc_stable.timeseries.garch.inputs import Layout, check_gaps, is_law, read_innovation
 from pymc_stable.timeseries.garch.order import ANY_POWER, POWER_ONE, POWER_TWO, UNSCALED, Order
 from pymc_stable.timeseries.garch.random_variable import (
@@ -26,6 +25,7 @@ from pymc_stable.timeseries.garch.random_variable import (
     check_data,
 )
 from pymc_stable.timeseries.inputs import aligned_law, check_name, plain_law, read_lags, read_series
+from pymc_stable.timeseries.joint_laws import STABLE, family_of
 
 _NO_SCALE = {"floor": 1.0, "reaction": 0.0, "memory": 0.0, "asymmetry": 0.0, "power": 1.0}
 

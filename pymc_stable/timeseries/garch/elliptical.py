@@ -7,9 +7,7 @@ elements, and any weighted sum of them, has the same law in fewer dimensions.
 import math
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph.op import Op
 from pytensor.tensor import TensorVariable
 from scipy.special import gammaln, ndtr, stdtr
 
@@ -17,30 +15,11 @@ from pymc_stable._kernels.elliptical.evaluate import with_gradient
 from pymc_stable._pymc import check_parameters
 from pymc_stable._types import Array, Mask, Namespace, Numeric
 from pymc_stable.distributions.graphs.evaluation import shape_of
-from pymc_stable.distributions.multivariate import MvStableRV
 from pymc_stable.distributions.ops.radial import Radial
 from pymc_stable.distributions.ops.whitening import pivots, whitened_rows
 from pymc_stable.stats.functions import cdf
 from pymc_stable.stats.multivariate import gaussian_scale, whitened_margins
-
-STABLE, STUDENT, NORMAL = "stable", "Student-t", "Normal"
-
-
-def family_of(op: Op) -> str | None:
-    kinds = {STABLE: MvStableRV, STUDENT: pm.MvStudentT, NORMAL: pm.MvNormal}
-    return next((family for family, kind in kinds.items() if isinstance(op, kind)), None)
-
-
-def parameters_of(dist: TensorVariable) -> list[TensorVariable]:
-    """The index (alpha or nu), the centre and the factor. Each has time first, or a 1 there."""
-    *index, centre, matrix = (p.astype("float64") for p in dist.owner.inputs[2:])
-    factor = pt.tril(matrix) if family_of(dist.owner.op) == STABLE else _cholesky(matrix)
-    given = index[0] if index else pt.constant(np.float64(np.inf)), centre, factor
-    return [pt.atleast_Nd(p, n=ndim) for ndim, p in enumerate(given, start=1)]
-
-
-def _cholesky(matrix: TensorVariable) -> TensorVariable:
-    return pt.linalg.cholesky(matrix[0] if matrix.broadcastable[:-2] == (True,) else matrix)
+from pymc_stable.timeseries.joint_laws import NORMAL, STABLE, STUDENT, family_of, parameters_of
 
 
 def log_radial(

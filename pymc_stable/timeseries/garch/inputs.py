@@ -19,10 +19,10 @@ from pymc_stable.distributions.graphs.evaluation import is_fixed, shape_of, valu
 from pymc_stable.distributions.parameters import check_for_nan
 from pymc_stable.distributions.rounded import RoundedStableRV
 from pymc_stable.distributions.truncated import TruncatedRoundedRV
-from pymc_stable.timeseries.garch.elliptical import family_of
 from pymc_stable.timeseries.garch.order import Order
 from pymc_stable.timeseries.garch.start import EARLY
 from pymc_stable.timeseries.inputs import SeriesData, as_tensor, by_lag, with_ndim
+from pymc_stable.timeseries.joint_laws import family_of
 
 # Where the imputed values' ESS can fall to a sixth of the draws or less:
 _LONG_GAP, _LONG_GAP_WITH_NO_LAGS = 10, 100

@@ -17,8 +17,9 @@ from pymc_stable._types import Array, Indices, Mask
 from pymc_stable.stats import functions
 from pymc_stable.stats.draws import chambers_mallows_stuck
 from pymc_stable.stats.risk import expected_shortfall
-from pymc_stable.timeseries.garch.elliptical import NORMAL, STABLE, STUDENT, spread_of
+from pymc_stable.timeseries.garch.elliptical import spread_of
 from pymc_stable.timeseries.garch.innovation_law import Innovation
+from pymc_stable.timeseries.joint_laws import NORMAL, STABLE, STUDENT
 from pymc_stable.timeseries.risk.simulation import NO_VARIANCE
 
 # A tilted uniform has a density like u^-0.55, which serves the quantile, or at times like u^-0.9,

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_stable._types import Array, Indices
 from pymc_stable.parameterizations import tangent
-from pymc_stable.timeseries.garch.elliptical import NORMAL, STABLE
+from pymc_stable.timeseries.joint_laws import NORMAL, STABLE
 from pymc_stable.timeseries.risk.laws import KnownLaws, Laws
 from pymc_stable.timeseries.risk.mixture import tail_of_mixture
 from pymc_stable.timeseries.risk.simulation import simulated_tails

@@ -12,13 +12,13 @@ import numpy as np
 
 from pymc_stable._types import Array
 from pymc_stable.stats.multivariate import times
-from pymc_stable.timeseries.garch.elliptical import NORMAL
 from pymc_stable.timeseries.garch.fitted import Draw, Simulator
 from pymc_stable.timeseries.garch.joint_gaps import gap_filter_for
 from pymc_stable.timeseries.garch.order import LAGS, POWER
 from pymc_stable.timeseries.garch.particles import LOCATION, SCALE
 from pymc_stable.timeseries.garch.simulation import go_on
 from pymc_stable.timeseries.garch.state import LEVEL
+from pymc_stable.timeseries.joint_laws import NORMAL
 from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.risk.dependence import check_independence
 from pymc_stable.timeseries.risk.laws import KnownLaws

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pymc_stable._types import Array, Indices
-from pymc_stable.timeseries.garch.elliptical import STABLE
+from pymc_stable.timeseries.joint_laws import STABLE
 from pymc_stable.timeseries.posterior import FittedSeries
 from pymc_stable.timeseries.risk.dependence import check_independence
 from pymc_stable.timeseries.risk.laws import KnownLaws

@@ -10,14 +10,9 @@ from pymc_stable._types import Array
 from pymc_stable.distributions.stable import StableRV
 from pymc_stable.distributions.tempered import TemperedStableRV
 from pymc_stable.parameterizations import translate
-from pymc_stable.timeseries.garch.elliptical import (
-    NORMAL,
-    STABLE,
-    STUDENT,
-    JointInnovation,
-    correlated,
-)
+from pymc_stable.timeseries.garch.elliptical import JointInnovation, correlated
 from pymc_stable.timeseries.garch.innovation_law import Innovation
+from pymc_stable.timeseries.joint_laws import NORMAL, STABLE, STUDENT
 from pymc_stable.timeseries.risk.laws import KnownLaws, Laws, OtherLaws
 
 

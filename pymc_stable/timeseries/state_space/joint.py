@@ -12,8 +12,8 @@ from pymc_stable._types import TensorLike
 from pymc_stable._validation import checked_parameters
 from pymc_stable.distributions.graphs.evaluation import is_always, is_fixed, shape_of, value_of
 from pymc_stable.distributions.labels import Axis
-from pymc_stable.distributions.multivariate import MvStableRV
 from pymc_stable.timeseries.inputs import SeriesData, aligned_law, with_ndim
+from pymc_stable.timeseries.joint_laws import NORMAL, STABLE, family_of, parameters_of
 from pymc_stable.timeseries.state_space.inputs import (
     check_unnamed,
     for_each_time,
@@ -27,8 +27,8 @@ _ZEROS = np.zeros((1, 1, 1))
 
 
 def is_multivariate(dist: object) -> bool:
-    op = dist.owner.op if isinstance(dist, Variable) and dist.owner else None
-    return isinstance(op, MvStableRV | pm.MvNormal)
+    node = dist.owner if isinstance(dist, Variable) else None
+    return node is not None and family_of(node.op) in (STABLE, NORMAL)
 
 
 def read_joint_shocks(
@@ -79,25 +79,22 @@ def _parameters(
 ) -> tuple[TensorVariable, TensorVariable, TensorVariable, float]:
     """alpha, the centre and the factor, for n times or for all; and a standard element's scale."""
     check_unnamed(argument, dist, pm.modelcontext(None))
-    *alpha, mu, matrix = (
-        p.astype("float64") for p in aligned_law(argument, dist, axes).owner.inputs[2:]
+    alpha, mu, factor = (
+        with_ndim(p, p.ndim) for p in parameters_of(aligned_law(argument, dist, axes))
     )
-    if alpha and is_fixed(alpha[0]):
-        checked_parameters(value_of(alpha[0]), 0.0, 0.0, 1.0)
-    factor = pt.tril(matrix) if alpha else pt.linalg.cholesky(matrix)
+    if not (is_stable := family_of(dist.owner.op) == STABLE):
+        alpha = pt.constant(np.array([2.0]))
+    elif is_fixed(alpha):
+        checked_parameters(value_of(alpha).squeeze(), 0.0, 0.0, 1.0)
     if is_fixed(factor) and not np.isfinite(value_of(factor)).all():
         raise ValueError(
             f"The scale or covariance of {argument} must be positive definite. If it has a lower "
             "rank, use fewer shocks, and spread them over the states with selection"
         )
     k = shape_of(factor)[-1]
-    mu, factor = (
-        with_ndim(mu, 2) + np.zeros(k),
-        pt.specify_shape(with_ndim(factor, 3), (None, k, k)),
-    )
-    given = alpha[0] if alpha else pt.constant(np.float64(2)), mu, factor
-    first, second, third = (for_each_time(with_ndim(p, i), n) for i, p in enumerate(given, start=1))
-    return first, second, third, 1.0 if alpha else math.sqrt(0.5)
+    given = alpha, mu + np.zeros(k), pt.specify_shape(factor, (None, k, k))
+    alpha, mu, factor = (for_each_time(p, n) for p in given)
+    return alpha, mu, factor, 1.0 if is_stable else math.sqrt(0.5)
 
 
 def _side_by_side(left: TensorVariable, right: TensorVariable) -> TensorVariable:

@@ -24,7 +24,7 @@ from pymc_stable import (
     risk,
     stats,
 )
-from pymc_stable.timeseries.garch.elliptical import STABLE
+from pymc_stable.timeseries.joint_laws import STABLE
 from pymc_stable.timeseries.risk.laws import KnownLaws
 from pymc_stable.timeseries.risk.mixture import tail_of_mixture
 from tests.reference.garch import recursion
